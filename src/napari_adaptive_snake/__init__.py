@@ -1,0 +1,58 @@
+"""Turn roughly drawn shapes into exact outlines with Lachaud and Taton's adaptive snake.
+
+Names load on first use, so importing the package costs napari's start nothing.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from .core.contour import Contour
+    from .core.errors import InputError
+    from .core.field.metric import MetricField, compute_metric
+    from .core.formats import read_contours, write_contours
+    from .core.measurements import measure
+    from .core.settings import Settings
+    from .core.snake.evolution import Snake, segment
+    from .core.snake.propagation import propagate
+    from .core.snake.result import Result
+
+__all__ = [
+    "Contour",
+    "InputError",
+    "MetricField",
+    "Result",
+    "Settings",
+    "Snake",
+    "compute_metric",
+    "measure",
+    "propagate",
+    "read_contours",
+    "segment",
+    "write_contours",
+]
+
+_HOMES = {
+    "Contour": "contour",
+    "InputError": "errors",
+    "MetricField": "field.metric",
+    "Result": "snake.result",
+    "Settings": "settings",
+    "Snake": "snake.evolution",
+    "compute_metric": "field.metric",
+    "measure": "measurements",
+    "propagate": "snake.propagation",
+    "read_contours": "formats",
+    "segment": "snake.evolution",
+    "write_contours": "formats",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f".core.{_HOMES[name]}", __name__), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,1 @@
+"""Arrays in, contours out. Nothing here imports napari or Qt."""

@@ -1,0 +1,1 @@
+"""From an image to its scale, structure tensor, strength, curvature and metric."""

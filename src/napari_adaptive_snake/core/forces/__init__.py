@@ -1,0 +1,1 @@
+"""What drives the curve: one module for each preset, and the force a user brings."""

@@ -1,0 +1,79 @@
+"""Contours as shapely geometry and back: repair, nesting and numbering."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import shapely
+
+from .contour import Contour
+
+
+def numbered(contours: Iterable[Contour]) -> list[Contour]:
+    """Give each unlabelled contour the next free label. A hole joins the contour before it."""
+    contours = list(contours)
+    taken = {contour.label for contour in contours}
+    out: list[Contour] = []
+    free = 1
+    for contour in contours:
+        if contour.label == 0 and contour.is_hole and out:
+            contour = replace(contour, label=out[-1].label)
+        elif contour.label == 0:
+            while free in taken:
+                free += 1
+            taken.add(free)
+            contour = replace(contour, label=free)
+        out.append(contour)
+    return out
+
+
+def polygons_in(geometry: shapely.Geometry) -> list[shapely.Polygon]:
+    """The polygons of any geometry, without the lines and points that clipping leaves."""
+    if isinstance(geometry, shapely.Polygon):
+        return [] if geometry.is_empty else [geometry]
+    return [polygon for part in getattr(geometry, "geoms", ()) for polygon in polygons_in(part)]
+
+
+def enclosed(ring: np.ndarray) -> shapely.Geometry:
+    """The valid area that a ring encloses, even if it crosses itself. It may be empty."""
+    if len(ring) < 3:
+        return shapely.Polygon()
+    polygon = shapely.polygons(ring)
+    if polygon.is_valid:
+        return polygon
+    return shapely.make_valid(polygon, method="structure", keep_collapsed=False)
+
+
+def to_polygons(contours: Iterable[Contour]) -> list[shapely.Polygon]:
+    """The valid polygons, in (row, column), that the rings of one object make together."""
+    rings = [(enclosed(c.points), c.is_hole) for c in contours if c.closed]
+    if len(rings) == 1 and not rings[0][1]:
+        return polygons_in(rings[0][0])
+    shells = [area for area, is_hole in rings if not is_hole]
+    holes = np.array([area for area, is_hole in rings if is_hole], dtype=object)
+    # A hole no smaller than a shell surrounds it: that shell is an island, and stays.
+    sizes = shapely.area(holes)
+    tree = shapely.STRtree(holes)
+    pieces = []
+    for shell in shells:
+        near = tree.query(shell)
+        pieces.append(shell - shapely.union_all(holes[near[sizes[near] < shell.area]]))
+    return polygons_in(shapely.union_all(pieces))
+
+
+def to_contours(geometry: shapely.Geometry, **attributes: Any) -> list[Contour]:
+    """Each polygon's outline followed by its holes, all carrying the given attributes."""
+    return [
+        Contour(shapely.get_coordinates(ring), is_hole=index > 0, **attributes)
+        for polygon in polygons_in(geometry)
+        for index, ring in enumerate(shapely.get_rings(polygon))
+    ]
+
+
+def by_object(contours: Iterable[Contour]) -> dict[tuple[tuple[int, ...], int], list[Contour]]:
+    """Contours grouped by (plane, label), in order of first appearance."""
+    objects: dict[tuple[tuple[int, ...], int], list[Contour]] = {}
+    for contour in numbered(contours):
+        objects.setdefault((contour.plane, contour.label), []).append(contour)
+    return objects

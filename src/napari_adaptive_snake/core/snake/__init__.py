@@ -1,0 +1,1 @@
+"""From seeds and a field to outlines: motion, remeshing, topology and rest."""
