@@ -1,0 +1,212 @@
+"""ImageJ selections as contours and back. roifile handles the bytes."""
+
+import struct
+from collections.abc import Iterable, Iterator
+from typing import Any
+from urllib.parse import quote, unquote
+
+import numpy as np
+from roifile import ROI_OPTIONS, ROI_SUBTYPE, ROI_TYPE, ImagejRoi
+
+from ..contour import Contour
+from ..errors import InputError
+from ..polygons import by_object
+from . import limits, shapes
+from .conventions import CENTRES, CORNERS, axes_in_use, checked, from_xy, to_xy
+
+MAGIC = b"Iout"
+
+_POLYGONS = (ROI_TYPE.POLYGON, ROI_TYPE.FREEHAND, ROI_TYPE.TRACED)
+_LINES = (ROI_TYPE.LINE, ROI_TYPE.POLYLINE, ROI_TYPE.FREELINE, ROI_TYPE.ANGLE)
+# The steps of a composite's path, from java.awt.geom.PathIterator, and their numbers of points.
+_MOVE, _LINE, _CLOSE = 0, 1, 4
+_POINTS_IN_STEP = {_MOVE: 1, _LINE: 1, 2: 2, 3: 3, _CLOSE: 0}
+_HEADER = 64
+_LABEL, _CATEGORY = "adaptive_snake_label", "adaptive_snake_category"
+
+
+def decode(data: bytes) -> ImagejRoi:
+    if not data.startswith(MAGIC):
+        raise InputError("It is not an ImageJ ROI.")
+    try:
+        if _stated_size(data) <= len(data):
+            return ImagejRoi.frombytes(data)
+    except (ValueError, TypeError, struct.error):
+        pass
+    raise InputError("The ImageJ ROI is damaged or cut short.")
+
+
+def _stated_size(data: bytes) -> int:
+    """Where the headers say the file ends. roifile would drop a cut-off name or plane."""
+    (second,) = struct.unpack_from(">i", data, _HEADER - 4)
+    if second <= 0:
+        return _HEADER
+    name, letters, properties, length = struct.unpack_from(">16x2i16x2i", data, second)
+    return max(second + _HEADER, name + 2 * letters, properties + 2 * length)
+
+
+def read(rois: Iterable[tuple[str, ImagejRoi]], axes: str | None) -> Iterator[Contour]:
+    """The contours of ROIs, each given with the name to use if it has none."""
+    rois = [item for item in rois if item[1].subtype not in (ROI_SUBTYPE.TEXT, ROI_SUBTYPE.IMAGE)]
+    positions = [(max(roi.t_position - 1, 0), max(roi.z_position - 1, 0)) for _, roi in rois]
+    used = axes_in_use(positions, axes)
+    seen = set()
+    for number, (fallback, roi) in enumerate(rois):
+        if roi.t_position > 0 or roi.z_position > 0:
+            plane = tuple(positions[number][axis] for axis in used)
+        else:
+            plane = (roi.position - 1,) if roi.position > 0 else ()
+        properties = dict(line.partition(": ")[::2] for line in roi.props.splitlines())
+        label = _label(properties.get(_LABEL, ""))
+        attributes = {
+            "name": roi.name or ("" if label else fallback),
+            "category": unquote(properties.get(_CATEGORY, ""))
+            or (f"Group {roi.group}" if roi.group else ""),
+            "plane": plane,
+        }
+        # A ROI that was copied in ImageJ has the label of the original, but is a new object.
+        key = (plane, label, roi.roitype in _LINES, roi.roitype == ROI_TYPE.POINT)
+        label = 0 if key in seen else label
+        seen.add(key)
+        if roi.roitype == ROI_TYPE.POINT:
+            yield from _points(roi, attributes | {"label": label})
+        else:
+            yield from _curves(roi, attributes | {"label": label or -1 - number})
+
+
+def _label(text: str) -> int:
+    return int(text) if text.isdecimal() and len(text) < 11 and int(text) <= limits.LABEL else 0
+
+
+def _points(roi: ImagejRoi, attributes: dict[str, Any]) -> Iterator[Contour]:
+    """Each point of a multi-point selection can lie on a slice of its own."""
+    limits.check_vertices(roi.n_coordinates)
+    for index, point in enumerate(from_xy(np.asarray(roi.coordinates()), CENTRES)):
+        position = 0 if roi.counter_positions is None else int(roi.counter_positions[index])
+        own = {"plane": (position - 1,)} if position else {}
+        yield Contour(point[None], closed=False, **attributes | own)
+
+
+def _curves(roi: ImagejRoi, attributes: dict[str, Any]) -> Iterator[Contour]:
+    if roi.multi_coordinates is not None:
+        rings = [from_xy(ring, CORNERS) for ring in _subpaths(roi.multi_coordinates)]
+        for polygon in shapes.even_odd(rings):
+            for index, ring in enumerate(polygon):
+                yield Contour(ring, is_hole=index > 0, **attributes)
+    elif roi.roitype in (ROI_TYPE.RECT, ROI_TYPE.OVAL):
+        yield Contour(from_xy(_boxed_shape(roi), CORNERS), **attributes)
+    elif roi.roitype in _POLYGONS + _LINES:
+        closed = roi.roitype in _POLYGONS
+        points = from_xy(np.asarray(roi.coordinates()), CORNERS if closed else CENTRES)
+        if roi.options & ROI_OPTIONS.SPLINE_FIT and len(points) > 2:
+            limits.check_vertices(16 * len(points))
+            points = shapes.spline(points, closed)
+        if len(points):
+            yield Contour(points, closed, **attributes)
+    else:
+        raise InputError(f"It has an ImageJ ROI of an unknown type, {roi.roitype.value}.")
+
+
+def _boxed_shape(roi: ImagejRoi) -> np.ndarray:
+    if roi.subpixelrect:
+        box = [[roi.xd, roi.yd], [roi.widthd, roi.heightd]]
+    else:
+        box = [[roi.left, roi.top], [roi.right - roi.left, roi.bottom - roi.top]]
+    low, size = checked(np.array(box, dtype=float))
+    if roi.roitype == ROI_TYPE.OVAL:
+        return shapes.ellipse(low + size / 2, *np.diag(size / 2))
+    return shapes.rectangle(low, size, roi.rounded_rect_arc_size)
+
+
+def _subpaths(path: np.ndarray) -> list[np.ndarray]:
+    """The rings of a composite. roifile's own reader stops at curved steps."""
+    limits.check_vertices(len(path) // 4)
+    values = checked(path).tolist()
+    rings: list[list[list[float]]] = []
+    at = vertices = 0
+    while at < len(values):
+        step = values[at]
+        end = at + 1 + 2 * _POINTS_IN_STEP.get(step, len(values))
+        if end > len(values) or (step != _MOVE and not rings):
+            raise InputError("The path of a composite ImageJ ROI is damaged.")
+        points = [values[i : i + 2] for i in range(at + 1, end, 2)]
+        if step == _MOVE:
+            rings.append([])
+        elif len(points) > 1:
+            points = shapes.bezier(np.array([rings[-1][-1], *points])).tolist()
+        rings[-1] += points
+        vertices += len(points)
+        limits.check_vertices(vertices)
+        at = end
+    return [np.array(ring) for ring in rings]
+
+
+def write_one(contours: list[Contour]) -> bytes:
+    """A .roi file: one object, or the points of one plane."""
+    points = [c.points for c in contours if not c.closed and len(c.points) == 1]
+    if len(points) == len(contours) > 1 and len({c.plane for c in contours}) == 1:
+        roi = _from_points(ROI_TYPE.POINT, np.vstack(points), CENTRES)
+        return _placed(roi, contours[0].plane).tobytes()
+    rois = write_all(contours)
+    if len(rois) != 1:
+        raise InputError(
+            f"A .roi file holds one selection, and there are {len(rois)}. Save as .zip instead."
+        )
+    return rois[0][1]
+
+
+def write_all(contours: list[Contour]) -> list[tuple[str, bytes]]:
+    """The name and the bytes of each ROI. An object with holes or parts is one composite."""
+    out = []
+    for (plane, label), parts in by_object(contours).items():
+        # roifile miscounts letters that take two UTF-16 units.
+        name = "".join(letter if letter <= "\uffff" else "\ufffd" for letter in parts[0].name)
+        for roi in _selections(parts):
+            roi.name = name
+            roi.props = f"{_LABEL}: {label}\n"
+            if parts[0].category:
+                roi.props += f"{_CATEGORY}: {quote(parts[0].category)}\n"
+            # ImageJ reads a slice from names like 0001-0002-0003, so ours have no such form.
+            automatic = f"object {label}" + "".join(f"_{index + 1}" for index in plane)
+            out.append((name or automatic, _placed(roi, plane).tobytes()))
+    return out
+
+
+def _selections(parts: list[Contour]) -> Iterator[ImagejRoi]:
+    polygons, paths, points = shapes.split_by_kind(parts)
+    rings = [ring for polygon in polygons for ring in polygon]
+    if len(rings) == 1:
+        yield _from_points(ROI_TYPE.POLYGON, rings[0], CORNERS)
+    elif rings:
+        yield _composite(rings)
+    for path in paths:
+        yield _from_points(ROI_TYPE.POLYLINE, path, CENTRES)
+    if points:
+        yield _from_points(ROI_TYPE.POINT, np.array(points), CENTRES)
+
+
+def _from_points(kind: ROI_TYPE, points: np.ndarray, origin: float) -> ImagejRoi:
+    roi = ImagejRoi.frompoints(to_xy(points, origin), name="")
+    roi.roitype, roi.options = kind, ROI_OPTIONS.SUB_PIXEL_RESOLUTION
+    return roi
+
+
+def _composite(rings: list[np.ndarray]) -> ImagejRoi:
+    rings = [to_xy(ring, CORNERS) for ring in rings]
+    steps = [np.c_[np.r_[_MOVE, np.full(len(ring) - 1, _LINE)], ring] for ring in rings]
+    path = np.concatenate([np.r_[ring.ravel(), _CLOSE] for ring in steps]).astype(np.float32)
+    roi = ImagejRoi(roitype=ROI_TYPE.RECT, shape_roi_size=len(path), multi_coordinates=path)
+    corners = np.vstack(rings)
+    roi.left, roi.top = map(int, np.floor(corners.min(axis=0)))
+    roi.right, roi.bottom = map(int, np.ceil(corners.max(axis=0)))
+    return roi
+
+
+def _placed(roi: ImagejRoi, plane: tuple[int, ...]) -> ImagejRoi:
+    if len(plane) > 2:
+        raise InputError("ImageJ has only time and depth for planes. Save as .geojson instead.")
+    if len(plane) == 2:
+        roi.t_position, roi.z_position = plane[0] + 1, plane[1] + 1
+    elif plane:
+        roi.position = plane[0] + 1
+    return roi

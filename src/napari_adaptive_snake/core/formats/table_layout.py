@@ -1,0 +1,169 @@
+"""Find the table in a text file: its delimiter, its header and what each column means."""
+
+import csv
+import io
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import islice
+from typing import Any
+
+from ..errors import InputError
+from .numerals import looks_numeric
+
+# The headings for each role, as `_heading` simplifies them. An earlier one wins.
+_ROLES = {
+    "x": ("x", "column", "col", "xcoordinate", "xcoord", "xposition", "positionx", "posx"),
+    "y": ("y", "row", "ycoordinate", "ycoord", "yposition", "positiony", "posy"),
+    "contour": (
+        *("contour", "contourid", "ring", "ringid", "outline", "polygon", "polygonid"),
+        *("roi", "roiid", "shape", "shapeid", "curve", "path", "id"),
+    ),
+    "label": ("label", "labelid", "object", "objectid", "cell", "cellid"),
+    "name": ("name", "roiname"),
+    "category": ("category", "class", "classification"),
+    "closed": ("closed", "isclosed"),
+    "hole": ("hole", "ishole"),
+    "kind": ("shapetype",),
+    "order": ("vertexindex", "vertex"),
+    "time": ("t", "frame"),
+    "depth": ("z", "slice"),
+}
+_PIXELS = ("", "px", "pix", "pixel", "pixels")
+_LINES_BEFORE_TABLE = 100
+_DELIMITERS = ("\t", ";", ",", "|", " ")
+
+Row = tuple[int, list[str]]
+"""The number of a line, and its cells."""
+
+
+@dataclass(frozen=True)
+class Layout:
+    """`columns` maps roles to indices; `headings` is empty for a bare list of x and y."""
+
+    delimiter: str
+    first_line: int
+    headings: list[str]
+    columns: dict[str, int]
+    planes: list[int]
+
+    def heading(self, role: str) -> str:
+        return _heading(self.headings[self.columns[role]])[0] if self.headings else role
+
+    def rows(self, text: str) -> Iterator[Row]:
+        """The rows below the header. An empty row has no cells."""
+        lines = islice(io.StringIO(text), self.first_line, None)
+        reader = _reader(lines, self.delimiter)
+        try:
+            for cells in reader:
+                yield self.first_line + reader.line_num, _trimmed(cells)
+        except csv.Error:
+            line = self.first_line + reader.line_num
+            raise InputError(f"A quotation mark before line {line} is never closed.") from None
+
+    def is_header(self, cells: list[str]) -> bool:
+        return bool(cells) and cells == self.headings
+
+
+def find_layout(text: str) -> Layout:
+    """The first line that names both coordinates, or else a list of bare pairs."""
+    lines = [line[:10_000] for line in text[:1_000_000].split("\n")[:_LINES_BEFORE_TABLE]]
+    for number, line in enumerate(lines):
+        for delimiter in _DELIMITERS:
+            cells = _split(line.removeprefix("#"), delimiter)
+            layout = _headed(cells, delimiter, number)
+            if layout and (delimiter != " " or _starts_table(lines[number + 1 :], len(cells))):
+                return layout
+    layout = _bare(lines)
+    if layout is None:
+        raise InputError(
+            "It has no columns called x and y, or row and column, and is not a list of x y pairs."
+        )
+    return layout
+
+
+def _starts_table(lines: list[str], width: int) -> bool:
+    """Tell a header with spaces between its headings from a title that mentions x and y."""
+    cells = next((_split(line, " ") for line in lines if line.strip()), [])
+    return len(cells) == width and sum(map(looks_numeric, cells)) >= 2
+
+
+def _headed(cells: list[str], delimiter: str, line: int) -> Layout | None:
+    headings = [_heading(cell) for cell in cells]
+    names = [name for name, _ in headings]
+    columns = {}
+    for role, aliases in _ROLES.items():
+        if alias := next((alias for alias in aliases if alias in names), None):
+            columns[role] = names.index(alias)
+    planes = _numbered(names, "plane")
+    if len(axes := _numbered(names, r"axis(?=\d)")) >= 2:  # napari's Shapes and Points
+        *planes, columns["y"], columns["x"] = axes
+        if "index" in names:
+            shapes = "kind" in columns
+            columns = {r: i for r, i in columns.items() if shapes or r in ("x", "y", "name")}
+            columns["contour"] = names.index("index")
+    if "x" not in columns or "y" not in columns:
+        return None
+    if "contour" not in columns and "index" in names:
+        columns["index"] = names.index("index")
+    if "area" in names and "contour" not in columns and "label" not in columns:
+        raise InputError(
+            "It is a table of measurements, with an area on each row. To use its x and y as "
+            "points, add a contour column with a different number on each row."
+        )
+    for role in "x", "y":
+        name, unit = headings[columns[role]]
+        if unit not in _PIXELS:
+            raise InputError(f"Column {cells[columns[role]]!r} is not in pixels. Convert it.")
+        if names.count(name) > 1:
+            raise InputError(
+                f"It has several columns called {name}. Put the contours below one another, with "
+                "a contour column."
+            )
+    return Layout(delimiter, line + 1, cells, columns, planes)
+
+
+def _bare(lines: list[str]) -> Layout | None:
+    """Pairs of numbers. Lines above them may be a title, but not a header of their own."""
+    for number, line in enumerate(lines):
+        for delimiter in "\t", ";", "|", " ", ",":
+            cells = _split(line, delimiter)
+            if len(cells) < 2 or not all(map(looks_numeric, cells)):
+                continue
+            above = [text for text in lines[:number] if text.strip() and text[0] != "#"]
+            header = _split(above[-1], delimiter) if above else []
+            if len(cells) > 2 or (len(header) == 2 and all(header)):
+                return None
+            return Layout(delimiter, number, [], {"x": 0, "y": 1}, [])
+    return None
+
+
+def _numbered(names: list[str], stem: str) -> list[int]:
+    found = [(len(n), n, i) for i, n in enumerate(names) if re.fullmatch(rf"{stem}\d*", n)]
+    return [index for *_, index in sorted(found)]
+
+
+def _heading(cell: str) -> tuple[str, str]:
+    """A heading without case and punctuation, and the unit that follows it."""
+    match = re.fullmatch(
+        r"(.+?)\s*(?:[(\[](.*)[)\]]|[ _](px|pixels?|[nuµμmc]m|microns?))", cell.lower().strip()
+    )
+    name, unit = (match[1], match[2] or match[3] or "") if match else (cell.lower(), "")
+    return re.sub(r"[\W_]", "", name), unit.strip()
+
+
+def _reader(lines: Iterator[str], delimiter: str) -> Any:
+    if delimiter == " ":
+        lines = (line.replace("\t", " ").strip() for line in lines)
+    return csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+
+
+def _split(line: str, delimiter: str) -> list[str]:
+    return _trimmed(next(_reader(iter([line]), delimiter), []))
+
+
+def _trimmed(cells: list[str]) -> list[str]:
+    cells = [cell.strip() for cell in cells]
+    while cells and not cells[-1]:
+        cells.pop()
+    return cells
