@@ -1,11 +1,13 @@
-"""Contours as pixels."""
+"""Contours as pixels, and pixels as contours."""
 
 from collections.abc import Iterable
 
 import numpy as np
+import shapely
 
 from .contour import Contour
-from .polygons import by_object
+from .errors import InputError
+from .polygons import by_object, to_contours
 
 
 def to_labels(contours: Iterable[Contour], shape: tuple[int, ...]) -> np.ndarray:
@@ -37,6 +39,23 @@ def to_mask(
         if not contour.closed:
             _draw_path(mask, contour.points - low)
     return (slice(low[0], high[0]), slice(low[1], high[1])), mask
+
+
+def from_labels(labels: np.ndarray) -> list[Contour]:
+    """The outlines of a label image, along the borders of its pixels, in order of label."""
+    if labels.dtype.kind not in "buif" or (labels < 0).any() or (labels % 1 != 0).any():
+        raise InputError("A label image must hold whole numbers: 0 for background, 1 and up.")
+    row, column = np.nonzero(np.diff(labels, axis=1, prepend=0, append=0))
+    value = labels[row[:-1], np.minimum(column[:-1], labels.shape[1] - 1)]
+    run = np.flatnonzero((row[:-1] == row[1:]) & (value > 0))
+    boxes = shapely.box(row[run] - 0.5, column[run] - 0.5, row[run] + 0.5, column[run + 1] - 0.5)
+    order = np.argsort(value[run], kind="stable")
+    values, starts = np.unique(value[run][order], return_index=True)
+    return [
+        contour
+        for label, runs in zip(values, np.split(boxes[order], starts[1:]), strict=False)
+        for contour in to_contours(shapely.simplify(shapely.union_all(runs), 0), label=int(label))
+    ]
 
 
 def _add_crossings(steps: np.ndarray, ring: np.ndarray, weight: int) -> None:

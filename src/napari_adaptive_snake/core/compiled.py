@@ -1,0 +1,54 @@
+"""How the hot loops are compiled: cached on disk, free of the GIL, and never allocating."""
+
+import logging
+import zlib
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numba
+
+# Without numba's runtime, arrays carry no reference counts. That makes calls between kernels
+# cheap and shortens compilation; in return, Python allocates every array.
+_OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+_KERNELS: list[Any] = []
+
+
+def kernel(function: Callable[..., Any]) -> Any:
+    """Compile a function that Python calls."""
+    # numba's cache sees neither a change to a callee in another file nor the bounds-check
+    # switch. It names its files after the function, so both go into that name.
+    function.__qualname__ += f"_{_fingerprint():08x}"
+    compiled = numba.njit(cache=True, fastmath={"contract"}, **_OPTIONS)(function)
+    _KERNELS.append(compiled)
+    return compiled
+
+
+def inner(function: Callable[..., Any]) -> Any:
+    """Compile a function that only kernels call."""
+    return numba.njit(no_cpython_wrapper=True, fastmath=False, **_OPTIONS)(function)
+
+
+def is_compiled() -> bool:
+    """Whether every kernel imported so far is in memory or in the cache on disk."""
+    return all(
+        k.signatures or any(Path(k.stats.cache_path).glob(f"*{k.py_func.__qualname__}*.nbc"))
+        for k in _KERNELS
+    )
+
+
+@cache
+def announce_compilation() -> None:
+    """Say why the first call is slow, once, and only if it will be."""
+    if not is_compiled():
+        logging.getLogger("napari_adaptive_snake").warning(
+            "Compiling the adaptive snake for this computer. This takes up to 20 s, once."
+        )
+
+
+@cache
+def _fingerprint() -> int:
+    sources = (path.read_bytes() for path in sorted(Path(__file__).parent.rglob("*.py")))
+    compiled = b"".join(text for text in sources if b"compiled import" in text)
+    return zlib.crc32(compiled, int(bool(numba.config.BOUNDSCHECK)))  # type: ignore[attr-defined]

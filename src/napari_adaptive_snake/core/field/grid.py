@@ -1,0 +1,95 @@
+"""The image at its working resolution, in units that free the rest of the code from it.
+
+Lengths are in units of the image's scale, the same along both axes; these are the curve's
+coordinates. Intensities are in units of the image's contrast, about its typical level. An
+oversampled image is binned, so that a grid cell is about one unit wide.
+"""
+
+import numpy as np
+
+from . import repair
+from .image import Image
+from .survey import Survey
+from .tiles import Tiles, Window
+
+_SAMPLES = 4  # per bin and axis. A wider bin is oversampled, and these stand for it.
+
+
+class Grid:
+    """`finest` is the smallest Gaussian that will be applied, in the unit of the spacing."""
+
+    def __init__(
+        self, image: Image, spacing: tuple[float, float], survey: Survey, finest: float
+    ) -> None:
+        self.image, self.survey = image, survey
+        self.bins = tuple(
+            max(1, min(int(min(finest, survey.scale) / (0.8 * pixel)), size))
+            for pixel, size in zip(spacing, image.shape, strict=True)
+        )
+        self.shape = (-(-image.shape[0] // self.bins[0]), -(-image.shape[1] // self.bins[1]))
+        self.pixel = np.divide(spacing, survey.scale)
+        self.cell = self.pixel * self.bins
+        self.origin = self.pixel * np.subtract(self.bins, 1) / 2
+        self.frame = np.c_[1 / self.cell, -self.origin / self.cell, np.subtract(self.shape, 1)].ravel()
+        self.low, self.high = -0.5 * self.pixel, np.subtract(image.shape, 0.5) * self.pixel
+
+    def cached(self) -> Tiles:
+        """A new cache of this grid's pixels."""
+
+        def fill(window: Window, out: np.ndarray) -> None:
+            pixels = self.read(window).transpose(1, 2, 0)
+            out[: len(pixels), : pixels.shape[1]] = pixels
+
+        return Tiles(self.shape, self.image.channels, self.frame, fill)
+
+    def window(self, low: np.ndarray, high: np.ndarray) -> Window:
+        """The cells that cover a box in the curve's coordinates."""
+        last = np.subtract(self.shape, 1)
+        first, end = (np.clip((p - self.origin) // self.cell, 0, last) for p in (low, high))
+        return Window(*first.astype(int).tolist(), *(end.astype(int) + 2).tolist()).within(self.shape)
+
+    def read(self, window: Window) -> np.ndarray:
+        """Normalised, mended float32 (channels, rows, columns). Past the border, it repeats."""
+        inside = window.within(self.shape)
+        pixels = self._normalised(inside)
+        if repair.is_suspect(pixels):
+            context = inside.grown(repair.REACH, repair.REACH)
+            known = context.within(self.shape)
+            before = known.top - context.top, known.left - context.left
+            after = context.bottom - known.bottom, context.right - known.right
+            patch = np.pad(self._normalised(known), [(0, 0), *zip(before, after, strict=True)], "reflect")
+            pixels = np.ascontiguousarray(repair.repaired(patch))
+        return inside.padded(pixels, window)
+
+    def _normalised(self, window: Window) -> np.ndarray:
+        with np.errstate(over="ignore", invalid="ignore"):
+            binned = binned_window(self.image, window, self.bins)
+            # float32 holds small integers exactly; anything wider keeps its digits in float64.
+            wide = np.result_type(binned.dtype, np.float32)
+            centred = np.subtract(binned, self.survey.level, dtype=wide, order="C")
+            centred /= self.survey.contrast
+            return centred.astype(np.float32, copy=False)
+
+
+def binned_window(image: Image, window: Window, bins: tuple[int, ...]) -> np.ndarray:
+    """The mean of each bin, for a window of bins within the image."""
+    wanted = Window(*(edge * size for edge, size in zip(window, bins * 2, strict=True)))
+    there = wanted.within(image.shape)
+    pixels = image.read(slice(there.top, there.bottom), slice(there.left, there.right))
+    for axis, size in enumerate(bins, 1):
+        if size > 1:
+            pixels = _bin_rows(pixels.swapaxes(1, axis), size).swapaxes(1, axis)
+    return pixels
+
+
+def _bin_rows(pixels: np.ndarray, size: int) -> np.ndarray:
+    half = [int((k + 0.5) * size / _SAMPLES) for k in range(_SAMPLES // 2)]
+    offsets = range(size) if size <= _SAMPLES + 1 else half + [size - 1 - k for k in half]
+    total = np.zeros_like(pixels[:, ::size], np.result_type(pixels.dtype, np.float32))
+    for offset in offsets:
+        rows = pixels[:, offset::size]
+        total[:, : rows.shape[1]] += rows
+        if rows.shape[1] < total.shape[1]:
+            total[:, -1] += pixels[:, -1]
+    total /= len(offsets)
+    return total

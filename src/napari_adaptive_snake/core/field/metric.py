@@ -1,0 +1,199 @@
+"""Strength, curvature and the metric over a whole image."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..compiled import announce_compilation
+from ..settings import Settings
+from ..threads import for_each
+from .detail import DetailMap
+from .equations import CURVATURE, MU1, MU2, NORMAL_X, NORMAL_Y, STRENGTH, decompose, weigh
+from .grid import Grid
+from .image import Image
+from .recipe import Recipe, lay_grid
+from .tiles import Window
+
+_PIECE = (128, 512)
+
+
+@dataclass(frozen=True, eq=False)
+class MetricField:
+    """The metric and what it is made from, at every pixel.
+
+    Attributes
+    ----------
+    strength : (rows, columns) array
+        s, the local root mean square of the gradient.
+    curvature : (rows, columns) array
+        κ, without sign. It fades to zero away from contours.
+    mu1, mu2 : (rows, columns) arrays
+        The metric's eigenvalues across and along the contour.
+    normal : (rows, columns, 2) array
+        Unit vectors across the contour, as (row, column). Their sign is arbitrary.
+    settings : Settings
+        The values used, automatic ones included.
+    """
+
+    strength: np.ndarray
+    curvature: np.ndarray
+    mu1: np.ndarray
+    mu2: np.ndarray
+    normal: np.ndarray
+    settings: Settings
+
+    @property
+    def edge_length(self) -> np.ndarray:
+        """The longest edge that the metric allows along the contour. The shortest is 0.4 of it."""
+        return self.settings.l_max / np.sqrt(self.mu2)
+
+    def ellipses(self, step: int) -> list[np.ndarray]:
+        """The metric's balls every `step` pixels, as rings. Where μ is 1 they nearly touch."""
+        picked = (slice(step // 2, None, step),) * 2
+        centres = np.stack(np.meshgrid(*(np.arange(n)[picked[0]] for n in self.mu1.shape), indexing="ij"), -1)
+        normal = self.normal[picked]
+        across = normal / np.sqrt(self.mu1[picked])[..., None]
+        along = normal[..., ::-1] * (1, -1) / np.sqrt(self.mu2[picked])[..., None]
+        turn = np.linspace(0, 2 * np.pi, 16, endpoint=False)[:, None]
+        size = 0.45 * step * min(self.settings.spacing) / np.array(self.settings.spacing)
+        rings = across[..., None, :] * np.cos(turn) + along[..., None, :] * np.sin(turn)
+        return list((centres[..., None, :] + size * rings).reshape(-1, len(turn), 2))
+
+
+def compute_metric(
+    image: Any,
+    sigma: float | None = None,
+    rho: float | None = None,
+    s_ref: float | None = None,
+    l_min: float | None = None,
+    l_max: float | None = None,
+    *,
+    settings: Settings | None = None,
+    detail_map: Any = None,
+    **options: Any,
+) -> MetricField:
+    """Measure contour strength and curvature, and build the Riemannian metric from them.
+
+    Parameters
+    ----------
+    image : (rows, columns) or (rows, columns, 3 or 4) array
+        Grey or colour. NaN and infinite pixels count as missing.
+    sigma, rho : float, optional
+        Blur before the gradient, and the distance over which gradients are pooled. Higher
+        values withstand more noise and see less detail.
+    s_ref : float, optional
+        Strength above which a contour is trusted. Higher ignores more faint contours.
+    l_min, l_max : float, optional
+        Edge length at the sharpest corners and on straight stretches.
+    settings : Settings, optional
+        Values to start from. Keywords override them.
+    detail_map : (rows, columns) array, optional
+        Where it is 2, edges are half as long; where it is 0.5, twice as long.
+    **options
+        Any other field of `Settings`, such as `spacing`, `estimator` or `rules`.
+
+    Examples
+    --------
+    >>> y, x = np.mgrid[-64:64, -64:64]
+    >>> field = compute_metric(np.clip(40.5 - np.hypot(y, x), 0, 1), sigma=2, rho=4)
+    >>> round(1 / float(field.curvature[64, 104]), -1)
+    40.0
+    """
+    named = {"sigma": sigma, "rho": rho, "s_ref": s_ref, "l_min": l_min, "l_max": l_max}
+    options |= {name: value for name, value in named.items() if value is not None}
+    grid, settings = lay_grid(Image(image), (settings or Settings()).updated(**options))
+    detail = None if detail_map is None else DetailMap(detail_map, grid)
+    announce_compilation()
+    recipe = Recipe(grid, settings)
+    planes = measure_grid(recipe)
+    settings = calibrate(recipe, planes)
+    from_xi2 = settings.estimator == "tensor"
+    if grid.shape != grid.image.shape:
+        planes = _enlarged(planes, grid, from_xi2)
+    constants = recipe.constants(settings)
+
+    def finish(rows: Window) -> None:
+        weigh(planes, rows.top, rows.bottom, constants, from_xi2)
+        band = planes[:, rows.top : rows.bottom]
+        band[STRENGTH] *= recipe.strength_unit
+        band[CURVATURE] /= recipe.unit
+        if detail:
+            band[MU1 : MU2 + 1] *= detail.factor(rows, (1, 1))
+
+    for_each(finish, _pieces(grid.image.shape, (32, grid.image.shape[1])))
+    normal = np.moveaxis(planes[NORMAL_Y:], 0, -1)
+    return MetricField(planes[STRENGTH], planes[CURVATURE], planes[MU1], planes[MU2], normal, settings)
+
+
+def measure_grid(recipe: Recipe) -> np.ndarray:
+    """The planes of the whole grid, before they are weighed."""
+    grid = recipe.grid
+    planes = np.empty((NORMAL_X + 1, *grid.shape), np.float32)
+    for_each(
+        lambda piece: recipe.measure(grid.read(piece.grown(*recipe.margin)), piece, planes),
+        _pieces(grid.shape, _PIECE),
+    )
+    return planes
+
+
+def calibrate(recipe: Recipe, planes: np.ndarray) -> Settings:
+    """Fill in s_ref, κ_max and ε from the planes of the whole grid."""
+    settings, strength = recipe.settings, planes[STRENGTH]
+    flat = recipe.step_strength(1.0)
+    if settings.rules == "robust":
+        # Skip the top few values, about ρ apart: a speck owns no more, and a contour does.
+        stride = max(1, int(recipe.rho / recipe.grid.cell.max()))
+        values = strength[::stride, ::stride].ravel()
+        rank = -1 - min(24, len(values) // 50)
+        return recipe.calibrated(float(np.partition(values, rank)[rank]) or flat)
+
+    s_max = float(strength.max()) or flat
+    kappa, xi1 = planes[CURVATURE], strength**2
+    if settings.estimator == "tensor":
+        xi1 = xi1 - kappa
+    unit2 = recipe.strength_unit**2
+    epsilon = settings.epsilon or (float(xi1.max()) or flat**2) / 10 * unit2
+    if settings.estimator == "tensor":
+        kappa = np.sqrt(kappa / (xi1 + epsilon / unit2)) / recipe.rho
+    return settings.updated(
+        s_ref=settings.s_ref or 0.9 * s_max * recipe.strength_unit,
+        epsilon=epsilon,
+        kappa_max=settings.kappa_max or (float(kappa.max()) or 1 / recipe.rho) / recipe.unit,
+    )
+
+
+def _pieces(shape: tuple[int, int], size: tuple[int, int]) -> list[Window]:
+    return [
+        Window(top, left, top + size[0], left + size[1]).within(shape)
+        for top in range(0, shape[0], size[0])
+        for left in range(0, shape[1], size[1])
+    ]
+
+
+def _enlarged(planes: np.ndarray, grid: Grid, from_xi2: bool) -> np.ndarray:
+    """The planes at every pixel. Normals have no sign, so it is the tensor that is interpolated."""
+    ny, nx = planes[NORMAL_Y:]
+    xi2 = planes[CURVATURE] if from_xi2 else np.float32(0)
+    excess = planes[STRENGTH] ** 2 - 2 * xi2
+    coarse = [xi2 + excess * ny * ny, excess * ny * nx, xi2 + excess * nx * nx]
+    coarse += [] if from_xi2 else [planes[CURVATURE]]
+    shape = grid.image.shape
+    wide = _stretched(np.stack(coarse), 2, np.arange(shape[1]), grid.bins[1])
+    out = np.empty((len(planes), *shape), np.float32)
+
+    def enlarge(rows: Window) -> None:
+        fine = _stretched(wide, 1, np.arange(rows.top, rows.bottom), grid.bins[0])
+        decompose(fine, tuple(rows), out)
+        if not from_xi2:
+            out[CURVATURE, rows.top : rows.bottom] = fine[3]
+
+    for_each(enlarge, _pieces(shape, (32, shape[1])))
+    return out
+
+
+def _stretched(array: np.ndarray, axis: int, pixels: np.ndarray, size: int) -> np.ndarray:
+    at = np.clip((pixels - (size - 1) / 2) / size, 0, array.shape[axis] - 1)
+    before = at.astype(int)
+    weight = (at - before).astype(np.float32).reshape(-1, *[1] * (2 - axis))
+    return array.take(before, axis) * (1 - weight) + array.take(before + 1, axis, mode="clip") * weight

@@ -1,0 +1,108 @@
+"""The automatic values of the metric, and the steps from a patch of pixels to its planes."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..errors import InputError
+from ..settings import Settings
+from . import curvature
+from .equations import CURVATURE, NORMAL_Y, ZETA, Constants, decompose
+from .filters import radius, structure_tensor, trimmed
+from .grid import Grid
+from .image import Image
+from .survey import survey
+from .tiles import Window
+
+_WIDEST_FILTER = 256  # cells
+
+
+def lay_grid(
+    image: Image, settings: Settings, boxes: Sequence[Sequence[float]] = ()
+) -> tuple[Grid, Settings]:
+    """Find the image's scale around some boxes, fill in every length, and lay the grid."""
+    found = survey(image, settings.spacing, boxes)
+    scale = settings.scale or max(min(found.scale, settings.sigma or math.inf), min(settings.spacing))
+    sigma = settings.sigma or scale / settings.detail**0.5
+    rho = settings.rho or 2 * sigma
+    l_min = settings.l_min or min(0.5 * scale / settings.detail, settings.l_max or math.inf)
+    l_max = settings.l_max or max(25 * scale / settings.detail, ZETA * l_min)
+    grid = Grid(image, settings.spacing, found._replace(scale=scale), min(sigma, rho))
+    if scale < 0.01 * min(settings.spacing) or l_min < 0.01 * min(settings.spacing):
+        raise InputError(
+            f"scale ({scale:g}) and l_min ({l_min:g}) must be at least a hundredth of a pixel "
+            f"({min(settings.spacing):g}). Lengths are in the unit of spacing."
+        )
+    check_filter("sigma", sigma, grid)
+    check_filter("rho", rho, grid)
+    return grid, settings.updated(scale=scale, sigma=sigma, rho=rho, l_min=l_min, l_max=l_max)
+
+
+def check_filter(name: str, length: float, grid: Grid) -> None:
+    """Refuse a filter so wide that it must be a mistaken unit, and would run for hours."""
+    widest = _WIDEST_FILTER * grid.cell.min() * grid.survey.scale
+    if length > widest:
+        raise InputError(
+            f"{name} is {length:g}, but at this image's scale it can be at most {widest:g}. "
+            "Lengths are in the unit of spacing; raise scale to work more coarsely."
+        )
+
+
+class Recipe:
+    """Applies settings whose lengths are filled in to one grid, in that grid's units."""
+
+    def __init__(self, grid: Grid, settings: Settings) -> None:
+        assert settings.sigma and settings.rho and settings.l_min and settings.l_max
+        self.grid, self.settings = grid, settings
+        self.unit = grid.survey.scale
+        self.strength_unit = grid.survey.contrast / self.unit
+        self.sigma, self.rho = settings.sigma / self.unit, settings.rho / self.unit
+        self.l_min, self.l_max = settings.l_min / self.unit, settings.l_max / self.unit
+        # One cell more than the filters reach, for Rieger's differences.
+        self._spare = int(settings.estimator == "rieger")
+        self.margin = tuple(radius(self.sigma, c) + radius(self.rho, c) + self._spare for c in grid.cell)
+
+    def step_strength(self, contrast: float) -> float:
+        """The peak of s on a step of this height that is as sharp as the image's scale."""
+        width2 = 1 + self.sigma**2
+        return contrast / (2 * math.pi * width2) ** 0.5 / (1 + 2 * self.rho**2 / width2) ** 0.25
+
+    def calibrated(self, s_max: float) -> Settings:
+        """The settings with the robust s_ref, κ_max and ε, given the strength of a good contour."""
+        s_ref = self.settings.s_ref or 0.5 * s_max * self.strength_unit
+        return self.settings.updated(
+            s_ref=s_ref,
+            epsilon=self.settings.epsilon or max(s_ref * s_ref / 10, 1e-299),
+            kappa_max=self.settings.kappa_max or 1 / (self.rho * self.unit),
+        )
+
+    def constants(self, settings: Settings) -> Constants:
+        """What the equations need of calibrated settings."""
+        assert settings.s_ref and settings.kappa_max and settings.epsilon
+        return Constants(
+            self.rho,
+            min(max(settings.s_ref / self.strength_unit, 1e-12), 1e12),
+            min(max(settings.kappa_max * self.unit, 1e-12), 1e12),
+            min(settings.epsilon / self.strength_unit / self.strength_unit, 1e24),
+            max(self.l_max / ZETA / self.l_min, 1.0),
+        )
+
+    def tensor(self, patch: np.ndarray) -> np.ndarray:
+        return structure_tensor(patch, self.sigma, self.rho, self.grid.cell)
+
+    def measure(self, patch: np.ndarray, window: Window, planes: np.ndarray) -> None:
+        """From a patch with its margin, write s, the normal, and ξ2 or κ into a window."""
+        top, left, bottom, right = window
+        shape = (bottom - top, right - left)
+        if self._spare:
+            wider = np.empty((len(planes), shape[0] + 2, shape[1] + 2), np.float32)
+            decompose(self.tensor(patch), (0, 0, *wider.shape[1:]), wider)
+            planes[:, top:bottom, left:right] = trimmed(wider, shape)
+            kappa = curvature.rieger(wider[NORMAL_Y:], self.grid.cell)
+        else:
+            decompose(self.tensor(patch), tuple(window), planes)
+            if self.settings.estimator == "tensor":
+                return
+            kappa = curvature.naive(patch.mean(axis=0), self.sigma, self.grid.cell)
+        planes[CURVATURE, top:bottom, left:right] = np.nan_to_num(trimmed(kappa, shape))

@@ -1,0 +1,151 @@
+"""A quick look along a few rows and columns: how sharp, how noisy and how bright is the image?"""
+
+import math
+from collections.abc import Sequence
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from .image import Image
+
+_LINES = 12  # rows, and as many columns, in each window
+_WINDOWS = 4
+_WIDEST_SEARCH = 4096  # pixels around a seed; a lazy image must not be read whole for a dab
+_SIGNIFICANT = 5.5  # standard deviations of the noise
+
+
+class Survey(NamedTuple):
+    """`scale` is a length in the unit of the spacing; the rest are intensities."""
+
+    scale: float
+    level: float
+    contrast: float
+    noise: float
+
+
+def survey(
+    image: Image, spacing: tuple[float, float], boxes: Sequence[Sequence[float]] = ()
+) -> Survey:
+    """Measure the image around some (top, left, bottom, right) boxes, or all over.
+
+    The sharpest window decides, so a fine object keeps its detail beside a blurred one.
+    """
+    boxes = boxes if len(boxes) else [(0, 0, *image.shape)]
+    found = []
+    for box in boxes[:: math.ceil(len(boxes) / _WINDOWS)]:
+        result, has_detail = _around(image, spacing, box)
+        found.append((not has_detail, result))
+        if has_detail and result.scale <= min(spacing):
+            break
+    return min(found, key=lambda pair: (pair[0], pair[1].scale))[1]
+
+
+def _around(image: Image, spacing: tuple[float, float], box: Sequence[float]) -> tuple[Survey, bool]:
+    """Widen the window until it shows a whole edge: a dab may lie deep inside its object."""
+    top, left, bottom, right = box
+    margin = max(32.0, 0.5 * max(bottom - top, right - left))
+    while True:
+        rows = slice(max(int(top - margin), 0), min(int(bottom + margin), image.shape[0]))
+        columns = slice(max(int(left - margin), 0), min(int(right + margin), image.shape[1]))
+        result, has_detail = _measure(image, spacing, rows, columns)
+        whole = (rows.stop - rows.start, columns.stop - columns.start) == image.shape
+        clear = has_detail and 12 * result.scale < margin * min(spacing)
+        if clear or whole or margin >= _WIDEST_SEARCH:
+            return result, has_detail
+        margin *= 3
+
+
+def _measure(
+    image: Image, spacing: tuple[float, float], rows: slice, columns: slice
+) -> tuple[Survey, bool]:
+    across = _median([image.read(lines, columns) for lines in _lines(rows)])
+    down = _median([image.read(rows, lines) for lines in _lines(columns)]).swapaxes(1, 2)
+    sets = [np.ascontiguousarray(a, float).reshape(-1, a.shape[2]) for a in (down, across)]
+    known = sets[1][:, ::4][np.isfinite(sets[1][:, ::4])]
+    level = _middle(known) if known.size else 0.0
+    levels = [_octaves(_bridged(lines, level)) for lines in sets]
+
+    steps = [o.step - 3 * o.noise / 3**0.5 for octaves in levels for o in octaves]
+    contrast = max([0.0, *steps])
+    noise = max([0.0] + [octaves[0].noise for octaves in levels if octaves]) / 6**0.5
+    blurs = [_blur(octaves, contrast) * pixel for octaves, pixel in zip(levels, spacing, strict=True)]
+    if min(blurs) == math.inf:
+        contrast = contrast or float(np.abs(known - level).max(initial=0)) or abs(level) or 1.0
+        return Survey(min(spacing), level, contrast, noise), False
+    # Smoothing over `scale` must also bring the noise well below the contrast.
+    scale = max(0.9 * min(blurs), min(spacing) * max(1.0, 5 * noise / contrast))
+    return Survey(float(f"{scale:.3g}") if scale > min(spacing) else scale, level, contrast, noise), True
+
+
+def _lines(span: slice) -> list[slice]:
+    """Evenly spread lines, and the two sets beside them."""
+    size = span.stop - span.start
+    if size < 3:
+        return [span] * 3
+    step = max((size - 2) // _LINES, 1)
+    start = span.start + (size - 3) % step // 2
+    return [slice(start + k, span.stop - 2 + k, step) for k in range(3)]
+
+
+def _median(three: list[np.ndarray]) -> np.ndarray:
+    """Across neighbouring lines: this drops hot pixels and keeps whatever crosses the lines."""
+    a, b, c = (np.ascontiguousarray(lines) for lines in three)
+    return np.fmax(np.fmin(a, b), np.fmin(np.fmax(a, b), c))
+
+
+def _middle(values: np.ndarray) -> float:
+    values = values.ravel()[:: values.size // 1024 | 1]
+    return float(np.partition(values, values.size // 2)[values.size // 2])
+
+
+def _bridged(lines: np.ndarray, level: float) -> np.ndarray:
+    """Lines about zero, with each missing value replaced by the one before it."""
+    lines = lines - level
+    known = np.isfinite(lines)
+    if known.all():
+        return lines
+    last = np.maximum.accumulate(known * np.arange(lines.shape[1]), axis=1)
+    last = np.maximum(last, known.argmax(axis=1)[:, None])
+    return np.nan_to_num(np.take_along_axis(lines, last, axis=1), posinf=0, neginf=0)
+
+
+class _Octave(NamedTuple):
+    """The largest first and second differences at one bin width, and the noise of the second."""
+
+    step: float
+    bend: float
+    noise: float
+
+
+def _octaves(lines: np.ndarray) -> list[_Octave]:
+    octaves = []
+    while lines.shape[1] >= 8:
+        slope = lines[:, 1:] - lines[:, :-1]
+        bend = np.abs(slope[:, 1:] - slope[:, :-1])
+        step = np.abs(lines[:, 2:] - lines[:, :-2]).max()
+        octaves.append(_Octave(float(step), float(bend.max()), 1.4826 * _middle(bend)))
+        lines = 0.5 * (lines[:, :-1:2] + lines[:, 1::2])
+    return octaves
+
+
+def _blur(octaves: list[_Octave], contrast: float) -> float:
+    """Width in pixels of the sharpest edge, judged at the finest octave that shows one."""
+    for index, (step, bend, noise) in enumerate(octaves):
+        if contrast and bend > max(_SIGNIFICANT * noise, 0.1 * contrast):
+            ratio = (bend - 1.5 * noise) / max(step - noise, 0.1 * bend)
+            return 2**index * float(np.interp(ratio, *_blur_table()))
+    return math.inf
+
+
+@cache
+def _blur_table() -> tuple[np.ndarray, np.ndarray]:
+    """For a step blurred by so many bins: its largest second difference over its largest first."""
+    blurs = np.geomspace(4, 0.05, 40)
+    x = np.arange(-400, 401) / 20
+    ratios = []
+    for blur in blurs:
+        edge = np.convolve(np.cumsum(np.exp(-0.5 * (x / blur) ** 2)), np.ones(20), "valid")
+        before, here, after = edge[:-40], edge[20:-20], edge[40:]
+        ratios.append((before - 2 * here + after).max() / (after - before).max())
+    return np.array(ratios), blurs

@@ -1,0 +1,44 @@
+"""Where the fronts of different seeds meet.
+
+Each front presses a little way into the other, so they leave no gap, and together they slide to
+the visible boundary. The thin overlap is cut away when the outlines are finished.
+"""
+
+import numpy as np
+
+from ..compiled import inner
+from .index import gather
+from .mesh import NONE, Mesh
+
+OVERLAP = 0.35
+STIFFNESS = 2.0
+
+
+@inner
+def gather_rivals(mesh: Mesh, edge: int, reach: float) -> int:
+    """Put the edges of other groups within reach of an edge into `mesh.found`, and count them."""
+    v, count = mesh.vertices, 0
+    start, end = v[edge], v[v[edge].next]
+    top, bottom = min(start.y, end.y) - reach, max(start.y, end.y) + reach
+    for k in range(gather(mesh, top, min(start.x, end.x) - reach, bottom, max(start.x, end.x) + reach)):
+        mesh.found[count] = mesh.found[k]
+        count += v[mesh.found[k]].group != start.group
+    return count
+
+
+@inner
+def nearest_rival(v: np.ndarray, rivals: np.ndarray, y: float, x: float, reach: float) -> tuple[float, int]:
+    """The distance to the nearest of some edges, negative behind it, and that edge."""
+    least, offset, nearest = reach * reach, 1.0, NONE
+    for edge in rivals:
+        start, end = v[edge], v[v[edge].next]
+        dy, dx, py, px = end.y - start.y, end.x - start.x, y - start.y, x - start.x
+        squared = dy * dy + dx * dx + 1e-18
+        along = min(max(0.0, (py * dy + px * dx) / squared), 1.0)
+        apart = (py - along * dy) ** 2 + (px - along * dx) ** 2
+        if apart < least + 1e-9:
+            # Two edges tie at their shared corner. The one facing the point knows the side.
+            outward = (py * dx - px * dy) / np.sqrt(squared)
+            if apart < least - 1e-9 or abs(outward) > abs(offset):
+                least, offset, nearest = apart, outward, edge
+    return np.sqrt(least) if offset >= 0 else -np.sqrt(least), nearest

@@ -1,0 +1,68 @@
+"""From the mesh's rings to valid polygons that end at the border and never overlap."""
+
+import numpy as np
+import shapely
+
+from ..polygons import polygons_in
+
+_SLIVER = 0.5  # an enclosed gap between neighbours that is on average thinner is closed
+
+
+def nest(rings: list[np.ndarray]) -> list[tuple[int, shapely.Polygon]]:
+    """Polygons from one group's rings, each with the number of the ring that is its outline."""
+    if len(rings) == 1:
+        polygon = shapely.polygons(rings[0])
+        return [(0, polygon)] if polygon.exterior.is_ccw else []
+    owner = np.repeat(np.arange(len(rings)), [len(ring) for ring in rings])
+    loops = shapely.linearrings(np.concatenate(rings), indices=owner)
+    is_shell = shapely.is_ccw(loops)
+    shells, holes = np.flatnonzero(is_shell), loops[~is_shell]
+    filled = shapely.polygons(loops[shells])
+    around, inside = shapely.STRtree(shapely.get_point(holes, 0)).query(filled, "contains")
+    innermost = np.full(len(holes), -1)
+    by_size = np.argsort(-shapely.area(filled)[around], kind="stable")
+    innermost[inside[by_size]] = around[by_size]
+    return [
+        (shell, shapely.Polygon(loops[shell], list(holes[innermost == k])))
+        for k, shell in enumerate(shells.tolist())
+    ]
+
+
+def clipped(polygon: shapely.Polygon, low: np.ndarray, high: np.ndarray) -> list[shapely.Polygon]:
+    """The valid parts of a polygon that lie inside a box."""
+    area = polygon
+    if not area.is_valid:
+        area = shapely.make_valid(area, method="structure", keep_collapsed=False)
+    top, left, bottom, right = area.bounds
+    if top < low[0] or left < low[1] or bottom > high[0] or right > high[1]:
+        area &= shapely.box(*low, *high)
+    return polygons_in(area)
+
+
+def parted(areas: list[shapely.Geometry]) -> list[shapely.Geometry]:
+    """Make neighbours share their borders exactly: cut out overlaps, and close slivers."""
+    if len(areas) < 2:
+        return areas
+    tree = shapely.STRtree(areas)
+    first, second = tree.query(areas, "intersects")
+    pairs = np.c_[first, second][first < second]
+    if not len(pairs):
+        return areas
+    # Node all borders at once, so both sides of a shared border get the very same points.
+    touching = tree.geometries[np.unique(pairs)]
+    borders = shapely.union_all(shapely.boundary(touching))
+    faces = shapely.get_parts(shapely.polygonize(shapely.get_parts(borders)))
+    spots = shapely.point_on_surface(faces)
+    owner = np.full(len(faces), len(areas))
+    face, area = tree.query(spots, "within")
+    np.minimum.at(owner, face, area)
+    slivers = (owner == len(areas)) & (2 * shapely.area(faces) < _SLIVER * shapely.length(faces))
+    face, area = tree.query(faces[slivers], "dwithin", 1e-6)
+    between = np.bincount(face)[face] > 1
+    np.minimum.at(owner, np.flatnonzero(slivers)[face[between]], area[between])
+
+    areas = list(areas)
+    for k in np.unique(pairs):
+        pieces = polygons_in(shapely.union_all(faces[owner == k]))
+        areas[k] = shapely.MultiPolygon([piece for piece in pieces if piece.area > _SLIVER])
+    return areas

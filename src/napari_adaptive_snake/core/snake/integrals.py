@@ -1,0 +1,76 @@
+"""What the metric and the force add up to along an edge."""
+
+import math
+
+import numpy as np
+
+from ..compiled import inner
+from ..field.equations import G_XX, G_YX, G_YY
+from ..field.tiles import locate
+from ..forces.model import FLOW, REGION, USER, bearing, clamp, flow_push, membership, region_push
+from .contact import OVERLAP, STIFFNESS, gather_rivals, nearest_rival
+from .mesh import GIVEN, NONE, Mesh
+from .physics import World
+
+OVERHANG = 1.5  # curves run this far past the border and are then clipped, which keeps corners
+_SAMPLE_STEP = 1.5
+
+
+@inner
+def integrate(mesh: Mesh, world: World, edge: int) -> None:
+    """Measure an edge by the midpoint rule.
+
+    The force is shared between the ends by how near each is. At rest, that centres the edge on
+    the outline, where forces at the vertices alone would leave it a chord on the inside.
+    """
+    v, physics, data = mesh.vertices, world.physics[0], world.tiles.data
+    start, end = v[edge], v[v[edge].next]
+    model, closed = world.models[start.seed], start.group != NONE
+    dy, dx = end.y - start.y, end.x - start.x
+    span = max(np.sqrt(dy * dy + dx * dx), 1e-12)
+    ny, nx = dx / span, -dy / span
+    samples = max(2, math.ceil(span / _SAMPLE_STEP))
+    if physics.force == USER:
+        samples = GIVEN * math.ceil(samples / GIVEN)
+    reach = max(physics.longest_step, 2.0)
+    rivals = mesh.found[: gather_rivals(mesh, edge, reach) if physics.rivals and closed else 0]
+
+    length = stretch = total = moment = squares = 0.0
+    start.gap = 2 * reach
+    for k in range(samples):
+        t = (k + 0.5) / samples
+        y, x = start.y + t * dy, start.x + t * dx
+        at = locate(world.tiles, y, x)
+        g = data[at.slot, at.row + (at.down > 0.5), at.column + (at.across > 0.5)]
+        length += np.sqrt(max(g[G_YY] * dy * dy + 2 * g[G_YX] * dy * dx + g[G_XX] * dx * dx, 0.0))
+        stretch = max(stretch, g[G_YY] * ny * ny + 2 * g[G_YX] * ny * nx + g[G_XX] * nx * nx)
+
+        out, level = bearing(model, y, x)
+        if physics.force == REGION:
+            push = region_push(model, membership(model, data, at), out, level)
+        elif physics.force == FLOW:
+            push = flow_push(model, data, at, ny, nx, out)
+        else:
+            push = start.given[k * GIVEN // samples]
+        if closed:
+            inside = min(y - physics.low[0], x - physics.low[1], physics.high[0] - y, physics.high[1] - x)
+            push = max(min(push + physics.balloon, inside + OVERHANG), -2.0)
+
+        if len(rivals):
+            gap, rival = nearest_rival(v, rivals, y, x, reach)
+            start.gap = min(start.gap, gap)
+            if gap < 1 and rival != NONE:
+                # Go forward while the object fades ahead, or while the rival is further from home.
+                claim = bearing(world.models[v[rival].seed], y, x)[0] - out
+                if physics.force == REGION:
+                    fading = membership(model, data, locate(world.tiles, y - ny, x - nx))
+                    fading -= membership(model, data, locate(world.tiles, y + ny, x + nx))
+                    claim += 3 * clamp(fading, 0.2)
+                push = max(min(push, STIFFNESS * (gap + OVERLAP) + clamp(claim, 0.5)), -1.0)
+        total += push
+        moment += push * t
+        squares += push * push
+
+    start.span, start.length, start.stretch = span, length / samples, np.sqrt(max(stretch, 1e-6))
+    start.push_start, start.push_end = (total - moment) * span / samples, moment * span / samples
+    start.misfit = np.sqrt(max(squares / samples - (total / samples) ** 2, 0.0))

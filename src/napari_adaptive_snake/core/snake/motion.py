@@ -1,0 +1,101 @@
+"""Damped motion along the normal, in steps that are bounded in the metric."""
+
+from typing import Any
+
+import numpy as np
+
+from ..compiled import inner
+from ..field.tiles import locate
+from ..forces.model import clamp
+from .contact import gather_rivals
+from .index import refile
+from .mesh import NONE, Mesh, disturb
+from .physics import WEAR_SHIFT, World
+from .topology import distance, obstacle, position, reconnect
+
+_INERTIA = 0.4  # the share of its velocity that a vertex keeps for an iteration
+
+
+@inner
+def _bend(v: np.ndarray, i: int, shortest: float) -> tuple[float, float, float]:
+    """The outward normal at a vertex, and the curvature there: positive where convex."""
+    here = v[i]
+    before, after = v[i if here.prev == NONE else here.prev], v[i if here.next == NONE else here.next]
+    back, ahead = distance(position(before), position(here)), distance(position(here), position(after))
+    ay, ax = (here.y - before.y) / (back + 1e-12), (here.x - before.x) / (back + 1e-12)
+    by, bx = (after.y - here.y) / (ahead + 1e-12), (after.x - here.x) / (ahead + 1e-12)
+    size = np.sqrt((ay + by) ** 2 + (ax + bx) ** 2) + 1e-12
+    turn = 2 * (ay * bx - ax * by) / size  # 2 sin(θ/2), which is exact on a regular polygon
+    return (ax + bx) / size, -(ay + by) / size, turn / max(0.5 * (back + ahead), shortest)
+
+
+@inner
+def _wear(world: World, vertex: Any, iteration: int) -> float:
+    """Count this iteration against the square that the vertex is in."""
+    at = locate(world.tiles, vertex.y, vertex.x)
+    square = world.wear[at.slot, at.row >> WEAR_SHIFT, at.column >> WEAR_SHIFT]
+    if at.slot and square[1] != iteration:
+        square[0], square[1] = square[0] + 1, iteration
+    return square[0] / world.physics[0].patience
+
+
+@inner
+def plan(mesh: Mesh, world: World, i: int) -> None:
+    """Work out the step of a vertex from the forces on it. Nothing moves yet."""
+    v, physics = mesh.vertices, world.physics[0]
+    here = v[i]
+    ny, nx, kappa = _bend(v, i, physics.l_min)
+    is_end = here.prev == NONE or here.next == NONE
+    before = here if here.prev == NONE else v[here.prev]
+    after = before if here.next == NONE else here
+    force = (0.0 if here.prev == NONE else before.push_end) + (0.0 if here.next == NONE else here.push_start)
+    force /= 0.5 * (before.span if is_end else before.span + after.span)
+
+    # Tension is -κ and bending is d²κ/ds²: properties of the curve, whatever its sampling.
+    back, ahead = max(before.span, physics.l_min), max(after.span, physics.l_min)
+    stiffness = 0.0
+    if not is_end:
+        rise = (_bend(v, here.next, physics.l_min)[2] - kappa) / ahead
+        rise += (_bend(v, here.prev, physics.l_min)[2] - kappa) / back
+        force += physics.bending * 2 * rise / (back + ahead) - physics.tension * kappa
+        stiffness = (3 * physics.tension + 12 * physics.bending / (back * ahead)) / (back * ahead)
+
+    if force * here.velocity < 0:
+        here.velocity, here.gain = 0.0, max(0.5 * here.gain, 0.05)
+    else:
+        here.gain = min(1.25 * here.gain, 1.0)
+    here.velocity = clamp(_INERTIA * here.velocity + force, 1.0)
+
+    reach = physics.longest_step / max(before.stretch, after.stretch)
+    reach = min(reach, 0.35 * (back + ahead), 0.4 + 0.5 * max(min(before.gap, after.gap), 0.0))
+    # Friction grows in a place where the curve keeps moving, so that every run comes to rest.
+    here.wear = _wear(world, here, mesh.tally[0].iterations + 1)
+    reach *= here.gain * min(max(0.0, 2 - here.wear), 1.0)
+    step = 0.0 if here.pinned else here.velocity * reach / (1 + stiffness * reach)
+    if abs(step) < physics.tolerance:
+        step = 0.0
+    here.step_y, here.step_x = step * ny, step * nx
+
+
+@inner
+def move(mesh: Mesh, physics: Any, i: int) -> None:
+    """Take the planned step, or reconnect with whatever is in the way."""
+    v = mesh.vertices
+    here = v[i]
+    if here.group != NONE:
+        # The proximity test: the other side may be closing in as fast, so look two steps ahead.
+        hit = obstacle(mesh, i, (here.y + 2 * here.step_y, here.x + 2 * here.step_x))
+        if hit != NONE:
+            if not reconnect(mesh, i, hit):
+                here.gain *= 0.4
+                here.calm = 0
+            return
+    here.y += here.step_y
+    here.x += here.step_x
+    for edge in (here.prev, i):
+        if edge != NONE and v[edge].next != NONE:
+            refile(mesh, edge)
+            disturb(mesh, edge)
+    if here.group != NONE and min(here.gap, v[here.prev].gap) < 1:
+        for k in range(gather_rivals(mesh, i, 1.0)):
+            disturb(mesh, mesh.found[k])

@@ -1,0 +1,59 @@
+"""The numbers that the kernels run on, in the curve's coordinates."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..field.equations import ZETA
+from ..field.recipe import Recipe
+from ..field.tiles import TileArrays
+from ..settings import Settings
+
+PHYSICS = np.dtype(
+    [
+        ("delta", "f8"),  # edges are kept between δ and ζδ in the metric
+        ("longest_step", "f8"),  # d_max, in the metric
+        ("l_min", "f8"),
+        ("fineness", "f8"),  # the size of the detail that is asked for
+        ("tension", "f8"),
+        ("bending", "f8"),
+        ("balloon", "f8"),
+        ("tolerance", "f8"),  # a shorter step is no step
+        ("patience", "f8"),  # iterations in one place before damping sets in
+        ("low", "f8", 2),  # the image's corners
+        ("high", "f8", 2),
+        ("force", "i8"),
+        ("uniform", "?"),
+        ("rivals", "?"),
+    ],
+    align=True,
+)
+
+WEAR_SHIFT = 2  # wear is counted in squares of 4 x 4 cells
+
+
+class World(NamedTuple):
+    """All that the curve moves through. `wear` holds a count and a time for each square."""
+
+    physics: np.ndarray
+    tiles: TileArrays
+    models: np.ndarray
+    wear: np.ndarray
+
+
+def derive(recipe: Recipe, settings: Settings, force: int, rivals: bool) -> np.ndarray:
+    """A one-element PHYSICS array from settings that are all filled in."""
+    physics = np.zeros(1, PHYSICS)
+    p, grid = physics[0], recipe.grid
+    p["uniform"] = settings.sampling == "uniform"
+    p["l_min"] = 0.5 * grid.pixel.min() if p["uniform"] else recipe.l_min
+    p["delta"] = p["l_min"] if p["uniform"] else recipe.l_max / ZETA
+    p["longest_step"] = 0.6 * p["delta"]
+    p["fineness"] = max(2 * p["l_min"], 0.5)
+    slowest = min(0.6 * p["l_min"], p["longest_step"], 0.3)
+    p["tolerance"] = 0.04 * slowest
+    p["patience"] = 20 / slowest
+    p["tension"], p["bending"], p["balloon"] = settings.tension, settings.bending, settings.balloon
+    p["low"], p["high"] = grid.low, grid.high
+    p["force"], p["rivals"] = force, rivals
+    return physics

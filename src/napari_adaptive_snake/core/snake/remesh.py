@@ -1,0 +1,79 @@
+"""Splitting and contracting edges, to keep their lengths between δ and ζδ in the metric."""
+
+from typing import Any
+
+import numpy as np
+
+from ..compiled import inner
+from ..field.equations import ZETA
+from .index import refile
+from .mesh import NONE, Mesh, disturb, has_room
+from .topology import distance, position, side, swap
+
+_FEWEST = 8  # vertices that contraction leaves on a ring, so that a small seed can still grow
+_MISFIT = 0.45  # an edge whose force varies this much straddles a detail that the metric missed
+_SHORTEST_MISFIT = 3.0
+
+
+@inner
+def remesh(mesh: Mesh, physics: Any) -> None:
+    """Look once at each edge that starts at an awake vertex."""
+    v = mesh.vertices
+    for k in range(mesh.tally[0].awake):
+        i = mesh.awake[k]
+        edge = v[i]
+        if not edge.alive or edge.stale or edge.next == NONE or not has_room(mesh):
+            continue
+        misfit = edge.misfit > _MISFIT and edge.span > _SHORTEST_MISFIT * physics.fineness
+        if edge.length > ZETA * physics.delta or misfit:
+            _split(mesh, i)
+        elif edge.length < physics.delta and edge.wear < 0.5:
+            first, second = _loss(v, physics, i), _loss(v, physics, edge.next)
+            if min(first, second) < np.inf:
+                doomed = i if first <= second else edge.next
+                swap(mesh, v[doomed].prev, doomed)
+
+
+@inner
+def _split(mesh: Mesh, i: int) -> None:
+    v, tally = mesh.vertices, mesh.tally[0]
+    tally.spare_vertices -= 1
+    j = mesh.spare[tally.spare_vertices]
+    start, new, end = v[i], v[j], v[v[i].next]
+    new.y, new.x = 0.5 * (start.y + end.y), 0.5 * (start.x + end.x)
+    new.velocity, new.gain = 0.5 * (start.velocity + end.velocity), max(start.gain, end.gain)
+    new.seed, new.group, new.wear = start.seed, start.group, start.wear
+    new.alive, new.pinned = True, False
+    new.prev, new.next = i, start.next
+    start.next = end.prev = j
+    for edge in (i, j):
+        refile(mesh, edge)
+        disturb(mesh, edge)
+
+
+@inner
+def _loss(v: np.ndarray, physics: Any, i: int) -> float:
+    """The length of the edge that removing vertex i would leave; infinite if it must stay.
+
+    A vertex stays where a split would soon bring it back, so the two never undo each other.
+    """
+    vertex = v[i]
+    if vertex.prev == NONE or vertex.next == NONE or vertex.stale or v[vertex.prev].stale:
+        return np.inf
+    before = v[vertex.prev]
+    joined = before.length + vertex.length
+    if min(before.span, vertex.span) < 0.5 * min(physics.l_min, physics.delta):
+        return joined
+    a, b = position(before), position(v[vertex.next])
+    chord = distance(a, b)
+    travelling = abs(before.push_end + vertex.push_start) > 0.35 * (before.span + vertex.span)
+    if not travelling and abs(side(a, b, position(vertex))) > 0.3 * physics.fineness * chord:
+        return np.inf
+    if chord > _SHORTEST_MISFIT * physics.fineness and max(before.misfit, vertex.misfit) > 0.8 * _MISFIT:
+        return np.inf
+    j = vertex.next
+    for _ in range(_FEWEST):
+        if j == i:
+            return np.inf
+        j = v[j].next if j != NONE else j
+    return joined

@@ -1,0 +1,40 @@
+"""What a run returns."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..contour import Contour
+from ..raster import to_labels
+from ..settings import Settings
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    """The outlines, and how they came about.
+
+    Attributes
+    ----------
+    contours : list of Contour
+        In order of label, each outline followed by its holes. No two cross.
+    iterations : int
+    converged : bool
+        True if every vertex came to rest.
+    settings : Settings
+        The values used, automatic ones included.
+    shape : (int, int)
+        The image's rows and columns.
+    vanished : tuple of int
+        Labels of the seeds that found nothing. Seeds that merged are not among them.
+    """
+
+    contours: list[Contour]
+    iterations: int
+    converged: bool
+    settings: Settings
+    shape: tuple[int, int]
+    vanished: tuple[int, ...] = ()
+
+    def to_labels(self) -> np.ndarray:
+        """A label image: label k grew from the k-th seed, or from the seed labelled k."""
+        return to_labels(self.contours, self.shape)

@@ -1,0 +1,121 @@
+"""Whatever the user drew, as valid areas and paths in the curve's coordinates."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import shapely
+
+from ..contour import Contour
+from ..errors import InputError
+from ..field.grid import Grid
+from ..polygons import by_object, polygons_in, to_polygons
+from ..raster import from_labels
+from ..settings import Settings
+
+_CLICK_RADIUS = 1.5
+
+
+class Seed(NamedTuple):
+    """One connected area or one path, and the contour whose label and name it passes on."""
+
+    shape: shapely.Polygon | shapely.LineString
+    source: Contour
+
+
+def read_seeds(seeds: Any, shape: tuple[int, int], settings: Settings) -> list[list[Contour]]:
+    """The contours of each object, checked against the image, in pixels."""
+    objects = list(by_object(_contours(seeds, shape)).values())
+    if not objects:
+        raise InputError("There are no seeds. Draw a shape in or around each object.")
+    if len({parts[0].plane for parts in objects}) > 1:
+        raise InputError("The seeds lie on several slices. Segment one slice at a time.")
+    for parts in objects:
+        label = parts[0].label
+        if not 0 < label < 2**31:
+            raise InputError(f"A seed has the label {label}. Labels count from 1.")
+        if all(part.is_hole for part in parts):
+            raise InputError(f"Seed {label} is only a hole. Add the outline around it.")
+        if settings.preset != "edges" and any(_is_path(part) for part in parts):
+            raise InputError(
+                f'Seed {label} is an open path. Close it, or use the preset "edges" to snap it.'
+            )
+        top, left, bottom, right = bounding_box(parts)
+        if max(-top, -left, bottom, right) > 1e9:
+            raise InputError(f"Seed {label} has coordinates far beyond any image. Check its unit.")
+        if min(bottom, right) < -0.5 or top > shape[0] - 0.5 or left > shape[1] - 0.5:
+            raise _outside(label, shape)
+    return objects
+
+
+def bounding_box(parts: list[Contour]) -> list[float]:
+    points = np.concatenate([part.points for part in parts])
+    return [*points.min(axis=0).tolist(), *points.max(axis=0).tolist()]
+
+
+def place_seeds(objects: list[list[Contour]], grid: Grid) -> list[Seed]:
+    """Repair the shapes and clip them to the image. A click becomes a small disc."""
+    seeds = []
+    for parts in objects:
+        scaled = [replace(part, points=part.points * grid.pixel) for part in parts]
+        areas = to_polygons(scaled)
+        paths = [shapely.LineString(part.points) for part in scaled if _is_path(part)]
+        clicks = [p for p in scaled if not _is_path(p) and not (p.closed and areas)]
+        if clicks or sum(area.area for area in areas) < 1:
+            marks = [shapely.multipoints(p.points).convex_hull for p in clicks] or areas
+            dabs = list(shapely.buffer(marks, _CLICK_RADIUS, quad_segs=3))
+            areas = polygons_in(shapely.union_all(areas + dabs))
+        shapes = [piece for shape in areas + paths for piece in _clipped(shape, grid)]
+        if not shapes:
+            raise _outside(parts[0].label, grid.image.shape)
+        seeds += [Seed(shape, parts[0]) for shape in shapes]
+    return seeds
+
+
+def _contours(seeds: Any, shape: tuple[int, int]) -> list[Contour]:
+    if isinstance(seeds, Contour):
+        return [seeds]
+    if len(getattr(seeds, "shape", ())) == 2:
+        if tuple(seeds.shape) == shape and (shape[1] != 2 or seeds.dtype.kind != "f"):
+            return from_labels(np.asarray(seeds))
+        if seeds.shape[1] != 2:
+            raise InputError(
+                f"The seeds have shape {tuple(seeds.shape)}. Pass a label image of shape {shape}, "
+                "or (N, 2) rings of (row, column) points."
+            )
+        seeds = [seeds]
+    if not isinstance(seeds, Iterable) or isinstance(seeds, str | bytes):
+        raise InputError("Seeds must be (N, 2) rings, Contours or a label image.")
+    seeds = list(seeds)
+    if seeds and all(isinstance(p, tuple | list) and len(p) == 2 and np.isscalar(p[0]) for p in seeds):
+        seeds = [seeds]
+    contours = []
+    for number, seed in enumerate(seeds, 1):
+        try:
+            contours.append(seed if isinstance(seed, Contour) else Contour(seed))
+        except InputError as error:
+            raise InputError(f"Seed {number}: {error}") from None
+    return contours
+
+
+def _is_path(contour: Contour) -> bool:
+    return not contour.closed and bool((contour.points != contour.points[0]).any())
+
+
+def _clipped(shape: shapely.Geometry, grid: Grid) -> list[shapely.Geometry]:
+    top, left, bottom, right = shape.bounds
+    if top >= grid.low[0] and left >= grid.low[1] and bottom <= grid.high[0] and right <= grid.high[1]:
+        return [shape]
+    inside = shape & shapely.box(*grid.low, *grid.high)
+    if isinstance(shape, shapely.Polygon):
+        return polygons_in(inside)
+    lines = [part for part in shapely.get_parts(inside) if part.length]
+    return list(shapely.get_parts(shapely.line_merge(shapely.MultiLineString(lines), directed=True)))
+
+
+def _outside(label: int, shape: tuple[int, int]) -> InputError:
+    return InputError(
+        f"Seed {label} lies outside the image, which has {shape[0]} rows and {shape[1]} columns. "
+        "Move it onto the image, and check that its points are (row, column)."
+    )

@@ -1,0 +1,46 @@
+"""One pool of threads for kernels that release the GIL.
+
+numba's own `parallel` mode is not used: its fallback layer aborts when two threads enter it.
+"""
+
+import os
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from functools import cache
+from typing import TypeVar
+
+import numba
+
+Item = TypeVar("Item")
+
+
+def thread_count() -> int:
+    """Every core, unless the environment variable NUMBA_NUM_THREADS says otherwise."""
+    return numba.config.NUMBA_NUM_THREADS  # type: ignore[attr-defined]
+
+
+def for_each(work: Callable[[Item], None], items: Sequence[Item]) -> None:
+    """Do the work for each item on all cores, the caller's included."""
+    queue = iter(items)
+
+    def drain() -> None:
+        for item in queue:
+            work(item)
+
+    helpers = [_pool().submit(drain) for _ in range(min(thread_count(), len(items)) - 1)]
+    try:
+        drain()
+    finally:
+        # Never wait for a helper that has not started: the pool may be busy with our caller.
+        for helper in helpers:
+            if not helper.cancel():
+                helper.result()
+
+
+@cache
+def _pool() -> ThreadPoolExecutor:
+    return ThreadPoolExecutor(thread_count(), thread_name_prefix="adaptive-snake")
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_pool.cache_clear)
