@@ -43,7 +43,7 @@ def read(data: bytes, axes: str | None) -> Iterator[Contour]:
     ours = record_in(document) is not None
     shapes = list(_shapes(document, {}, 0))
     positions = [_position(geometry) for geometry, _ in shapes]
-    used = axes_in_use(positions, axes)
+    used = axes_in_use(positions, axes) if any("plane" in shape for shape, _ in shapes) else []
     for number, (geometry, properties) in enumerate(shapes):
         try:
             attributes = {

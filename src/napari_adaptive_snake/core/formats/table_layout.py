@@ -62,7 +62,13 @@ class Layout:
             raise InputError(f"A quotation mark before line {line} is never closed.") from None
 
     def is_header(self, cells: list[str]) -> bool:
-        return bool(cells) and cells == self.headings
+        """A header that comes again, as when files are joined, or a row of units below one."""
+        units = [cells[i].lower().strip("()[]") for i in self._xy if i < len(cells)]
+        return cells == self.headings or (len(units) == 2 and set(units) <= set(_PIXELS[1:]))
+
+    @property
+    def _xy(self) -> tuple[int, int]:
+        return self.columns["x"], self.columns["y"]
 
 
 def find_layout(text: str) -> Layout:
@@ -80,6 +86,11 @@ def find_layout(text: str) -> Layout:
             "It has no columns called x and y, or row and column, and is not a list of x y pairs."
         )
     return layout
+
+
+def is_remark(cells: list[str]) -> bool:
+    """An empty row or a comment. Spreadsheet errors like #N/A and names like #1 are neither."""
+    return not cells or bool(re.match(r"#+(\s|$)|#[A-Za-z][a-z]", cells[0]))
 
 
 def _starts_table(lines: list[str], width: int) -> bool:
@@ -130,11 +141,19 @@ def _bare(lines: list[str]) -> Layout | None:
             cells = _split(line, delimiter)
             if len(cells) < 2 or not all(map(looks_numeric, cells)):
                 continue
-            above = [text for text in lines[:number] if text.strip() and text[0] != "#"]
-            header = _split(above[-1], delimiter) if above else []
-            if len(cells) > 2 or (len(header) == 2 and all(header)):
+            if len(cells) > 2:
                 return None
-            return Layout(delimiter, number, [], {"x": 0, "y": 1}, [])
+            first = number
+            for above in reversed(range(number)):
+                cells = _split(lines[above], delimiter)
+                if is_remark(cells):
+                    continue
+                if len(cells) > 2 or not any(map(looks_numeric, cells)):
+                    if len(cells) == 2 and delimiter != " ":
+                        return None
+                    break
+                first = above  # A damaged pair is not a title: reading it names the fault.
+            return Layout(delimiter, first, [], {"x": 0, "y": 1}, [])
     return None
 
 

@@ -11,7 +11,7 @@ from ..errors import InputError
 from . import limits, shapes
 from .conventions import CENTRES, CORNERS, axes_in_use, from_xy
 from .numerals import looks_numeric, parse_numbers
-from .table_layout import Layout, find_layout
+from .table_layout import Layout, find_layout, is_remark
 from .table_writer import FORMULA
 from .text import decode
 
@@ -23,7 +23,7 @@ _KINDS = {"polygon": True, "rectangle": True, "ellipse": True, "path": False, "l
 def recognises(excerpt: bytes, whole: bool) -> bool:
     text = decode(excerpt, excerpt=True)
     layout = find_layout(text)
-    rows = [cells for _, cells in islice(layout.rows(text), 200) if cells and cells[0][:1] != "#"]
+    rows = [cells for _, cells in islice(layout.rows(text), 200) if not is_remark(cells)]
     rows = rows if whole else rows[:-1]
     fits = [
         all(looks_numeric(_cell(cells, layout.columns[role])) for role in "xy")
@@ -89,10 +89,9 @@ class _Table:
         self.blocks: list[int] = []
         section = block = 0
         for line, cells in layout.rows(text):
-            has_numbers = any(looks_numeric(_cell(cells, layout.columns[r])) for r in "xy")
-            if not has_numbers and (not cells or cells[0].startswith("#")):
+            if is_remark(cells):
                 block += 1
-            elif not has_numbers and layout.is_header(cells):
+            elif layout.is_header(cells):
                 section += 1
             elif len(cells) > (len(layout.headings) or 2):
                 raise InputError(

@@ -2,6 +2,7 @@
 
 import codecs
 import json
+import locale
 import logging
 import re
 from typing import Any
@@ -27,12 +28,14 @@ def decode(data: bytes, *, excerpt: bool = False) -> str:
     except UnicodeError:
         if encoding and not excerpt:
             raise InputError(f"Its {encoding.upper()} text is damaged or cut short.") from None
+        encoding = encoding or _code_page()
         if not excerpt:
             logging.getLogger("napari_adaptive_snake").warning(
-                "A file is not in Unicode and was read as Windows-1252. If names look wrong, save "
-                "it as UTF-8."
+                "A file is not in Unicode and was read as %s. If names look wrong, save it as "
+                "UTF-8.",
+                encoding,
             )
-        text = data.decode(encoding or "cp1252", errors="replace")
+        text = data.decode(encoding, errors="replace")
     text = text.replace("\ufeff", "").rstrip("\x1a")
     if "\0" in text:
         raise InputError("It is not a text file.")
@@ -49,6 +52,12 @@ def _declared_encoding(data: bytes) -> str | None:
         if high_bytes.count(0) > len(high_bytes) / 2:
             return encoding
     return None
+
+
+def _code_page() -> str:
+    """What Excel and Notepad use on this computer, or else their Western European code page."""
+    local = codecs.lookup(locale.getencoding()).name
+    return "cp1252" if local in ("utf-8", "ascii") else local
 
 
 def parse_json(text: str) -> Any:
