@@ -1,0 +1,1 @@
+src/napari_adaptive_snake/napari.yaml

@@ -1,0 +1,61 @@
+"""The one-time compilation of the kernels, kept out of the viewer's way."""
+
+import logging
+import subprocess
+import sys
+import threading
+from functools import cache
+
+_SCRIPT = "from napari_adaptive_snake.core.warmup import warm_up; warm_up()"
+
+
+class Compilation:
+    """Gets the kernels ready in the background.
+
+    Compiling holds the GIL, and in a thread it would make drawing stutter. So another process
+    fills the cache on disk, and this one only loads it. If that process fails, this one compiles.
+    """
+
+    def __init__(self) -> None:
+        self.compiling = False
+        self.ready = threading.Event()
+        threading.Thread(target=self._prepare, name="adaptive-snake-compilation").start()
+
+    def _prepare(self) -> None:
+        try:
+            from ..core import warmup
+
+            self.compiling = not warmup.is_compiled()
+            if self.compiling and not getattr(sys, "frozen", False):
+                _compile_in_another_process()
+            if threading.main_thread().is_alive():
+                warmup.warm_up()
+        except Exception:  # The first run meets the same error, and shows it in the widget.
+            logging.getLogger(__name__).exception("The kernels could not be prepared")
+        finally:
+            self.compiling = False
+            self.ready.set()
+
+
+@cache
+def start() -> Compilation:
+    """The process's one compilation, started by the first call."""
+    return Compilation()
+
+
+def _compile_in_another_process() -> None:
+    try:
+        process = subprocess.Popen(
+            [sys.executable, "-P", "-c", _SCRIPT],
+            stdin=subprocess.DEVNULL,
+            stdout=subprocess.DEVNULL,
+            stderr=subprocess.DEVNULL,
+            creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
+        )
+    except OSError:
+        return
+    while process.poll() is None:
+        threading.main_thread().join(0.1)
+        if not threading.main_thread().is_alive():  # napari has quit
+            process.terminate()
+            process.wait()

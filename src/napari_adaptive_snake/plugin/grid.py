@@ -1,0 +1,177 @@
+"""Where an image layer's pixels lie, and how to read one slice of it."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from napari.components import ViewerModel
+from napari.layers import Image, Layer
+
+from ..core.errors import InputError
+
+Plane = tuple[int, ...]
+
+
+@dataclass(frozen=True)
+class Axes:
+    """Which two of a layer's axes are rows and columns. The others index its slices."""
+
+    ndim: int
+    displayed: tuple[int, ...]
+
+    @classmethod
+    def last_two(cls, ndim: int) -> "Axes":
+        return cls(ndim, (ndim - 2, ndim - 1))
+
+    @property
+    def stacked(self) -> tuple[int, ...]:
+        return tuple(axis for axis in range(self.ndim) if axis not in self.displayed)
+
+    def lift(self, points: np.ndarray, plane: Plane) -> np.ndarray:
+        """(row, column) points of one slice, as coordinates along all the axes."""
+        vertices = np.empty((len(points), self.ndim))
+        vertices[:, self.displayed] = points
+        vertices[:, self.stacked] = plane
+        return vertices
+
+    def plane_of(self, vertices: np.ndarray) -> Plane | None:
+        """The slice that the vertices lie on, or None if they cut across slices."""
+        depth = vertices[:, self.stacked]
+        if (np.ptp(depth, axis=0) > 0.1).any():
+            return None
+        return tuple(int(index) for index in np.rint(depth[0]))
+
+
+class Grid:
+    """An image layer as it is displayed now. It holds no layer, so a worker may use it."""
+
+    def __init__(self, viewer: ViewerModel, image: Image | None) -> None:
+        if image is None:
+            raise InputError("Open an image first, with File > Open or File > Open Sample.")
+        if viewer.dims.ndisplay == 3:
+            raise InputError("Switch the viewer to 2D display: the snake works slice by slice.")
+        offset = viewer.dims.ndim - image.ndim
+        # Sorted, so that transposing the view does not change the result.
+        displayed = tuple(sorted(axis - offset for axis in viewer.dims.displayed))
+        if offset < 0 or displayed[0] < 0:
+            raise InputError(f"“{image.name}” is seen edge-on. Roll the axes until it faces you.")
+        self.name: str = image.name
+        self.axes = Axes(image.ndim, displayed)
+        self.placement = placement(image)
+        self._data = image.data[0] if image.multiscale else image.data
+        self.shape: tuple[int, ...] = tuple(self._data.shape[: image.ndim])
+        self._world_units = getattr(viewer.layers, "units", None)  # napari 0.6 ignores units
+        self._to_world = self._world_matrix(image)
+        self._from_world = np.linalg.inv(self._to_world)
+        self._slider = np.array(viewer.dims.point[offset:])
+        position = _apply(self._from_world, self._slider[None])
+        self.current_plane: Plane = self.axes.plane_of(position) or ()
+        self.spacing, self.unit = self._pixel_size(image)
+
+    @property
+    def plane_shape(self) -> tuple[int, ...]:
+        return tuple(self.shape[axis] for axis in self.axes.displayed)
+
+    def holds(self, plane: Plane) -> bool:
+        return all(0 <= i < self.shape[a] for i, a in zip(plane, self.axes.stacked, strict=True))
+
+    def pixels(self, plane: Plane) -> Any:
+        """One slice at full resolution. Nothing is read from a lazy array until it is indexed."""
+        if not self.holds(plane):
+            raise InputError(f"“{self.name}” has no slice there. Move the slider onto the image.")
+        if not plane:
+            return self._data
+        view = _LazySlice(self._data, self.axes, plane)
+        return view[:] if isinstance(self._data, np.ndarray) else view
+
+    def locate(self, layer: Layer, shapes: list[np.ndarray]) -> list[np.ndarray]:
+        """Another layer's coordinates in this image's pixels. Axes it lacks follow the sliders."""
+        to_world = self._world_matrix(layer)
+        shared = min(layer.ndim, self.axes.ndim)
+        located = []
+        for vertices in shapes:
+            world = np.tile(self._slider, (len(vertices), 1))
+            world[:, -shared:] = _apply(to_world, vertices)[:, -shared:]
+            # Rounding takes out the noise of the round trip when both layers share a grid.
+            located.append(_apply(self._from_world, world).round(9))
+        return located
+
+    def sliders_at(self, plane: Plane, ndim: int) -> dict[int, float]:
+        """The slider positions that show a slice, in a viewer with `ndim` axes."""
+        world = _apply(self._to_world, self.axes.lift(np.zeros((1, 2)), plane))[0]
+        return {axis + ndim - self.axes.ndim: world[axis] for axis in self.axes.stacked}
+
+    def _world_matrix(self, layer: Layer) -> np.ndarray:
+        matrix = world_matrix(layer)
+        if self._world_units is not None:
+            units = zip(layer.units, self._world_units[-layer.ndim :], strict=True)
+            matrix[:-1] *= [[(1 * own).to(world).magnitude] for own, world in units]
+        return matrix
+
+    def _pixel_size(self, image: Image) -> tuple[tuple[float, float], str]:
+        rows, columns = self.axes.displayed
+        sizes = np.linalg.norm(world_matrix(image)[:-1, :-1], axis=0)
+        height, width = (float(f"{sizes[axis]:.12g}") for axis in (rows, columns))
+        unit, other = image.units[rows], image.units[columns]
+        if other != unit and other.is_compatible_with(unit):
+            width = float((width * other).to(unit).magnitude)
+        if str(unit) in ("pixel", "dimensionless", "") or not other.is_compatible_with(unit):
+            return (height, width), "px" if height == width == 1 else "units"
+        return (height, width), f"{unit:~P}"
+
+
+def placement(image: Layer, ndim: int | None = None) -> dict[str, Any]:
+    """The keywords that put a new layer on an image's pixels, or on its last `ndim` axes."""
+    if ndim is not None and ndim < image.ndim:
+        affine = world_matrix(image)[-ndim - 1 :, -ndim - 1 :]
+        return {"affine": affine, "units": tuple(image.units[-ndim:])}
+    return {
+        "scale": np.array(image.scale),
+        "translate": np.array(image.translate),
+        "rotate": np.array(image.rotate),
+        "shear": np.array(image.shear),
+        "affine": np.array(image.affine.affine_matrix),
+        "units": tuple(image.units),
+    }
+
+
+def shifted_placement(image: Layer, origin: np.ndarray) -> dict[str, Any]:
+    """The keywords for a layer whose first pixel lies on the image's pixel `origin`."""
+    translate = np.linalg.solve(image.affine.affine_matrix, [*image.data_to_world(origin), 1])
+    return placement(image) | {"translate": translate[:-1]}
+
+
+def world_matrix(layer: Layer) -> np.ndarray:
+    """The homogeneous matrix from a layer's data to the world, in the layer's own units."""
+    matrix = np.eye(layer.ndim + 1)
+    origin = np.array(layer.data_to_world(np.zeros(layer.ndim)))
+    for axis, step in enumerate(np.eye(layer.ndim)):
+        matrix[:-1, axis] = np.array(layer.data_to_world(step)) - origin
+    matrix[:-1, -1] = origin
+    return matrix
+
+
+def _apply(matrix: np.ndarray, points: np.ndarray) -> np.ndarray:
+    return points @ matrix[:-1, :-1].T + matrix[:-1, -1]
+
+
+class _LazySlice:
+    """One slice of a stack. Indexing a zarr array directly would read the slice whole."""
+
+    def __init__(self, data: Any, axes: Axes, plane: Plane) -> None:
+        self._data = data
+        self._fixed = dict(zip(axes.stacked, plane, strict=True))
+        self.shape = tuple(n for axis, n in enumerate(data.shape) if axis not in self._fixed)
+        self.ndim = len(self.shape)
+        self.dtype = data.dtype
+
+    def __getitem__(self, key: Any) -> np.ndarray:
+        free = iter(key if isinstance(key, tuple) else (key,))
+        index = tuple(
+            self._fixed[axis] if axis in self._fixed else next(free, slice(None))
+            for axis in range(len(self._data.shape))
+        )
+        return np.asarray(self._data[index])
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
+        return np.asarray(self[:], dtype)

@@ -1,0 +1,143 @@
+"""What the snake widget asks of the core, in steps short enough to stop between. No Qt here."""
+
+import time
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import napari_adaptive_snake as nas
+
+from ..core.contour import Contour
+from ..core.errors import InputError
+from ..core.settings import Settings
+from . import compilation
+from .grid import Grid, Plane
+
+if TYPE_CHECKING:
+    from ..core.snake.evolution import Snake
+    from ..core.snake.result import Result
+
+_STEP_SECONDS = 0.02
+
+
+class Job:
+    """A run that can be watched, stopped and continued. A worker advances `steps`.
+
+    The worker only ever replaces `progress`, `activity` and `curves`, so the main thread may read
+    them at any time. It reads `results` once the worker has ended.
+    """
+
+    def __init__(self, grid: Grid, seeds: list[Contour], settings: Settings) -> None:
+        self.grid, self.seeds, self.settings = grid, seeds, settings
+        self.results: dict[Plane, Result] = {}
+        self.finished = False
+        self.progress = 0.0
+        self.activity = "Starting…"
+        self.curves: list[Contour] = []
+        self.steps = self._all_steps()
+
+    def contours(self) -> list[Contour]:
+        return [
+            replace(contour, plane=plane)
+            for plane in sorted(self.results)
+            for contour in self.results[plane].contours
+        ]
+
+    def wrap_up(self) -> None:
+        """Put unfinished work into `results`."""
+
+    def _all_steps(self) -> Iterator[None]:
+        while not compilation.start().ready.wait(_STEP_SECONDS):
+            yield
+        yield from self._work()
+        self.finished = True
+
+    def _work(self) -> Iterator[None]:
+        raise NotImplementedError
+
+
+class Segmentation(Job):
+    """Each seed evolves on the slice where it was drawn."""
+
+    _evolving: "tuple[Plane, Snake] | None" = None
+
+    def wrap_up(self) -> None:
+        if self._evolving is not None:
+            plane, snake = self._evolving
+            self.results[plane] = snake.result()
+
+    def _work(self) -> Iterator[None]:
+        planes: dict[Plane, list[Contour]] = {}
+        for seed in self.seeds:
+            planes.setdefault(seed.plane, []).append(seed)
+        for done, (plane, seeds) in enumerate(planes.items()):
+            where = f"Slice {describe(plane)}: " if plane else ""
+            try:
+                snake = nas.Snake(self.grid.pixels(plane), seeds, settings=self.settings)
+            except InputError as error:
+                raise InputError(f"{where}{error}") from None
+            self._evolving = plane, snake
+            for _ in _paced(snake):
+                self.curves = [replace(curve, plane=plane) for curve in snake.curves()]
+                self.progress = (done + 1 - snake.moving) / len(planes)
+                vertices = sum(len(curve.points) for curve in self.curves)
+                self.activity = f"{where}Iteration {snake.iterations:,}, {vertices:,} vertices."
+                yield
+            self.wrap_up()
+            self._evolving = None
+            if done + 1 < len(planes):
+                yield
+
+
+class Propagation(Job):
+    """The seeds of one slice are carried along a stack axis, each slice seeding the next.
+
+    `along` indexes a plane; `directions` holds 1 for forwards and -1 for backwards.
+    """
+
+    def __init__(
+        self,
+        grid: Grid,
+        seeds: list[Contour],
+        settings: Settings,
+        along: int,
+        directions: tuple[int, ...],
+    ) -> None:
+        super().__init__(grid, seeds, settings)
+        self.start = start = seeds[0].plane
+        length = grid.shape[grid.axes.stacked[along]]
+        self._routes = [
+            [
+                (*start[:along], index, *start[along + 1 :])
+                for index in range(start[along], length if step > 0 else -1, step)
+            ]
+            for step in directions
+        ]
+
+    def _work(self) -> Iterator[None]:
+        total = len({plane for route in self._routes for plane in route})
+        for route in self._routes:
+            images = (self.grid.pixels(plane) for plane in route)
+            results = nas.propagate(images, self.seeds, settings=self.settings)
+            for plane, result in zip(route, results, strict=False):
+                self.results[plane] = result
+                self.curves = [replace(contour, plane=plane) for contour in result.contours]
+                self.progress = len(self.results) / total
+                self.activity = f"Slice {describe(plane)}: {len(self.results)} of {total} done."
+                yield
+
+
+def describe(plane: Plane) -> str:
+    return ", ".join(map(str, plane))
+
+
+def _paced(snake: "Snake") -> Iterator[None]:
+    """Step the snake to its end, in batches that each take about `_STEP_SECONDS`."""
+    batch = 1
+    while True:
+        began = time.perf_counter()
+        if snake.step(batch):
+            return
+        quick = time.perf_counter() - began < _STEP_SECONDS
+        batch = batch * 2 if quick else max(1, batch // 2)
+        yield

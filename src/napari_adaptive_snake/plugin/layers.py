@@ -1,0 +1,208 @@
+"""Contours as layer data, and layer data as contours. Needs neither a viewer nor Qt."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import asdict, replace
+from typing import Any
+
+import numpy as np
+
+from ..core.contour import Contour
+from ..core.errors import InputError
+from ..core.polygons import by_object, numbered, to_polygons
+from ..core.raster import from_labels, to_mask
+from ..core.settings import Settings
+from .grid import Axes
+from .holes import join_rings, split_rings
+
+LayerData = tuple[Any, dict[str, Any], str]
+
+KEY = "adaptive_snake"
+"""The entry of `layer.metadata` in which the plugin says what a layer is and how it was made."""
+
+NEW_SHAPE = {"label": 0, "name": "", "category": ""}
+"""The features of a shape that the user adds: it belongs to no object yet."""
+
+SEED_STYLE = {"edge_color": "#00e5ff", "face_color": "#00e5ff40"}
+
+_PALETTE = np.array(
+    [
+        (1.0, 0.88, 0.1, 1),
+        (1.0, 0.4, 0.85, 1),
+        (0.35, 1.0, 0.4, 1),
+        (1.0, 0.55, 0.15, 1),
+        (0.45, 0.65, 1.0, 1),
+        (1.0, 0.35, 0.35, 1),
+        (0.75, 0.55, 1.0, 1),
+    ]
+)
+_MAX_LABEL_PIXELS = 2**29  # in one slice
+
+
+def tag(role: str, settings: Settings | None = None, **more: Any) -> dict[str, Any]:
+    """The metadata of a layer that the plugin makes."""
+    recorded = {} if settings is None else {"settings": asdict(settings)}
+    return {KEY: {"role": role, **recorded, **more}}
+
+
+def role_of(metadata: Mapping[str, Any]) -> str:
+    return metadata.get(KEY, {}).get("role", "")
+
+
+def recorded_settings(metadata: Mapping[str, Any]) -> Settings | None:
+    values = metadata.get(KEY, {}).get("settings")
+    return None if values is None else Settings().updated(**values)
+
+
+def label_colours(labels: Sequence[int] | np.ndarray) -> np.ndarray:
+    return _PALETTE[(np.asarray(labels, int) - 1) % len(_PALETTE)]
+
+
+def line_width(size: float) -> float:
+    """A width, in image pixels, that shows on a drawing of this size and hides little of it."""
+    return float(np.clip(size / 300, 0.4, 2.0))
+
+
+def to_shapes(contours: Iterable[Contour], axes: Axes) -> LayerData:
+    """One shape for each path, and one for each piece of an object with its holes."""
+    shapes: list[tuple[np.ndarray, Contour]] = []
+    for parts in by_object(contours).values():
+        rings = [part for part in parts if part.closed]
+        if any(ring.is_hole for ring in rings):
+            shapes += [(join_rings(polygon), rings[0]) for polygon in to_polygons(rings)]
+        else:
+            shapes += [(ring.points, ring) for ring in rings]
+        shapes += [(part.points, part) for part in parts if not part.closed]
+    sources = [source for _, source in shapes]
+    options: dict[str, Any] = {"ndim": axes.ndim, **_features(sources)}
+    if shapes:
+        colours = label_colours([source.label for source in sources])
+        options |= {
+            "shape_type": ["polygon" if source.closed else "path" for source in sources],
+            "edge_color": colours,
+            "face_color": colours * (1, 1, 1, 0.25),
+            "edge_width": line_width(_extent([points for points, _ in shapes])),
+            "opacity": 1.0,
+        }
+    return [axes.lift(points, source.plane) for points, source in shapes], options, "shapes"
+
+
+def to_points(marks: list[Contour], axes: Axes) -> LayerData:
+    """A Points layer of one-point contours."""
+    data = np.vstack([axes.lift(mark.points, mark.plane) for mark in marks])
+    return data, {"face_color": SEED_STYLE["edge_color"], **_features(marks)}, "points"
+
+
+def to_vertices(contours: list[Contour], axes: Axes) -> LayerData:
+    """Every vertex as a dot, which shows where the metric asks for many."""
+    size = 2.2 * line_width(_extent([contour.points for contour in contours]))
+    data = np.vstack([axes.lift(contour.points, contour.plane) for contour in contours])
+    return data, {"size": size, "face_color": "white", "border_color": "black"}, "points"
+
+
+def to_vectors(contours: Iterable[Contour], axes: Axes) -> np.ndarray:
+    """Every edge as a vector. Vectors need no triangulation, so they redraw at once."""
+    edges = [np.empty((0, 2, axes.ndim))]
+    for contour in contours:
+        path = axes.lift(contour.points, contour.plane)
+        path = np.vstack([path, path[:1]]) if contour.closed else path
+        edges.append(np.stack([path[:-1], np.diff(path, axis=0)], axis=1))
+    return np.concatenate(edges)
+
+
+def to_label_image(contours: list[Contour], axes: Axes, shape: tuple[int, ...]) -> np.ndarray:
+    """A label image as large as the image. Only the pixels under objects are ever written."""
+    too_large = InputError("The image is too large for a Labels layer. Save the outlines instead.")
+    plane_shape = tuple(shape[axis] for axis in axes.displayed)
+    if plane_shape[0] * plane_shape[1] > _MAX_LABEL_PIXELS:
+        raise too_large
+    objects = by_object(contours)
+    dtype = np.promote_types(np.uint16, np.min_scalar_type(max(label for _, label in objects)))
+    try:
+        labels = np.zeros(shape, dtype)
+    except MemoryError:
+        raise too_large from None
+    slices = np.moveaxis(labels, axes.displayed, (-2, -1))
+    for (plane, label), parts in objects.items():
+        window, mask = to_mask(parts, plane_shape)
+        slices[plane][window][mask] = label
+    return labels
+
+
+def from_shapes(
+    shapes: Sequence[np.ndarray], kinds: Sequence[str], identities: list[dict[str, Any]], axes: Axes
+) -> list[list[Contour]]:
+    """The contours of each shape. One that cuts across slices, or encloses nothing, has none.
+
+    `kinds` holds napari's shape types, or "point".
+    """
+    converted: list[list[Contour]] = []
+    for vertices, kind, identity in zip(shapes, kinds, identities, strict=True):
+        plane = axes.plane_of(vertices)
+        points = np.asarray(vertices, float)[:, axes.displayed]
+        closed = kind not in ("point", "line", "path")
+        if plane is None:
+            rings = []
+        elif closed:
+            rings = split_rings(_ellipse(points) if kind == "ellipse" else points)
+        else:
+            rings = [(points, False)]
+        converted.append(
+            [Contour(ring, closed, hole, plane=plane or (), **identity) for ring, hole in rings]
+        )
+    return converted
+
+
+def from_label_image(
+    labels: np.ndarray, axes: Axes, only: frozenset[int] | None
+) -> tuple[list[np.ndarray], list[dict[str, Any]]]:
+    """The painted regions of every slice as polygons, and the label of each."""
+    slices = np.moveaxis(labels, axes.displayed, (-2, -1))
+    contours = []
+    for plane in np.ndindex(slices.shape[:-2]):
+        painted = slices[plane]
+        if only is not None:
+            painted = np.where(np.isin(painted, list(only)), painted, 0)
+        if painted.any():
+            contours += [replace(contour, plane=plane) for contour in from_labels(painted)]
+    shapes, options, _ = to_shapes(contours, axes)
+    return shapes, [{"label": int(label)} for label in options["features"]["label"]]
+
+
+def identify(count: int, features: Any, metadata: Mapping[str, Any]) -> list[dict[str, Any]]:
+    """The label, name and category of each shape. Unlabelled ones are numbered in order.
+
+    A "label" column counts only in the plugin's own layers: elsewhere it often holds a class.
+    """
+    columns = {name: list(features[name]) for name in NEW_SHAPE if name in features}
+    if role_of(metadata) != "outlines":
+        columns.pop("label", None)
+    labels = [
+        int(label) if isinstance(label, int | float | np.number) and 1 <= label < 2**32 else 0
+        for label in columns.pop("label", [0] * count)
+    ]
+    blank = Contour(np.zeros((1, 2)))
+    return [
+        {"label": mark.label}
+        | {name: column[i] for name, column in columns.items() if isinstance(column[i], str)}
+        for i, mark in enumerate(numbered(replace(blank, label=label) for label in labels))
+    ]
+
+
+def _features(contours: list[Contour]) -> dict[str, Any]:
+    features = {
+        name: np.array([getattr(c, name) for c in contours], int if name == "label" else object)
+        for name in NEW_SHAPE
+    }
+    return {"features": features, "feature_defaults": dict(NEW_SHAPE)}
+
+
+def _extent(shapes: list[np.ndarray]) -> float:
+    return float(np.ptp(np.vstack(shapes), axis=0).max())
+
+
+def _ellipse(corners: np.ndarray) -> np.ndarray:
+    """napari keeps an ellipse as the corners of its box, which may be rotated or sheared."""
+    radii = (corners[[1, 3]] - corners[0]) / 2
+    count = int(np.clip(8 * np.sqrt(np.abs(radii).max()), 24, 1024))  # within about 0.1 px
+    angles = np.linspace(0, 2 * np.pi, count, endpoint=False)
+    return corners.mean(axis=0) + np.column_stack([np.cos(angles), np.sin(angles)]) @ radii

@@ -1,0 +1,229 @@
+"""The Metric widget: see what the snake will see, and choose s_ref by eye."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from magicgui.widgets import CheckBox, ComboBox, Slider
+from napari.viewer import Viewer
+from qtpy.QtCore import QTimer
+from qtpy.QtWidgets import QSlider
+
+from ..core.errors import InputError
+from ..core.settings import Settings
+from . import compilation
+from .form import Rows, SettingsForm, group
+from .grid import Grid
+from .layers import LayerData
+from .metric_layers import ELLIPSES, PREVIEW, Region, inspect, threshold
+from .panel import Fold, ImageChoice, Panel, add_quietly, find, remove_quietly, side_by_side
+from .runner import Runner
+
+_NOTCHES = 1000
+_SETTLE_MS = 300
+_PLACEMENT = ("scale", "translate", "rotate", "shear", "affine", "units")
+
+
+class MetricWidget(Panel):
+    """Adds s, κ and the metric of the displayed slice as layers, and updates them in place."""
+
+    def __init__(self, napari_viewer: Viewer) -> None:
+        super().__init__()
+        self._viewer = napari_viewer
+        self._runner = Runner(self.native)
+        self._layers: dict[str, str] = {}
+        self._inspected: tuple[str, Settings] | None = None
+        self._s_max = 1.0
+        self._settle = QTimer(self.native)
+        self._settle.setSingleShot(True)
+        self._settle.timeout.connect(self._on_settled)
+
+        self.image = ImageChoice(napari_viewer)
+        self.form = SettingsForm(["detail", *group("metric")])
+        self._make_controls()
+        rows = self.form.place(Rows([("Image", self.image)]), ["detail"])
+        self._viewing = Rows([("Show", self.map)])
+        self.form.place(self._viewing, ["s_ref"])
+        self._viewing.add_row("", self.s_ref_slider)
+        self._viewing.add_row("", side_by_side(self.preview, self.ellipses))
+        self._others = [name for name in group("metric") if name != "s_ref"]
+        self._fold = Fold("Metric settings", self.form.place(Rows(), self._others))
+        comparison = Fold("Compare curvature estimators", self.naive, self.rieger)
+        self.assemble(
+            [rows, self.compute_button, self._viewing, self.use_button], [self._fold, comparison]
+        )
+        for control in self.form.controls.values():
+            control.changed.connect(self._show_count)
+        self.form.controls["s_ref"].native.editingFinished.connect(self._on_s_ref_typed)
+        self.image.changed.connect(self._forget)
+        self._forget()
+
+    @property
+    def running(self) -> bool:
+        return self._runner.running or self._settle.isActive()
+
+    def compute(self) -> None:
+        self._settle.stop()
+        grid = Grid(self._viewer, self.image.layer)
+        self.form.set_unit(grid.unit)
+        region, settings = Region.of(self.image.layer, grid), self.form.settings(grid.spacing)
+        wanted = {"naive": self.naive.value, "rieger": self.rieger.value}
+        estimators = tuple(name for name, ticked in wanted.items() if ticked)
+        outcome: list[Any] = []
+
+        def steps() -> Iterator[None]:
+            while not compilation.start().ready.wait(0.02):
+                yield
+            field, layers = inspect(region, settings, estimators)
+            outcome.extend([field.settings, float(field.strength.max()), layers])
+
+        def show(error: Exception | None) -> None:
+            with self.status.reporting():
+                if error is not None:
+                    raise error
+                self._show(region, *outcome)
+
+        self.status.say("Computing…")
+        self._runner.start(steps(), show)
+
+    def cancel(self) -> None:
+        self._settle.stop()
+        self._runner.abandon()
+
+    def _make_controls(self) -> None:
+        self.compute_button = self.status.button(
+            "Compute", "Measure the displayed slice, and add or update the layers.", self.compute
+        )
+        self.use_button = self.status.button(
+            "Use in the snake", "Give the Snake widget exactly this metric.", self._use
+        )
+        self.map = ComboBox(choices=self._maps, tooltip="The map to show over the image.")
+        self.s_ref_slider = Slider(
+            min=1,
+            max=_NOTCHES,
+            readout=False,
+            tooltip="Drag until the green covers the contours that you want, and little else.",
+        )
+        self.preview = CheckBox(value=True, text="Preview", tooltip="Green where s exceeds s_ref.")
+        self.ellipses = CheckBox(
+            text="Ellipses", tooltip="All the radii of an ellipse are equally long in the metric."
+        )
+        self.naive = CheckBox(text="Naive", tooltip="Also compute the curvature of the isophotes.")
+        self.rieger = CheckBox(text="Rieger", tooltip="Also compute Rieger's curvature.")
+        for control in (self.map, self.preview, self.ellipses):
+            control.changed.connect(self._show_chosen)
+        for control in (self.naive, self.rieger):
+            control.changed.connect(self._compute_soon)
+        self.s_ref_slider.changed.connect(self._on_slider)
+
+    def _maps(self, _: Any) -> list[str]:
+        return ["image only", *(t for t in self._layers if t not in (PREVIEW, ELLIPSES))]
+
+    def _show(
+        self, region: Region, used: Settings, s_max: float, layers: dict[str, LayerData]
+    ) -> None:
+        for title in self._layers.keys() - layers.keys():
+            remove_quietly(self._viewer, self._layers.pop(title))
+        is_first = not self._layers
+        for title, layer_data in layers.items():
+            self._put(title, *layer_data)
+        with self.map.changed.blocked():
+            self.map.reset_choices()
+            if is_first:
+                self.map.value = "strength s"
+        self._show_chosen()
+        self._inspected, self._s_max = (self.image.value, used), s_max or 1.0
+        self.form.show_automatic(used)
+        with self.s_ref_slider.changed.blocked():
+            notch = round(_NOTCHES * ((used.s_ref or 0) / self._s_max) ** 0.5)
+            self.s_ref_slider.value = min(max(notch, 1), _NOTCHES)
+        self.s_ref_slider.enabled = self.use_button.enabled = True
+        part = "" if region.is_whole else " This image is large, so only the part in view is shown."
+        self.status.say(f"Drag the slider until the green covers the contours you want.{part}")
+
+    def _put(self, title: str, data: Any, options: dict[str, Any], kind: str) -> None:
+        """Update a layer, keeping the user's colours, or add it beneath the overlays."""
+        layer = find(self._viewer, self._layers.get(title))
+        if layer is not None and layer.ndim == len(options["scale"]):
+            layer.data = data
+            for name in ("metadata", "edge_width", *_PLACEMENT):
+                if name in options:
+                    setattr(layer, name, options[name])
+            if kind == "image":
+                _set_limits(layer, options["contrast_limits"])
+            return
+        remove_quietly(self._viewer, self._layers.get(title))
+        layer = add_quietly(self._viewer, data, options | {"name": title, "visible": False}, kind)
+        self._layers[title] = str(layer.unique_id)
+        ids = [str(other.unique_id) for other in self._viewer.layers]
+        beneath = {self.image.value} | {
+            layer_id
+            for other, layer_id in self._layers.items()
+            if other != title and (title in (PREVIEW, ELLIPSES) or other not in (PREVIEW, ELLIPSES))
+        }
+        top = max(index for index, layer_id in enumerate(ids) if layer_id in beneath)
+        active = self._viewer.layers.selection.active
+        self._viewer.layers.move(len(ids) - 1, top + 1)
+        self._viewer.layers.selection.active = active
+
+    def _show_chosen(self) -> None:
+        overlays = {PREVIEW: self.preview.value, ELLIPSES: self.ellipses.value}
+        for title, layer_id in self._layers.items():
+            layer = find(self._viewer, layer_id)
+            visible = overlays.get(title, title == self.map.value)
+            if layer is not None and layer.visible != visible:
+                layer.visible = visible
+
+    def _on_slider(self) -> None:
+        # Squared, because faint contours need the finer steps.
+        s_ref = self._s_max * (self.s_ref_slider.value / _NOTCHES) ** 2
+        self.form.controls["s_ref"].set_number(s_ref)
+        self.preview.value = True
+        if (layer := find(self._viewer, self._layers.get(PREVIEW))) is not None:
+            _set_limits(layer, threshold(s_ref))
+        self._compute_soon()
+
+    def _on_s_ref_typed(self) -> None:
+        if self.form.controls["s_ref"].native.isModified():
+            self.form.controls["s_ref"].native.setModified(False)
+            self._compute_soon()
+
+    def _compute_soon(self) -> None:
+        if self._inspected is not None:
+            self._runner.abandon()
+            self._settle.start(_SETTLE_MS)
+
+    def _on_settled(self) -> None:
+        if self.s_ref_slider.native.findChild(QSlider).isSliderDown():
+            self._settle.start(_SETTLE_MS)
+            return
+        with self.status.reporting():
+            self.compute()
+
+    def _use(self) -> None:
+        if self._inspected is None or self.running:
+            raise InputError("Wait until the metric has been computed.")
+        image_id, settings = self._inspected
+        dock, snake = self._viewer.window.add_plugin_dock_widget("napari-adaptive-snake", "Snake")
+        snake.use_metric(find(self._viewer, image_id), settings)
+        dock.show()
+        dock.raise_()
+
+    def _forget(self) -> None:
+        """The layers stay until the next Compute, but they no longer describe the chosen image."""
+        self.cancel()
+        self._inspected = None
+        self.form.show_automatic(None)
+        self.s_ref_slider.enabled = self.use_button.enabled = False
+        if self.image.layer is None:
+            self.status.say("Open an image to begin.")
+        else:
+            self.status.say("Press Compute to see where the snake will put its vertices.")
+
+    def _show_count(self) -> None:
+        self._fold.show_count(self.form.count_changed(self._others))
+
+
+def _set_limits(layer: Any, limits: tuple[float, float]) -> None:
+    """Set contrast limits, with room on napari's slider to change them by hand."""
+    layer.contrast_limits = limits
+    layer.contrast_limits_range = (0.0, 2 * limits[1])

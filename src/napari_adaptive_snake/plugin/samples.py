@@ -1,0 +1,26 @@
+"""The entries of File > Open Sample."""
+
+import numpy as np
+
+from ..core import samples
+from ..core.settings import Settings
+from .layers import SEED_STYLE, LayerData, line_width, tag
+
+
+def coins() -> list[LayerData]:
+    return _layers("coins", *samples.coins(), preset="objects")
+
+
+def retina() -> list[LayerData]:
+    return _layers("retina", *samples.retina(), preset="vessels")
+
+
+def _layers(name: str, image: np.ndarray, seeds: list[np.ndarray], preset: str) -> list[LayerData]:
+    options = {
+        "name": f"{name} seeds",
+        "shape_type": "polygon",
+        "edge_width": line_width(max(image.shape)),
+        "metadata": tag("seeds", Settings(preset=preset)),
+        **SEED_STYLE,
+    }
+    return [(image, {"name": name}, "image"), (seeds, options, "shapes")]

@@ -1,0 +1,111 @@
+"""Which layer seeds the snake, and the buttons that start a new one."""
+
+from typing import Any
+
+import numpy as np
+from magicgui.widgets import CheckBox
+from napari.components import ViewerModel
+from napari.layers import Labels, Layer, Points, Shapes
+
+from ..core.errors import InputError
+from .grid import Grid
+from .layers import SEED_STYLE, line_width, role_of, tag
+from .panel import LayerChoice
+from .seeds import selection_of
+
+
+class SeedPicker(LayerChoice):
+    """The seed layer. It follows the layer that the user last opened or drew in."""
+
+    def __init__(self, viewer: ViewerModel) -> None:
+        self.following = True
+        self.only_selected = CheckBox(
+            visible=False, tooltip="Leave the other seeds out of the run."
+        )
+        self._unfinished: Any = None
+        super().__init__(
+            viewer, _can_seed, "A Shapes, Points or Labels layer that marks each object roughly."
+        )
+        self.changed.connect(self._show_selection)
+
+    @property
+    def selection(self) -> frozenset[int] | None:
+        """The seeds to run on, or None for all of them."""
+        self._show_selection()
+        return selection_of(self.layer) if self.only_selected.value else None
+
+    def is_drawing(self) -> bool:
+        """Whether a shape is still following the mouse."""
+        active = self._viewer.layers.selection.active
+        return (
+            active is not None
+            and active.unique_id == self._unfinished
+            and active.mode.startswith("add_")
+        )
+
+    def start_layer(self, grid: Grid, points: bool) -> None:
+        """Hand the user a tool on a layer that lies on the image. It replaces an empty one."""
+        size = max(grid.plane_shape)
+        layer = self.layer
+        if layer is not None and role_of(layer.metadata) == "seeds" and not len(layer.data):
+            del self._viewer.layers[layer.name]
+        options = {"name": f"{grid.name} seeds", "metadata": tag("seeds"), **grid.placement}
+        if points:
+            layer = self._viewer.add_points(
+                np.empty((0, grid.axes.ndim)),
+                size=5 * line_width(size),
+                face_color=SEED_STYLE["edge_color"],
+                **options,
+            )
+        else:
+            layer = self._viewer.add_shapes(
+                ndim=grid.axes.ndim, edge_width=line_width(size), **SEED_STYLE, **options
+            )
+        layer.mode = "add" if points else "add_polygon_lasso"
+
+    def checked_layer(self) -> Any:
+        if self.layer is None:
+            raise InputError("There are no seeds. Press Draw or Click, and mark each object.")
+        if self.is_drawing():
+            raise InputError(
+                "A shape is unfinished. Double-click on the image to close it, then press Run."
+            )
+        return self.layer
+
+    def _watch(self, layer: Layer) -> None:
+        super()._watch(layer)
+        if isinstance(layer, Labels):
+            layer.events.paint.connect(self._on_edit)
+            layer.events.selected_label.connect(self._show_selection)
+        elif _can_seed(layer):
+            layer.events.data.connect(self._on_edit)
+            layer.events.highlight.connect(self._show_selection)
+            layer.events.mode.connect(self._show_selection)
+
+    def _on_inserted(self, event: Any) -> None:
+        super()._on_inserted(event)
+        if self.following and not isinstance(event.value, Labels):
+            self.choose(event.value)
+
+    def _on_edit(self, event: Any) -> None:
+        action = str(getattr(event, "action", ""))
+        if action in ("adding", "added"):
+            self._unfinished = event.source.unique_id if action == "adding" else None
+        if self.following and str(event.source.unique_id) != self.value:
+            self.choose(event.source)
+
+    def _show_selection(self, _: Any = None) -> None:
+        """Offer to run on the selection whenever the user has made one on purpose."""
+        layer, text = self.layer, ""
+        if isinstance(layer, Labels):
+            text = f"Only label {layer.selected_label}" if layer.selected_label else ""
+        elif layer is not None and layer.selected_data and not layer.mode.startswith("add"):
+            text = f"Only the {len(layer.selected_data)} selected"
+        self.only_selected.text = text
+        self.only_selected.native.setVisible(bool(text))
+        if not text:
+            self.only_selected.value = False
+
+
+def _can_seed(layer: Layer) -> bool:
+    return isinstance(layer, Shapes | Points | Labels) and role_of(layer.metadata) != "vertices"

@@ -1,0 +1,67 @@
+"""The controls that carry outlines through a stack. They show only when the image is one."""
+
+from collections.abc import Callable
+from typing import Any
+
+from magicgui.widgets import ComboBox
+from napari.components import ViewerModel
+
+from ..core.errors import InputError
+from .form import Rows
+from .grid import Grid, Plane
+from .panel import Fold, ImageChoice, Status
+
+_DIRECTIONS = {"both ways": (1, -1), "forwards": (1,), "backwards": (-1,)}
+
+
+class StackControls:
+    """Calls `propagate` with the index of an axis within a plane, and the directions."""
+
+    def __init__(
+        self,
+        viewer: ViewerModel,
+        image: ImageChoice,
+        status: Status,
+        propagate: Callable[[int, tuple[int, ...]], None],
+    ) -> None:
+        self._viewer, self._image = viewer, image
+        self.along = ComboBox(choices=self._axes, tooltip="The slider to follow: time or depth.")
+        self.direction = ComboBox(
+            choices=list(_DIRECTIONS), tooltip="Which way to go from the displayed slice."
+        )
+        self.button = status.button(
+            "Propagate",
+            "Outline the seeds of this slice, and let each slice seed the next. Objects keep their "
+            "labels as they move and divide.",
+            lambda: propagate(self.along.value or 0, _DIRECTIONS[self.direction.value]),
+        )
+        rows = Rows([("Along", self.along), ("Direction", self.direction)])
+        self.fold = Fold("Through the stack", rows, self.button)
+        image.changed.connect(self._update)
+        for name in ("order", "ndisplay", "ndim", "axis_labels"):
+            getattr(viewer.dims.events, name).connect(self._update)
+        self.fold.toggle.setChecked(True)
+        self._update()
+
+    def go_to(self, grid: Grid, plane: Plane) -> None:
+        """Move the viewer's sliders to a slice."""
+        for axis, position in grid.sliders_at(plane, self._viewer.dims.ndim).items():
+            self._viewer.dims.set_point(axis, position)
+
+    def _update(self, _: Any = None) -> None:
+        self.along.reset_choices()
+        self.fold.offer(bool(self.along.choices))
+
+    def _axes(self, _: Any) -> list[tuple[str, int]]:
+        """The stack's axes, longest first: a short one is more often the channel."""
+        try:
+            grid = Grid(self._viewer, self._image.layer)
+        except InputError:
+            return []
+        names = self._viewer.dims.axis_labels[-grid.axes.ndim :]
+        axes = sorted(enumerate(grid.axes.stacked), key=lambda pair: -grid.shape[pair[1]])
+        return [
+            (f"axis {names[axis]} ({grid.shape[axis]} slices)", index)
+            for index, axis in axes
+            if grid.shape[axis] > 1
+        ]
