@@ -1,0 +1,53 @@
+"""Parse the command line, run a command, and turn what goes wrong into one line."""
+
+import argparse
+import io
+import sys
+from collections.abc import Sequence
+from importlib.metadata import version
+from typing import NoReturn
+
+from ..core.errors import InputError
+from . import batch, demo, metric, segment
+
+_COMMANDS = {"segment": segment, "batch": batch, "metric": metric, "demo": demo}
+_BAD_INPUT, _INTERRUPTED = 2, 130
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message}. See {self.prog} --help.")
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = _Parser(
+        prog="adaptive-snake", description="Turn roughly drawn shapes into exact outlines."
+    )
+    parser.add_argument("--version", action="version", version=version("napari-adaptive-snake"))
+    commands = parser.add_subparsers(dest="command", required=True)
+    for name, module in _COMMANDS.items():
+        # No abbreviations: a script that used one would break when a setting is added.
+        module.add_arguments(
+            commands.add_parser(
+                name, help=module.SUMMARY, description=module.SUMMARY, allow_abbrev=False
+            )
+        )
+    return parser
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run a command and return its exit code."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # Help has Greek; a pipe may not.
+    try:
+        arguments = build_parser().parse_args(argv)
+        return _COMMANDS[arguments.command].run(arguments)
+    except InputError as error:
+        message = " ".join(str(error).splitlines())
+    except MemoryError:
+        message = "There is not enough memory for this image. Crop it, or use one plane."
+    except KeyboardInterrupt:
+        print("adaptive-snake: interrupted", file=sys.stderr)
+        return _INTERRUPTED
+    print(f"adaptive-snake: error: {message}", file=sys.stderr)
+    return _BAD_INPUT

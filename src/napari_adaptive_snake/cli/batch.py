@@ -1,0 +1,178 @@
+"""`adaptive-snake batch`"""
+
+import argparse
+import sys
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+from tqdm import tqdm
+
+from ..core.errors import InputError
+from ..core.formats import WRITE_SUFFIXES, write_table
+from ..core.formats.disk import naming
+from ..core.measurements import join_tables
+from . import flags, receipts, scheduling
+from .folder import Folder
+from .job import Job, Report, counted
+from .outputs import Outputs, same_file
+from .seeds import PLANE_HELP
+
+SUMMARY = "Outline the seeded objects of every image in a folder."
+_OUTLINES, _LABELS, _OVERLAYS, _RECEIPTS = "outlines", "labels", "overlays", ".receipts"
+_MEASUREMENTS, _SUMMARY = "measurements.csv", "summary.csv"
+
+
+@dataclass(frozen=True)
+class _Outcome:
+    status: str
+    report: Report = field(default_factory=Report)
+    error: str = ""
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.usage = "%(prog)s FOLDER --output FOLDER [--seeds PATH] [options]"
+    add = parser.add_argument
+    add("folder", type=Path, metavar="FOLDER", help="The images. Subfolders are left out.")
+    add("--output", type=Path, required=True, metavar="FOLDER", help="Where the results go.")
+    add(
+        "--seeds",
+        type=Path,
+        metavar="PATH",
+        help="One file for all images, or a folder where the seeds of a.tif are called a.zip, "
+        "a.geojson, a_seeds.tif or the like. (default: the images' folder)",
+    )
+    add("--pattern", default="*", help="Take only the images whose names match, such as '*.tif'.")
+    add(
+        "--format",
+        choices=[suffix[1:] for suffix in WRITE_SUFFIXES],
+        default="geojson",
+        help="The format of the outlines. (default: geojson)",
+    )
+    add("--labels", action="store_true", help="Also write label images.")
+    add("--overlay", action="store_true", help="Also write pictures of the outlines.")
+    add("--redo", action="store_true", help="Run finished images again.")
+    where = parser.add_mutually_exclusive_group()
+    where.add_argument(
+        "--workers",
+        type=flags.whole_number(1),
+        metavar="N",
+        help="Images to run at once. Lower it if memory runs out. (default: one per core)",
+    )
+    where.add_argument(
+        "--scheduler",
+        metavar="ADDRESS",
+        help="Run on a Dask cluster, whose workers must see the files at the same paths.",
+    )
+    flags.add_channel_and_plane(parser, PLANE_HELP)
+    flags.add_settings(parser)
+
+
+def run(arguments: argparse.Namespace) -> int:
+    settings = flags.chosen_settings(arguments)
+    images, output = arguments.folder.absolute(), arguments.output.absolute()
+    seeds = arguments.seeds.absolute() if arguments.seeds else images
+    folder = Folder(images, seeds, arguments.pattern)
+    _prepare(output, arguments, [images, seeds, arguments.settings])
+
+    outcomes: dict[str, _Outcome] = {}
+    tasks: dict[str, Callable[[], _Outcome]] = {}
+    for image in folder.images:
+        name = folder.name_for(image)
+        outputs = Outputs(
+            outlines=output / _OUTLINES / f"{name}.{arguments.format}",
+            labels=output / _LABELS / f"{name}.tif" if arguments.labels else None,
+            overlay=output / _OVERLAYS / f"{name}.png" if arguments.overlay else None,
+        )
+        try:
+            own_seeds = folder.seeds_for(image)
+        except InputError as error:
+            outcomes[image.name] = _failure(error)
+            continue
+        job = Job(image, own_seeds, outputs, settings, arguments.channel, arguments.plane)
+        receipt = output / _RECEIPTS / f"{name}.json"
+        tasks[image.name] = partial(_attempt, job, receipt, arguments.redo)
+
+    with tqdm(total=len(folder.images), initial=len(outcomes), unit="image", delay=0.5) as bar:
+
+        def done(name: str, result: _Outcome | Exception) -> None:
+            outcomes[name] = _failure(result) if isinstance(result, Exception) else result
+            bar.update()
+
+        if arguments.scheduler:
+            scheduling.run_on_cluster(tasks, done, arguments.scheduler)
+        else:
+            scheduling.run_here(tasks, done, arguments.workers)
+    return _summarise(dict(sorted(outcomes.items())), arguments.output)
+
+
+def _prepare(output: Path, arguments: argparse.Namespace, inputs: list[Path | None]) -> None:
+    folders = (
+        [_OUTLINES, _RECEIPTS] + [_LABELS] * arguments.labels + [_OVERLAYS] * arguments.overlay
+    )
+    for name in *folders, _MEASUREMENTS, _SUMMARY:
+        if any(source and same_file(output / name, source) for source in inputs):
+            raise InputError(
+                f"{output / name} is an input, and would be overwritten. Choose another --output."
+            )
+    with naming("write", output):
+        if not (output / _RECEIPTS).is_dir():
+            for name in _OUTLINES, _LABELS, _OVERLAYS, _MEASUREMENTS, _SUMMARY:
+                if (output / name).exists():
+                    raise InputError(
+                        f"It already has {name}, which no batch wrote. Choose another --output."
+                    )
+        for name in folders:
+            (output / name).mkdir(parents=True, exist_ok=True)
+
+
+def _attempt(job: Job, receipt: Path, redo: bool) -> _Outcome:
+    try:
+        mark = receipts.fingerprint(job)
+        if not redo and (earlier := receipts.load(receipt, job, mark)):
+            return _Outcome("skipped", earlier)
+        receipt.unlink(missing_ok=True)
+        report = job.run(measured=True)
+        receipts.save(receipt, job, mark, report)
+        return _Outcome("done", report)
+    except Exception as error:  # Whatever one image does, the others go on.
+        return _failure(error)
+
+
+def _failure(error: Exception) -> _Outcome:
+    message = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
+    return _Outcome("failed", error=" ".join(message.splitlines()))
+
+
+def _summarise(outcomes: dict[str, _Outcome], output: Path) -> int:
+    for name, outcome in outcomes.items():
+        for warning in outcome.report.warnings:
+            print(f"adaptive-snake: warning: {name}: {warning}", file=sys.stderr)
+    for name, outcome in outcomes.items():
+        if outcome.error:
+            print(f"adaptive-snake: failed: {name}: {outcome.error}", file=sys.stderr)
+
+    tables = [
+        {"image": np.full(len(outcome.report.table["label"]), name)} | outcome.report.table
+        for name, outcome in outcomes.items()
+        if not outcome.error
+    ]
+    write_table(output / _MEASUREMENTS, join_tables(tables) or {"image": np.empty(0)})
+    write_table(
+        output / _SUMMARY,
+        {
+            "image": list(outcomes),
+            "status": [outcome.status for outcome in outcomes.values()],
+            "objects": ["" if o.error else str(o.report.objects) for o in outcomes.values()],
+            "message": [o.error or " ".join(o.report.warnings) for o in outcomes.values()],
+        },
+    )
+    count = Counter(outcome.status for outcome in outcomes.values())
+    print(
+        f"{counted(len(outcomes), 'image')}: {count['done']} done, {count['skipped']} skipped as "
+        f"finished, {count['failed']} failed. See {output / _SUMMARY}"
+    )
+    return 1 if count["failed"] else 0
