@@ -163,7 +163,7 @@ def write(contours: list[Contour], settings: Settings | None, axes: str | None) 
 
 
 def _features(parts: list[Contour], axes: str | None) -> Iterator[_Json]:
-    """One feature for each kind of geometry in the object, since QuPath cannot mix them."""
+    """A feature for the object's area, one for each path, and one for its points."""
     first = parts[0]
     plane = tuple(map(int, first.plane))
     properties: _Json = {"objectType": "annotation", "label": int(first.label), "plane": plane}
@@ -176,23 +176,19 @@ def _features(parts: list[Contour], axes: str | None) -> Iterator[_Json]:
     # Shift first: rounding in the shift could spoil rings that were valid before it.
     shifted = [replace(part, points=to_xy(part.points, CORNERS)) for part in parts]
     polygons, paths, points = split_by_kind(shifted)
-    members = {
-        "Polygon": [[[*ring.tolist(), ring[0].tolist()] for ring in rings] for rings in polygons],
-        "LineString": [path.tolist() for path in paths],
-        "Point": [point.tolist() for point in points],
-    }
-    if len(paths) > 1:  # QuPath has no object made of several lines.
-        geometries = [("LineString", path) for path in members.pop("LineString")]
-    else:
-        geometries = []
-    geometries[:0] = [
-        (f"Multi{kind}", items) if items[1:] else (kind, items[0])
-        for kind, items in members.items()
-        if items
+    areas = [[[*ring.tolist(), ring[0].tolist()] for ring in rings] for rings in polygons]
+    groups = [
+        ("Polygon", areas),
+        *(("LineString", [path.tolist()]) for path in paths),
+        ("Point", [point.tolist() for point in points]),
     ]
     time, depth = time_and_depth(plane, axes)
-    for kind, coordinates in geometries:
-        geometry = {"type": kind, "coordinates": coordinates}
+    for kind, items in groups:
+        if not items:
+            continue
+        geometry: _Json = {"type": f"Multi{kind}", "coordinates": items}
+        if len(items) == 1:
+            geometry = {"type": kind, "coordinates": items[0]}
         if time or depth:
             geometry["plane"] = {"c": -1, "z": depth, "t": time}
         yield {"type": "Feature", "geometry": geometry, "properties": properties}

@@ -117,10 +117,10 @@ def _headed(cells: list[str], delimiter: str, line: int) -> Layout | None:
         return None
     if "contour" not in columns and "index" in names:
         columns["index"] = names.index("index")
-    if "area" in names and "contour" not in columns and "label" not in columns:
+    if "area" in names and "contour" not in columns:
         raise InputError(
-            "It is a table of measurements, with an area on each row. To use its x and y as "
-            "points, add a contour column with a different number on each row."
+            "It looks like a table of measurements, with an area on each row. To use its x and y, "
+            "add a contour column that numbers the outlines or points."
         )
     for role in "x", "y":
         name, unit = headings[columns[role]]
