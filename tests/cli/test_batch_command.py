@@ -1,0 +1,133 @@
+"""`batch`, on this computer's cores and on a cluster of worker processes."""
+
+import csv
+import socket
+from pathlib import Path
+
+import numpy as np
+import PIL.Image
+import pytest
+import tifffile
+from distributed import LocalCluster
+
+from napari_adaptive_snake import Contour, write_contours
+from napari_adaptive_snake.cli import scheduling
+
+BATCH = "batch in --output out"
+RADII = {"a": 10, "b": 14, "c": 18}
+
+
+@pytest.fixture
+def folder(cli, disc, dab):
+    """Three images, each with another kind of seed file beside it."""
+    Path("in").mkdir()
+    for name, radius in RADII.items():
+        tifffile.imwrite(f"in/{name}.tif", disc(radius))
+    write_contours("in/a.zip", [Contour(dab)])
+    write_contours("in/b.geojson", [Contour(dab)])
+    tifffile.imwrite("in/c_seeds.tif", np.uint8(disc(3) > 99))
+    Path("in/a.txt").write_text("Acquired at 37 degrees")
+    Path("in/._a.tif").write_bytes(b"fork")
+
+
+def column(file, name):
+    return [row[name] for row in csv.DictReader(Path("out", file).read_text().splitlines())]
+
+
+def statuses():
+    return " ".join(column("summary.csv", "status"))
+
+
+def assert_all_measured():
+    assert column("measurements.csv", "image") == ["a.tif", "b.tif", "c.tif"]
+    radii = np.sqrt(np.array(column("measurements.csv", "area"), float) / np.pi)
+    np.testing.assert_allclose(radii, list(RADII.values()), atol=0.4)
+
+
+def test_bad_images_do_not_stop_the_rest(cli, folder, disc, dab):
+    Path("in/0.tif").write_bytes(b"II*\0 and no more")
+    write_contours("in/0.roi", [Contour(dab)])
+    tifffile.imwrite("in/d.tif", disc(9))
+    run = cli(f"{BATCH} --labels --overlay --format zip")
+    assert run.code == 1
+    assert "5 images: 3 done, 0 skipped as finished, 2 failed" in run.out
+    assert "failed: 0.tif: Cannot read" in run.err
+    assert "failed: d.tif: It has no seeds" in run.err
+    assert statuses() == "failed done done done failed"
+    assert_all_measured()
+    made = {path.as_posix() for path in Path("out").glob("[!.]*/b.*")}
+    assert made == {"out/outlines/b.zip", "out/labels/b.tif", "out/overlays/b.png"}
+
+
+def test_a_second_run_repeats_only_what_changed(cli, folder, disc, dab):
+    assert cli(BATCH).code == 0
+    table, stamp = Path("out/measurements.csv").read_text(), Path("out/outlines/a.geojson").stat()
+    assert cli(BATCH).code == 0
+    assert statuses() == "skipped skipped skipped"
+    assert Path("out/measurements.csv").read_text() == table
+    assert Path("out/outlines/a.geojson").stat().st_mtime_ns == stamp.st_mtime_ns
+
+    write_contours("in/b.geojson", [Contour(dab + 1)])
+    Path("out/outlines/c.geojson").unlink()
+    cli(BATCH)
+    assert statuses() == "skipped done done"
+    tifffile.imwrite("in/a.tif", disc(10).astype(np.uint16))
+    Path("out/.receipts/b.json").write_text("{")
+    cli(BATCH)
+    assert statuses() == "done done skipped"
+    for more in "--detail 2", "--detail 2 --labels", "--detail 2 --redo":
+        cli(f"{BATCH} {more}")
+        assert statuses() == "done done done"
+    assert_all_measured()
+
+
+def test_images_with_one_stem_keep_their_results_apart(cli, folder, disc):
+    PIL.Image.fromarray(disc(20)).save("in/a.png")
+    assert cli(f"{BATCH} --seeds in/b.geojson --pattern a.* --workers 1").code == 0
+    names = sorted(path.name for path in Path("out/outlines").iterdir())
+    assert names == ["a.png.geojson", "a.tif.geojson"]
+
+
+def test_two_seed_files_for_one_image_are_not_guessed_between(cli, folder, dab):
+    write_contours("in/b.roi", [Contour(dab)])
+    assert "Both b.geojson and b.roi" in cli(BATCH).err
+    assert statuses() == "done failed done"
+
+
+def test_a_batch_that_cannot_start_says_why(cli, refused, folder):
+    assert "Cannot read" in refused("batch absent --output out")
+    assert "no images that match *.png" in refused(f"{BATCH} --pattern *.png")
+    Path("mine/labels").mkdir(parents=True)
+    assert "labels, which no batch wrote" in refused("batch in --output mine")
+    cli(BATCH)
+    assert "would be overwritten" in refused(f"{BATCH} --seeds out/outlines")
+
+
+def test_a_scheduler_that_does_not_answer(refused, folder, monkeypatch):
+    monkeypatch.setattr(scheduling, "_CONNECT_SECONDS", 0.2)
+    with socket.socket() as silent:
+        silent.bind(("127.0.0.1", 0))
+        address = f"tcp://127.0.0.1:{silent.getsockname()[1]}"
+        assert "Cannot reach a Dask scheduler" in refused(f"{BATCH} --scheduler {address}")
+
+
+def test_on_a_cluster_of_two_processes(cli, folder, dab):
+    assert cli("batch in --output local").code == 0
+    Path("in/d.tif").write_bytes(b"not an image")
+    write_contours("in/d.roi", [Contour(dab)])
+    with (
+        LocalCluster(
+            n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0"
+        ) as cluster,
+        cluster.get_client() as client,
+    ):
+        assert cli(f"{BATCH} --scheduler {cluster.scheduler_address}").code == 1
+        executed = client.run(lambda dask_worker: dask_worker.state.executed_count)
+        assert (len(executed), sum(executed.values())) == (2, 4)
+        assert statuses() == "done done done failed"
+        assert (
+            Path("out/measurements.csv").read_text() == Path("local/measurements.csv").read_text()
+        )
+        cli(f"{BATCH} --scheduler {cluster.scheduler_address}")
+    assert statuses() == "skipped skipped skipped failed"
+    assert_all_measured()
