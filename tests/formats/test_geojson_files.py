@@ -93,7 +93,8 @@ def test_we_write_what_qupath_expects(tmp_path):
     (only,) = document["features"]
     assert only["geometry"]["coordinates"] == [SHELL]
     assert only["geometry"]["plane"] == {"c": -1, "z": 3, "t": 0}
-    assert only["properties"]["classification"] == {"name": "A"}
+    classification = only["properties"]["classification"]
+    assert (classification["name"], len(classification["color"])) == ("A", 3)
     (only,) = written(tmp_path, [ring], axes="T")["features"]
     assert only["geometry"]["plane"] == {"c": -1, "z": 0, "t": 3}
 

@@ -28,6 +28,7 @@ SAVED = {
     "title": "The x and y of one cell,\n\n" + CLEAN,
     "empty rows": CLEAN.replace("\n", "\n\n,\n"),
     "comments": "# " + CLEAN + "# the end\n",
+    "a colour first": "colour,x,y\n#ff0000,10.5,20\n#00ff00,1500,20.25\n#aabbcc,1500,80\n",
     "closing point": CLEAN + "10.5,20\n",
     "row and column": "Row,Column\n20,10.5\n20.25,1500\n80,1500\n",
     "pandas index": ",y,x\n0,20,10.5\n1,20.25,1500\n2,80,1500\n",

@@ -2,6 +2,7 @@
 
 import json
 import re
+import zlib
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
@@ -170,8 +171,9 @@ def _features(parts: list[Contour], axes: str | None) -> Iterator[_Json]:
     if first.name:
         properties["name"] = first.name
     if first.category:
-        names = first.category.split(": ")
-        properties["classification"] = {"names": names} if names[1:] else {"name": names[0]}
+        # Some versions of QuPath refuse a class that has no colour.
+        colour = zlib.crc32(first.category.encode(errors="replace")).to_bytes(4)[:3]
+        properties["classification"] = {"name": first.category, "color": list(colour)}
 
     # Shift first: rounding in the shift could spoil rings that were valid before it.
     shifted = [replace(part, points=to_xy(part.points, CORNERS)) for part in parts]

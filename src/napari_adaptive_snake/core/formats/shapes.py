@@ -1,5 +1,6 @@
 """Curved shapes as polygons, and rings sorted into outlines and their holes."""
 
+from dataclasses import replace
 from functools import reduce
 
 import numpy as np
@@ -73,12 +74,12 @@ def even_odd(rings: list[np.ndarray]) -> list[list[np.ndarray]]:
     return list(polygons.values())
 
 
-def valid_polygons(rings: list[Contour]) -> list[list[np.ndarray]]:
+def _valid_polygons(rings: list[Contour]) -> list[list[np.ndarray]]:
     """One object's rings as valid polygons. Rings that are valid keep every vertex in place."""
     if not all(len(ring.points) > 2 and shapely.polygons(ring.points).is_valid for ring in rings):
         return [_rings(polygon) for polygon in to_polygons(rings)]
     if len(rings) == 1:
-        return [] if rings[0].is_hole else [[rings[0].points]]
+        return [[rings[0].points]]
     polygons = even_odd([ring.points for ring in rings])
     shells = {id(ring.points) for ring in rings if not ring.is_hole}
     if {id(polygon[0]) for polygon in polygons} == shells and shapely.MultiPolygon(
@@ -93,10 +94,12 @@ def split_by_kind(
 ) -> tuple[list[list[np.ndarray]], list[np.ndarray], list[np.ndarray]]:
     """One object's valid polygons, its paths and its points.
 
-    Rings that enclose nothing are kept as paths or points.
+    Rings that enclose nothing are kept as paths or points, and lone holes as outlines.
     """
     rings = [part for part in parts if part.closed]
-    polygons = valid_polygons(rings) if rings else []
+    if all(ring.is_hole for ring in rings):
+        rings = [replace(ring, is_hole=False) for ring in rings]
+    polygons = _valid_polygons(rings) if rings else []
     rest = [part.points for part in parts if not (part.closed and polygons)]
     paths = [points for points in rest if np.ptp(points, axis=0).any()]
     return polygons, paths, [points[0] for points in rest if not np.ptp(points, axis=0).any()]

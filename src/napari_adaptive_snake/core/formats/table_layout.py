@@ -89,8 +89,10 @@ def find_layout(text: str) -> Layout:
 
 
 def is_remark(cells: list[str]) -> bool:
-    """An empty row or a comment. Spreadsheet errors like #N/A and names like #1 are neither."""
-    return not cells or bool(re.match(r"#+(\s|$)|#[A-Za-z][a-z]", cells[0]))
+    """An empty row or a comment. Errors like #N/A and colours like #ff0000 are neither."""
+    if not cells or re.match(r"#+(\s|$)", cells[0]):
+        return True
+    return bool(re.match(r"#[A-Za-z][a-z]", cells[0])) and not any(map(looks_numeric, cells))
 
 
 def _starts_table(lines: list[str], width: int) -> bool:
