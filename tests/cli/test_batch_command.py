@@ -1,7 +1,9 @@
 """`batch`, on this computer's cores and on a cluster of worker processes."""
 
 import csv
+import os
 import socket
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -51,6 +53,7 @@ def test_bad_images_do_not_stop_the_rest(cli, folder, disc, dab):
     run = cli(f"{BATCH} --labels --overlay --format zip")
     assert run.code == 1
     assert "5 images: 3 done, 0 skipped as finished, 2 failed" in run.out
+    assert "5/5" in run.err
     assert "failed: 0.tif: Cannot read" in run.err
     assert "failed: d.tif: It has no seeds" in run.err
     assert statuses() == "failed done done done failed"
@@ -92,6 +95,24 @@ def test_two_seed_files_for_one_image_are_not_guessed_between(cli, folder, dab):
     write_contours("in/b.roi", [Contour(dab)])
     assert "Both b.geojson and b.roi" in cli(BATCH).err
     assert statuses() == "done failed done"
+
+
+def test_many_images_run_in_processes(cli, folder):
+    for copy in "def":
+        Path(f"in/{copy}.tif").write_bytes(Path("in/a.tif").read_bytes())
+    assert cli(f"{BATCH} --seeds in/a.zip --workers 2").code == 0
+    areas = column("measurements.csv", "area")
+    assert len(set(areas[:3])) == 3
+    assert areas[3:] == areas[:1] * 3
+
+
+def test_every_task_is_accounted_for_when_a_process_dies():
+    results = {}
+    tasks = {str(n): partial(abs, -n) for n in range(5)} | {"fatal": partial(os._exit, 1)}
+    with scheduling.scheduler(None, workers=2) as run_all:
+        run_all(tasks, results.__setitem__)
+    assert results.keys() == tasks.keys()
+    assert "worker died" in str(results["fatal"])
 
 
 def test_a_batch_that_cannot_start_says_why(cli, refused, folder):

@@ -87,25 +87,29 @@ def run(arguments: argparse.Namespace) -> int:
             labels=output / _LABELS / f"{name}.tif" if arguments.labels else None,
             overlay=output / _OVERLAYS / f"{name}.png" if arguments.overlay else None,
         )
+        receipt = output / _RECEIPTS / f"{name}.json"
         try:
-            own_seeds = folder.seeds_for(image)
+            own = folder.seeds_for(image)
+            job = Job(image, own, outputs, settings, arguments.channel, arguments.plane)
+            mark = receipts.fingerprint(job)
         except InputError as error:
             outcomes[image.name] = _failure(error)
             continue
-        job = Job(image, own_seeds, outputs, settings, arguments.channel, arguments.plane)
-        receipt = output / _RECEIPTS / f"{name}.json"
-        tasks[image.name] = partial(_attempt, job, receipt, arguments.redo)
+        if not arguments.redo and (earlier := receipts.load(receipt, job, mark)):
+            outcomes[image.name] = _Outcome("skipped", earlier)
+        else:
+            tasks[image.name] = partial(_attempt, job, receipt, mark)
 
-    with tqdm(total=len(folder.images), initial=len(outcomes), unit="image", delay=0.5) as bar:
+    with (
+        scheduling.scheduler(arguments.scheduler, arguments.workers) as run_all,
+        tqdm(total=len(folder.images), initial=len(outcomes), unit="image") as bar,
+    ):
 
         def done(name: str, result: _Outcome | Exception) -> None:
             outcomes[name] = _failure(result) if isinstance(result, Exception) else result
             bar.update()
 
-        if arguments.scheduler:
-            scheduling.run_on_cluster(tasks, done, arguments.scheduler)
-        else:
-            scheduling.run_here(tasks, done, arguments.workers)
+        run_all(tasks, done)
     return _summarise(dict(sorted(outcomes.items())), arguments.output)
 
 
@@ -129,11 +133,8 @@ def _prepare(output: Path, arguments: argparse.Namespace, inputs: list[Path | No
             (output / name).mkdir(parents=True, exist_ok=True)
 
 
-def _attempt(job: Job, receipt: Path, redo: bool) -> _Outcome:
+def _attempt(job: Job, receipt: Path, mark: str) -> _Outcome:
     try:
-        mark = receipts.fingerprint(job)
-        if not redo and (earlier := receipts.load(receipt, job, mark)):
-            return _Outcome("skipped", earlier)
         receipt.unlink(missing_ok=True)
         report = job.run(measured=True)
         receipts.save(receipt, job, mark, report)
