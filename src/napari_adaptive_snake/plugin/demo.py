@@ -1,14 +1,16 @@
 """A viewer in which the snake has just outlined a sample."""
 
 import napari
+from qtpy.QtCore import QTimer
 
-from .snake_widget import SnakeWidget
+from .snake_widget import SnakeWidget, open_snake_widget
 
 
 def open_demo(viewer: napari.Viewer) -> SnakeWidget:
     """Open the coins and the Snake widget, and press Run."""
+    widget = open_snake_widget(viewer)
     viewer.open_sample("napari-adaptive-snake", "coins")
-    _, widget = viewer.window.add_plugin_dock_widget("napari-adaptive-snake", "Snake")
+    QTimer.singleShot(0, viewer.reset_view)  # once the dock has taken its share of the window
     widget.run()
     return widget
 

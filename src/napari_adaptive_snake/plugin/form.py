@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from typing import Any
 
 from magicgui.widgets import ComboBox, Container, FloatSlider, LineEdit, Widget
-from qtpy.QtWidgets import QFormLayout, QLabel
+from qtpy.QtWidgets import QAbstractSpinBox, QFormLayout, QLabel
 
 from ..core.errors import InputError
 from ..core.settings import PARAMETERS, Parameter, Settings
@@ -64,6 +64,7 @@ class Rows(Container):
     def add_row(self, label: str, control: Widget) -> None:
         caption = self._captions[control] = QLabel(label)
         caption.setToolTip(control.native.toolTip())
+        control.native.setMinimumWidth(80)  # instead of a hint that would widen the dock
         self._form.addRow(caption, control.native)
 
     def set_label(self, control: Widget, label: str) -> None:
@@ -160,7 +161,10 @@ def _control(name: str) -> Any:
         control = FloatSlider(
             value=parameter.default, min=parameter.low, max=parameter.high, step=0.05
         )
+        control.native.findChild(QAbstractSpinBox).setFixedWidth(48)
     else:
         control = NumberField(parameter)
+    # Scrolling through the settings must not change the one that passes under the mouse.
+    control.native.wheelEvent = lambda event: event.ignore()
     control.tooltip = f"<p>{parameter.help}</p><p>In scripts and files: <code>{name}</code></p>"
     return control

@@ -4,6 +4,7 @@ A shape is one list of vertices. napari leaves out any edge that the list walks 
 a detour: along a bridge, round the hole, and back over the same bridge.
 """
 
+import bermuda
 import numpy as np
 import shapely
 from scipy.spatial import KDTree
@@ -39,6 +40,27 @@ def split_rings(vertices: np.ndarray) -> list[tuple[np.ndarray, bool]]:
     outer, inner = shapely.STRtree(shapely.point_on_surface(areas)).query(areas, "contains")
     depth = np.bincount(inner[sizes[outer] > sizes[inner]], minlength=len(rings))
     return [(rings[i], bool(depth[i] % 2)) for i in np.argsort(-sizes, kind="stable")]
+
+
+def can_be_filled(vertices: np.ndarray) -> bool:
+    """Whether napari would tint the inside of this polygon and nothing else.
+
+    Its triangulation (bermuda 0.1.8) spills over the holes and bays of some intricate polygons.
+    """
+    vertices = np.ascontiguousarray(vertices, np.float32)
+    try:
+        triangles, corners = bermuda.triangulate_polygons_face([vertices])
+    except BaseException as error:  # A Rust panic is no Exception.
+        if isinstance(error, KeyboardInterrupt | SystemExit):
+            raise
+        return False
+    tinted = _areas(corners[triangles]).sum()
+    return bool(abs(tinted - _areas(vertices[None])[0]) <= 0.005 * tinted)
+
+
+def _areas(rings: np.ndarray) -> np.ndarray:
+    y, x = (rings - rings[:, :1]).astype(float).T
+    return np.abs((y[:-1] * x[1:] - x[:-1] * y[1:]).sum(axis=0)) / 2
 
 
 def _loops(vertices: np.ndarray) -> list[np.ndarray]:

@@ -12,7 +12,7 @@ from ..core.polygons import by_object, numbered, to_polygons
 from ..core.raster import from_labels, to_mask
 from ..core.settings import Settings
 from .grid import Axes
-from .holes import join_rings, split_rings
+from .holes import can_be_filled, join_rings, split_rings
 
 LayerData = tuple[Any, dict[str, Any], str]
 
@@ -63,23 +63,18 @@ def line_width(size: float) -> float:
 
 
 def to_shapes(contours: Iterable[Contour], axes: Axes) -> LayerData:
-    """One shape for each path, and one for each piece of an object with its holes."""
-    shapes: list[tuple[np.ndarray, Contour]] = []
-    for parts in by_object(contours).values():
-        rings = [part for part in parts if part.closed]
-        if any(ring.is_hole for ring in rings):
-            shapes += [(join_rings(polygon), rings[0]) for polygon in to_polygons(rings)]
-        else:
-            shapes += [(ring.points, ring) for ring in rings]
-        shapes += [(part.points, part) for part in parts if not part.closed]
+    """A Shapes layer, coloured by label. A shape that napari would tint wrongly stays clear."""
+    shapes = _vertex_lists(contours)
     sources = [source for _, source in shapes]
     options: dict[str, Any] = {"ndim": axes.ndim, **_features(sources)}
     if shapes:
         colours = label_colours([source.label for source in sources])
+        faces = colours.copy()
+        faces[:, 3] = [0.25 * (ring.closed and can_be_filled(points)) for points, ring in shapes]
         options |= {
             "shape_type": ["polygon" if source.closed else "path" for source in sources],
             "edge_color": colours,
-            "face_color": colours * (1, 1, 1, 0.25),
+            "face_color": faces,
             "edge_width": line_width(_extent([points for points, _ in shapes])),
             "opacity": 1.0,
         }
@@ -164,8 +159,9 @@ def from_label_image(
             painted = np.where(np.isin(painted, list(only)), painted, 0)
         if painted.any():
             contours += [replace(contour, plane=plane) for contour in from_labels(painted)]
-    shapes, options, _ = to_shapes(contours, axes)
-    return shapes, [{"label": int(label)} for label in options["features"]["label"]]
+    shapes = _vertex_lists(contours)
+    polygons = [axes.lift(points, source.plane) for points, source in shapes]
+    return polygons, [{"label": source.label} for _, source in shapes]
 
 
 def identify(count: int, features: Any, metadata: Mapping[str, Any]) -> list[dict[str, Any]]:
@@ -186,6 +182,19 @@ def identify(count: int, features: Any, metadata: Mapping[str, Any]) -> list[dic
         | {name: column[i] for name, column in columns.items() if isinstance(column[i], str)}
         for i, mark in enumerate(numbered(replace(blank, label=label) for label in labels))
     ]
+
+
+def _vertex_lists(contours: Iterable[Contour]) -> list[tuple[np.ndarray, Contour]]:
+    """One for each path and each piece of an object with its holes, beside a contour of it."""
+    shapes: list[tuple[np.ndarray, Contour]] = []
+    for parts in by_object(contours).values():
+        rings = [part for part in parts if part.closed]
+        if any(ring.is_hole for ring in rings):
+            shapes += [(join_rings(polygon), rings[0]) for polygon in to_polygons(rings)]
+        else:
+            shapes += [(ring.points, ring) for ring in rings]
+        shapes += [(part.points, part) for part in parts if not part.closed]
+    return shapes
 
 
 def _features(contours: list[Contour]) -> dict[str, Any]:

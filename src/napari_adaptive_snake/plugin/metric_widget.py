@@ -3,7 +3,9 @@
 from collections.abc import Iterator
 from typing import Any
 
+import numpy as np
 from magicgui.widgets import CheckBox, ComboBox, Slider
+from napari.layers import Layer
 from napari.viewer import Viewer
 from qtpy.QtCore import QTimer
 from qtpy.QtWidgets import QSlider
@@ -12,15 +14,15 @@ from ..core.errors import InputError
 from ..core.settings import Settings
 from . import compilation
 from .form import Rows, SettingsForm, group
-from .grid import Grid
+from .grid import Grid, placement
 from .layers import LayerData
 from .metric_layers import ELLIPSES, PREVIEW, Region, inspect, threshold
-from .panel import Fold, ImageChoice, Panel, add_quietly, find, remove_quietly, side_by_side
+from .panel import Fold, ImageChoice, Panel, find, remove_quietly, selection_kept, side_by_side
 from .runner import Runner
+from .snake_widget import open_snake_widget
 
 _NOTCHES = 1000
 _SETTLE_MS = 300
-_PLACEMENT = ("scale", "translate", "rotate", "shear", "affine", "units")
 
 
 class MetricWidget(Panel):
@@ -31,6 +33,7 @@ class MetricWidget(Panel):
         self._viewer = napari_viewer
         self._runner = Runner(self.native)
         self._layers: dict[str, str] = {}
+        self._layers_image: str | None = None
         self._inspected: tuple[str, Settings] | None = None
         self._s_max = 1.0
         self._settle = QTimer(self.native)
@@ -41,16 +44,18 @@ class MetricWidget(Panel):
         self.form = SettingsForm(["detail", *group("metric")])
         self._make_controls()
         rows = self.form.place(Rows([("Image", self.image)]), ["detail"])
-        self._viewing = Rows([("Show", self.map)])
-        self.form.place(self._viewing, ["s_ref"])
-        self._viewing.add_row("", self.s_ref_slider)
-        self._viewing.add_row("", side_by_side(self.preview, self.ellipses))
+        self._inspection = Fold(
+            "Inspect",
+            self.form.place(Rows([("Show", self.map)]), ["s_ref"]),
+            self.s_ref_slider,
+            side_by_side(self.preview, self.ellipses),
+            self.use_button,
+        )
+        self._inspection.toggle.setChecked(True)
         self._others = [name for name in group("metric") if name != "s_ref"]
         self._fold = Fold("Metric settings", self.form.place(Rows(), self._others))
         comparison = Fold("Compare curvature estimators", self.naive, self.rieger)
-        self.assemble(
-            [rows, self.compute_button, self._viewing, self.use_button], [self._fold, comparison]
-        )
+        self.assemble([rows, self.compute_button], [self._inspection, self._fold, comparison])
         for control in self.form.controls.values():
             control.changed.connect(self._show_count)
         self.form.controls["s_ref"].native.editingFinished.connect(self._on_s_ref_typed)
@@ -121,11 +126,15 @@ class MetricWidget(Panel):
     def _show(
         self, region: Region, used: Settings, s_max: float, layers: dict[str, LayerData]
     ) -> None:
-        for title in self._layers.keys() - layers.keys():
+        is_first = self._layers_image != self.image.value
+        self._layers_image = self.image.value
+        for title in [t for t in self._layers if is_first or t not in layers]:
             remove_quietly(self._viewer, self._layers.pop(title))
-        is_first = not self._layers
-        for title, layer_data in layers.items():
-            self._put(title, *layer_data)
+        beneath = {self.image.value}
+        with selection_kept(self._viewer):
+            for title, layer_data in layers.items():
+                self._put(title, layer_data, beneath)
+                beneath.add(self._layers[title])
         with self.map.changed.blocked():
             self.map.reset_choices()
             if is_first:
@@ -140,30 +149,26 @@ class MetricWidget(Panel):
         part = "" if region.is_whole else " This image is large, so only the part in view is shown."
         self.status.say(f"Drag the slider until the green covers the contours you want.{part}")
 
-    def _put(self, title: str, data: Any, options: dict[str, Any], kind: str) -> None:
-        """Update a layer, keeping the user's colours, or add it beneath the overlays."""
+    def _put(self, title: str, layer_data: LayerData, beneath: set[str]) -> None:
+        """Update a layer, keeping the user's colours, or add it just above some others."""
+        data, options, kind = layer_data
         layer = find(self._viewer, self._layers.get(title))
         if layer is not None and layer.ndim == len(options["scale"]):
             layer.data = data
-            for name in ("metadata", "edge_width", *_PLACEMENT):
-                if name in options:
+            layer.metadata = options["metadata"]
+            for name, value in placement(layer).items():
+                if not np.array_equal(value, options[name]):
                     setattr(layer, name, options[name])
             if kind == "image":
                 _set_limits(layer, options["contrast_limits"])
+            else:
+                layer.edge_width = options["edge_width"]
             return
-        remove_quietly(self._viewer, self._layers.get(title))
-        layer = add_quietly(self._viewer, data, options | {"name": title, "visible": False}, kind)
+        remove_quietly(self._viewer, self._layers.pop(title, None))
+        index = max(i for i, x in enumerate(self._viewer.layers) if str(x.unique_id) in beneath)
+        layer = Layer.create(data, options | {"name": title, "visible": False}, kind)
+        self._viewer.layers.insert(index + 1, layer)
         self._layers[title] = str(layer.unique_id)
-        ids = [str(other.unique_id) for other in self._viewer.layers]
-        beneath = {self.image.value} | {
-            layer_id
-            for other, layer_id in self._layers.items()
-            if other != title and (title in (PREVIEW, ELLIPSES) or other not in (PREVIEW, ELLIPSES))
-        }
-        top = max(index for index, layer_id in enumerate(ids) if layer_id in beneath)
-        active = self._viewer.layers.selection.active
-        self._viewer.layers.move(len(ids) - 1, top + 1)
-        self._viewer.layers.selection.active = active
 
     def _show_chosen(self) -> None:
         overlays = {PREVIEW: self.preview.value, ELLIPSES: self.ellipses.value}
@@ -203,10 +208,7 @@ class MetricWidget(Panel):
         if self._inspected is None or self.running:
             raise InputError("Wait until the metric has been computed.")
         image_id, settings = self._inspected
-        dock, snake = self._viewer.window.add_plugin_dock_widget("napari-adaptive-snake", "Snake")
-        snake.use_metric(find(self._viewer, image_id), settings)
-        dock.show()
-        dock.raise_()
+        open_snake_widget(self._viewer).use_metric(find(self._viewer, image_id), settings)
 
     def _forget(self) -> None:
         """The layers stay until the next Compute, but they no longer describe the chosen image."""
@@ -216,7 +218,9 @@ class MetricWidget(Panel):
         self.s_ref_slider.enabled = self.use_button.enabled = False
         if self.image.layer is None:
             self.status.say("Open an image to begin.")
-        else:
+            return
+        with self.status.reporting():
+            self.form.set_unit(Grid(self._viewer, self.image.layer).unit)
             self.status.say("Press Compute to see where the snake will put its vertices.")
 
     def _show_count(self) -> None:

@@ -95,14 +95,15 @@ class OutlineLayers:
 
 def _record(job: Job) -> dict[str, Any]:
     """How the outlines were made. An automatic value that differs between slices stays None."""
-    slices = {
-        plane: {
+    slices = [
+        {
+            "plane": plane,
             "settings": asdict(result.settings),
             "iterations": result.iterations,
             "converged": result.converged,
         }
         for plane, result in job.results.items()
-    }
+    ]
     first, *others = (asdict(result.settings) for result in job.results.values())
     shared = {n: v for n, v in first.items() if all(other[n] == v for other in others)}
     return tag("outlines", Settings(**shared), image=job.grid.name, slices=slices)

@@ -7,6 +7,7 @@ from typing import Any
 from magicgui.widgets import ComboBox, Container, Label, PushButton, Widget
 from napari.components import ViewerModel
 from napari.layers import Image, Layer
+from napari.utils.notifications import notification_manager
 from qtpy.QtCore import Qt, QTimer
 from qtpy.QtWidgets import QComboBox, QScrollArea, QSizePolicy, QToolButton, QVBoxLayout, QWidget
 
@@ -45,8 +46,9 @@ class Status(Label):
         except MemoryError:
             self.say("There is not enough memory. Work on a smaller region.", problem=True)
         except Exception as error:
-            self.say(f"Unexpected error; your layers are unchanged. {error!r}", problem=True)
-            raise
+            self.say(f"Unexpected error; your seeds are unchanged. {error!r}", problem=True)
+            # Raised out of a slot, it would make PyQt abort a viewer that a script opened.
+            notification_manager.receive_error(type(error), error, error.__traceback__)
 
     def button(self, text: str, tooltip: str, action: Callable[[], Any]) -> PushButton:
         """A button whose errors show here."""
@@ -184,7 +186,10 @@ class Panel(Container):
         scroller.setWidgetResizable(True)
         scroller.setFrameShape(QScrollArea.Shape.NoFrame)
         scroller.setWidget(page)
+        scroller.setMinimumHeight(30)
         self.native.layout().addWidget(scroller, 1)
+        # napari adds a stretch below a widget that does not ask for room itself.
+        self.native.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Expanding)
         self.native.setMinimumWidth(290)
 
     def cancel(self) -> None:
@@ -213,13 +218,18 @@ def find(viewer: ViewerModel, layer_id: str | None) -> Any:
     return next((layer for layer in viewer.layers if str(layer.unique_id) == layer_id), None)
 
 
-def add_quietly(viewer: ViewerModel, data: Any, options: dict[str, Any], kind: str) -> Any:
-    """Add a layer without taking the selection, and with it the tool, from the user's layer."""
+@contextmanager
+def selection_kept(viewer: ViewerModel) -> Iterator[None]:
+    """A new layer takes the selection, and with it the tool, from the user's. Give them back."""
     active = viewer.layers.selection.active
-    layer = getattr(viewer, f"add_{kind}")(data, **options)
-    if active is not None:
+    yield
+    if active is not None and active in viewer.layers:
         viewer.layers.selection.active = active
-    return layer
+
+
+def add_quietly(viewer: ViewerModel, data: Any, options: dict[str, Any], kind: str) -> Any:
+    with selection_kept(viewer):
+        return getattr(viewer, f"add_{kind}")(data, **options)
 
 
 def remove_quietly(viewer: ViewerModel, layer_id: str | None) -> None:

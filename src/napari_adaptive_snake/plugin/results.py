@@ -44,7 +44,9 @@ class Results:
         )
         self.table = MeasurementTable(viewer, status)
         self.measure_button = status.button(
-            "Measure", "Show the size, shape and intensity of each object.", self._measure
+            "Measure",
+            "Number the objects, and list their size, shape and intensity.",
+            self._measure,
         )
         self.labels_button = status.button(
             "Labels", "Fill the outlines into a new Labels layer.", self._add_labels
@@ -96,6 +98,8 @@ class Results:
     def _measure(self) -> None:
         layer, grid, contours = self._read()
         self.table.measure(layer.name, contours, grid)
+        if not any(layer.text.values.flat) and "label" in layer.features:
+            layer.text = {"string": "{label}", "color": "white", "size": 10}
 
     def _add_labels(self) -> None:
         layer, grid, contours = self._read()

@@ -49,6 +49,7 @@ class SnakeWidget(Panel):
         self._viewer = viewer = napari_viewer
         self._run: _Run | None = None
         self._runner = Runner(self.native, held=self._is_held)
+        self._presets_taken: set[str] = set()
         self._live = LiveCurve(viewer)
         self._outlines = OutlineLayers(viewer)
 
@@ -190,7 +191,9 @@ class SnakeWidget(Panel):
         job, curves = run.job, run.job.curves
         self.status.say(job.activity)
         self.progress.value = max(self.progress.value, int(100 * job.progress))
-        if curves and time.perf_counter() - run.resumed > _LIVE_AFTER_SECONDS:
+        if not curves or time.perf_counter() - run.resumed < _LIVE_AFTER_SECONDS:
+            return
+        with self.status.reporting():
             if not self._live.is_shown:
                 self._outlines.hide(run.key, True)
             self._live.show(curves, job.grid)
@@ -250,8 +253,23 @@ class SnakeWidget(Panel):
         if layer is None or self.image.layer is None or self.running:
             return
         self.status.say(f"Press Run to outline what “{layer.name}” marks.")
-        if role_of(layer.metadata) == "seeds" and (wanted := recorded_settings(layer.metadata)):
-            self.form.set(wanted, ["preset"])
+        if role_of(layer.metadata) == "seeds" and self.seeds.value not in self._presets_taken:
+            self._presets_taken.add(self.seeds.value)
+            if wanted := recorded_settings(layer.metadata):  # A sample names its preset.
+                self.form.set(wanted, ["preset"])
+
+
+def open_snake_widget(viewer: Viewer) -> SnakeWidget:
+    """Bring the viewer's Snake widget to the front, opening it if need be."""
+    docked = viewer.window.dock_widgets.values()
+    widget = next((other for other in docked if isinstance(other, SnakeWidget)), None)
+    if widget is None:
+        # The Plugins menu knows the dock by this name, and add_plugin_dock_widget by another.
+        widget = SnakeWidget(viewer)
+        viewer.window.add_dock_widget(widget, name="Snake (Adaptive Snake)", tabify=True)
+    widget.native.parent().show()
+    widget.native.parent().raise_()
+    return widget
 
 
 def _not_redone(run: _Run) -> list[Contour]:

@@ -38,8 +38,9 @@ class MeasurementTable(Container):
         self.columns: dict[str, np.ndarray] = {}
         self._caption = Label()
         self.save_button = status.button("Save as CSV…", "Save the whole table.", self._save)
-        self.save_button.max_width = 160
-        self.append(side_by_side(self._caption, self.save_button))
+        header = side_by_side(self.save_button, self._caption)
+        header.native.layout().addStretch()
+        self.append(header)
         self.view = QTableView()
         if (row_numbers := self.view.verticalHeader()) is not None:
             row_numbers.hide()
