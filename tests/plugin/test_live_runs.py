@@ -1,0 +1,103 @@
+import threading
+
+import numpy as np
+import pytest
+from napari.utils.notifications import NotificationManager
+from plugin.viewer_scenes import assert_on_circle, dab, disc, on_slice, results
+
+import napari_adaptive_snake as nas
+from napari_adaptive_snake.core import warmup
+from napari_adaptive_snake.plugin import compilation
+
+LIVE = "moving outlines"
+
+
+@pytest.fixture
+def moving(viewer, snake, gate, qtbot):
+    """A run that is under way, with its curve on show."""
+    viewer.add_image(disc(), name="image")
+    viewer.add_shapes([dab()], name="seeds")
+    snake.run_button.native.click()
+    qtbot.waitUntil(lambda: LIVE in viewer.layers and "Iteration 3," in snake.status.value)
+
+
+def wait_for_workers(qtbot):
+    qtbot.waitUntil(lambda: not any("snake-worker" in t.name for t in threading.enumerate()))
+
+
+def test_stop_and_continue_end_where_one_run_does(viewer, snake, moving, gate, finish):
+    assert len(viewer.layers[LIVE].data) >= 3
+    assert snake.run_button.native.isHidden() and not snake.progress.native.isHidden()
+    assert finish(snake, snake.stop_button).startswith("Stopped")
+    (layer,) = results(viewer)
+    assert np.ptp(layer.data[0]) < np.ptp(dab(radius=19))
+    gate.set()
+    finish(snake, snake.continue_button)
+    assert [x.name for x in viewer.layers] == ["image", "seeds", "image outlines"]
+    assert layer.visible and snake.continue_button.native.isHidden()
+    expected = nas.segment(disc(), [dab()]).contours[0].points
+    assert layer.data[0] == pytest.approx(expected, abs=1e-4)
+
+
+@pytest.mark.parametrize("name", ["image", "seeds", LIVE])
+def test_removing_a_layer_ends_the_run(viewer, snake, moving, finish, qtbot, name):
+    viewer.layers.remove(name)
+    assert "removed" in finish(snake)
+    assert {layer.name for layer in viewer.layers} == {"image", "seeds"} - {name}
+    wait_for_workers(qtbot)
+
+
+def test_closing_the_widget_ends_the_run(viewer, snake, moving, qtbot):
+    viewer.window.remove_dock_widget(snake.native)
+    assert not snake.running
+    assert [layer.name for layer in viewer.layers] == ["image", "seeds"]
+    wait_for_workers(qtbot)
+    qtbot.addWidget(snake.native)
+
+
+def test_a_slice_that_cannot_be_read_keeps_the_slices_before_it(viewer, snake, run, monkeypatch):
+    viewer.add_image(np.stack([disc()] * 2))
+    viewer.add_shapes([on_slice((k,), dab()) for k in range(2)], shape_type="polygon")
+    start = nas.Snake.__init__
+
+    def fail_on_the_second(self, image, seeds, **options):
+        if seeds[0].plane == (1,):
+            raise OSError("The drive is gone.")
+        start(self, image, seeds, **options)
+
+    monkeypatch.setattr(nas.Snake, "__init__", fail_on_the_second)
+    assert run() == "The drive is gone."
+    (outline,) = results(viewer)[0].data
+    assert_on_circle(outline[:, 1:])
+
+
+def test_a_fault_of_ours_is_shown_and_the_next_run_works(viewer, snake, run, qtbot, monkeypatch):
+    viewer.add_image(disc())
+    viewer.add_shapes([dab()])
+    reported = []
+    with monkeypatch.context() as patch:
+        patch.setattr(nas.Snake, "step", lambda *_: 1 / 0)
+        patch.setattr(
+            NotificationManager, "receive_error", lambda _, kind, *__: reported.append(kind)
+        )
+        snake.run_button.native.click()
+        qtbot.waitUntil(lambda: "Unexpected error" in snake.status.value)
+    assert reported == [ZeroDivisionError]
+    assert run().startswith("1 outline")
+
+
+def test_the_widget_says_that_it_compiles_and_a_run_waits(viewer, qtbot, finish, monkeypatch):
+    compiled = threading.Event()
+    monkeypatch.setattr(warmup, "is_compiled", lambda: False)
+    monkeypatch.setattr(compilation, "_compile_in_another_process", lambda: compiled.wait(60))
+    first_time = compilation.Compilation()
+    monkeypatch.setattr(compilation, "start", lambda: first_time)
+    _, snake = viewer.window.add_plugin_dock_widget("napari-adaptive-snake", "Snake")
+    viewer.add_image(disc())
+    viewer.add_shapes([dab()])
+    snake.run_button.native.click()
+    qtbot.waitUntil(lambda: "Compiling" in snake.notice.value)
+    assert snake.running
+    compiled.set()
+    assert finish(snake).startswith("1 outline")
+    qtbot.waitUntil(snake.notice.native.isHidden)
