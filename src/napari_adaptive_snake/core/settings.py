@@ -245,7 +245,7 @@ class Settings:
                 "l_max."
             )
 
-    def updated(self, **changes: Any) -> "Settings":
+    def updated(self, /, **changes: Any) -> "Settings":
         """A copy with some settings changed."""
         for name in changes.keys() - PARAMETERS.keys():
             hint = "".join(f" Did you mean {n}?" for n in get_close_matches(name, PARAMETERS, 1))

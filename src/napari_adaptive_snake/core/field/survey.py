@@ -70,12 +70,15 @@ def _measure(
     contrast = max([0.0, *steps])
     noise = max([0.0] + [octaves[0].noise for octaves in levels if octaves]) / 6**0.5
     blurs = [_blur(octaves, contrast) * pixel for octaves, pixel in zip(levels, spacing, strict=True)]
+    if min(blurs) == math.inf and any(o.step > _SIGNIFICANT * o.noise / 3**0.5 > 0 and o.bend > 0.5 * o.step for os in levels for o in os):
+        blurs = [0.0]  # there is a step, but noise hides how sharp it is
     if min(blurs) == math.inf:
         contrast = contrast or float(np.abs(known - level).max(initial=0)) or abs(level) or 1.0
         return Survey(min(spacing), level, contrast, noise), False
     # Smoothing over `scale` must also bring the noise well below the contrast.
     scale = max(0.9 * min(blurs), min(spacing) * max(1.0, 5 * noise / contrast))
-    return Survey(float(f"{scale:.3g}") if scale > min(spacing) else scale, level, contrast, noise), True
+    pixels = scale / min(spacing)
+    return Survey((round(pixels, 2) if pixels > 1.3 else 1) * min(spacing), level, contrast, noise), True
 
 
 def _lines(span: slice) -> list[slice]:

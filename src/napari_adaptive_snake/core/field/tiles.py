@@ -20,6 +20,10 @@ class Window(NamedTuple):
     bottom: int
     right: int
 
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.bottom - self.top, self.right - self.left
+
     def grown(self, rows: int, columns: int) -> "Window":
         return Window(self.top - rows, self.left - columns, self.bottom + rows, self.right + columns)
 
@@ -34,7 +38,7 @@ class Window(NamedTuple):
             return array
         top, left = self.top - outer.top, self.left - outer.left
         bottom, right = self.bottom - outer.top, self.right - outer.left
-        out = np.empty((len(array), outer.bottom - outer.top, outer.right - outer.left), array.dtype)
+        out = np.empty((len(array), *outer.shape), array.dtype)
         out[:, top:bottom, left:right] = array
         out[:, top:bottom, :left] = array[:, :, :1]
         out[:, top:bottom, right:] = array[:, :, -1:]
@@ -109,7 +113,7 @@ class Tiles:
         _sample(self.arrays, flat, out)
         while self.load_wanted():
             _sample(self.arrays, flat, out)
-        return out.reshape(*points.shape[:-1], -1)
+        return out.reshape(*points.shape[:-1], out.shape[1])
 
     def _under(self, window: Window) -> list[tuple[int, int]]:
         top, left, bottom, right = window.within(self._shape)

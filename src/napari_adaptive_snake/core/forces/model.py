@@ -17,19 +17,22 @@ from ..settings import Settings
 REGION, FLOW, USER = range(3)
 FEATURES = 3  # the first feature channel
 RAYS = 32
+GAIN = 3.0  # full push within a third of the contrast from the outline's level
 
 MODEL = np.dtype(
     [
         ("weights", "f8", 3),  # features -> membership: 0 around the object, 1 inside it
         ("offset", "f8"),
         ("gain", "f8"),  # push per unit of membership
-        ("shaped", "?"),  # whether a first guess of the outline follows
         ("centre", "f8", 2),
+        ("slope", "f8", 2),  # of the lighting, about the centre
+        ("usual", "f8"),  # the membership at which the outline lies
+        ("shaped", "?"),  # whether there is a first guess at the outline
         ("radius", "f8", RAYS + 1),  # the guess, by direction; the last repeats the first
-        ("rim", "f8", RAYS + 1),  # how far the seed itself reaches
-        ("level", "f8", RAYS + 1),  # the membership at which the outline lies
-        ("leash", "f8"),  # how much that level rises past both the guess and the seed
-        ("core", "f8"),  # the push well inside the guess, whatever the image says
+        ("range", "f8", RAYS + 1),  # how far the curve goes before the tether pulls
+        ("level", "f8", RAYS + 1),  # the same as `usual`, by direction
+        ("tether", "f8"),  # how fast that level rises past the range
+        ("core", "f8"),  # the push inside the guess, whatever the image says
         ("drift", "f8"),  # FLOW only: the push far from any edge
     ],
     align=True,
@@ -39,21 +42,35 @@ MODEL = np.dtype(
 class Drive(NamedTuple):
     """What a preset hands to the snake.
 
-    `features(window, patch)` gives `channels` planes for a window of the grid, where `patch` is
-    that window's pixels with the metric's margin. It may also read cached pixels up to `margin`
-    cells further out. `contrast` is the height of the steps that the curve is after, in the
-    grid's units. `settings` has the preset's own values filled in. `tidy(seed, polygons)` may
-    drop pieces and holes from what a seed has found.
+    `features(window)` gives `channels` planes, and reads pixels up to `margin` cells past the
+    window. `contrast` is the height of the steps that the curve is after, in the grid's units.
+    `settings` has the preset's own values filled in. `tidy(seed, polygons)` may drop pieces and
+    holes from what a seed has found.
     """
 
     kind: int
     models: np.ndarray
     channels: int
-    features: Callable[[Window, np.ndarray], list[np.ndarray]]
+    features: Callable[[Window], list[np.ndarray]]
     margin: int
     contrast: float
     settings: Settings
     tidy: Callable[[int, list[shapely.Polygon]], list[shapely.Polygon]] | None = None
+
+
+def record_guess(
+    models: np.ndarray,
+    which: np.ndarray | slice,
+    centres: np.ndarray,
+    radius: np.ndarray,
+    rims: np.ndarray,
+    level: np.ndarray,
+) -> None:
+    """Store (seed, ray) guesses in some models. The range covers both the guess and `rims`."""
+    models["shaped"][which], models["centre"][which] = True, centres
+    models["usual"][which] = level.mean(axis=1)
+    for name, values in (("radius", radius), ("range", np.maximum(radius, rims)), ("level", level)):
+        models[name][which] = values[:, np.arange(RAYS + 1) % RAYS]
 
 
 @inner
@@ -71,31 +88,49 @@ def membership(model: Any, data: np.ndarray, at: Place) -> float:
 
 
 @inner
+def _turns(y: float, x: float) -> float:
+    """arctan2 in turns, from 0 to 1, within a third of a degree and several times faster."""
+    slope = min(abs(y), abs(x)) / (max(abs(y), abs(x)) + 1e-30)
+    turns = slope * (0.125 + 0.0435 * (1 - slope))
+    turns = 0.25 - turns if abs(y) > abs(x) else turns
+    turns = 0.5 - turns if x < 0 else turns
+    return 1 - turns if y < 0 else turns
+
+
+@inner
 def bearing(model: Any, y: float, x: float) -> tuple[float, float]:
     """How far out a point is, where 1 is on the first guess, and the outline's level there."""
-    if not model.shaped:
-        return 1.0, model.level[0]
     y, x = y - model.centre[0], x - model.centre[1]
-    turn = (np.arctan2(y, x) / (2 * np.pi) + 1) * RAYS
-    ray, past = int(turn) % RAYS, turn - int(turn)
+    tilt = model.slope[0] * y + model.slope[1] * x
+    if not model.shaped:
+        return 1.0, model.usual + tilt
+    turn = _turns(y, x) * RAYS
+    ray, past = int(turn) & (RAYS - 1), turn - int(turn)
     radius = model.radius[ray] + past * (model.radius[ray + 1] - model.radius[ray])
+    free = model.range[ray] + past * (model.range[ray + 1] - model.range[ray])
     level = model.level[ray] + past * (model.level[ray + 1] - model.level[ray])
-    rim = model.rim[ray] + past * (model.rim[ray + 1] - model.rim[ray])
     distance = np.sqrt(y * y + x * x)
-    astray = min(max(0.0, 4 * ((distance - 1) / max(radius, rim) - 1)), 1.0)
-    return distance / radius, level + model.leash * astray
+    out = distance / radius
+    # What was learned along the guess holds there, and fades towards the centre and far away.
+    level = model.usual + (level - model.usual) * min(out, 2 / max(out, 1.0), 1.0)
+    level += tilt if tilt > 0 else tilt / max(0.5 * out, 1.0)
+    return out, level + model.tether * max(0.0, (distance - 1) / free - 1) ** 2
+
+
+@inner
+def _core_push(model: Any, out: float) -> float:
+    return model.core * min(max(0.0, 5 * (0.9 - out)), 1.0)
 
 
 @inner
 def region_push(model: Any, inside: float, out: float, level: float) -> float:
     """The two-phase force, given the membership and the point's bearing."""
-    push = clamp(model.gain * (inside - level), 1.0)
-    return clamp(push + model.core * min(max(0.0, 5 * (0.8 - out)), 1.0), 1.0)
+    return clamp(clamp(model.gain * (inside - level), 1.0) + _core_push(model, out), 1.0)
 
 
 @inner
 def flow_push(model: Any, data: np.ndarray, at: Place, ny: float, nx: float, out: float) -> float:
     """Gradient vector flow, plus a balloon that fades near edges."""
     push = ny * interpolate(data, at, FEATURES) + nx * interpolate(data, at, FEATURES + 1)
-    balloon = model.drift + model.core * min(max(0.0, 5 * (0.9 - out)), 1.0)
-    return clamp(push + balloon * (1 - interpolate(data, at, FEATURES + 2)), 1.0)
+    drift = model.drift * (1 - interpolate(data, at, FEATURES + 2))
+    return clamp(clamp(push + drift, 1.0) + _core_push(model, out), 1.0)

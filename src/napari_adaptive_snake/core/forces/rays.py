@@ -1,8 +1,9 @@
-"""A first guess at each object: the best closed edge seen along rays from the seed's centre.
+"""Rays from each seed's centre, and the best closed edge that they see.
 
-Rays are sampled more sparsely further out, so a guess costs about the same at any size.
+Rays are sampled more sparsely further out, so a look costs about the same at any size.
 """
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -12,110 +13,141 @@ from ..compiled import kernel
 from ..field.grid import Grid
 from ..field.tiles import Tiles
 from .model import RAYS
-import os, json
-T = dict(jump=0.012, power=0.5, far=0.5, near=0.25, minority=0.6, reach=64, band=1.0); T.update(json.loads(os.environ.get("T","{}")))
 
 _TURNS = 2 * np.pi * np.arange(RAYS) / RAYS
 DIRECTIONS = np.c_[np.sin(_TURNS), np.cos(_TURNS)]
 _KNEE = 14.0  # samples are one unit apart up to about here, then spread in proportion
-_JUMP = 6  # the most samples by which the path may shift from one ray to the next
+_JUMP = 6  # the most samples by which a path may shift from one ray to the next
+_JUMP_COST = 0.008
+_BATCH = 256
+
+
+class Spokes(NamedTuple):
+    """Where the rays of each seed start, leave the seed, and come too near another seed."""
+
+    centres: np.ndarray
+    rims: np.ndarray
+    room: np.ndarray
 
 
 class Fan(NamedTuple):
-    """Rays from several seeds. `values` is (seed, ray, sample, channel), at `radii`."""
+    """What the rays of some seeds see. `values` is (channel, seed, ray, sample), at `radii`."""
 
     centres: np.ndarray
-    rims: np.ndarray  # (seed, ray): how far the seed itself reaches
+    rims: np.ndarray
+    room: np.ndarray
     radii: np.ndarray
     values: np.ndarray
     seen: np.ndarray  # (seed, ray, sample): inside the image, and not missing
 
 
-def radius_at(sample: np.ndarray) -> np.ndarray:
-    return _KNEE * np.sinh(sample / _KNEE)
-
-
-def sample_at(radius: np.ndarray | float) -> np.ndarray:
-    return _KNEE * np.arcsinh(radius / _KNEE)
-
-
-def centres_and_rims(shapes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """A point inside each polygon, and the distance from it to the outline along each ray."""
-    centres = shapely.centroid(shapes)
-    outside = ~shapely.contains(shapes, centres)
+def spokes(polygons: np.ndarray, rivals: bool) -> Spokes:
+    """Lay rays from a point inside each polygon. Without `rivals`, no seed stops another's."""
+    middles = shapely.centroid(polygons)
+    outside = ~shapely.contains(polygons, middles)
     if outside.any():
-        centres[outside] = shapely.get_point(shapely.maximum_inscribed_circle(shapes[outside]), 0)
-    centres = shapely.get_coordinates(centres)
-    points, owner = shapely.get_coordinates(shapely.get_exterior_ring(shapes), return_index=True)
+        middles[outside] = shapely.get_point(shapely.maximum_inscribed_circle(polygons[outside]), 0)
+    centres = shapely.get_coordinates(middles)
+
+    points, owner = shapely.get_coordinates(shapely.get_exterior_ring(polygons), return_index=True)
     points -= centres[owner]
-    aside = points @ (DIRECTIONS[:, ::-1] * (1, -1)).T
-    ahead = points @ DIRECTIONS.T
-    edge, ray = np.nonzero(((aside[:-1] > 0) != (aside[1:] > 0)) & (owner[:-1] == owner[1:])[:, None])
+    ahead, aside = points @ DIRECTIONS.T, points @ (DIRECTIONS[:, ::-1] * (1, -1)).T
+    edge, ray = np.nonzero(np.diff(aside > 0, axis=0) & (np.diff(owner) == 0)[:, None])
     share = aside[edge, ray] / (aside[edge, ray] - aside[edge + 1, ray])
-    rims = np.full((len(shapes), RAYS), 0.5)
+    rims = np.full((len(polygons), RAYS), 0.5)
     np.maximum.at(rims, (owner[edge], ray), ahead[edge, ray] * (1 - share) + ahead[edge + 1, ray] * share)
-    return centres, rims
+
+    room = np.full(rims.shape, np.inf)
+    if rivals and len(polygons) > 1:
+        size = rims.mean(axis=1)
+        own, other = shapely.STRtree(middles).query(middles, "dwithin", np.minimum(8 * size + 24, 4 * size + 64))
+        apart = centres[other] - centres[own]
+        distance, ahead = np.hypot(*apart.T)[:, None], apart @ DIRECTIONS.T
+        blocked = (ahead > 0.6 * distance) & (distance > 0.5 * size[own, None])
+        np.minimum.at(room, own, np.where(blocked, 0.75 * distance**2 / np.maximum(ahead, 1e-9), np.inf))
+    return Spokes(centres, rims, room)
 
 
-def cast(pixels: Tiles, grid: Grid, centres: np.ndarray, rims: np.ndarray, reach: float) -> Fan:
-    radii = radius_at(np.arange(int(sample_at(reach)) + 2))
-    points = centres[:, None, None] + DIRECTIONS[:, None] * radii[:, None]
-    values = pixels.sample(points)
-    y, x = points[..., 0], points[..., 1]
-    seen = (y > grid.low[0]) & (y < grid.high[0]) & (x > grid.low[1]) & (x < grid.high[1])
-    missing = np.isnan(values[..., 0]) if values.shape[-1] == 1 else np.isnan(values).any(axis=-1)
-    values[missing] = 0
-    return Fan(centres, rims, radii, values, seen & ~missing)
+def fans(
+    pixels: Tiles, grid: Grid, layout: Spokes, seeds: np.ndarray, least: float
+) -> Iterator[tuple[np.ndarray, Fan]]:
+    """Cast the rays of some seeds at least so far, a batch of seeds at a time."""
+    for batch in np.array_split(seeds, -(-len(seeds) // _BATCH)) if len(seeds) else ():
+        centres, rims, room = (array[batch] for array in layout)
+        reach = min(max(least, min(6 * rims.max(), 1.5 * rims.max() + 100)), np.hypot(*(grid.high - grid.low)))
+        radii = _KNEE * np.sinh(np.arange(max(int(_KNEE * np.arcsinh(reach / _KNEE)), 6) + 2) / _KNEE)
+        y, x = centres.T[..., None, None] + (DIRECTIONS.T[..., None] * radii)[:, None]
+        values = np.ascontiguousarray(np.moveaxis(pixels.sample(np.stack([y, x], axis=-1)), -1, 0))
+        seen = (y > grid.low[0]) & (y < grid.high[0]) & (x > grid.low[1]) & (x < grid.high[1])
+        missing = np.isnan(values)
+        values[missing] = 0
+        yield batch, Fan(centres, rims, room, radii, values, seen & ~missing.any(axis=0))
+
+
+def sideways(values: np.ndarray) -> np.ndarray:
+    """Blend each ray with its two neighbours."""
+    ray = np.arange(RAYS)
+    return 0.5 * values + 0.25 * (values[..., ray - 1, :] + values[..., ray + 1 - RAYS, :])
 
 
 def drops(profiles: np.ndarray, seen: np.ndarray) -> np.ndarray:
     """How much each profile falls across each sample, lightly smoothed. Zero where unseen."""
     falls = np.zeros_like(profiles)
     falls[..., 1:-1] = (profiles[..., :-2] - profiles[..., 2:]) * (seen[..., :-2] & seen[..., 2:])
-    falls[..., 1:-1] += T["band"] * 0.5 * (falls[..., :-2] + falls[..., 2:])
-    return 0.5 * falls + 0.25 * (np.roll(falls, 1, axis=-2) + np.roll(falls, -1, axis=-2))
+    falls[..., 1:-1] += 0.5 * (falls[..., :-2] + falls[..., 2:])
+    return sideways(0.5 * falls)
 
 
-def best_paths(fan: Fan, evidence: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """For (seed, ray, sample) evidence: the sample that each ray's edge is at, and its merit.
+def plausibility(fan: Fan, lasso: bool) -> np.ndarray:
+    """From 0 to 1: how likely the outline is at each sample, given only where the seeds are."""
+    ratio = (np.maximum(fan.radii, 0.1) / fan.rims[..., None]).astype(np.float32)
+    if lasso:
+        prior = np.minimum(ratio / 0.55, 1) ** 2 * np.clip(4.8 - 4 * ratio, 0, 1)
+    else:
+        prior = np.sqrt(np.minimum(4 / ratio, 1)) * np.clip(2 * ratio - 1.8, 0, 1)
+    return prior * ((fan.radii > 1.5) & (fan.radii < fan.room[..., None]))
 
-    Evidence counts by its square root, so a faint edge all round beats a strong arc, and less
-    when it is far from where the seed was drawn.
+
+def best_paths(evidence: np.ndarray, seen: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """For (seed, ray, sample) evidence: the sample where each ray meets the edge, and its merit.
+
+    Evidence counts by its square root, so that a faint edge all round beats a strong arc.
     """
-    size = np.sqrt((fan.rims**2).mean(axis=1))[:, None]
-    ratio = np.maximum(fan.radii, 0.1) / size
-    prior = np.minimum(np.maximum(4 * size, 12) / size / ratio, 1) ** T["far"] * np.minimum(ratio / 0.55, 1) ** (4*T["near"])
-    prior[:, :2] = 0
-    reward = np.maximum(evidence, 0) * prior[:, None].astype(np.float32)
-    top = reward.mean(axis=1).max(axis=1)[:, None, None] + np.float32(1e-12)
-    reward = (reward / top) ** np.float32(T["power"])
-    paths = np.empty(evidence.shape[:2], np.int64)
-    _closed_paths(reward, T["jump"], np.empty((2 * RAYS, reward.shape[2])), paths)
-    seen = np.take_along_axis(fan.seen, paths[..., None], 2)[..., 0]
-    along = np.take_along_axis(reward, paths[..., None], 2)[..., 0]
-    rough = T["jump"] * ((paths - np.roll(paths, 1, axis=1)) ** 2).mean(axis=1)
-    merit = np.maximum(along.sum(axis=1) / np.maximum(seen.sum(axis=1), RAYS / 2) - rough, 0)
-    return paths, merit ** (1 / T["power"]) * top[:, 0, 0]
+    reward = np.maximum(evidence, 0, dtype=np.float32)
+    top = reward.mean(axis=1).max(axis=1) + np.float32(1e-12)
+    reward = np.sqrt(reward / top[:, None, None])
+    paths = np.empty(reward.shape[:2], np.int64)
+    costs = (_JUMP_COST * np.arange(-_JUMP, _JUMP + 1) ** 2).astype(np.float32)
+    best = np.full((2 * RAYS + 1, reward.shape[2] + 2 * _JUMP), -1e9, np.float32)
+    _closed_paths(reward, costs, best, paths)
+    on_path = np.arange(len(paths))[:, None], np.arange(RAYS), paths
+    merit = reward[on_path].sum(axis=1) / np.maximum(seen[on_path].sum(axis=1), RAYS / 2)
+    merit -= _JUMP_COST * (np.diff(paths, axis=1) ** 2).mean(axis=1)
+    return paths, np.maximum(merit, 0) ** 2 * top
 
 
 @kernel
-def _closed_paths(reward: np.ndarray, cost: float, best: np.ndarray, paths: np.ndarray) -> None:
+def _closed_paths(reward: np.ndarray, costs: np.ndarray, best: np.ndarray, paths: np.ndarray) -> None:
     """Dynamic programming over two laps, of which the middle one is kept, so that it closes."""
     samples = reward.shape[2]
     for seed in range(len(reward)):
         for step in range(2 * RAYS):
+            row, gains = best[step + 1, _JUMP:], reward[seed, step % RAYS]
             for k in range(samples):
-                before = 0.0
-                if step:
-                    before = -np.inf
-                    for j in range(max(k - _JUMP, 0), min(k + _JUMP + 1, samples)):
-                        before = max(before, best[step - 1, j] - cost * (j - k) ** 2)
-                best[step, k] = before + reward[seed, step % RAYS, k]
-        k, most = 0, -np.inf
-        for step in range(2 * RAYS - 1, RAYS // 2 - 1, -1):
-            free, chosen, most = step == 2 * RAYS - 1, k, -np.inf
-            for j in range(samples):
-                value = best[step, j] - (0.0 if free else cost * (j - k) ** 2)
-                if value > most and (free or abs(j - k) <= _JUMP):
-                    chosen, most = j, value
-            k = paths[seed, step % RAYS] = chosen
+                row[k] = 0
+            for shift in range(len(costs) if step else 0):
+                before, cost = best[step, shift:], costs[shift]
+                for k in range(samples):
+                    row[k] = before[k] - cost if before[k] - cost > row[k] else row[k]
+            for k in range(samples):
+                row[k] += gains[k]
+        k = 0
+        for j in range(samples):
+            k = j if best[-1, j + _JUMP] > best[-1, k + _JUMP] else k
+        for step in range(2 * RAYS - 2, RAYS // 2 - 1, -1):
+            before, chosen = best[step + 1, k:], _JUMP
+            for shift in range(len(costs)):
+                if before[shift] - costs[shift] > before[chosen] - costs[chosen]:
+                    chosen = shift
+            k += chosen - _JUMP
+            paths[seed, step % RAYS] = k

@@ -24,19 +24,18 @@ def field_tiles(
     grid, constants = recipe.grid, recipe.constants(settings)
 
     def fill(window: Window, out: np.ndarray) -> None:
-        height, width = window.bottom - window.top, window.right - window.left
-        patch = pixels.read(window.grown(*recipe.margin))
+        height, width = window.shape
         if settings.sampling == "uniform":
             out[..., G_YY], out[..., G_YX], out[..., G_XX] = 1, 0, 1
         else:
             planes = np.empty((NORMAL_X + 1, height, width), np.float32)
-            recipe.measure(patch, Window(0, 0, height, width), planes)
+            recipe.measure(pixels.read(window.grown(*recipe.margin)), Window(0, 0, height, width), planes)
             weigh(planes, 0, height, constants, settings.estimator == "tensor")
             if detail:
                 inside = window.within(grid.shape)
                 planes[MU1 : MU2 + 1] *= inside.padded(detail.factor(inside, grid.bins)[None], window)
             assemble(planes, out)
-        for channel, plane in enumerate(drive.features(window, patch), FEATURES):
+        for channel, plane in enumerate(drive.features(window), FEATURES):
             out[:height, :width, channel] = plane
 
     source = (pixels, max(*recipe.margin, drive.margin))

@@ -52,7 +52,7 @@ class Snake:
         detail_map: Any = None,
         **options: Any,
     ) -> None:
-        settings = (settings or Settings()).updated(**options)
+        settings = asked = (settings or Settings()).updated(**options)
         source = Image(image)
         objects = read_seeds(seeds, source.shape, settings)
         self._grid, settings = lay_grid(source, settings, [bounding_box(o) for o in objects])
@@ -66,6 +66,12 @@ class Snake:
             self._drive = user_drive(recipe, settings, len(self._seeds))
         else:
             preset = import_module(f"..forces.{settings.preset}", __package__)
+            if settings.preset == "vessels" and asked.scale is None and asked.sigma is None:
+                factor = preset.coarser_scale(recipe, pixels, [seed.shape for seed in self._seeds])
+                if factor > 1.25:
+                    self._grid, settings = lay_grid(source, asked.updated(scale=round(factor * recipe.unit, 1)), [bounding_box(o) for o in objects])
+                    self._seeds = place_seeds(objects, self._grid)
+                    recipe, pixels = Recipe(self._grid, settings), self._grid.cached()
             self._drive = preset.drive(recipe, pixels, [seed.shape for seed in self._seeds])
         recipe.settings = _with_preset_values(self._drive.settings)
         if settings.rules == "paper":

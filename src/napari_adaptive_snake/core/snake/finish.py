@@ -55,7 +55,8 @@ def parted(areas: list[shapely.Geometry]) -> list[shapely.Geometry]:
     spots = shapely.point_on_surface(faces)
     owner = np.full(len(faces), len(areas))
     face, area = tree.query(spots, "within")
-    np.minimum.at(owner, face, area)
+    smallest_last = np.argsort(-shapely.area(tree.geometries)[area], kind="stable")
+    owner[face[smallest_last]] = area[smallest_last]
     slivers = (owner == len(areas)) & (2 * shapely.area(faces) < _SLIVER * shapely.length(faces))
     face, area = tree.query(faces[slivers], "dwithin", 1e-6)
     between = np.bincount(face)[face] > 1

@@ -29,16 +29,17 @@ def integrate(mesh: Mesh, world: World, edge: int) -> None:
     dy, dx = end.y - start.y, end.x - start.x
     span = max(np.sqrt(dy * dy + dx * dx), 1e-12)
     ny, nx = dx / span, -dy / span
-    samples = max(2, math.ceil(span / _SAMPLE_STEP))
+    samples = max(2, math.ceil(span * (1 / _SAMPLE_STEP)))
     if physics.force == USER:
         samples = GIVEN * math.ceil(samples / GIVEN)
-    reach = max(physics.longest_step, 2.0)
+    reach = min(max(2 * physics.longest_step / max(start.stretch, 1.0), 1.5), 8.0)
     rivals = mesh.found[: gather_rivals(mesh, edge, reach) if physics.rivals and closed else 0]
 
+    share = 1 / samples
     length = stretch = total = moment = squares = 0.0
-    start.gap = 2 * reach
+    start.gap = reach if physics.rivals and closed else np.inf
     for k in range(samples):
-        t = (k + 0.5) / samples
+        t = (k + 0.5) * share
         y, x = start.y + t * dy, start.x + t * dx
         at = locate(world.tiles, y, x)
         g = data[at.slot, at.row + (at.down > 0.5), at.column + (at.across > 0.5)]
@@ -71,6 +72,7 @@ def integrate(mesh: Mesh, world: World, edge: int) -> None:
         moment += push * t
         squares += push * push
 
-    start.span, start.length, start.stretch = span, length / samples, np.sqrt(max(stretch, 1e-6))
-    start.push_start, start.push_end = (total - moment) * span / samples, moment * span / samples
-    start.misfit = np.sqrt(max(squares / samples - (total / samples) ** 2, 0.0))
+    start.ny, start.nx = ny, nx
+    start.span, start.length, start.stretch = span, length * share, np.sqrt(max(stretch, 1e-6))
+    start.push_start, start.push_end = (total - moment) * span * share, moment * span * share
+    start.misfit = np.sqrt(max(squares * share - (total * share) ** 2, 0.0))

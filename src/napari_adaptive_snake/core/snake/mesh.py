@@ -33,6 +33,8 @@ VERTEX = np.dtype(
         ("step_x", "f8"),
         ("wear", "f8"),  # time spent near here, as a share of Physics.patience
         ("span", "f8"),  # the edge's Euclidean length
+        ("ny", "f8"),  # its outward normal
+        ("nx", "f8"),
         ("length", "f8"),  # its length in the metric
         ("stretch", "f8"),  # the most that the metric magnifies a step across it
         ("push_start", "f8"),  # the force along it, shared between its ends

@@ -11,22 +11,21 @@ from .contact import gather_rivals
 from .index import refile
 from .mesh import NONE, Mesh, disturb
 from .physics import WEAR_SHIFT, World
-from .topology import distance, obstacle, position, reconnect
+from .topology import obstacle, reconnect
 
 _INERTIA = 0.4  # the share of its velocity that a vertex keeps for an iteration
 
 
 @inner
-def _bend(v: np.ndarray, i: int, shortest: float) -> tuple[float, float, float]:
-    """The outward normal at a vertex, and the curvature there: positive where convex."""
-    here = v[i]
-    before, after = v[i if here.prev == NONE else here.prev], v[i if here.next == NONE else here.next]
-    back, ahead = distance(position(before), position(here)), distance(position(here), position(after))
-    ay, ax = (here.y - before.y) / (back + 1e-12), (here.x - before.x) / (back + 1e-12)
-    by, bx = (after.y - here.y) / (ahead + 1e-12), (after.x - here.x) / (ahead + 1e-12)
-    size = np.sqrt((ay + by) ** 2 + (ax + bx) ** 2) + 1e-12
-    turn = 2 * (ay * bx - ax * by) / size  # 2 sin(θ/2), which is exact on a regular polygon
-    return (ax + bx) / size, -(ay + by) / size, turn / max(0.5 * (back + ahead), shortest)
+def _curvature(v: np.ndarray, i: int, shortest: float) -> float:
+    """The curvature at a vertex: positive where convex, and exact on a regular polygon."""
+    after = v[i]
+    if after.prev == NONE or after.next == NONE:
+        return 0.0
+    before = v[after.prev]
+    turn = np.sqrt((after.ny - before.ny) ** 2 + (after.nx - before.nx) ** 2)
+    turn = np.copysign(turn, before.ny * after.nx - before.nx * after.ny)
+    return turn / max(0.5 * (before.span + after.span), shortest)
 
 
 @inner
@@ -44,7 +43,6 @@ def plan(mesh: Mesh, world: World, i: int) -> None:
     """Work out the step of a vertex from the forces on it. Nothing moves yet."""
     v, physics = mesh.vertices, world.physics[0]
     here = v[i]
-    ny, nx, kappa = _bend(v, i, physics.l_min)
     is_end = here.prev == NONE or here.next == NONE
     before = here if here.prev == NONE else v[here.prev]
     after = before if here.next == NONE else here
@@ -55,8 +53,9 @@ def plan(mesh: Mesh, world: World, i: int) -> None:
     back, ahead = max(before.span, physics.l_min), max(after.span, physics.l_min)
     stiffness = 0.0
     if not is_end:
-        rise = (_bend(v, here.next, physics.l_min)[2] - kappa) / ahead
-        rise += (_bend(v, here.prev, physics.l_min)[2] - kappa) / back
+        kappa = _curvature(v, i, physics.l_min)
+        rise = (_curvature(v, here.next, physics.l_min) - kappa) / ahead
+        rise += (_curvature(v, here.prev, physics.l_min) - kappa) / back
         force += physics.bending * 2 * rise / (back + ahead) - physics.tension * kappa
         stiffness = (3 * physics.tension + 12 * physics.bending / (back * ahead)) / (back * ahead)
 
@@ -74,6 +73,8 @@ def plan(mesh: Mesh, world: World, i: int) -> None:
     step = 0.0 if here.pinned else here.velocity * reach / (1 + stiffness * reach)
     if abs(step) < physics.tolerance:
         step = 0.0
+    ny, nx = before.ny + after.ny, before.nx + after.nx
+    step /= np.sqrt(ny * ny + nx * nx) + 1e-12
     here.step_y, here.step_x = step * ny, step * nx
 
 
@@ -96,6 +97,6 @@ def move(mesh: Mesh, physics: Any, i: int) -> None:
         if edge != NONE and v[edge].next != NONE:
             refile(mesh, edge)
             disturb(mesh, edge)
-    if here.group != NONE and min(here.gap, v[here.prev].gap) < 1:
-        for k in range(gather_rivals(mesh, i, 1.0)):
+    if min(here.gap, v[here.prev].gap) < 0.5 and abs(here.step_y) + abs(here.step_x) > 0.05:
+        for k in range(gather_rivals(mesh, i, 0.5)):
             disturb(mesh, mesh.found[k])

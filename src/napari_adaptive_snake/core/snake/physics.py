@@ -29,6 +29,7 @@ PHYSICS = np.dtype(
     align=True,
 )
 
+T=dict(tol=0.1,step=0.6,pat=15)
 WEAR_SHIFT = 2  # wear is counted in squares of 4 x 4 cells
 
 
@@ -48,11 +49,11 @@ def derive(recipe: Recipe, settings: Settings, force: int, rivals: bool) -> np.n
     p["uniform"] = settings.sampling == "uniform"
     p["l_min"] = 0.5 * grid.pixel.min() if p["uniform"] else recipe.l_min
     p["delta"] = p["l_min"] if p["uniform"] else recipe.l_max / ZETA
-    p["longest_step"] = 0.6 * p["delta"]
+    p["longest_step"] = T["step"] * p["delta"]
     p["fineness"] = max(2 * p["l_min"], 0.5)
     slowest = min(0.6 * p["l_min"], p["longest_step"], 0.3)
-    p["tolerance"] = 0.04 * slowest
-    p["patience"] = 20 / slowest
+    p["tolerance"] = T["tol"] * slowest
+    p["patience"] = T["pat"] / slowest
     p["tension"], p["bending"], p["balloon"] = settings.tension, settings.bending, settings.balloon
     p["low"], p["high"] = grid.low, grid.high
     p["force"], p["rivals"] = force, rivals

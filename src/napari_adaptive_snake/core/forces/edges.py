@@ -1,0 +1,136 @@
+"""The edges preset: a classical snake, drawn to steps or to thin lines.
+
+Near an edge the curve climbs the edge map, whatever its contrast. Further off it follows gradient
+vector flow, which is solved once around each cluster of seeds.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+import shapely
+from scipy import ndimage
+
+from ..field.filters import radius, smooth, trimmed
+from ..field.recipe import Recipe
+from ..field.tiles import Tiles, Window
+from ..polygons import polygons_in
+from . import rays
+from .flow import gradient_vector_flow
+from .model import FLOW, MODEL, Drive, record_guess
+
+_AROUND = 24.0  # how far past a seed its edges are looked for
+_FLOW_CELLS = 384**2  # a larger window is solved on a coarser grid
+_MOST_SEEDS = 8  # that are looked at to choose the target
+_FAINT, _CLEAR = 0.15, 0.4  # shares of a good edge's response: ignored, and fully trusted
+_DRIFT = 0.3
+# At its own scale a line bends the intensity at least this much for its slope; a step, 0.6.
+_RIDGE_RATIO = 0.95
+
+
+class _Target(NamedTuple):
+    """A step if `sign` is 0; otherwise a bright (1) or dark (-1) line."""
+
+    sign: int
+    sigma: float
+
+    def response(self, pixels: Tiles, window: Window, cell: np.ndarray) -> np.ndarray:
+        """The edge map, scaled so that it does not depend on σ."""
+        patch = pixels.read(window.grown(*(radius(self.sigma, c) for c in cell)))
+        if not self.sign:
+            slopes = [smooth(p, self.sigma, cell, o) ** 2 for p in patch for o in ((1, 0), (0, 1))]
+            return np.nan_to_num(self.sigma * np.sqrt(np.sum(slopes, axis=0) / len(patch)))
+        grey = -self.sign * patch.mean(axis=0)
+        yy, yx, xx = (smooth(grey, self.sigma, cell, order) for order in ((2, 0), (1, 1), (0, 2)))
+        bend = (yy + xx) / 2 + np.hypot((yy - xx) / 2, yx)
+        return np.nan_to_num(self.sigma**2 * np.maximum(bend, 0))
+
+
+def drive(recipe: Recipe, pixels: Tiles, shapes: list[shapely.Geometry]) -> Drive:
+    """Choose the target, tell dabs from lassos, and solve the flow around them."""
+    grid = recipe.grid
+    models, boxes = _balloons(recipe, pixels, np.array(shapes))
+    picked = boxes[:: -(-len(boxes) // _MOST_SEEDS)]
+    target, good = _choose(recipe, pixels, [grid.window(box[:2], box[2:]) for box in picked])
+    flows = []
+    for cluster in polygons_in(shapely.union_all(shapely.box(*boxes.T))):
+        window = grid.window(*np.reshape(cluster.bounds, (2, 2)))
+        edges = np.clip((target.response(pixels, window, grid.cell) / good - _FAINT) / (1 - _FAINT), 0, 1)
+        stride = int(np.ceil((edges.size / _FLOW_CELLS) ** 0.5))
+        flow = gradient_vector_flow(ndimage.maximum_filter(edges, stride)[::stride, ::stride])
+        flows.append((window, stride, flow / grid.cell[:, None, None]))
+
+    def features(window: Window) -> list[np.ndarray]:
+        response = target.response(pixels, window.grown(1, 1), grid.cell) / good
+        uphill = trimmed(np.array(np.gradient(response, *grid.cell)), window.shape)
+        response = trimmed(response, window.shape)
+        uphill *= 2 * target.sigma / (response + _FAINT)
+        near = np.clip((response - _FAINT) / (_CLEAR - _FAINT), 0, 1)
+        flow, reached = _flow_in(window, flows)
+        return [*(near * uphill + (1 - near) * flow), np.where(reached, near, 1)]
+
+    settings = recipe.settings.updated(target="ridge" if target.sign else "edge")
+    if target.sign:
+        settings = settings.updated(polarity="bright" if target.sign > 0 else "dark")
+    margin = max(radius(target.sigma, c) for c in grid.cell) + 1
+    return Drive(FLOW, models, 3, features, margin, 3 * good, settings)
+
+
+def _balloons(recipe: Recipe, pixels: Tiles, shapes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each seed's model, and the box in which it may travel.
+
+    Flow alone would sweep a dab onto the nearest edge, so a dab is first inflated to a guess.
+    """
+    models, boxes = np.zeros(len(shapes), MODEL), shapely.bounds(shapes)
+    areas = np.flatnonzero(shapely.get_dimensions(shapes) == 2)
+    layout = rays.spokes(shapes[areas], rivals=not recipe.settings.merge)
+    for batch, fan in rays.fans(pixels, recipe.grid, layout, np.arange(len(areas)), 256):
+        evidence = np.abs(rays.drops(fan.values, fan.seen)).mean(axis=0)
+        evidence -= 2 * np.median(evidence, axis=(1, 2), keepdims=True)
+        paths, outside = rays.best_paths(evidence * rays.plausibility(fan, False), fan.seen)
+        inside = np.sort((evidence * (fan.radii < fan.rims[..., None])).max(axis=2), axis=1)
+        dab = outside > 1.2 * inside[:, len(inside.T) // 2]
+        dab &= outside > 0.25 * inside[:, -2]
+        seeds, guess = areas[batch[dab]], np.maximum(fan.radii[paths[dab]], 1)
+        models["drift"][areas[batch]] = np.where(dab, _DRIFT, -_DRIFT)
+        record_guess(models, seeds, fan.centres[dab], guess, guess, 0 * guess)
+        models["core"][seeds] = 1.5
+        reach = 1.5 * guess.max(axis=1, initial=0)[:, None]
+        boxes[seeds, :2] = np.minimum(boxes[seeds, :2], fan.centres[dab] - reach)
+        boxes[seeds, 2:] = np.maximum(boxes[seeds, 2:], fan.centres[dab] + reach)
+    return models, boxes + np.multiply(_AROUND, [-1, -1, 1, 1])
+
+
+def _choose(recipe: Recipe, pixels: Tiles, windows: list[Window]) -> tuple[_Target, float]:
+    """The target, and the response that a good stretch of it gives."""
+
+    def strength(target: _Target) -> float:
+        ranked = []
+        for window in windows:
+            response = target.response(pixels, window, recipe.grid.cell)
+            rank = -min(max(response.shape) // 2 + 1, response.size)
+            ranked.append(np.partition(response.ravel(), rank)[rank])
+        return max(float(np.median(ranked)), 0.01)
+
+    settings, step = recipe.settings, _Target(0, recipe.sigma)
+    if settings.target != "edge":
+        signs = {"auto": (1, -1), "bright": (1,), "dark": (-1,)}[settings.polarity]
+        ridges = {t: strength(t) for s in signs for t in (_Target(s, k * recipe.sigma) for k in (1.5, 3))}
+        ridge = max(ridges, key=ridges.__getitem__)
+        if settings.target == "ridge" or ridges[ridge] > _RIDGE_RATIO * strength(ridge._replace(sign=0)):
+            return ridge, ridges[ridge]
+    return step, strength(step)
+
+
+def _flow_in(
+    window: Window, flows: list[tuple[Window, int, np.ndarray]]
+) -> tuple[np.ndarray, np.ndarray]:
+    """The flow's direction in a window, and where there is any."""
+    y, x = np.mgrid[window.top : window.bottom, window.left : window.right]
+    out, reached = np.zeros((2, *y.shape), np.float32), np.zeros(y.shape, bool)
+    for (top, left, bottom, right), stride, flow in flows:
+        if top < window.bottom and bottom >= window.top and left < window.right and right >= window.left:
+            inside = (y >= top) & (y <= bottom) & (x >= left) & (x <= right)
+            at = (y[inside] - top) / stride, (x[inside] - left) / stride
+            out[:, inside] = [ndimage.map_coordinates(p, at, order=1, mode="nearest") for p in flow]
+            reached |= inside
+    return out / (np.hypot(*out) + 1e-6), reached

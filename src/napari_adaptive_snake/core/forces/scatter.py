@@ -1,0 +1,75 @@
+"""Two phases for a seed that encloses several objects, or one far from its middle."""
+
+from typing import NamedTuple
+
+import numpy as np
+import shapely
+
+from ..field.tiles import Tiles
+from .model import GAIN, MODEL
+
+_SIDE = 64  # samples along each side of the seed's bounding box
+
+
+class Scatter(NamedTuple):
+    """A model, the points that it takes for objects, and how much of the rim it takes too."""
+
+    model: np.ndarray
+    contrast: float
+    noise: float
+    points: np.ndarray
+    rim_share: float
+
+
+def learn(pixels: Tiles, polygon: shapely.Polygon, polarity: str) -> Scatter | None:
+    """The outside is a plane through the seed's rim; the inside is what departs most from it."""
+    low, high = np.reshape(polygon.bounds, (2, 2))
+    steps = np.linspace(0, 1, int(np.clip((high - low).max() / 2, 8, _SIDE)))[:, None] * (high - low) + low
+    points = np.stack(np.meshgrid(*steps.T, indexing="ij"), axis=-1).reshape(-1, 2)
+    shapely.prepare(polygon)
+    points = points[shapely.contains_xy(polygon, *points.T)]
+    rim = shapely.get_coordinates(shapely.segmentize(polygon.exterior, polygon.length / 96))
+    centre = (low + high) / 2
+    (points, values), (rim, on_rim) = (_known(pixels, p) for p in (points, rim))
+    if min(len(points), len(rim)) < 8:
+        return None
+
+    basis = np.c_[np.ones(len(rim)), rim - centre]
+    misses = on_rim - np.median(on_rim, axis=0)
+    for _ in range(2):  # objects may cross the rim, so fit only the part that agrees
+        size = np.abs(misses).sum(axis=1)
+        agree = size <= 3 * np.median(size)
+        plane = np.linalg.lstsq(basis[agree], on_rim[agree], rcond=None)[0]
+        misses = on_rim - basis @ plane
+    values = values - plane[0] - (points - centre) @ plane[1:]
+    axis = np.linalg.eigh(values.T @ values)[1][:, -1] / values.shape[1] ** 0.5
+    axis = axis if axis.sum() >= 0 else -axis
+    noise = 1.5 * float(np.median(np.abs(misses @ axis)))
+    signs = {"auto": (1, -1), "bright": (1,), "dark": (-1,)}[polarity]
+    direction = max(signs, key=lambda sign: _upper_class(sign * values @ axis, noise)[0]) * axis
+    heights = values @ direction
+    energy, contrast = _upper_class(heights, noise)
+    if not energy or contrast < max(4 * noise, 1e-4):
+        return None
+
+    model = np.zeros(1, MODEL)
+    model["weights"][0, : len(axis)] = direction / contrast
+    model["offset"], model["slope"] = plane[0] @ direction / contrast, plane[1:] @ direction / contrast
+    model["centre"], model["gain"], model["usual"] = centre, GAIN, 0.5
+    rim_share = float(np.mean(misses @ direction > contrast / 2))
+    return Scatter(model, contrast, noise / contrast, points[heights > contrast / 2], rim_share)
+
+
+def _known(pixels: Tiles, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    values = pixels.sample(points)
+    known = ~np.isnan(values).any(axis=1)
+    return points[known], values[known].astype(float)
+
+
+def _upper_class(heights: np.ndarray, noise: float) -> tuple[float, float]:
+    """Otsu's split with the lower class held at zero: what it explains, and the upper median."""
+    ordered = -np.sort(-heights[heights > 2 * noise])
+    if not len(ordered):
+        return 0.0, 0.0
+    explained = np.cumsum(ordered - 2 * noise) ** 2 / np.arange(1, len(ordered) + 1)
+    return float(explained.max()), float(ordered[explained.argmax() // 2])
