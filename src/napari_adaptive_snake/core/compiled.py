@@ -27,7 +27,9 @@ def kernel(function: Callable[..., Any]) -> Any:
 
 def inner(function: Callable[..., Any]) -> Any:
     """Compile a function that only kernels call."""
-    return numba.njit(no_cpython_wrapper=True, forceinline=True, fastmath=False, **_OPTIONS)(function)
+    return numba.njit(no_cpython_wrapper=True, forceinline=True, fastmath=False, **_OPTIONS)(
+        function
+    )
 
 
 def is_compiled() -> bool:

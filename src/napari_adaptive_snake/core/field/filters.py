@@ -74,7 +74,9 @@ def structure_tensor(patch: np.ndarray, sigma: float, rho: float, cell: np.ndarr
 
     The planes have the patch's shape. The result lies in their top left, smaller by both radii.
     """
-    down, across = (_Taps(gaussian(sigma, 0, c), gaussian(sigma, 1, c), gaussian(rho, 0, c)) for c in cell)
+    down, across = (
+        _Taps(gaussian(sigma, 0, c), gaussian(sigma, 1, c), gaussian(rho, 0, c)) for c in cell
+    )
     work = np.empty((6, patch[0].size), np.float32)
     _structure_tensor(patch.reshape(len(patch), -1), patch.shape[2], down, across, work)
     return work[:3].reshape(3, *patch.shape[1:])
@@ -92,7 +94,10 @@ def _convolve(source: np.ndarray, taps: np.ndarray, stride: int, odd: bool, out:
         for i in range(len(run)):
             run[i] = taps[0] * centre[i]
         for k in range(1, len(taps)):
-            after, before = source[start + reach + k * stride :], source[start + reach - k * stride :]
+            after, before = (
+                source[start + reach + k * stride :],
+                source[start + reach - k * stride :],
+            )
             tap = taps[k]
             for i in range(len(run)):
                 run[i] += tap * (after[i] + sign * before[i])

@@ -30,7 +30,9 @@ class Grid:
         self.pixel = np.divide(spacing, survey.scale)
         self.cell = self.pixel * self.bins
         self.origin = self.pixel * np.subtract(self.bins, 1) / 2
-        self.frame = np.c_[1 / self.cell, -self.origin / self.cell, np.subtract(self.shape, 1)].ravel()
+        self.frame = np.c_[
+            1 / self.cell, -self.origin / self.cell, np.subtract(self.shape, 1)
+        ].ravel()
         self.low, self.high = -0.5 * self.pixel, np.subtract(image.shape, 0.5) * self.pixel
 
     def cached(self) -> Tiles:
@@ -42,11 +44,17 @@ class Grid:
 
         return Tiles(self.shape, self.image.channels, self.frame, fill)
 
+    def in_pixels(self, points: np.ndarray) -> np.ndarray:
+        """Points in the curve's coordinates as (row, column), held within the image."""
+        return np.clip(points / self.pixel, -0.5, np.subtract(self.image.shape, 0.5))
+
     def window(self, low: np.ndarray, high: np.ndarray) -> Window:
         """The cells that cover a box in the curve's coordinates."""
         last = np.subtract(self.shape, 1)
         first, end = (np.clip((p - self.origin) // self.cell, 0, last) for p in (low, high))
-        return Window(*first.astype(int).tolist(), *(end.astype(int) + 2).tolist()).within(self.shape)
+        return Window(*first.astype(int).tolist(), *(end.astype(int) + 2).tolist()).within(
+            self.shape
+        )
 
     def read(self, window: Window) -> np.ndarray:
         """Normalised, mended float32 (channels, rows, columns). Past the border, it repeats."""
@@ -57,7 +65,9 @@ class Grid:
             known = context.within(self.shape)
             before = known.top - context.top, known.left - context.left
             after = context.bottom - known.bottom, context.right - known.right
-            patch = np.pad(self._normalised(known), [(0, 0), *zip(before, after, strict=True)], "reflect")
+            patch = np.pad(
+                self._normalised(known), [(0, 0), *zip(before, after, strict=True)], "reflect"
+            )
             pixels = np.ascontiguousarray(repair.repaired(patch))
         return inside.padded(pixels, window)
 

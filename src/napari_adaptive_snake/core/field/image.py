@@ -40,7 +40,10 @@ class Image:
     def read(self, rows: slice, columns: slice) -> np.ndarray:
         """A (channels, rows, columns) window within the image, in its own dtype. No alpha."""
         size = (rows.stop - rows.start) * (columns.stop - columns.start) * self.channels
-        if isinstance(self._data, np.ndarray) or size * self._data.dtype.itemsize > _CACHE_BYTES / 4:
+        if (
+            isinstance(self._data, np.ndarray)
+            or size * self._data.dtype.itemsize > _CACHE_BYTES / 4
+        ):
             return self._fetch(rows, columns)
         with self._lock:
             return self._from_blocks(rows, columns)[:, :: rows.step, :: columns.step]
@@ -54,7 +57,9 @@ class Image:
 
     def _from_blocks(self, rows: slice, columns: slice) -> np.ndarray:
         """Each read of a lazy array is slow, so fetch what is missing at once and keep it."""
-        down, across = (range(s.start // _BLOCK, (s.stop - 1) // _BLOCK + 1) for s in (rows, columns))
+        down, across = (
+            range(s.start // _BLOCK, (s.stop - 1) // _BLOCK + 1) for s in (rows, columns)
+        )
         if missing := [key for key in product(down, across) if key not in self._blocks]:
             first, last = np.min(missing, axis=0), np.max(missing, axis=0)
             ends = np.minimum((last + 1) * _BLOCK, self.shape)

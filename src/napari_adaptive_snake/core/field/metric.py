@@ -51,7 +51,9 @@ class MetricField:
     def ellipses(self, step: int) -> list[np.ndarray]:
         """The metric's balls every `step` pixels, as rings. Where μ is 1 they nearly touch."""
         picked = (slice(step // 2, None, step),) * 2
-        centres = np.stack(np.meshgrid(*(np.arange(n)[picked[0]] for n in self.mu1.shape), indexing="ij"), -1)
+        centres = np.stack(
+            np.meshgrid(*(np.arange(n)[picked[0]] for n in self.mu1.shape), indexing="ij"), -1
+        )
         normal = self.normal[picked]
         across = normal / np.sqrt(self.mu1[picked])[..., None]
         along = normal[..., ::-1] * (1, -1) / np.sqrt(self.mu2[picked])[..., None]
@@ -123,7 +125,9 @@ def compute_metric(
 
     for_each(finish, _pieces(grid.image.shape, (32, grid.image.shape[1])))
     normal = np.moveaxis(planes[NORMAL_Y:], 0, -1)
-    return MetricField(planes[STRENGTH], planes[CURVATURE], planes[MU1], planes[MU2], normal, settings)
+    return MetricField(
+        planes[STRENGTH], planes[CURVATURE], planes[MU1], planes[MU2], normal, settings
+    )
 
 
 def measure_grid(recipe: Recipe) -> np.ndarray:
@@ -196,4 +200,6 @@ def _stretched(array: np.ndarray, axis: int, pixels: np.ndarray, size: int) -> n
     at = np.clip((pixels - (size - 1) / 2) / size, 0, array.shape[axis] - 1)
     before = at.astype(int)
     weight = (at - before).astype(np.float32).reshape(-1, *[1] * (2 - axis))
-    return array.take(before, axis) * (1 - weight) + array.take(before + 1, axis, mode="clip") * weight
+    return (
+        array.take(before, axis) * (1 - weight) + array.take(before + 1, axis, mode="clip") * weight
+    )

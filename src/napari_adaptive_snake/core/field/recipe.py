@@ -23,7 +23,9 @@ def lay_grid(
 ) -> tuple[Grid, Settings]:
     """Find the image's scale around some boxes, fill in every length, and lay the grid."""
     found = survey(image, settings.spacing, boxes)
-    scale = settings.scale or max(min(found.scale, settings.sigma or math.inf), min(settings.spacing))
+    scale = settings.scale or max(
+        min(found.scale, settings.sigma or math.inf), min(settings.spacing)
+    )
     sigma = settings.sigma or scale / settings.detail**0.5
     rho = settings.rho or 2 * sigma
     l_min = settings.l_min or min(0.5 * scale / settings.detail, settings.l_max or math.inf)
@@ -61,7 +63,9 @@ class Recipe:
         self.l_min, self.l_max = settings.l_min / self.unit, settings.l_max / self.unit
         # One cell more than the filters reach, for Rieger's differences.
         self._spare = int(settings.estimator == "rieger")
-        self.margin = tuple(radius(self.sigma, c) + radius(self.rho, c) + self._spare for c in grid.cell)
+        self.margin = tuple(
+            radius(self.sigma, c) + radius(self.rho, c) + self._spare for c in grid.cell
+        )
 
     def step_strength(self, contrast: float) -> float:
         """The peak of s on a step of this height that is as sharp as the image's scale."""

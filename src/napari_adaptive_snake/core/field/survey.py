@@ -41,7 +41,9 @@ def survey(
     return min(found, key=lambda pair: (pair[0], pair[1].scale))[1]
 
 
-def _around(image: Image, spacing: tuple[float, float], box: Sequence[float]) -> tuple[Survey, bool]:
+def _around(
+    image: Image, spacing: tuple[float, float], box: Sequence[float]
+) -> tuple[Survey, bool]:
     """Widen the window until it shows a whole edge: a dab may lie deep inside its object."""
     top, left, bottom, right = box
     margin = max(32.0, 0.5 * max(bottom - top, right - left))
@@ -69,8 +71,14 @@ def _measure(
     steps = [o.step - 3 * o.noise / 3**0.5 for octaves in levels for o in octaves]
     contrast = max([0.0, *steps])
     noise = max([0.0] + [octaves[0].noise for octaves in levels if octaves]) / 6**0.5
-    blurs = [_blur(octaves, contrast) * pixel for octaves, pixel in zip(levels, spacing, strict=True)]
-    if min(blurs) == math.inf and any(o.step > _SIGNIFICANT * o.noise / 3**0.5 > 0 and o.bend > 0.5 * o.step for os in levels for o in os):
+    blurs = [
+        _blur(octaves, contrast) * pixel for octaves, pixel in zip(levels, spacing, strict=True)
+    ]
+    if min(blurs) == math.inf and any(
+        o.step > _SIGNIFICANT * o.noise / 3**0.5 > 0 and o.bend > 0.5 * o.step
+        for os in levels
+        for o in os
+    ):
         blurs = [0.0]  # there is a step, but noise hides how sharp it is
     if min(blurs) == math.inf:
         contrast = contrast or float(np.abs(known - level).max(initial=0)) or abs(level) or 1.0
@@ -78,7 +86,9 @@ def _measure(
     # Smoothing over `scale` must also bring the noise well below the contrast.
     scale = max(0.9 * min(blurs), min(spacing) * max(1.0, 5 * noise / contrast))
     pixels = scale / min(spacing)
-    return Survey((round(pixels, 2) if pixels > 1.3 else 1) * min(spacing), level, contrast, noise), True
+    return Survey(
+        (round(pixels, 2) if pixels > 1.3 else 1) * min(spacing), level, contrast, noise
+    ), True
 
 
 def _lines(span: slice) -> list[slice]:

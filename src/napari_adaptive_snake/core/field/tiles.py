@@ -25,11 +25,16 @@ class Window(NamedTuple):
         return self.bottom - self.top, self.right - self.left
 
     def grown(self, rows: int, columns: int) -> "Window":
-        return Window(self.top - rows, self.left - columns, self.bottom + rows, self.right + columns)
+        return Window(
+            self.top - rows, self.left - columns, self.bottom + rows, self.right + columns
+        )
 
     def within(self, shape: tuple[int, int]) -> "Window":
         return Window(
-            max(self.top, 0), max(self.left, 0), min(self.bottom, shape[0]), min(self.right, shape[1])
+            max(self.top, 0),
+            max(self.left, 0),
+            min(self.bottom, shape[0]),
+            min(self.right, shape[1]),
         )
 
     def padded(self, array: np.ndarray, outer: "Window") -> np.ndarray:

@@ -4,6 +4,7 @@ Near an edge the curve climbs the edge map, whatever its contrast. Further off i
 vector flow, which is solved once around each cluster of seeds.
 """
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +18,7 @@ from ..polygons import polygons_in
 from . import rays
 from .flow import gradient_vector_flow
 from .model import FLOW, MODEL, Drive, record_guess
+from .tidy import tidy
 
 _AROUND = 24.0  # how far past a seed its edges are looked for
 _FLOW_CELLS = 384**2  # a larger window is solved on a coarser grid
@@ -54,7 +56,9 @@ def drive(recipe: Recipe, pixels: Tiles, shapes: list[shapely.Geometry]) -> Driv
     flows = []
     for cluster in polygons_in(shapely.union_all(shapely.box(*boxes.T))):
         window = grid.window(*np.reshape(cluster.bounds, (2, 2)))
-        edges = np.clip((target.response(pixels, window, grid.cell) / good - _FAINT) / (1 - _FAINT), 0, 1)
+        edges = np.clip(
+            (target.response(pixels, window, grid.cell) / good - _FAINT) / (1 - _FAINT), 0, 1
+        )
         stride = int(np.ceil((edges.size / _FLOW_CELLS) ** 0.5))
         flow = gradient_vector_flow(ndimage.maximum_filter(edges, stride)[::stride, ::stride])
         flows.append((window, stride, flow / grid.cell[:, None, None]))
@@ -72,7 +76,16 @@ def drive(recipe: Recipe, pixels: Tiles, shapes: list[shapely.Geometry]) -> Driv
     if target.sign:
         settings = settings.updated(polarity="bright" if target.sign > 0 else "dark")
     margin = max(radius(target.sigma, c) for c in grid.cell) + 1
-    return Drive(FLOW, models, 3, features, margin, 3 * good, settings)
+    return Drive(
+        FLOW,
+        models,
+        3,
+        features,
+        margin,
+        3 * good,
+        settings,
+        partial(tidy, np.array(shapes), models),
+    )
 
 
 def _balloons(recipe: Recipe, pixels: Tiles, shapes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -114,9 +127,13 @@ def _choose(recipe: Recipe, pixels: Tiles, windows: list[Window]) -> tuple[_Targ
     settings, step = recipe.settings, _Target(0, recipe.sigma)
     if settings.target != "edge":
         signs = {"auto": (1, -1), "bright": (1,), "dark": (-1,)}[settings.polarity]
-        ridges = {t: strength(t) for s in signs for t in (_Target(s, k * recipe.sigma) for k in (1.5, 3))}
+        ridges = {
+            t: strength(t) for s in signs for t in (_Target(s, k * recipe.sigma) for k in (1.5, 3))
+        }
         ridge = max(ridges, key=ridges.__getitem__)
-        if settings.target == "ridge" or ridges[ridge] > _RIDGE_RATIO * strength(ridge._replace(sign=0)):
+        if settings.target == "ridge" or ridges[ridge] > _RIDGE_RATIO * strength(
+            ridge._replace(sign=0)
+        ):
             return ridge, ridges[ridge]
     return step, strength(step)
 
@@ -128,7 +145,12 @@ def _flow_in(
     y, x = np.mgrid[window.top : window.bottom, window.left : window.right]
     out, reached = np.zeros((2, *y.shape), np.float32), np.zeros(y.shape, bool)
     for (top, left, bottom, right), stride, flow in flows:
-        if top < window.bottom and bottom >= window.top and left < window.right and right >= window.left:
+        if (
+            top < window.bottom
+            and bottom >= window.top
+            and left < window.right
+            and right >= window.left
+        ):
             inside = (y >= top) & (y <= bottom) & (x >= left) & (x <= right)
             at = (y[inside] - top) / stride, (x[inside] - left) / stride
             out[:, inside] = [ndimage.map_coordinates(p, at, order=1, mode="nearest") for p in flow]

@@ -9,7 +9,7 @@ from .rays import Fan
 
 _VALLEY = 0.5  # an edge behind a valley probably belongs to a neighbour
 _COMMONPLACE = 0.4  # discount for an object that looks like most of its surroundings
-_CEILING = 0.7
+_CEILING = 0.25
 _DISSENT = 0.3  # the smaller, the more that seeds follow the majority
 
 
@@ -22,7 +22,9 @@ class Guess(NamedTuple):
     kind: np.ndarray  # 2 if bright, plus 1 if a lasso
 
 
-def mean(values: np.ndarray, weights: np.ndarray, axis: int | tuple[int, ...] = (-2, -1)) -> np.ndarray:
+def mean(
+    values: np.ndarray, weights: np.ndarray, axis: int | tuple[int, ...] = (-2, -1)
+) -> np.ndarray:
     """A weighted mean, which is 0 where there is no weight."""
     return (values * weights).sum(axis) / (weights.sum(axis, np.float32) + np.float32(1e-12))
 
@@ -43,7 +45,11 @@ def guess(fan: Fan, polarity: str, votes: np.ndarray, deep: bool) -> Guess:
     usual = np.partition(far, far.shape[2] // 2)[..., far.shape[2] // 2].T
     middle = mean(fan.values, (fan.radii <= np.maximum(0.5 * fan.rims, 1)[..., None]) & fan.seen).T
     if deep:
-        priors = [rays.plausibility(fan._replace(rims=np.maximum(4 * fan.rims, fan.radii[-1] / 16)), False)]
+        priors = [
+            rays.plausibility(
+                fan._replace(rims=np.maximum(4 * fan.rims, fan.radii[-1] / 16)), False
+            )
+        ]
     else:
         priors = [rays.plausibility(fan, lasso) for lasso in (False, True)]
     tried = []

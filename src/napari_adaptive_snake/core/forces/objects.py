@@ -12,12 +12,12 @@ from ..field.tiles import Tiles, Window
 from . import phases, rays, scatter
 from .guess import guess
 from .model import MODEL, RAYS, REGION, Drive
+from .tidy import tidy
 
 _SHARPEN = 0.4  # unsharp masking: it draws the outline to the edge, and deepens thin gaps
 _REACHES = (64, 256, 1024, 4096)  # rays are cast further while a seed sees nothing convincing
 _HOLLOW = 0.08
 _UNREST = 0.25
-_SMALLEST_HOLE = 12.0
 
 
 def drive(recipe: Recipe, pixels: Tiles, shapes: list[shapely.Geometry]) -> Drive:
@@ -41,14 +41,22 @@ def drive(recipe: Recipe, pixels: Tiles, shapes: list[shapely.Geometry]) -> Driv
         return planes
 
     faint = float(np.sort(contrast)[len(contrast) // 4])
-    tidy = partial(_tidy, seeds, models)
-    return Drive(REGION, models, grid.image.channels, features, max(margin), faint, recipe.settings, tidy)
+    return Drive(
+        REGION,
+        models,
+        grid.image.channels,
+        features,
+        max(margin),
+        faint,
+        recipe.settings,
+        partial(tidy, seeds, models),
+    )
 
 
 def _learn(recipe: Recipe, pixels: Tiles, seeds: np.ndarray) -> phases.Phases:
     polarity, grid = recipe.settings.polarity, recipe.grid
     layout = rays.spokes(seeds, rivals=not recipe.settings.merge)
-    known = phases.Phases(np.zeros(len(seeds), MODEL), *np.zeros((4, len(seeds))))
+    known = phases.Phases(np.zeros(len(seeds), MODEL), *np.zeros((5, len(seeds))))
     votes = np.zeros(4, int)
     for batch, fan in rays.fans(pixels, grid, layout, np.arange(len(seeds)), _REACHES[0]):
         first = guess(fan, polarity, votes, deep=False)
@@ -68,15 +76,18 @@ def _learn(recipe: Recipe, pixels: Tiles, seeds: np.ndarray) -> phases.Phases:
         doubtful &= known.models["shaped"] & ((layout.room > seen / 2).mean(axis=1) > 0.6)
         for batch, fan in rays.fans(pixels, grid, layout, np.flatnonzero(doubtful), reach):
             found = phases.learn(fan, guess(fan, polarity, 0 * votes, deep=True))
-            calmer = found.unrest < np.minimum(0.4 * known.unrest[batch], 0.5)
-            better = (calmer | (known.contrast[batch] < 1e-3)) & (found.hollow < 0.1)
-            _keep(known, batch, found, better & (found.contrast > 1.5 * known.contrast[batch]))
+            gain = found.contrast / known.contrast[batch]
+            was_texture = (found.unrest < 0.4 * known.unrest[batch]) & (gain * found.grain > 0.2)
+            better = (was_texture & (gain > 1)) | ((gain > 8) & (found.noise < 0.5))
+            _keep(known, batch, found, better & (found.hollow < 0.1))
         if reach > np.hypot(*(grid.high - grid.low)):
             break
     return known
 
 
-def _keep(known: phases.Phases, seeds: np.ndarray, found: phases.Phases, which: np.ndarray | slice) -> None:
+def _keep(
+    known: phases.Phases, seeds: np.ndarray, found: phases.Phases, which: np.ndarray | slice
+) -> None:
     for kept, new in zip(known, found, strict=True):
         kept[seeds[which]] = new[which]
 
@@ -89,22 +100,3 @@ def _explains_more(other: scatter.Scatter, model: np.void, merit: float, hollow:
     outline = shapely.polygons(model["centre"] + model["radius"][:RAYS, None] * rays.DIRECTIONS)
     missed = 1 - shapely.contains_xy(outline.buffer(1), *other.points.T).mean()
     return merit < 1.5 * other.contrast and missed > (0.25 if clean else 0.75)
-
-
-def _tidy(
-    seeds: np.ndarray, models: np.ndarray, seed: int, pieces: list[shapely.Polygon]
-) -> list[shapely.Polygon]:
-    """Drop crumbs, neighbours that a lasso only grazed, and holes that are noise or texture."""
-    if len(pieces) > 1 and models["shaped"][seed]:
-        areas = shapely.area(pieces)
-        held = shapely.area(shapely.intersection(pieces, seeds[seed]))
-        main = held.argmax()
-        keep = (held / areas >= 0.5 * held[main] / areas[main]) & (areas > min(0.2 * areas[main], 60))
-        pieces = [piece for piece, kept in zip(pieces, keep, strict=True) if kept]
-
-    def filled(piece: shapely.Polygon) -> shapely.Polygon:
-        least = max(_SMALLEST_HOLE, 0.1 * piece.area if models["core"][seed] else 0)
-        holes = [hole for hole in piece.interiors if shapely.Polygon(hole).area > least]
-        return shapely.Polygon(piece.exterior, holes)
-
-    return [filled(p) if shapely.get_num_interior_rings(p) else p for p in pieces]

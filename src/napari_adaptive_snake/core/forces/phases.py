@@ -12,11 +12,11 @@ from .guess import Guess, mean, project
 from .model import GAIN, MODEL, RAYS, record_guess
 from .rays import DIRECTIONS, Fan, sideways
 
-TEXTURED = 0.06  # spread of membership inside an object, beyond what noise explains
+_TEXTURED = 0.06  # spread of membership inside an object, beyond what noise explains
 _SOFTENING = 1.2
 _SOFTEST = 0.35
 _TETHER = 32.0
-_CLUTTER = (0.25, 0.08)  # that is tolerated around flat and around textured objects
+_CLUTTER = (0.25, 0.08)  # share of odd surroundings tolerated around sure and unsure objects
 
 _APART = np.minimum(np.arange(RAYS), RAYS - np.arange(RAYS))
 _BELL = np.exp(-0.5 * (_APART / 2) ** 2)
@@ -29,6 +29,7 @@ class Phases(NamedTuple):
     models: np.ndarray
     contrast: np.ndarray
     noise: np.ndarray
+    grain: np.ndarray  # how much the inside varies
     unrest: np.ndarray  # how much the outside varies
     hollow: np.ndarray  # how much of the guess looks like the outside
 
@@ -58,7 +59,7 @@ def learn(fan: Fan, guess: Guess) -> Phases:
     texture = np.sqrt(np.maximum(mean((membership - 1) ** 2, within) - noise**2, 0))
     typical = _quantile(membership, within > 0, 0.5)[:, None, None]
     grain = 1.5 * _quantile(np.abs(membership - typical), within > 0, 0.5)
-    textured = grain**2 - noise**2 > TEXTURED**2
+    textured = grain**2 - noise**2 > _TEXTURED**2
 
     level = _edge_level(membership, past, fan.seen)
     zone = (past > 2) & (fan.radii < 2 * radius[..., None] + 6) & fan.seen
@@ -72,10 +73,14 @@ def learn(fan: Fan, guess: Guess) -> Phases:
     models = np.zeros(len(level), MODEL)
     models["weights"][:, :channels] = direction / contrast[:, None]
     models["offset"], models["gain"] = outside / contrast, GAIN
-    record_guess(models, slice(None), fan.centres, radius, 0.75 * fan.rims, np.clip(level, 0.05, 0.8))
-    models["slope"], models["core"] = slope / contrast[:, None], 1.5 * textured
-    models["tether"] = _TETHER * np.maximum(mean(odd, zone) - np.take(_CLUTTER, textured), 0)
-    return Phases(models, contrast, noise, unrest, hollow)
+    record_guess(
+        models, slice(None), fan.centres, radius, 0.6 * fan.rims, np.clip(level, 0.05, 0.8)
+    )
+    # A flat object on a quiet background can be trusted to the force, wherever that leads.
+    unsure = textured | (unrest > 0.15 + 1.5 * noise)
+    models["slope"], models["core"] = slope / contrast[:, None], 1.5 * unsure
+    models["tether"] = _TETHER * np.maximum(mean(odd, zone) - np.take(_CLUTTER, unsure), 0)
+    return Phases(models, contrast, noise, grain, unrest, hollow)
 
 
 def _quantile(values: np.ndarray, chosen: np.ndarray, q: float) -> np.ndarray:
@@ -88,12 +93,14 @@ def _quantile(values: np.ndarray, chosen: np.ndarray, q: float) -> np.ndarray:
 def _lighting(profiles: np.ndarray, beyond: np.ndarray, radii: np.ndarray) -> np.ndarray:
     """The slope of a plane through the surroundings of each seed, if a plane explains them."""
     heights, weight = mean(profiles, beyond, -1), beyond.any(axis=-1)
-    basis = np.concatenate([mean(radii, beyond, -1)[..., None] * DIRECTIONS, np.ones((*weight.shape, 1))], axis=-1)
+    basis = np.concatenate(
+        [mean(radii, beyond, -1)[..., None] * DIRECTIONS, np.ones((*weight.shape, 1))], axis=-1
+    )
     weighted = (basis * weight[..., None]).swapaxes(1, 2)
     plane = np.linalg.solve(weighted @ basis + 1e-6 * np.eye(3), weighted @ heights[..., None])
     unexplained = mean((heights - (basis @ plane)[..., 0]) ** 2, weight, -1)
     varied = mean((heights - mean(heights, weight, -1)[:, None]) ** 2, weight, -1)
-    return plane[:, :2, 0] * ((unexplained < 0.2 * varied) & (weight.mean(axis=1) > 0.6))[:, None]
+    return plane[:, :2, 0] * ((unexplained < 0.1 * varied) & (weight.mean(axis=1) > 0.6))[:, None]
 
 
 def _discriminant(fan: Fan, within: np.ndarray, beyond: np.ndarray) -> np.ndarray:
@@ -102,7 +109,9 @@ def _discriminant(fan: Fan, within: np.ndarray, beyond: np.ndarray) -> np.ndarra
     centres, scatter = [], np.zeros((seeds, channels, channels))
     for weights in (within, beyond):
         centres.append(mean(fan.values, weights))
-        spread = (fan.values - centres[-1][..., None, None]).reshape(channels, seeds, -1).swapaxes(0, 1)
+        spread = (
+            (fan.values - centres[-1][..., None, None]).reshape(channels, seeds, -1).swapaxes(0, 1)
+        )
         share = weights.reshape(seeds, 1, -1) / (weights.sum(axis=(1, 2))[:, None, None] + 1e-12)
         scatter += (spread * share) @ spread.swapaxes(1, 2)
     scatter += (0.3 * np.trace(scatter, axis1=1, axis2=2) + 1e-9)[:, None, None] * np.eye(channels)

@@ -55,16 +55,22 @@ def spokes(polygons: np.ndarray, rivals: bool) -> Spokes:
     edge, ray = np.nonzero(np.diff(aside > 0, axis=0) & (np.diff(owner) == 0)[:, None])
     share = aside[edge, ray] / (aside[edge, ray] - aside[edge + 1, ray])
     rims = np.full((len(polygons), RAYS), 0.5)
-    np.maximum.at(rims, (owner[edge], ray), ahead[edge, ray] * (1 - share) + ahead[edge + 1, ray] * share)
+    np.maximum.at(
+        rims, (owner[edge], ray), ahead[edge, ray] * (1 - share) + ahead[edge + 1, ray] * share
+    )
 
     room = np.full(rims.shape, np.inf)
     if rivals and len(polygons) > 1:
         size = rims.mean(axis=1)
-        own, other = shapely.STRtree(middles).query(middles, "dwithin", np.minimum(8 * size + 24, 4 * size + 64))
+        own, other = shapely.STRtree(middles).query(
+            middles, "dwithin", np.minimum(8 * size + 24, 4 * size + 64)
+        )
         apart = centres[other] - centres[own]
         distance, ahead = np.hypot(*apart.T)[:, None], apart @ DIRECTIONS.T
         blocked = (ahead > 0.6 * distance) & (distance > 0.5 * size[own, None])
-        np.minimum.at(room, own, np.where(blocked, 0.75 * distance**2 / np.maximum(ahead, 1e-9), np.inf))
+        np.minimum.at(
+            room, own, np.where(blocked, 0.75 * distance**2 / np.maximum(ahead, 1e-9), np.inf)
+        )
     return Spokes(centres, rims, room)
 
 
@@ -74,8 +80,13 @@ def fans(
     """Cast the rays of some seeds at least so far, a batch of seeds at a time."""
     for batch in np.array_split(seeds, -(-len(seeds) // _BATCH)) if len(seeds) else ():
         centres, rims, room = (array[batch] for array in layout)
-        reach = min(max(least, min(6 * rims.max(), 1.5 * rims.max() + 100)), np.hypot(*(grid.high - grid.low)))
-        radii = _KNEE * np.sinh(np.arange(max(int(_KNEE * np.arcsinh(reach / _KNEE)), 6) + 2) / _KNEE)
+        reach = min(
+            max(least, min(6 * rims.max(), 1.5 * rims.max() + 100)),
+            np.hypot(*(grid.high - grid.low)),
+        )
+        radii = _KNEE * np.sinh(
+            np.arange(max(int(_KNEE * np.arcsinh(reach / _KNEE)), 6) + 2) / _KNEE
+        )
         y, x = centres.T[..., None, None] + (DIRECTIONS.T[..., None] * radii)[:, None]
         values = np.ascontiguousarray(np.moveaxis(pixels.sample(np.stack([y, x], axis=-1)), -1, 0))
         seen = (y > grid.low[0]) & (y < grid.high[0]) & (x > grid.low[1]) & (x < grid.high[1])
@@ -104,7 +115,7 @@ def plausibility(fan: Fan, lasso: bool) -> np.ndarray:
     if lasso:
         prior = np.minimum(ratio / 0.55, 1) ** 2 * np.clip(4.8 - 4 * ratio, 0, 1)
     else:
-        prior = np.sqrt(np.minimum(4 / ratio, 1)) * np.clip(2 * ratio - 1.8, 0, 1)
+        prior = np.sqrt(np.minimum(4 / ratio, 1)) * np.clip(1.5 * ratio - 1.5, 0, 1)
     return prior * ((fan.radii > 1.5) & (fan.radii < fan.room[..., None]))
 
 
@@ -127,7 +138,9 @@ def best_paths(evidence: np.ndarray, seen: np.ndarray) -> tuple[np.ndarray, np.n
 
 
 @kernel
-def _closed_paths(reward: np.ndarray, costs: np.ndarray, best: np.ndarray, paths: np.ndarray) -> None:
+def _closed_paths(
+    reward: np.ndarray, costs: np.ndarray, best: np.ndarray, paths: np.ndarray
+) -> None:
     """Dynamic programming over two laps, of which the middle one is kept, so that it closes."""
     samples = reward.shape[2]
     for seed in range(len(reward)):

@@ -24,7 +24,10 @@ class Scatter(NamedTuple):
 def learn(pixels: Tiles, polygon: shapely.Polygon, polarity: str) -> Scatter | None:
     """The outside is a plane through the seed's rim; the inside is what departs most from it."""
     low, high = np.reshape(polygon.bounds, (2, 2))
-    steps = np.linspace(0, 1, int(np.clip((high - low).max() / 2, 8, _SIDE)))[:, None] * (high - low) + low
+    steps = (
+        np.linspace(0, 1, int(np.clip((high - low).max() / 2, 8, _SIDE)))[:, None] * (high - low)
+        + low
+    )
     points = np.stack(np.meshgrid(*steps.T, indexing="ij"), axis=-1).reshape(-1, 2)
     shapely.prepare(polygon)
     points = points[shapely.contains_xy(polygon, *points.T)]
@@ -54,7 +57,10 @@ def learn(pixels: Tiles, polygon: shapely.Polygon, polarity: str) -> Scatter | N
 
     model = np.zeros(1, MODEL)
     model["weights"][0, : len(axis)] = direction / contrast
-    model["offset"], model["slope"] = plane[0] @ direction / contrast, plane[1:] @ direction / contrast
+    model["offset"], model["slope"] = (
+        plane[0] @ direction / contrast,
+        plane[1:] @ direction / contrast,
+    )
     model["centre"], model["gain"], model["usual"] = centre, GAIN, 0.5
     rim_share = float(np.mean(misses @ direction > contrast / 2))
     return Scatter(model, contrast, noise / contrast, points[heights > contrast / 2], rim_share)

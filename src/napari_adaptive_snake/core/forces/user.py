@@ -8,13 +8,12 @@ import numpy as np
 from ..errors import InputError
 from ..field.grid import Grid
 from ..field.recipe import Recipe
-from ..settings import Settings
 from .model import MODEL, USER, Drive
 
 
-def user_drive(recipe: Recipe, settings: Settings, seeds: int) -> Drive:
+def user_drive(recipe: Recipe, seeds: int) -> Drive:
     """No features and nothing to learn: the engine asks `user_push` instead."""
-    return Drive(USER, np.zeros(seeds, MODEL), 0, lambda window: [], 0, 1.0, settings)
+    return Drive(USER, np.zeros(seeds, MODEL), 0, lambda window: [], 0, 1.0, recipe.settings)
 
 
 def user_push(force: Any, grid: Grid) -> Callable[[np.ndarray, np.ndarray], np.ndarray]:
@@ -40,7 +39,9 @@ def user_push(force: Any, grid: Grid) -> Callable[[np.ndarray, np.ndarray], np.n
     return push
 
 
-def _interpolator(force: Any, shape: tuple[int, int]) -> Callable[[np.ndarray, np.ndarray], np.ndarray]:
+def _interpolator(
+    force: Any, shape: tuple[int, int]
+) -> Callable[[np.ndarray, np.ndarray], np.ndarray]:
     from scipy.ndimage import map_coordinates
 
     array = np.asarray(force)

@@ -20,14 +20,18 @@ def gather_rivals(mesh: Mesh, edge: int, reach: float) -> int:
     v, count = mesh.vertices, 0
     start, end = v[edge], v[v[edge].next]
     top, bottom = min(start.y, end.y) - reach, max(start.y, end.y) + reach
-    for k in range(gather(mesh, top, min(start.x, end.x) - reach, bottom, max(start.x, end.x) + reach)):
+    for k in range(
+        gather(mesh, top, min(start.x, end.x) - reach, bottom, max(start.x, end.x) + reach)
+    ):
         mesh.found[count] = mesh.found[k]
         count += v[mesh.found[k]].group != start.group
     return count
 
 
 @inner
-def nearest_rival(v: np.ndarray, rivals: np.ndarray, y: float, x: float, reach: float) -> tuple[float, int]:
+def nearest_rival(
+    v: np.ndarray, rivals: np.ndarray, y: float, x: float, reach: float
+) -> tuple[float, int]:
     """The distance to the nearest of some edges, negative behind it, and that edge."""
     least, offset, nearest = reach * reach, 1.0, NONE
     for edge in rivals:

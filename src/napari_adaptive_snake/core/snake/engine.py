@@ -29,11 +29,15 @@ def field_tiles(
             out[..., G_YY], out[..., G_YX], out[..., G_XX] = 1, 0, 1
         else:
             planes = np.empty((NORMAL_X + 1, height, width), np.float32)
-            recipe.measure(pixels.read(window.grown(*recipe.margin)), Window(0, 0, height, width), planes)
+            recipe.measure(
+                pixels.read(window.grown(*recipe.margin)), Window(0, 0, height, width), planes
+            )
             weigh(planes, 0, height, constants, settings.estimator == "tensor")
             if detail:
                 inside = window.within(grid.shape)
-                planes[MU1 : MU2 + 1] *= inside.padded(detail.factor(inside, grid.bins)[None], window)
+                planes[MU1 : MU2 + 1] *= inside.padded(
+                    detail.factor(inside, grid.bins)[None], window
+                )
             assemble(planes, out)
         for channel, plane in enumerate(drive.features(window), FEATURES):
             out[:height, :width, channel] = plane

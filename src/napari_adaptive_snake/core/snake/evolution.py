@@ -1,30 +1,12 @@
 """The snake as users see it: one call, or step by step."""
 
-from dataclasses import replace
-from importlib import import_module
 from typing import Any
 
-import numpy as np
-import shapely
-
-from ..compiled import announce_compilation
 from ..contour import Contour
-from ..field.detail import DetailMap
-from ..field.equations import ZETA
-from ..field.image import Image
-from ..field.metric import calibrate, measure_grid
-from ..field.recipe import Recipe, lay_grid
-from ..forces.user import user_drive, user_push
-from ..polygons import to_contours
 from ..settings import Settings
-from . import mesh, physics
-from .engine import Engine, field_tiles
-from .finish import clipped, nest, parted
+from . import mesh, outlines
+from .preparation import prepare
 from .result import Result
-from .seeds import bounding_box, place_seeds, read_seeds
-from .start import starting_curves
-
-_TENSION_AND_BENDING = {"objects": (0.2, 0.05), "vessels": (0.1, 0.02), "edges": (0.3, 0.3)}
 
 
 class Snake:
@@ -52,40 +34,14 @@ class Snake:
         detail_map: Any = None,
         **options: Any,
     ) -> None:
-        settings = asked = (settings or Settings()).updated(**options)
-        source = Image(image)
-        objects = read_seeds(seeds, source.shape, settings)
-        self._grid, settings = lay_grid(source, settings, [bounding_box(o) for o in objects])
-        self._seeds = place_seeds(objects, self._grid)
-        detail = None if detail_map is None else DetailMap(detail_map, self._grid)
-        push = None if force is None else user_push(force, self._grid)
-        announce_compilation()
+        asked = (settings or Settings()).updated(**options)
+        self._run = prepare(image, seeds, asked, force, detail_map)
+        self._engine = self._run.engine
 
-        recipe, pixels = Recipe(self._grid, settings), self._grid.cached()
-        if push:
-            self._drive = user_drive(recipe, settings, len(self._seeds))
-        else:
-            preset = import_module(f"..forces.{settings.preset}", __package__)
-            if settings.preset == "vessels" and asked.scale is None and asked.sigma is None:
-                factor = preset.coarser_scale(recipe, pixels, [seed.shape for seed in self._seeds])
-                if factor > 1.25:
-                    self._grid, settings = lay_grid(source, asked.updated(scale=round(factor * recipe.unit, 1)), [bounding_box(o) for o in objects])
-                    self._seeds = place_seeds(objects, self._grid)
-                    recipe, pixels = Recipe(self._grid, settings), self._grid.cached()
-            self._drive = preset.drive(recipe, pixels, [seed.shape for seed in self._seeds])
-        recipe.settings = _with_preset_values(self._drive.settings)
-        if settings.rules == "paper":
-            self.settings = calibrate(recipe, measure_grid(recipe))
-        else:
-            self.settings = recipe.calibrated(recipe.step_strength(self._drive.contrast))
-
-        merge = bool(self.settings.merge)
-        numbers = physics.derive(recipe, self.settings, self._drive.kind, len(objects) > 1 and not merge)
-        longest = ZETA * numbers["delta"][0]
-        curves, fused = starting_curves(self._seeds, merge, longest, 0.2 * numbers["l_min"][0])
-        start = mesh.build(curves, fused, max(longest / 3, 2 * numbers["l_min"][0]), settings.ends == "fixed")
-        tiles = field_tiles(recipe, self.settings, pixels, self._drive, detail)
-        self._engine = Engine(start, numbers, tiles, self._drive.models, push)
+    @property
+    def settings(self) -> Settings:
+        """The values in use, automatic ones included."""
+        return self._run.settings
 
     @property
     def iterations(self) -> int:
@@ -111,64 +67,13 @@ class Snake:
 
     def curves(self) -> list[Contour]:
         """The curves as they stand, cheaply, for display. Neighbours may overlap slightly."""
-        return [self._as_contour(curve) for curve in mesh.curves(self._engine.mesh)]
+        return [outlines.raw(self._run, curve) for curve in mesh.curves(self._engine.mesh)]
 
     def result(self) -> Result:
         """Finished outlines from the curves as they stand. Stepping can go on afterwards."""
-        curves = mesh.curves(self._engine.mesh)
-        areas = self._areas([curve for curve in curves if curve.group != mesh.NONE])
-        sources = {seed.source.label: seed.source for seed in self._seeds}
-        contours = [self._as_contour(curve) for curve in curves if curve.group == mesh.NONE]
-        for label, area in zip(areas, parted(list(areas.values())), strict=True):
-            source = sources[label]
-            contours += to_contours(
-                shapely.transform(area, self._in_pixels),
-                label=label,
-                name=source.name,
-                category=source.category,
-                plane=source.plane,
-            )
-        contours.sort(key=lambda contour: contour.label)
-        found = {contour.label for contour in contours}
-        roots = mesh.roots(self._engine.mesh)
-        found |= {s.source.label for s, root in zip(self._seeds, roots, strict=True) if self._seeds[root].source.label in found}
-        vanished = tuple(sorted(sources.keys() - found))
-        shape = self._grid.image.shape
+        contours, vanished = outlines.finished(self._run, self.converged)
+        shape = self._run.grid.image.shape
         return Result(contours, self.iterations, self.converged, self.settings, shape, vanished)
-
-    def _areas(self, rings: list[mesh.Curve]) -> dict[int, shapely.Geometry]:
-        """What each label covers, in the curve's coordinates."""
-        groups: dict[int, list[mesh.Curve]] = {}
-        for ring in rings:
-            groups.setdefault(ring.group, []).append(ring)
-        pieces: dict[int, list[shapely.Polygon]] = {}
-        for group in groups.values():
-            for shell, polygon in nest([ring.points for ring in group]):
-                pieces.setdefault(group[shell].seed, []).extend(clipped(polygon, self._grid.low, self._grid.high))
-        labelled: dict[int, list[shapely.Polygon]] = {}
-        for seed in sorted(pieces):
-            kept = self._drive.tidy(seed, pieces[seed]) if self._drive.tidy and self.converged else pieces[seed]
-            labelled.setdefault(self._seeds[seed].source.label, []).extend(kept)
-        return {k: p[0] if len(p) == 1 else shapely.union_all(p) for k, p in labelled.items() if p}
-
-    def _in_pixels(self, points: np.ndarray) -> np.ndarray:
-        return np.clip(points / self._grid.pixel, -0.5, np.subtract(self._grid.image.shape, 0.5))
-
-    def _as_contour(self, curve: mesh.Curve) -> Contour:
-        closed = curve.group != mesh.NONE
-        y, x = (curve.points - curve.points[0]).T
-        is_hole = closed and bool(y[:-1] @ x[1:] < x[:-1] @ y[1:])
-        source = self._seeds[curve.seed].source
-        return replace(source, points=self._in_pixels(curve.points), closed=closed, is_hole=is_hole)
-
-
-def _with_preset_values(settings: Settings) -> Settings:
-    tension, bending = _TENSION_AND_BENDING[settings.preset]
-    return settings.updated(
-        merge=settings.preset == "vessels" if settings.merge is None else settings.merge,
-        tension=tension / settings.detail if settings.tension is None else settings.tension,
-        bending=bending / settings.detail if settings.bending is None else settings.bending,
-    )
 
 
 def segment(

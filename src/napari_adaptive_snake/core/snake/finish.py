@@ -39,8 +39,11 @@ def clipped(polygon: shapely.Polygon, low: np.ndarray, high: np.ndarray) -> list
     return polygons_in(area)
 
 
-def parted(areas: list[shapely.Geometry]) -> list[shapely.Geometry]:
-    """Make neighbours share their borders exactly: cut out overlaps, and close slivers."""
+def parted(areas: list[shapely.Geometry], unit: float) -> list[shapely.Geometry]:
+    """Make neighbours share their borders exactly: cut out overlaps, and close slivers.
+
+    `unit` is the image's scale, in the coordinates of the areas.
+    """
     if len(areas) < 2:
         return areas
     tree = shapely.STRtree(areas)
@@ -57,7 +60,9 @@ def parted(areas: list[shapely.Geometry]) -> list[shapely.Geometry]:
     face, area = tree.query(spots, "within")
     smallest_last = np.argsort(-shapely.area(tree.geometries)[area], kind="stable")
     owner[face[smallest_last]] = area[smallest_last]
-    slivers = (owner == len(areas)) & (2 * shapely.area(faces) < _SLIVER * shapely.length(faces))
+    slivers = (owner == len(areas)) & (
+        2 * shapely.area(faces) < _SLIVER * unit * shapely.length(faces)
+    )
     face, area = tree.query(faces[slivers], "dwithin", 1e-6)
     between = np.bincount(face)[face] > 1
     np.minimum.at(owner, np.flatnonzero(slivers)[face[between]], area[between])
@@ -65,5 +70,7 @@ def parted(areas: list[shapely.Geometry]) -> list[shapely.Geometry]:
     areas = list(areas)
     for k in np.unique(pairs):
         pieces = polygons_in(shapely.union_all(faces[owner == k]))
-        areas[k] = shapely.MultiPolygon([piece for piece in pieces if piece.area > _SLIVER])
+        areas[k] = shapely.MultiPolygon(
+            [piece for piece in pieces if piece.area > _SLIVER * unit**2]
+        )
     return areas

@@ -69,7 +69,9 @@ def gather(mesh: Mesh, top: float, left: float, bottom: float, right: float) -> 
     v, tally, count = mesh.vertices, mesh.tally[0], 0
     tally.visit += 1
     for row in range(math.floor(top * tally.per_cell), math.floor(bottom * tally.per_cell) + 1):
-        for column in range(math.floor(left * tally.per_cell), math.floor(right * tally.per_cell) + 1):
+        for column in range(
+            math.floor(left * tally.per_cell), math.floor(right * tally.per_cell) + 1
+        ):
             entry = mesh.buckets[_bucket(mesh.buckets, row, column)]
             while entry != NONE:
                 edge = mesh.entries[entry, _EDGE]

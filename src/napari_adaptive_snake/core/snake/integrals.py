@@ -54,7 +54,9 @@ def integrate(mesh: Mesh, world: World, edge: int) -> None:
         else:
             push = start.given[k * GIVEN // samples]
         if closed:
-            inside = min(y - physics.low[0], x - physics.low[1], physics.high[0] - y, physics.high[1] - x)
+            inside = min(
+                y - physics.low[0], x - physics.low[1], physics.high[0] - y, physics.high[1] - x
+            )
             push = max(min(push + physics.balloon, inside + OVERHANG), -2.0)
 
         if len(rivals):

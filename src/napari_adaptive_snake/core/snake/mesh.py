@@ -96,7 +96,10 @@ def build(curves: Sequence[Curve], fused: np.ndarray, cell: float, pin_ends: boo
     v["group"] = np.repeat([curve.group for curve in curves], sizes)
     v["next"], v["prev"] = np.arange(1, len(v) + 1), np.arange(-1, len(v) - 1)
     is_open = v["group"][first] == NONE
-    v["next"][last], v["prev"][first] = np.where(is_open, NONE, first), np.where(is_open, NONE, last)
+    v["next"][last], v["prev"][first] = (
+        np.where(is_open, NONE, first),
+        np.where(is_open, NONE, last),
+    )
     v["pinned"][first[is_open]] = v["pinned"][last[is_open]] = pin_ends
     v["alive"] = v["listed"] = v["stale"] = True
     v["gain"] = 1

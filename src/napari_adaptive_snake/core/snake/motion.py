@@ -46,7 +46,9 @@ def plan(mesh: Mesh, world: World, i: int) -> None:
     is_end = here.prev == NONE or here.next == NONE
     before = here if here.prev == NONE else v[here.prev]
     after = before if here.next == NONE else here
-    force = (0.0 if here.prev == NONE else before.push_end) + (0.0 if here.next == NONE else here.push_start)
+    force = (0.0 if here.prev == NONE else before.push_end) + (
+        0.0 if here.next == NONE else here.push_start
+    )
     force /= 0.5 * (before.span if is_end else before.span + after.span)
 
     # Tension is -κ and bending is d²κ/ds²: properties of the curve, whatever its sampling.
@@ -57,7 +59,7 @@ def plan(mesh: Mesh, world: World, i: int) -> None:
         rise = (_curvature(v, here.next, physics.l_min) - kappa) / ahead
         rise += (_curvature(v, here.prev, physics.l_min) - kappa) / back
         force += physics.bending * 2 * rise / (back + ahead) - physics.tension * kappa
-        stiffness = (3 * physics.tension + 12 * physics.bending / (back * ahead)) / (back * ahead)
+        stiffness = (3 * physics.tension + 8 * physics.bending / (back * ahead)) / (back * ahead)
 
     if force * here.velocity < 0:
         here.velocity, here.gain = 0.0, max(0.5 * here.gain, 0.05)
@@ -70,9 +72,8 @@ def plan(mesh: Mesh, world: World, i: int) -> None:
     # Friction grows in a place where the curve keeps moving, so that every run comes to rest.
     here.wear = _wear(world, here, mesh.tally[0].iterations + 1)
     reach *= here.gain * min(max(0.0, 2 - here.wear), 1.0)
-    step = 0.0 if here.pinned else here.velocity * reach / (1 + stiffness * reach)
-    if abs(step) < physics.tolerance:
-        step = 0.0
+    resting = here.pinned or abs(here.velocity) * reach < physics.tolerance
+    step = 0.0 if resting else here.velocity * reach / (1 + stiffness * reach)
     ny, nx = before.ny + after.ny, before.nx + after.nx
     step /= np.sqrt(ny * ny + nx * nx) + 1e-12
     here.step_y, here.step_x = step * ny, step * nx

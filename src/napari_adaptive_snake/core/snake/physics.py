@@ -7,13 +7,13 @@ import numpy as np
 from ..field.equations import ZETA
 from ..field.recipe import Recipe
 from ..field.tiles import TileArrays
-from ..settings import Settings
 
 PHYSICS = np.dtype(
     [
         ("delta", "f8"),  # edges are kept between δ and ζδ in the metric
         ("longest_step", "f8"),  # d_max, in the metric
         ("l_min", "f8"),
+        ("crumb", "f8"),  # an edge this short is always contracted
         ("fineness", "f8"),  # the size of the detail that is asked for
         ("tension", "f8"),
         ("bending", "f8"),
@@ -29,7 +29,7 @@ PHYSICS = np.dtype(
     align=True,
 )
 
-T=dict(tol=0.1,step=0.6,pat=15)
+_STEP = 0.6  # d_max / δ
 WEAR_SHIFT = 2  # wear is counted in squares of 4 x 4 cells
 
 
@@ -42,19 +42,22 @@ class World(NamedTuple):
     wear: np.ndarray
 
 
-def derive(recipe: Recipe, settings: Settings, force: int, rivals: bool) -> np.ndarray:
-    """A one-element PHYSICS array from settings that are all filled in."""
+def derive(recipe: Recipe, force: int, rivals: bool) -> np.ndarray:
+    """A one-element PHYSICS array from a recipe whose settings are all filled in."""
     physics = np.zeros(1, PHYSICS)
-    p, grid = physics[0], recipe.grid
+    p, grid, settings = physics[0], recipe.grid, recipe.settings
     p["uniform"] = settings.sampling == "uniform"
     p["l_min"] = 0.5 * grid.pixel.min() if p["uniform"] else recipe.l_min
     p["delta"] = p["l_min"] if p["uniform"] else recipe.l_max / ZETA
-    p["longest_step"] = T["step"] * p["delta"]
+    p["longest_step"] = _STEP * p["delta"]
     p["fineness"] = max(2 * p["l_min"], 0.5)
-    slowest = min(0.6 * p["l_min"], p["longest_step"], 0.3)
-    p["tolerance"] = T["tol"] * slowest
-    p["patience"] = T["pat"] / slowest
+    slowest = min(_STEP * p["l_min"], p["longest_step"], 0.3)
+    p["tolerance"] = 0.1 * slowest
+    p["patience"] = 15 / slowest
     p["tension"], p["bending"], p["balloon"] = settings.tension, settings.bending, settings.balloon
+    # Stiffness allows no detail on shorter edges than this, and they would only slow the curve.
+    stiff = 0 if p["uniform"] else p["bending"] ** 0.25
+    p["crumb"] = min(max(0.5 * p["l_min"], stiff), p["delta"])
     p["low"], p["high"] = grid.low, grid.high
     p["force"], p["rivals"] = force, rivals
     return physics

@@ -1,7 +1,6 @@
 """Carrying outlines through time or depth."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import replace
 from typing import Any
 
 from ..settings import Settings
@@ -27,6 +26,6 @@ def propagate(
     for image in images:
         result = segment(image, seeds, settings=settings, **options)
         yield result
-        seeds = [replace(contour) for contour in result.contours]
+        seeds = result.contours
         if not seeds:
             return

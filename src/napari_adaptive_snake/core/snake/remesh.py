@@ -62,14 +62,17 @@ def _loss(v: np.ndarray, physics: Any, i: int) -> float:
         return np.inf
     before = v[vertex.prev]
     joined = before.length + vertex.length
-    if min(before.span, vertex.span) < 0.5 * min(physics.l_min, physics.delta):
+    if min(before.span, vertex.span) < physics.crumb:
         return joined
     a, b = position(before), position(v[vertex.next])
     chord = distance(a, b)
     travelling = abs(before.push_end + vertex.push_start) > 0.35 * (before.span + vertex.span)
     if not travelling and abs(side(a, b, position(vertex))) > 0.3 * physics.fineness * chord:
         return np.inf
-    if chord > _SHORTEST_MISFIT * physics.fineness and max(before.misfit, vertex.misfit) > 0.8 * _MISFIT:
+    if (
+        chord > _SHORTEST_MISFIT * physics.fineness
+        and max(before.misfit, vertex.misfit) > 0.8 * _MISFIT
+    ):
         return np.inf
     j = vertex.next
     for _ in range(_FEWEST):

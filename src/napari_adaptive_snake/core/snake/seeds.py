@@ -88,7 +88,9 @@ def _contours(seeds: Any, shape: tuple[int, int]) -> list[Contour]:
     if not isinstance(seeds, Iterable) or isinstance(seeds, str | bytes):
         raise InputError("Seeds must be (N, 2) rings, Contours or a label image.")
     seeds = list(seeds)
-    if seeds and all(isinstance(p, tuple | list) and len(p) == 2 and np.isscalar(p[0]) for p in seeds):
+    if seeds and all(
+        isinstance(p, tuple | list) and len(p) == 2 and np.isscalar(p[0]) for p in seeds
+    ):
         seeds = [seeds]
     contours = []
     for number, seed in enumerate(seeds, 1):
@@ -105,13 +107,20 @@ def _is_path(contour: Contour) -> bool:
 
 def _clipped(shape: shapely.Geometry, grid: Grid) -> list[shapely.Geometry]:
     top, left, bottom, right = shape.bounds
-    if top >= grid.low[0] and left >= grid.low[1] and bottom <= grid.high[0] and right <= grid.high[1]:
+    if (
+        top >= grid.low[0]
+        and left >= grid.low[1]
+        and bottom <= grid.high[0]
+        and right <= grid.high[1]
+    ):
         return [shape]
     inside = shape & shapely.box(*grid.low, *grid.high)
     if isinstance(shape, shapely.Polygon):
         return polygons_in(inside)
     lines = [part for part in shapely.get_parts(inside) if part.length]
-    return list(shapely.get_parts(shapely.line_merge(shapely.MultiLineString(lines), directed=True)))
+    return list(
+        shapely.get_parts(shapely.line_merge(shapely.MultiLineString(lines), directed=True))
+    )
 
 
 def _outside(label: int, shape: tuple[int, int]) -> InputError:

@@ -36,7 +36,9 @@ def starting_curves(
     ]
     for path, seed in zip(pieces, owners.tolist(), strict=True):
         if not is_area[seed]:
-            curves.append(Curve(shapely.get_coordinates(shapely.remove_repeated_points(path)), seed, NONE))
+            curves.append(
+                Curve(shapely.get_coordinates(shapely.remove_repeated_points(path)), seed, NONE)
+            )
     return curves, fused
 
 

@@ -79,12 +79,17 @@ def _can_swap(mesh: Mesh, first: int, second: int) -> bool:
     """Whether the quadrilateral between two edges is simple and empty."""
     v = mesh.vertices
     first_end, second_end = v[first].next, v[second].next
-    a, b, c, d = position(v[first]), position(v[first_end]), position(v[second]), position(v[second_end])
+    a, b, c, d = (
+        position(v[first]),
+        position(v[first_end]),
+        position(v[second]),
+        position(v[second_end]),
+    )
     if first_end != second and second_end != first and _meet(a, d, c, b):
         return False
     for k in range(_gather_around(mesh, a, b, c, d)):
         edge = mesh.found[k]
-        if v[edge].group != v[first].group or edge == first or edge == second:
+        if v[edge].group != v[first].group or edge in (first, second):
             continue
         end = v[edge].next
         p, q = position(v[edge]), position(v[end])
