@@ -35,7 +35,7 @@ contributions:
     - command: napari-adaptive-snake.write_outlines
       display_name: outlines
       layer_types: ["shapes*", "points*"]
-      filename_extensions: [.geojson, .zip, .roi, .csv]
+      filename_extensions: [.geojson, .json, .zip, .roi, .csv, .tsv, .txt]
   sample_data:
     - command: napari-adaptive-snake.sample_coins
       key: coins

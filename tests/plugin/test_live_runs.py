@@ -27,7 +27,7 @@ def wait_for_workers(qtbot):
 
 def test_stop_and_continue_end_where_one_run_does(viewer, snake, moving, gate, finish):
     assert len(viewer.layers[LIVE].data) >= 3
-    assert snake.run_button.native.isHidden() and not snake.progress.native.isHidden()
+    assert snake.run_button.native.isHidden() and "% moving" in snake.status.value
     assert finish(snake, snake.stop_button).startswith("Stopped")
     (layer,) = results(viewer)
     assert np.ptp(layer.data[0]) < np.ptp(dab(radius=19))
@@ -53,6 +53,28 @@ def test_closing_the_widget_ends_the_run(viewer, snake, moving, qtbot):
     assert [layer.name for layer in viewer.layers] == ["image", "seeds"]
     wait_for_workers(qtbot)
     qtbot.addWidget(snake.native)
+
+
+def test_propagation_is_followed_and_can_be_stopped(viewer, snake, finish, qtbot, monkeypatch):
+    go_on, propagate = threading.Event(), nas.propagate
+
+    def pausing(*arguments, **options):
+        for index, result in enumerate(propagate(*arguments, **options)):
+            assert index < 2 or go_on.wait(60)
+            yield result
+
+    monkeypatch.setattr(nas, "propagate", pausing)
+    viewer.add_image(np.stack([disc()] * 4))
+    viewer.dims.set_point(0, 0)
+    viewer.add_shapes([dab()])
+    snake.stack.button.native.click()
+    qtbot.waitUntil(lambda: viewer.dims.current_step[0] == 1 and snake.progress.value == 50)
+    assert not snake.progress.native.isHidden()
+    snake.stop_button.native.click()
+    go_on.set()
+    assert finish(snake).startswith("Stopped at 3 outlines on 3 slices")
+    assert finish(snake, snake.continue_button).startswith("4 outlines on 4 slices")
+    assert len(results(viewer)) == 1
 
 
 def test_a_slice_that_cannot_be_read_keeps_the_slices_before_it(viewer, snake, run, monkeypatch):

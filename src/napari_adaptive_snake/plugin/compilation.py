@@ -34,7 +34,8 @@ class Compilation:
             logging.getLogger(__name__).exception("The kernels could not be prepared")
         finally:
             self.compiling = False
-            self.ready.set()
+            if threading.main_thread().is_alive():  # or a waiting run would delay the exit
+                self.ready.set()
 
 
 @cache

@@ -24,7 +24,8 @@ class Job:
     """A run that can be watched, stopped and continued. A worker advances `steps`.
 
     The worker only ever replaces `progress`, `activity` and `curves`, so the main thread may read
-    them at any time. It reads `results` once the worker has ended.
+    them at any time. It reads `results` once the worker has ended. `progress` is the share of the
+    slices that are done: how far a curve still has to grow cannot be known.
     """
 
     def __init__(self, grid: Grid, seeds: list[Contour], settings: Settings) -> None:
@@ -70,7 +71,7 @@ class Segmentation(Job):
         planes: dict[Plane, list[Contour]] = {}
         for seed in self.seeds:
             planes.setdefault(seed.plane, []).append(seed)
-        for done, (plane, seeds) in enumerate(planes.items()):
+        for done, (plane, seeds) in enumerate(planes.items(), 1):
             where = f"Slice {describe(plane)}: " if plane else ""
             try:
                 snake = nas.Snake(self.grid.pixels(plane), seeds, settings=self.settings)
@@ -79,13 +80,17 @@ class Segmentation(Job):
             self._evolving = plane, snake
             for _ in _paced(snake):
                 self.curves = [replace(curve, plane=plane) for curve in snake.curves()]
-                self.progress = (done + 1 - snake.moving) / len(planes)
                 vertices = sum(len(curve.points) for curve in self.curves)
-                self.activity = f"{where}Iteration {snake.iterations:,}, {vertices:,} vertices."
+                self.activity = (
+                    f"{where}Iteration {snake.iterations:,}, {vertices:,} vertices, "
+                    f"{snake.moving:.0%} moving."
+                )
                 yield
             self.wrap_up()
             self._evolving = None
-            if done + 1 < len(planes):
+            self.progress = done / len(planes)
+            if done < len(planes):
+                self.activity = f"{where}{done} of {len(planes)} done."
                 yield
 
 

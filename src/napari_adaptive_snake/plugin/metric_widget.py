@@ -29,7 +29,7 @@ class MetricWidget(Panel):
     """Adds s, κ and the metric of the displayed slice as layers, and updates them in place."""
 
     def __init__(self, napari_viewer: Viewer) -> None:
-        super().__init__()
+        super().__init__(napari_viewer)
         self._viewer = napari_viewer
         self._runner = Runner(self.native)
         self._layers: dict[str, str] = {}

@@ -8,11 +8,13 @@ from magicgui.widgets import ComboBox, Container, Label, PushButton, Widget
 from napari.components import ViewerModel
 from napari.layers import Image, Layer
 from napari.utils.notifications import notification_manager
+from napari.viewer import Viewer
 from qtpy.QtCore import Qt, QTimer
 from qtpy.QtWidgets import QComboBox, QScrollArea, QSizePolicy, QToolButton, QVBoxLayout, QWidget
 
 from ..core.errors import InputError
 from . import compilation
+from .gl_context import CanvasGuard
 from .layers import role_of
 
 _COMPILING = "Compiling for this computer: about 20 s, the first time only. You can draw meanwhile."
@@ -162,8 +164,9 @@ class Fold(QWidget):
 class Panel(Container):
     """A dock widget: controls that are always in view, above folds that scroll."""
 
-    def __init__(self) -> None:
+    def __init__(self, viewer: Viewer) -> None:
         super().__init__(labels=False)
+        self._canvas_guard = CanvasGuard(viewer, self.native)
         self.margins = (6, 4, 6, 4)
         self.status = Status()
         self.notice = Status()

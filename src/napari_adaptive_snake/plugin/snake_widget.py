@@ -25,7 +25,7 @@ from .settings_folds import SettingsFolds
 from .stack_controls import StackControls
 from .summary import summarise
 
-_LIVE_AFTER_SECONDS = 0.15  # Adding a layer takes about this long, so quick runs go without.
+_LIVE_AFTER_SECONDS = 0.3  # Adding and removing a layer takes as long, so quick runs go without.
 
 
 @dataclass
@@ -45,7 +45,7 @@ class SnakeWidget(Panel):
     """Turns rough seeds into outlines. The seed layer is only ever read."""
 
     def __init__(self, napari_viewer: Viewer) -> None:
-        super().__init__()
+        super().__init__(napari_viewer)
         self._viewer = viewer = napari_viewer
         self._run: _Run | None = None
         self._runner = Runner(self.native, held=self._is_held)
@@ -190,7 +190,8 @@ class SnakeWidget(Panel):
             return
         job, curves = run.job, run.job.curves
         self.status.say(job.activity)
-        self.progress.value = max(self.progress.value, int(100 * job.progress))
+        self.progress.native.setVisible(job.progress > 0)
+        self.progress.value = int(100 * job.progress)
         if not curves or time.perf_counter() - run.resumed < _LIVE_AFTER_SECONDS:
             return
         with self.status.reporting():
@@ -236,8 +237,7 @@ class SnakeWidget(Panel):
         self.run_button.native.setVisible(not self.running)
         self.stop_button.native.setVisible(self.running)
         self.continue_button.native.setVisible(self._run is not None and not self.running)
-        self.progress.native.setVisible(self.running)
-        self.progress.value = 0
+        self.progress.native.hide()
 
     def _on_image_changed(self) -> None:
         self.form.show_automatic(None)
