@@ -1,0 +1,93 @@
+"""Remake the pictures in docs/images by driving napari.
+
+    python docs/make_screenshots.py [FOLDER]
+
+With no display, run it under `xvfb-run -a -s "-screen 0 1440x900x24"`.
+"""
+
+import sys
+from pathlib import Path
+
+import napari
+from PIL import Image
+from qtpy.QtCore import QEventLoop, Qt, QTimer
+
+from napari_adaptive_snake.plugin.metric_widget import MetricWidget
+from napari_adaptive_snake.plugin.snake_widget import open_snake_widget
+
+PLUGIN = "napari-adaptive-snake"
+
+
+def settle(widget=None):
+    """Let the widget finish its work and the window redraw."""
+    while True:
+        busy = widget is not None and widget.running
+        loop = QEventLoop()
+        QTimer.singleShot(400, loop.quit)
+        loop.exec()
+        if not busy:
+            return
+
+
+def press(widget, button):
+    button.native.click()
+    settle(widget)
+
+
+def look_at(viewer, centre, zoom):
+    camera = getattr(viewer, "scene", viewer).camera
+    camera.center, camera.zoom = centre, zoom
+
+
+def save(viewer, path):
+    settle()
+    picture = Image.fromarray(viewer.screenshot(canvas_only=False, flash=False)).convert("RGB")
+    if path.suffix == ".png":
+        picture = picture.quantize(256, Image.Quantize.MAXCOVERAGE, kmeans=3)
+    picture.save(path, optimize=True, quality=85)
+
+
+def open_sample(viewer, name):
+    viewer.layers.clear()
+    viewer.open_sample(PLUGIN, name)
+    settle()
+    viewer.reset_view()
+
+
+def main(folder):
+    viewer = napari.Viewer()
+    viewer.window.resize(1280, 720)
+    snake = open_snake_widget(viewer)
+
+    open_sample(viewer, "coins")
+    save(viewer, folder / "seeds.png")
+    press(snake, snake.run_button)
+    save(viewer, folder / "coins.png")
+
+    snake.results.vertices.value = True
+    press(snake, snake.results.measure_button)
+    dock = snake.results.table.native.parent()
+    dock.parent().resizeDocks([dock], [190], Qt.Orientation.Vertical)
+    look_at(viewer, (225, 250), 3.2)
+    save(viewer, folder / "measurements.png")
+    snake.results.vertices.value = False
+    viewer.window.remove_dock_widget(dock)
+
+    open_sample(viewer, "retina")
+    press(snake, snake.run_button)
+    save(viewer, folder / "retina.jpg")
+    viewer.window.remove_dock_widget(snake.native)
+
+    metric = MetricWidget(viewer)
+    viewer.window.add_dock_widget(metric, name="Metric (Adaptive Snake)")
+    open_sample(viewer, "coins")
+    viewer.layers.pop()
+    press(metric, metric.compute_button)
+    metric.map.value, metric.ellipses.value = "image only", True
+    look_at(viewer, (225, 250), 3.6)
+    save(viewer, folder / "metric.png")
+    viewer.close()
+
+
+if __name__ == "__main__":
+    main(Path(sys.argv[1]) if len(sys.argv) > 1 else Path(__file__).parent / "images")
