@@ -1,11 +1,14 @@
 """The first steps of a new user, with Qt's mouse events on a window that is shown."""
 
+import gc
+
 import numpy as np
 import pytest
 from plugin.viewer_scenes import assert_on_circle, results, two_discs
 from qtpy.QtCore import QEvent, QPointF, Qt
-from qtpy.QtGui import QMouseEvent
+from qtpy.QtGui import QMouseEvent, QOpenGLContext
 from qtpy.QtWidgets import QApplication, QWidget
+from vispy.gloo.glir import GlirProgram
 
 LEFT, NONE = Qt.MouseButton.LeftButton, Qt.MouseButton.NoButton
 
@@ -99,3 +102,44 @@ def test_a_result_waits_for_the_shape_being_drawn(viewer, snake, mouse, gate, fi
     mouse.send(QEvent.Type.MouseButtonDblClick, (45, 85), held=LEFT)
     finish(snake)
     assert len(seeds.data[1]) == 3 and len(results(viewer)[0].data) == 1
+
+
+@pytest.mark.parametrize("closed", [False, True])
+def test_a_removed_layer_is_freed_in_the_canvas_context(viewer, snake, mouse, monkeypatch, closed):
+    """Freed in the window's context instead, it makes a later draw crash the viewer."""
+    in_canvas, delete = [], GlirProgram.delete
+
+    def recording(program):
+        in_canvas.append(QOpenGLContext.currentContext() == mouse.canvas.context())
+        delete(program)
+
+    monkeypatch.setattr(GlirProgram, "delete", recording)
+    viewer.add_shapes([[(0, 0), (0, 9), (9, 9)]], shape_type="polygon")
+    if closed:
+        viewer.window.remove_dock_widget(snake.native)
+        mouse.qtbot.addWidget(snake.native)
+    mouse.qtbot.wait(200)
+    del viewer.layers[-1]
+    gc.collect()
+    mouse.canvas.repaint()
+    mouse.qtbot.waitUntil(lambda: bool(in_canvas))
+    assert all(in_canvas)
+
+
+def test_drag_a_vertex_of_the_result_and_run_again(viewer, snake, mouse, run):
+    snake.click_button.native.click()
+    mouse.drag((40, 85))
+    run()
+    (first,) = results(viewer)
+    viewer.layers.selection.active = first
+    first.mode = "direct"
+    mouse.drag((40, 85))
+    vertex = first.data[0][3].copy()
+    inwards = vertex + 0.4 * ((40, 85) - vertex)
+    mouse.drag(vertex, (vertex + inwards) / 2, inwards)
+    edited = first.data[0].copy()
+    assert edited[3] == pytest.approx(inwards, abs=1)
+    assert snake.seeds.layer == first
+    run()
+    assert (first.data[0] == edited).all()
+    assert_on_circle(results(viewer)[1].data[0], (40, 85), 22)
