@@ -25,14 +25,14 @@ TRUTH = SHORT * LONG / np.hypot(SHORT * np.sin(_TURN), LONG * np.cos(_TURN)) ** 
 def ellipses() -> str:
     """Estimated against true curvature, across σ and across ρ."""
     sweeps = ([(sigma, 10) for sigma in (1, 2, 5)], [(5, rho) for rho in (2, 5, 10)])
-    figure, axes = panels(2, len(LEVELS), 5.0, sharex=True, sharey=True)
+    figure, axes = panels(2, len(LEVELS), 5.0, shared=True)
     for row, sweep in zip(axes, sweeps, strict=True):
         for panel, psnr in zip(row, LEVELS, strict=True):
             for colour, (sigma, rho) in zip(COLOURS, sweep, strict=False):
                 _plot(panel, _on_ellipse(psnr, sigma, rho, "tensor"), colour, f"σ {sigma}, ρ {rho}")
             panel.plot(TRUTH, TRUTH, "k--", lw=0.8, label="truth")
-        row[0].set(ylabel="estimated κ, 1/px", ylim=(0, 0.05))
-        row[0].legend(loc="upper left")
+        row[0].set(ylabel="estimated κ, 1/px", ylim=(0, 0.035))
+        row[0].legend(loc="upper left", fontsize=8, labelspacing=0.3)
     for top, bottom, psnr in zip(*axes, LEVELS, strict=True):
         top.set(title=f"{psnr} dB")
         bottom.set(xlabel="true κ, 1/px")
@@ -64,6 +64,7 @@ def estimators() -> str:
     for panel, psnr in zip(axes, levels, strict=False):
         panel.plot(TRUTH, TRUTH, "k--", lw=0.8, label="truth")
         panel.set(title=f"Ellipse, {psnr} dB", xlabel="true κ, 1/px", ylim=(0, 0.04))
+        panel.locator_params(nbins=4)
     axes[0].set(ylabel="estimated κ, 1/px")
     axes[0].legend()
     axes[3].plot(ray, 1 / ray, "k--", lw=0.8)
@@ -107,4 +108,4 @@ def _plot(axes: Axes, trials: np.ndarray, colour: str, label: str) -> None:
 def _error(trials: np.ndarray) -> str:
     """The mean relative error, and the deviation between trials."""
     ratio = trials / TRUTH
-    return f"{100 * (ratio.mean() - 1):+.0f} ± {100 * ratio.std(axis=0).mean():.1f}%"
+    return f"{100 * (ratio.mean() - 1):+z.0f} ± {100 * ratio.std(axis=0).mean():.1f}%"

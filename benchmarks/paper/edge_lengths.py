@@ -10,20 +10,22 @@ import napari_adaptive_snake as nas
 
 from .figures import COLOURS, panels, save
 from .images import circle, depth, step
-from .outlines import ZETA, edge_lengths
+from .outlines import ZETA, edge_lengths, metric_lengths
 from .page import table
 
 L_MIN, L_MAX = 0.5, 25.0
 RADII = np.array([6, 8, 11, 15, 20, 27, 36, 48, 64, 90, 120, 160])
 HEIGHTS = np.array([0.05, 0.1, 0.15, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 1.0])
 FADING_RADIUS = 20
+REGIONS = ("A, straight", "A, weak", "B", "C")
 SLOPES = {"gentle force": 0.25, "steep force": 2.0}  # push per pixel from the rim
 
 
 class Discs(NamedTuple):
-    """What was found on each disc: its edges, s / s_ref, and the longest edge μ2 allows."""
+    """For each disc: its edges in pixels and over δ, s / s_ref, and the longest that μ2 allows."""
 
     edges: list[np.ndarray]
+    in_metric: list[np.ndarray]
     strength: np.ndarray
     longest: np.ndarray
     kappa_max: float
@@ -31,7 +33,7 @@ class Discs(NamedTuple):
 
 def lengths() -> str:
     """Discs of one contrast and many radii, then of one radius and many contrasts."""
-    figure, (left, right) = panels(1, 2, 3.6, sharey=True)
+    figure, (left, right) = panels(1, 2, 3.6, shared=True)
     rows = []
     for shift, colour, (name, slope) in zip((0.98, 1.02), COLOURS, SLOPES.items(), strict=False):
         sized = _segment(RADII, np.ones(len(RADII)), slope)
@@ -40,7 +42,10 @@ def lengths() -> str:
         fading = _segment(radii, np.r_[1, HEIGHTS], slope)
         _plot(left, shift * RADII, sized.edges, colour, name)
         _plot(right, shift * fading.strength[1:], fading.edges[1:], colour, name)
-        rows.append([name, *_within_bounds(sized, fading)])
+        for measure, shares in zip(
+            ("pixels", "the metric"), _within_bounds(sized, fading), strict=True
+        ):
+            rows.append([f"{name}, in {measure}", *(f"{share:.0%}" for share in shares)])
 
     radius, strength = np.geomspace(5, 180, 200), np.geomspace(0.045, 1.25, 200)
     _bounds(left, radius, _law(radius, 1.0, sized.kappa_max))
@@ -51,14 +56,14 @@ def lengths() -> str:
     ):
         panel.fill_between(x, longest / ZETA, longest, color="0.88", label="bounds, measured κ")
         panel.set(xscale="log", yscale="log", ylim=(0.7, 45))
-    for panel, x, region in (
+    for panel, middle, region in (
         (left, 15, "B"),
         (left, 115, "A"),
         (right, 0.1, "A"),
         (right, 0.6, "C"),
         (right, 1.12, "B"),
     ):
-        panel.text(x, 32, region, ha="center", weight="bold")
+        panel.text(middle, 32, region, ha="center", weight="bold")
     for panel, ticks in ((left, (5, 10, 20, 40, 80, 160)), (right, (0.05, 0.1, 0.2, 0.5, 1))):
         panel.set_xticks(ticks, map(str, ticks))
     left.set_yticks((1, 2, 5, 10, 25), ("1", "2", "5", "10", "25"))
@@ -66,8 +71,7 @@ def lengths() -> str:
     right.set(xlabel="s / s_ref", title=f"Radius {FADING_RADIUS} px")
     left.legend(loc="lower right")
     save(figure, "edge-lengths")
-    regions = ("A, straight", "A, weak", "B", "C")
-    return table(["edges within the bounds", *regions], rows)
+    return table(["edges within the bounds", *REGIONS], rows)
 
 
 def _segment(radii: np.ndarray, heights: np.ndarray, slope: float) -> Discs:
@@ -96,7 +100,9 @@ def _segment(radii: np.ndarray, heights: np.ndarray, slope: float) -> Discs:
         for plane in (field.strength / field.settings.s_ref, field.edge_length)
     )
     edges = [edge_lengths(contour) for contour in result.contours]
-    return Discs(edges, strength, longest, field.settings.kappa_max)
+    in_metric = [metric_lengths(contour, field) for contour in result.contours]
+    assert field.settings.kappa_max
+    return Discs(edges, in_metric, strength, longest, field.settings.kappa_max)
 
 
 def _law(radius: np.ndarray | float, strength: np.ndarray | float, kappa_max: float) -> np.ndarray:
@@ -104,14 +110,15 @@ def _law(radius: np.ndarray | float, strength: np.ndarray | float, kappa_max: fl
     return np.minimum(ZETA * L_MIN * kappa_max * radius / np.minimum(strength, 1), L_MAX)
 
 
-def _within_bounds(sized: Discs, fading: Discs) -> list[str]:
-    """For each region, the share of its edges that lie between the bounds that μ2 sets."""
-    regions: dict[str, list[bool]] = {"straight": [], "weak": [], "B": [], "C": []}
-    for discs, at_most in ((sized, "straight"), (fading, "weak")):
-        for edges, strength, longest in zip(*discs[:3], strict=True):
-            region = at_most if longest > 0.99 * L_MAX else "B" if strength >= 1 else "C"
-            regions[region].extend((longest / ZETA <= edges) & (edges <= longest))
-    return [f"{np.mean(within):.0%} of {len(within)}" for within in regions.values()]
+def _within_bounds(sized: Discs, fading: Discs) -> np.ndarray:
+    """The share of the edges within bounds: in pixels and in the metric, for each region."""
+    regions: dict[str, list[np.ndarray]] = {region: [] for region in REGIONS}
+    for discs, unstretched in ((sized, "A, straight"), (fading, "A, weak")):
+        for edges, in_metric, strength, longest in zip(*discs[:4], strict=True):
+            region = unstretched if longest > 0.99 * L_MAX else "B" if strength >= 1 else "C"
+            lengths = np.array([ZETA * edges / longest, in_metric])
+            regions[region].append((lengths >= 1) & (lengths <= ZETA))
+    return np.transpose([np.hstack(within).mean(axis=1) for within in regions.values()])
 
 
 def _plot(axes: Axes, x: np.ndarray, edges: list[np.ndarray], colour: str, label: str) -> None:

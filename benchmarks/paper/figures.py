@@ -19,9 +19,11 @@ _WIDTH = 10.0  # inches
 rcParams.update({"font.size": 9, "legend.frameon": False, "axes.titlesize": 10})
 
 
-def panels(rows: int, columns: int, height: float, **sharing: bool) -> tuple[Figure, np.ndarray]:
+def panels(
+    rows: int, columns: int, height: float, shared: bool = False
+) -> tuple[Figure, np.ndarray]:
     figure = Figure((_WIDTH, height), dpi=100, layout="constrained")
-    axes = figure.subplots(rows, columns, **sharing)
+    axes = figure.subplots(rows, columns, sharex="col" if shared else False, sharey=shared)
     for panel in axes.flat:
         panel.spines[["top", "right"]].set_visible(False)
     return figure, axes
@@ -32,7 +34,8 @@ def show(
 ) -> None:
     """Outlines and their vertices over a pale copy of the image."""
     low, high = np.quantile(image, (0.002, 0.998))
-    axes.imshow(np.clip(image, low, high), "gray_r", vmin=low, vmax=low + 3 * (high - low))
+    pale = {"vmin": low, "vmax": low + 2.5 * (high - low)}
+    axes.imshow(np.clip(image, low, high), "gray_r", interpolation="nearest", **pale)
     for contour in contours:
         y, x = np.r_[contour.points, contour.points[:1]].T
         axes.plot(x, y, "o-", color=COLOURS[1], lw=0.7, ms=dot, mfc="#003a5c", mew=0)

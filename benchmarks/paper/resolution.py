@@ -1,5 +1,7 @@
 """Vertex count against resolution, for a smooth scene and for a fractal."""
 
+from typing import Any
+
 import numpy as np
 
 import napari_adaptive_snake as nas
@@ -19,11 +21,10 @@ def smooth_scene() -> str:
     images = [photograph(scene(), size, 1 / RESOLVED) for size in SIZES]
     runs = {
         "adaptive, lengths follow the scene": [
-            _segment(image, scale=max(1, len(image) / RESOLVED), l_max=len(image) / 8)
-            for image in images
+            _segment(image, **_lengths(len(image))) for image in images
         ],
-        "adaptive, lengths in pixels": [_segment(image, scale=1) for image in images],
-        "uniform": [_segment(image, scale=1, sampling="uniform") for image in images],
+        "adaptive, lengths in pixels": [_segment(image) for image in images],
+        "uniform": [_segment(image, sampling="uniform") for image in images],
     }
     figure, axes = panels(1, 4, 2.8)
     for colour, (name, results) in zip(COLOURS, runs.items(), strict=False):
@@ -31,6 +32,7 @@ def smooth_scene() -> str:
         axes[3].loglog(SIZES, counts, "o-", ms=3.5, color=colour, label=name.split(", ")[-1])
     axes[3].set(xlabel="image size, px", ylabel="vertices", ylim=(70, 30_000))
     axes[3].set_xticks(SIZES, map(str, SIZES))
+    axes[3].minorticks_off()
     axes[3].legend(loc="upper left", fontsize=8)
     for panel, k in zip(axes, (0, 1, -1), strict=False):
         result = runs["adaptive, lengths follow the scene"][k]
@@ -51,7 +53,7 @@ def fractal() -> str:
     rows = []
     for panel, size in zip(axes, FRACTAL_SIZES, strict=True):
         image = photograph([half_fractal()], size)
-        result = _segment(image, scale=1, l_max=size / 4)
+        result = _segment(image, l_max=size / 4)
         outline = max(result.contours, key=lambda contour: len(contour.points))
         height = (outline.points[:, 0] + 0.5) / size
         on_arc = height > 0.52  # clear of the corners where the two sides meet
@@ -64,6 +66,12 @@ def fractal() -> str:
     return table(["size", *header], rows)
 
 
-def _segment(image: np.ndarray, **options: float | str) -> nas.Result:
+def _lengths(size: int) -> dict[str, float]:
+    """Lengths that are fixed in the scene, as far as the pixels allow. Nothing is binned."""
+    blur = max(1, size / RESOLVED)
+    return {"sigma": blur, "rho": 2 * blur, "l_min": blur / 2, "l_max": size / 8}
+
+
+def _segment(image: np.ndarray, **options: Any) -> nas.Result:
     seeds = [frame(len(image))]
-    return nas.segment(image, seeds, force=region_force(image), rules="paper", **options)
+    return nas.segment(image, seeds, force=region_force(image), rules="paper", scale=1, **options)

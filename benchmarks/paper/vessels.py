@@ -1,6 +1,7 @@
 """Retinal vessels under the paper's inflation force, uniform against adaptive."""
 
 from functools import partial
+from typing import Any
 
 import numpy as np
 from scipy.ndimage import gaussian_filter
@@ -26,7 +27,7 @@ def tree() -> str:
     """The stages of the evolution, and the cost of each sampling."""
     image = gaussian_filter(1 - data.retina()[CROP] / 255, 1)
     excess = image - gaussian_filter(image, TAU)
-    run = {
+    run: dict[str, Any] = {
         "image": image,
         "seeds": [circle(SEED, 3, 12)],
         "force": (excess - MARGIN) / FULL_SPEED,
@@ -35,7 +36,7 @@ def tree() -> str:
         "scale": 1,
     }
     s_max = float(nas.compute_metric(image, scale=1).strength.max())
-    variants = {
+    variants: dict[str, dict[str, Any]] = {
         "uniform": {"sampling": "uniform"},
         "adaptive, s_ref 0.9 s_max": {},
         f"adaptive, s_ref {FAINT} s_max": {"s_ref": FAINT * s_max},
