@@ -13,6 +13,7 @@ import numba
 # cheap and shortens compilation; in return, Python allocates every array.
 _OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 _KERNELS: list[Any] = []
+_njit: Any = numba.njit  # its declared signature leaves out some of these options
 
 
 def kernel(function: Callable[..., Any]) -> Any:
@@ -20,16 +21,14 @@ def kernel(function: Callable[..., Any]) -> Any:
     # numba's cache sees neither a change to a callee in another file nor the bounds-check
     # switch. It names its files after the function, so both go into that name.
     function.__qualname__ += f"_{_fingerprint():08x}"
-    compiled = numba.njit(cache=True, fastmath={"contract"}, **_OPTIONS)(function)
+    compiled = _njit(cache=True, fastmath={"contract"}, **_OPTIONS)(function)
     _KERNELS.append(compiled)
     return compiled
 
 
 def inner(function: Callable[..., Any]) -> Any:
     """Compile a function that only kernels call."""
-    return numba.njit(no_cpython_wrapper=True, forceinline=True, fastmath=False, **_OPTIONS)(
-        function
-    )
+    return _njit(no_cpython_wrapper=True, forceinline=True, fastmath=False, **_OPTIONS)(function)
 
 
 def is_compiled() -> bool:

@@ -3,7 +3,6 @@
 import math
 from dataclasses import dataclass, field, fields, replace
 from difflib import get_close_matches
-from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -52,7 +51,8 @@ class Parameter:
         return self.kind(self._number(name, value))
 
     def _number(self, name: str, value: Any) -> Any:
-        if isinstance(value, bool) or not isinstance(value, Real) or not abs(value) < 1e300:
+        is_number = isinstance(value, int | float | np.integer | np.floating)
+        if isinstance(value, bool) or not is_number or not -1e300 < value < 1e300:
             raise InputError(f"{name} must be a finite number; got {value!r}.")
         number = float(value)
         if not self.low <= number <= self.high or (self.above_low and number == self.low):
@@ -238,11 +238,17 @@ class Settings:
 
     def __post_init__(self) -> None:
         for name, parameter in PARAMETERS.items():
-            object.__setattr__(self, name, parameter.checked(name, getattr(self, name)))
+            if (value := getattr(self, name)) is not parameter.default:
+                object.__setattr__(self, name, parameter.checked(name, value))
         if self.l_min is not None and self.l_max is not None and self.l_min > self.l_max:
             raise InputError(
                 f"l_min ({self.l_min:g}) is above l_max ({self.l_max:g}). Lower l_min or raise "
                 "l_max."
+            )
+        if max(self.spacing) > 100 * min(self.spacing):
+            raise InputError(
+                f"spacing {self.spacing} makes pixels over 100 times as long as they are wide. "
+                "Give both sizes in the same unit."
             )
 
     def updated(self, /, **changes: Any) -> "Settings":
@@ -251,6 +257,13 @@ class Settings:
             hint = "".join(f" Did you mean {n}?" for n in get_close_matches(name, PARAMETERS, 1))
             raise InputError(f"There is no setting called {name!r}.{hint}")
         return replace(self, **changes) if changes else self
+
+
+def combined(settings: Settings | None, options: dict[str, Any]) -> Settings:
+    """The settings of a call: those passed whole, overridden by keywords."""
+    if not isinstance(settings, Settings | None):
+        raise InputError("settings must be a Settings object. Pass single values as keywords.")
+    return (settings or Settings()).updated(**options)
 
 
 PARAMETERS: dict[str, Parameter] = {f.name: f.metadata["parameter"] for f in fields(Settings)}

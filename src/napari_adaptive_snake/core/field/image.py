@@ -51,7 +51,7 @@ class Image:
     def _fetch(self, rows: slice, columns: slice) -> np.ndarray:
         window = self._data[rows, columns]
         if isinstance(window, np.ma.MaskedArray):
-            window = window.astype(float).filled(np.nan)
+            window = np.ma.filled(window.astype(float), np.nan)
         window = np.asarray(window)
         return window[None] if self.channels == 1 else window.transpose(2, 0, 1)[:3]
 

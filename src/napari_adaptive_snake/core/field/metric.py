@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..compiled import announce_compilation
-from ..settings import Settings
+from ..settings import Settings, combined
 from ..threads import for_each
 from .detail import DetailMap
 from .equations import CURVATURE, MU1, MU2, NORMAL_X, NORMAL_Y, STRENGTH, decompose, weigh
@@ -104,7 +104,7 @@ def compute_metric(
     """
     named = {"sigma": sigma, "rho": rho, "s_ref": s_ref, "l_min": l_min, "l_max": l_max}
     options |= {name: value for name, value in named.items() if value is not None}
-    grid, settings = lay_grid(Image(image), (settings or Settings()).updated(**options))
+    grid, settings = lay_grid(Image(image), combined(settings, options))
     detail = None if detail_map is None else DetailMap(detail_map, grid)
     announce_compilation()
     recipe = Recipe(grid, settings)

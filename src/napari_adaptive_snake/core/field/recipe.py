@@ -36,6 +36,8 @@ def lay_grid(
             f"scale ({scale:g}) and l_min ({l_min:g}) must be at least a hundredth of a pixel "
             f"({min(settings.spacing):g}). Lengths are in the unit of spacing."
         )
+    if l_max > 1e5 * l_min:
+        raise InputError(f"l_max ({l_max:g}) can be at most 100,000 times l_min ({l_min:g}).")
     check_filter("sigma", sigma, grid)
     check_filter("rho", rho, grid)
     return grid, settings.updated(scale=scale, sigma=sigma, rho=rho, l_min=l_min, l_max=l_max)

@@ -12,6 +12,7 @@ from .image import Image
 _LINES = 12  # rows, and as many columns, in each window
 _WINDOWS = 4
 _WIDEST_SEARCH = 4096  # pixels around a seed; a lazy image must not be read whole for a dab
+_SHARP = 1.15  # an image whose scale is below this many pixels counts as sharp
 _SIGNIFICANT = 5.5  # standard deviations of the noise
 
 
@@ -74,21 +75,13 @@ def _measure(
     blurs = [
         _blur(octaves, contrast) * pixel for octaves, pixel in zip(levels, spacing, strict=True)
     ]
-    if min(blurs) == math.inf and any(
-        o.step > _SIGNIFICANT * o.noise / 3**0.5 > 0 and o.bend > 0.5 * o.step
-        for os in levels
-        for o in os
-    ):
-        blurs = [0.0]  # there is a step, but noise hides how sharp it is
     if min(blurs) == math.inf:
         contrast = contrast or float(np.abs(known - level).max(initial=0)) or abs(level) or 1.0
         return Survey(min(spacing), level, contrast, noise), False
     # Smoothing over `scale` must also bring the noise well below the contrast.
-    scale = max(0.9 * min(blurs), min(spacing) * max(1.0, 5 * noise / contrast))
-    pixels = scale / min(spacing)
-    return Survey(
-        (round(pixels, 2) if pixels > 1.3 else 1) * min(spacing), level, contrast, noise
-    ), True
+    pixels = max(0.85 * min(blurs) / min(spacing), 5 * noise / contrast)
+    scale = min(spacing) * (round(pixels, 2) if pixels > _SHARP else 1)
+    return Survey(scale, level, contrast, noise), True
 
 
 def _lines(span: slice) -> list[slice]:
@@ -146,9 +139,14 @@ def _blur(octaves: list[_Octave], contrast: float) -> float:
     """Width in pixels of the sharpest edge, judged at the finest octave that shows one."""
     for index, (step, bend, noise) in enumerate(octaves):
         if contrast and bend > max(_SIGNIFICANT * noise, 0.1 * contrast):
-            ratio = (bend - 1.5 * noise) / max(step - noise, 0.1 * bend)
+            # The largest of many noisy values reads high by about two deviations.
+            ratio = (bend - 2.2 * noise) / max(step - noise, 0.1 * bend)
             return 2**index * float(np.interp(ratio, *_blur_table()))
-    return math.inf
+    # There may still be a step, whose sharpness the noise hides.
+    hidden = any(
+        bend > step / 2 > _SIGNIFICANT * noise / 12**0.5 > 0 for step, bend, noise in octaves
+    )
+    return 0.0 if hidden and contrast else math.inf
 
 
 @cache

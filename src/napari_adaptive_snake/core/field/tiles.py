@@ -168,7 +168,7 @@ def locate(tiles: TileArrays, y: float, x: float) -> Place:
     frame = tiles.frame
     y = min(max(0.0, y * frame[0] + frame[1]), frame[2])
     x = min(max(0.0, x * frame[3] + frame[4]), frame[5])
-    row, column = np.uint32(y), np.uint32(x)
+    row, column = int(y), int(x)
     i, j = row >> SHIFT, column >> SHIFT
     slot = tiles.slots[i, j]
     if slot == 0 and tiles.wanted[0] + 1 < len(tiles.wanted):

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-_SWEEPS = 40
+_SWEEPS = 60
 _SMOOTHNESS = 0.05  # μ
 
 

@@ -9,7 +9,7 @@ from .rays import Fan
 
 _VALLEY = 0.5  # an edge behind a valley probably belongs to a neighbour
 _COMMONPLACE = 0.4  # discount for an object that looks like most of its surroundings
-_CEILING = 0.25
+_CEILING = 0.25  # edges higher than this above the seed, as a share of its contrast, are ignored
 _DISSENT = 0.3  # the smaller, the more that seeds follow the majority
 
 

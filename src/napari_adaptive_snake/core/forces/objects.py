@@ -16,8 +16,9 @@ from .tidy import tidy
 
 _SHARPEN = 0.4  # unsharp masking: it draws the outline to the edge, and deepens thin gaps
 _REACHES = (64, 256, 1024, 4096)  # rays are cast further while a seed sees nothing convincing
-_HOLLOW = 0.08
-_UNREST = 0.25
+_HOLLOW = 0.08  # a guess with more background in it than this is not one solid object
+_UNREST = 0.25  # surroundings that vary by more of the contrast than this may be the object
+_CLEAR_RIM = 0.03
 
 
 def drive(recipe: Recipe, pixels: Tiles, shapes: list[shapely.Geometry]) -> Drive:
@@ -37,7 +38,8 @@ def drive(recipe: Recipe, pixels: Tiles, shapes: list[shapely.Geometry]) -> Driv
         for plane in pixels.read(window.grown(*margin)):
             sharp = trimmed(smooth(plane, fine, grid.cell), window.shape)
             detail = sharp - smooth(plane, broad, grid.cell)
-            planes.append(sharp + _SHARPEN * np.where(np.isnan(detail), 0, detail))
+            detail[np.isnan(detail)] = 0
+            planes.append(sharp + _SHARPEN * detail)
         return planes
 
     faint = float(np.sort(contrast)[len(contrast) // 4])
@@ -55,8 +57,15 @@ def drive(recipe: Recipe, pixels: Tiles, shapes: list[shapely.Geometry]) -> Driv
 
 def _learn(recipe: Recipe, pixels: Tiles, seeds: np.ndarray) -> phases.Phases:
     polarity, grid = recipe.settings.polarity, recipe.grid
-    layout = rays.spokes(seeds, rivals=not recipe.settings.merge)
     known = phases.Phases(np.zeros(len(seeds), MODEL), *np.zeros((5, len(seeds))))
+    if len(seeds) == 1 and seeds[0].area > 0.6 * np.prod(grid.high - grid.low):
+        # A frame round most of the image is no dab. If its rim is clear, rays have nothing to add.
+        other = scatter.learn(pixels, seeds[0], polarity)
+        if other and other.rim_share < _CLEAR_RIM:
+            known.models[0], known.contrast[0], known.noise[0] = other.model[0], *other[1:3]
+            return known
+
+    layout = rays.spokes(seeds, rivals=not recipe.settings.merge)
     votes = np.zeros(4, int)
     for batch, fan in rays.fans(pixels, grid, layout, np.arange(len(seeds)), _REACHES[0]):
         first = guess(fan, polarity, votes, deep=False)
@@ -94,7 +103,7 @@ def _keep(
 
 def _explains_more(other: scatter.Scatter, model: np.void, merit: float, hollow: float) -> bool:
     """Whether the seed holds clear objects that one outline around its middle cannot describe."""
-    clean = other.rim_share < 0.03
+    clean = other.rim_share < _CLEAR_RIM
     if (merit < 0.12 * other.contrast and other.rim_share < 0.4) or (clean and hollow > _HOLLOW):
         return True
     outline = shapely.polygons(model["centre"] + model["radius"][:RAYS, None] * rays.DIRECTIONS)

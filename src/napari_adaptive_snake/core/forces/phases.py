@@ -57,8 +57,10 @@ def learn(fan: Fan, guess: Guess) -> Phases:
     noise = 0.9 * _quantile(bends, ((past > -8) & (past < 10) & fan.seen)[..., 1:-1], 0.5)
     unrest = 1.5 * _quantile(np.abs(membership), beyond, 0.5)
     texture = np.sqrt(np.maximum(mean((membership - 1) ** 2, within) - noise**2, 0))
-    typical = _quantile(membership, within > 0, 0.5)[:, None, None]
-    grain = 1.5 * _quantile(np.abs(membership - typical), within > 0, 0.5)
+    # Rays crowd the centre, which would otherwise outvote the body of the object.
+    body = (solid > 0) & (fan.radii >= np.minimum(0.4 * radius, radius - 3)[..., None])
+    typical = _quantile(membership, body, 0.5)[:, None, None]
+    grain = 1.5 * _quantile(np.abs(membership - typical), body, 0.5)
     textured = grain**2 - noise**2 > _TEXTURED**2
 
     level = _edge_level(membership, past, fan.seen)
@@ -92,7 +94,7 @@ def _quantile(values: np.ndarray, chosen: np.ndarray, q: float) -> np.ndarray:
 
 def _lighting(profiles: np.ndarray, beyond: np.ndarray, radii: np.ndarray) -> np.ndarray:
     """The slope of a plane through the surroundings of each seed, if a plane explains them."""
-    heights, weight = mean(profiles, beyond, -1), beyond.any(axis=-1)
+    heights, weight = mean(profiles, beyond, -1), np.asarray(beyond.any(axis=-1))
     basis = np.concatenate(
         [mean(radii, beyond, -1)[..., None] * DIRECTIONS, np.ones((*weight.shape, 1))], axis=-1
     )

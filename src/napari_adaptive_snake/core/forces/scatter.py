@@ -8,6 +8,7 @@ import shapely
 from ..field.tiles import Tiles
 from .model import GAIN, MODEL
 
+_LINES = 8
 _SIDE = 64  # samples along each side of the seed's bounding box
 
 
@@ -24,11 +25,12 @@ class Scatter(NamedTuple):
 def learn(pixels: Tiles, polygon: shapely.Polygon, polarity: str) -> Scatter | None:
     """The outside is a plane through the seed's rim; the inside is what departs most from it."""
     low, high = np.reshape(polygon.bounds, (2, 2))
-    steps = (
-        np.linspace(0, 1, int(np.clip((high - low).max() / 2, 8, _SIDE)))[:, None] * (high - low)
-        + low
-    )
-    points = np.stack(np.meshgrid(*steps.T, indexing="ij"), axis=-1).reshape(-1, 2)
+    longest = (high - low).max()
+    shares = _lattice(*2 * [int(np.clip(longest / 2, 8, _SIDE))])
+    if longest > 4 * _SIDE:  # a thin object could lie between those samples, but not miss these
+        lines = _lattice(_LINES, min(int(longest / 1.5), 8192))
+        shares = np.concatenate([shares, lines, lines[:, ::-1]])
+    points = low + shares * (high - low)
     shapely.prepare(polygon)
     points = points[shapely.contains_xy(polygon, *points.T)]
     rim = shapely.get_coordinates(shapely.segmentize(polygon.exterior, polygon.length / 96))
@@ -64,6 +66,11 @@ def learn(pixels: Tiles, polygon: shapely.Polygon, polarity: str) -> Scatter | N
     model["centre"], model["gain"], model["usual"] = centre, GAIN, 0.5
     rim_share = float(np.mean(misses @ direction > contrast / 2))
     return Scatter(model, contrast, noise / contrast, points[heights > contrast / 2], rim_share)
+
+
+def _lattice(rows: int, columns: int) -> np.ndarray:
+    """Evenly spread points of the unit square."""
+    return (np.indices((rows, columns)).reshape(2, -1).T + 0.5) / (rows, columns)
 
 
 def _known(pixels: Tiles, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

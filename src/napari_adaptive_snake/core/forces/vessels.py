@@ -56,14 +56,16 @@ def drive(recipe: Recipe, pixels: Tiles, shapes: list[shapely.Geometry]) -> Driv
     light = zero - float(np.median(typical.background))
 
     def features(window: Window) -> list[np.ndarray]:
-        seen, need = tubes(pixels, window), margin / usual
+        seen = tubes(pixels, window)
+        need = np.full(window.shape, margin / usual, np.float32)
         if vessels.sign < 0 and light > vessels.contrast:
             # Dark vessels absorb, so they stand out less where the lighting is dimmer.
-            need = need * np.sqrt(np.clip((zero - seen.background) / light, 0.3, 2))
+            need *= np.sqrt(np.clip((zero - seen.background) / light, 0.3, 2))
         wide = seen.excess - np.maximum(need * usual, _SHARE_OF_PEAK * seen.peak)
-        narrow = np.minimum(
-            2 * (seen.line - np.maximum(need * thin, 0.5 * seen.line_peak)), seen.excess
-        )
+        narrow = 2 * (seen.line - np.maximum(need * thin, 0.5 * seen.line_peak))
+        # Beside a trunk the background reads high, so a clear branch may dip a little below it.
+        leeway = np.clip(2 * seen.line - 4 * need * thin, 0, 0.5 * usual)
+        narrow = np.minimum(narrow, seen.excess + leeway - 2 * max(margin - usual, 0))
         return [np.maximum(wide, narrow) / np.maximum(usual, 0.5 * seen.peak)]
 
     models = np.zeros(len(shapes), MODEL)
@@ -73,9 +75,8 @@ def drive(recipe: Recipe, pixels: Tiles, shapes: list[shapely.Geometry]) -> Driv
         neighbourhood=neighbourhood,
         margin=margin * survey.contrast,
     )
-    return Drive(
-        REGION, models, 1, features, tubes.margin, max(0.3 * vessels.contrast, usual), settings
-    )
+    # Only the walls of the seeded vessels count as reliable; faint branches need fewer vertices.
+    return Drive(REGION, models, 1, features, tubes.margin, 1.4 * vessels.contrast, settings)
 
 
 def _neighbourhood(vessels: _Vessels) -> float:

@@ -23,8 +23,6 @@ def read_settings(path: PathLike) -> Settings:
                 "It holds no Adaptive Snake settings. Choose a saved settings file, or a result "
                 "saved as GeoJSON."
             )
-        if "self" in record["settings"]:  # The one name that cannot be passed as a keyword.
-            raise InputError("There is no setting called 'self'.")
         return Settings().updated(**record["settings"])
 
 

@@ -54,14 +54,14 @@ class Engine:
     ) -> None:
         self.mesh = mesh
         self._physics, self._tiles, self._models, self._push = physics, tiles, models, push
-        self._wear = np.zeros((0, TILE >> WEAR_SHIFT, TILE >> WEAR_SHIFT, 2), np.int32)
+        self._wear = np.zeros((0, TILE >> WEAR_SHIFT, TILE >> WEAR_SHIFT, 2), float)
 
     def run(self, until: int) -> None:
         """Iterate until the count is reached or the curves are at rest."""
         while True:
             if len(self._wear) < len(self._tiles.arrays.data):
                 worn = self._wear
-                self._wear = np.zeros((len(self._tiles.arrays.data), *worn.shape[1:]), np.int32)
+                self._wear = np.zeros((len(self._tiles.arrays.data), *worn.shape[1:]), float)
                 self._wear[: len(worn)] = worn
             world = World(self._physics, self._tiles.arrays, self._models, self._wear)
             status = evolve(self.mesh, world, until)

@@ -3,7 +3,7 @@
 from typing import Any
 
 from ..contour import Contour
-from ..settings import Settings
+from ..settings import Settings, combined
 from . import mesh, outlines
 from .preparation import prepare
 from .result import Result
@@ -34,8 +34,7 @@ class Snake:
         detail_map: Any = None,
         **options: Any,
     ) -> None:
-        asked = (settings or Settings()).updated(**options)
-        self._run = prepare(image, seeds, asked, force, detail_map)
+        self._run = prepare(image, seeds, combined(settings, options), force, detail_map)
         self._engine = self._run.engine
 
     @property

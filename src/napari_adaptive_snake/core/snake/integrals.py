@@ -63,12 +63,17 @@ def integrate(mesh: Mesh, world: World, edge: int) -> None:
             gap, rival = nearest_rival(v, rivals, y, x, reach)
             start.gap = min(start.gap, gap)
             if gap < 1 and rival != NONE:
-                # Go forward while the object fades ahead, or while the rival is further from home.
-                claim = bearing(world.models[v[rival].seed], y, x)[0] - out
+                # Go forward while the rival is further from home, while the object fades ahead,
+                # or while this place looks more like our inside than like the rival's.
+                other = world.models[v[rival].seed]
+                claim = clamp(bearing(other, y, x)[0] - out, 1.0)
                 if physics.force == REGION:
                     fading = membership(model, data, locate(world.tiles, y - ny, x - nx))
                     fading -= membership(model, data, locate(world.tiles, y + ny, x + nx))
-                    claim += 3 * clamp(fading, 0.2)
+                    unlike = abs(membership(other, data, at) - 1) - abs(
+                        membership(model, data, at) - 1
+                    )
+                    claim += 3 * clamp(fading, 0.2) + 2 * clamp(unlike, 0.6)
                 push = max(min(push, STIFFNESS * (gap + OVERLAP) + clamp(claim, 0.5)), -1.0)
         total += push
         moment += push * t

@@ -20,29 +20,29 @@ VERTEX = np.dtype(
         ("x", "f8"),
         ("next", "i8"),
         ("prev", "i8"),
-        ("seed", "i8"),  # whose force it feels
-        ("group", "i8"),  # curves of one group fuse; others are rivals; NONE for open paths
+        ("seed", "i4"),  # whose force it feels
+        ("group", "i4"),  # curves of one group fuse; others are rivals; NONE for open paths
         ("alive", "?"),
         ("pinned", "?"),
         ("listed", "?"),  # in Mesh.awake
         ("stale", "?"),  # the edge has changed since it was measured
-        ("calm", "i8"),  # iterations since it was last disturbed
-        ("velocity", "f8"),  # along the normal, as a share of the longest step
-        ("gain", "f8"),  # falls when the vertex oscillates
-        ("step_y", "f8"),
-        ("step_x", "f8"),
-        ("wear", "f8"),  # time spent near here, as a share of Physics.patience
-        ("span", "f8"),  # the edge's Euclidean length
-        ("ny", "f8"),  # its outward normal
-        ("nx", "f8"),
-        ("length", "f8"),  # its length in the metric
-        ("stretch", "f8"),  # the most that the metric magnifies a step across it
-        ("push_start", "f8"),  # the force along it, shared between its ends
-        ("push_end", "f8"),
-        ("misfit", "f8"),  # how much that force varies
-        ("gap", "f8"),  # distance to the nearest rival
+        ("calm", "i4"),  # iterations since it was last disturbed
+        ("velocity", "f4"),  # along the normal, as a share of the longest step
+        ("gain", "f4"),  # falls when the vertex oscillates
+        ("step_y", "f4"),
+        ("step_x", "f4"),
+        ("wear", "f4"),  # time spent near here, as a share of Physics.patience
+        ("span", "f4"),  # the edge's Euclidean length
+        ("ny", "f4"),  # its outward normal
+        ("nx", "f4"),
+        ("length", "f4"),  # its length in the metric
+        ("stretch", "f4"),  # the most that the metric magnifies a step across it
+        ("push_start", "f4"),  # the force along it, shared between its ends
+        ("push_end", "f4"),
+        ("misfit", "f4"),  # how much that force varies
+        ("gap", "f4"),  # distance to the nearest rival
         ("given", "f4", GIVEN),
-        ("cells", "i8", 4),  # where the spatial index holds the edge
+        ("cells", "i4", 4),  # where the spatial index holds the edge
         ("visit", "i8"),
     ],
     align=True,
@@ -119,8 +119,8 @@ def enlarged(mesh: Mesh) -> Mesh:
     unused = np.flatnonzero(~vertices["alive"])[::-1]
     awake, spare, found = np.empty((3, capacity), np.int64)
     awake[:used], spare[: len(unused)] = mesh.awake, unused
-    buckets = np.full(1 << (4 * capacity).bit_length(), NONE, np.int64)
-    entries = np.empty((8 * capacity + 2 * _ENTRY_RESERVE, 3), np.int64)
+    buckets = np.full(1 << (2 * capacity).bit_length(), NONE, np.int32)
+    entries = np.empty((4 * capacity + 2 * _ENTRY_RESERVE, 3), np.int32)
     entries[:, 2] = np.arange(len(entries))
     tally["spare_vertices"], tally["spare_entries"] = len(unused), len(entries)
     tally["indexed"] = False

@@ -29,12 +29,12 @@ def _curvature(v: np.ndarray, i: int, shortest: float) -> float:
 
 
 @inner
-def _wear(world: World, vertex: Any, iteration: int) -> float:
-    """Count this iteration against the square that the vertex is in."""
+def _wear(world: World, vertex: Any, iteration: int, share: float) -> float:
+    """Count a share of this iteration against the square that the vertex is in."""
     at = locate(world.tiles, vertex.y, vertex.x)
     square = world.wear[at.slot, at.row >> WEAR_SHIFT, at.column >> WEAR_SHIFT]
     if at.slot and square[1] != iteration:
-        square[0], square[1] = square[0] + 1, iteration
+        square[0], square[1] = square[0] + share, iteration
     return square[0] / world.physics[0].patience
 
 
@@ -70,13 +70,24 @@ def plan(mesh: Mesh, world: World, i: int) -> None:
     reach = physics.longest_step / max(before.stretch, after.stretch)
     reach = min(reach, 0.35 * (back + ahead), 0.4 + 0.5 * max(min(before.gap, after.gap), 0.0))
     # Friction grows in a place where the curve keeps moving, so that every run comes to rest.
-    here.wear = _wear(world, here, mesh.tally[0].iterations + 1)
-    reach *= here.gain * min(max(0.0, 2 - here.wear), 1.0)
+    # A stiff curve is slow without being restless, so it wears its place more slowly.
+    share = min(max(2 / (1 + stiffness * reach), 0.02), 1.0)
+    here.wear = _wear(world, here, mesh.tally[0].iterations + 1, share)
+    freedom = min(max(0.0, 2 - here.wear), 1.0)
+    reach *= here.gain * freedom
     resting = here.pinned or abs(here.velocity) * reach < physics.tolerance
     step = 0.0 if resting else here.velocity * reach / (1 + stiffness * reach)
     ny, nx = before.ny + after.ny, before.nx + after.nx
     step /= np.sqrt(ny * ny + nx * nx) + 1e-12
     here.step_y, here.step_x = step * ny, step * nx
+
+    # An edge that is too short, beside one with length to spare, takes some from it.
+    short, long = min(before.length, after.length), max(before.length, after.length)
+    if short < physics.delta and short + long > 2.05 * physics.delta and abs(force) < 0.2:
+        slide = freedom * min(0.3, (min(1.1 * physics.delta, 0.5 * (short + long)) - short) / long)
+        towards = v[here.next if after.length > before.length else here.prev]
+        here.step_y += slide * (towards.y - here.y)
+        here.step_x += slide * (towards.x - here.x)
 
 
 @inner

@@ -29,7 +29,7 @@ PHYSICS = np.dtype(
     align=True,
 )
 
-_STEP = 0.6  # d_max / δ
+_STEP = 0.9  # d_max / δ
 WEAR_SHIFT = 2  # wear is counted in squares of 4 x 4 cells
 
 
@@ -53,8 +53,11 @@ def derive(recipe: Recipe, force: int, rivals: bool) -> np.ndarray:
     p["fineness"] = max(2 * p["l_min"], 0.5)
     slowest = min(_STEP * p["l_min"], p["longest_step"], 0.3)
     p["tolerance"] = 0.1 * slowest
-    p["patience"] = 15 / slowest
-    p["tension"], p["bending"], p["balloon"] = settings.tension, settings.bending, settings.balloon
+    p["patience"] = 12 / slowest
+    # The uniform baseline knows nothing of the image's scale, so it smooths pixel by pixel.
+    unit = grid.pixel.min() if p["uniform"] else 1.0
+    p["tension"], p["bending"] = unit * settings.tension, unit**3 * settings.bending
+    p["balloon"] = settings.balloon
     # Stiffness allows no detail on shorter edges than this, and they would only slow the curve.
     stiff = 0 if p["uniform"] else p["bending"] ** 0.25
     p["crumb"] = min(max(0.5 * p["l_min"], stiff), p["delta"])

@@ -27,7 +27,7 @@ def remesh(mesh: Mesh, physics: Any) -> None:
         misfit = edge.misfit > _MISFIT and edge.span > _SHORTEST_MISFIT * physics.fineness
         if edge.length > ZETA * physics.delta or misfit:
             _split(mesh, i)
-        elif edge.length < physics.delta and edge.wear < 0.5:
+        elif edge.length < physics.delta and (edge.wear < 1.5 or edge.span < physics.crumb):
             first, second = _loss(v, physics, i), _loss(v, physics, edge.next)
             if min(first, second) < np.inf:
                 doomed = i if first <= second else edge.next
@@ -67,7 +67,10 @@ def _loss(v: np.ndarray, physics: Any, i: int) -> float:
     a, b = position(before), position(v[vertex.next])
     chord = distance(a, b)
     travelling = abs(before.push_end + vertex.push_start) > 0.35 * (before.span + vertex.span)
-    if not travelling and abs(side(a, b, position(vertex))) > 0.3 * physics.fineness * chord:
+    if not travelling and (
+        joined > 2.05 * physics.delta
+        or abs(side(a, b, position(vertex))) > 0.45 * physics.fineness * chord
+    ):
         return np.inf
     if (
         chord > _SHORTEST_MISFIT * physics.fineness

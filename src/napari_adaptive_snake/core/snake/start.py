@@ -56,7 +56,7 @@ def _part(shapes: np.ndarray, pairs: list[list[int]]) -> None:
     """Cut each overlap across the line between the two centres, nearer to the smaller seed."""
     drawn = shapes.copy()
     for pair in pairs:
-        small, large = sorted(pair, key=lambda k: drawn[k].area)
+        small, large = sorted(pair, key=lambda k: shapely.area(drawn[k]))
         a, b = shapely.get_coordinates(shapely.centroid(drawn[[small, large]]))
         apart = float(np.hypot(*(b - a)))
         shared = drawn[small] & drawn[large]
