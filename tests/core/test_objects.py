@@ -184,3 +184,18 @@ def test_labels_follow_motion_and_division():
         assert iou(result.to_labels() == 1, cover) > 0.93
         assert iou(result.to_labels() == 2, other) > 0.93
     assert [contour.label for contour in results[-1].contours] == [1, 1, 2]
+
+
+@pytest.mark.parametrize("shift", [0, 2])
+@pytest.mark.parametrize("hole", [5, 12, 22])
+def test_an_outline_with_a_hole_seeds_itself_again(shift, hole):
+    image = photo(disc((100, 100), 28) - disc((100, 100), hole))
+    first = nas.segment(image, [circle((100, 125), 2)])
+    seeds = [nas.Contour(c.points + shift, is_hole=c.is_hole, label=1) for c in first.contours]
+    again = nas.segment(image, seeds)
+    assert errors(again.contours, [circle((100, 100), r, 1000) for r in (28, hole)])[0] < 0.2
+
+
+@pytest.mark.parametrize("centre", [(20, 20), (100, 20), (150, 100)])
+def test_a_dab_on_the_background_vanishes(centre):
+    assert nas.segment(photo(disc((100, 100), 25)), [circle(centre, 4)]).vanished == (1,)

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 import numba
+from numba.core import event
 
 # Without numba's runtime, arrays carry no reference counts. That makes calls between kernels
 # cheap and shortens compilation; in return, Python allocates every array.
@@ -39,13 +40,23 @@ def is_compiled() -> bool:
     )
 
 
-@cache
-def announce_compilation() -> None:
-    """Say why the first call is slow, once, and only if it will be."""
-    if not is_compiled():
-        logging.getLogger("napari_adaptive_snake").warning(
-            "Compiling the adaptive snake for this computer. This takes up to 20 s, once."
-        )
+class _Announcer(event.Listener):
+    """Says why the first call is slow: once, and only when a kernel is not in the cache."""
+
+    said = False
+
+    def on_start(self, happening: Any) -> None:
+        if not self.said and happening.data["dispatcher"] in _KERNELS:
+            self.said = True
+            logging.getLogger("napari_adaptive_snake").warning(
+                "Compiling the adaptive snake for this computer. This takes up to 20 s, once."
+            )
+
+    def on_end(self, happening: Any) -> None:
+        """Nothing needs saying afterwards."""
+
+
+event.register("numba:compile", _Announcer())
 
 
 @cache

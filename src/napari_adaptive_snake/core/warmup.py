@@ -3,6 +3,7 @@
 import numpy as np
 
 from .compiled import is_compiled
+from .forces import objects  # noqa: F401  (loaded on demand elsewhere, and it has a kernel)
 from .snake.evolution import segment
 
 __all__ = ["is_compiled", "warm_up"]

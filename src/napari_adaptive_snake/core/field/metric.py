@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from ..compiled import announce_compilation
 from ..settings import Settings, combined
 from ..threads import for_each
 from .detail import DetailMap
@@ -106,7 +105,6 @@ def compute_metric(
     options |= {name: value for name, value in named.items() if value is not None}
     grid, settings = lay_grid(Image(image), combined(settings, options))
     detail = None if detail_map is None else DetailMap(detail_map, grid)
-    announce_compilation()
     recipe = Recipe(grid, settings)
     planes = measure_grid(recipe)
     settings = calibrate(recipe, planes)

@@ -140,7 +140,7 @@ def _blur(octaves: list[_Octave], contrast: float) -> float:
     for index, (step, bend, noise) in enumerate(octaves):
         if contrast and bend > max(_SIGNIFICANT * noise, 0.1 * contrast):
             # The largest of many noisy values reads high by about two deviations.
-            ratio = (bend - 2.2 * noise) / max(step - noise, 0.1 * bend)
+            ratio = (bend - 2 * noise) / max(step - noise, 0.1 * bend)
             return 2**index * float(np.interp(ratio, *_blur_table()))
     # There may still be a step, whose sharpness the noise hides.
     hidden = any(

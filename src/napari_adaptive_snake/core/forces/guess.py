@@ -43,7 +43,9 @@ def guess(fan: Fan, polarity: str, votes: np.ndarray, deep: bool) -> Guess:
     seeds, sample = len(fan.centres), np.arange(len(fan.radii))
     far = fan.values[..., len(sample) // 2 :: 2].reshape(len(fan.values), seeds, -1)
     usual = np.partition(far, far.shape[2] // 2)[..., far.shape[2] // 2].T
-    middle = mean(fan.values, (fan.radii <= np.maximum(0.5 * fan.rims, 1)[..., None]) & fan.seen).T
+    middle = mean(
+        fan.values, (fan.radii <= np.maximum(0.5 * fan.rims, 2.1)[..., None]) & fan.seen
+    ).T
     if deep:
         priors = [
             rays.plausibility(

@@ -24,8 +24,9 @@ _CLEAR_RIM = 0.03
 def drive(recipe: Recipe, pixels: Tiles, shapes: list[shapely.Geometry]) -> Drive:
     """Learn a model for each seed, and smooth the image no more than its noise needs."""
     seeds, grid = np.array(shapes), recipe.grid
-    models, contrast, noise, *_ = _learn(recipe, pixels, seeds)
-    found = (contrast > 1e-4) & (noise < 1.3)
+    known = _learn(recipe, pixels, seeds)
+    models, contrast, noise = known[:3]
+    found = (known.lost == 0) | ~models["shaped"]
     models[~found] = np.zeros(1, MODEL)
     models["gain"][~found], models["usual"][~found] = 1, 1  # nothing here: the seed shrinks away
     contrast, noise = (contrast[found], noise[found]) if found.any() else (np.ones(1), np.zeros(1))
@@ -57,7 +58,7 @@ def drive(recipe: Recipe, pixels: Tiles, shapes: list[shapely.Geometry]) -> Driv
 
 def _learn(recipe: Recipe, pixels: Tiles, seeds: np.ndarray) -> phases.Phases:
     polarity, grid = recipe.settings.polarity, recipe.grid
-    known = phases.Phases(np.zeros(len(seeds), MODEL), *np.zeros((5, len(seeds))))
+    known = phases.Phases(np.zeros(len(seeds), MODEL), *np.zeros((6, len(seeds))))
     if len(seeds) == 1 and seeds[0].area > 0.6 * np.prod(grid.high - grid.low):
         # A frame round most of the image is no dab. If its rim is clear, rays have nothing to add.
         other = scatter.learn(pixels, seeds[0], polarity)
@@ -82,12 +83,14 @@ def _learn(recipe: Recipe, pixels: Tiles, seeds: np.ndarray) -> phases.Phases:
     # Texture or noise may have passed for an object, with the true outline further out.
     for seen, reach in pairwise(_REACHES):
         doubtful = (known.unrest > _UNREST) | (known.contrast < 0.05) | (known.noise > 0.5)
+        doubtful |= known.lost > 0
         doubtful &= known.models["shaped"] & ((layout.room > seen / 2).mean(axis=1) > 0.6)
         for batch, fan in rays.fans(pixels, grid, layout, np.flatnonzero(doubtful), reach):
             found = phases.learn(fan, guess(fan, polarity, 0 * votes, deep=True))
             gain = found.contrast / known.contrast[batch]
             was_texture = (found.unrest < 0.4 * known.unrest[batch]) & (gain * found.grain > 0.2)
             better = (was_texture & (gain > 1)) | ((gain > 8) & (found.noise < 0.5))
+            better |= (known.lost[batch] > 0) & ~found.lost & (found.noise < 0.5)
             _keep(known, batch, found, better & (found.hollow < 0.1))
         if reach > np.hypot(*(grid.high - grid.low)):
             break

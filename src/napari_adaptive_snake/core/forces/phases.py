@@ -32,6 +32,7 @@ class Phases(NamedTuple):
     grain: np.ndarray  # how much the inside varies
     unrest: np.ndarray  # how much the outside varies
     hollow: np.ndarray  # how much of the guess looks like the outside
+    lost: np.ndarray  # true where the seed lies on background or on mere noise
 
 
 def learn(fan: Fan, guess: Guess) -> Phases:
@@ -50,20 +51,30 @@ def learn(fan: Fan, guess: Guess) -> Phases:
     profiles -= outside[:, None, None]
     solid = within * (profiles > 0.15 * mean(profiles, within)[:, None, None])
     hollow = 1 - solid.sum(axis=(1, 2)) / (within.sum(axis=(1, 2)) + 1e-12)
-    contrast = np.maximum(mean(profiles, within), 1e-6)
+    contrast = np.maximum(mean(profiles, solid), 1e-6)
     membership = profiles / contrast[:, None, None]
 
     bends = np.abs(np.diff(membership, 2))
     noise = 0.9 * _quantile(bends, ((past > -8) & (past < 10) & fan.seen)[..., 1:-1], 0.5)
     unrest = 1.5 * _quantile(np.abs(membership), beyond, 0.5)
-    texture = np.sqrt(np.maximum(mean((membership - 1) ** 2, within) - noise**2, 0))
+    texture = np.sqrt(np.maximum(mean((membership - 1) ** 2, solid) - noise**2, 0))
     # Rays crowd the centre, which would otherwise outvote the body of the object.
     body = (solid > 0) & (fan.radii >= np.minimum(0.4 * radius, radius - 3)[..., None])
     typical = _quantile(membership, body, 0.5)[:, None, None]
     grain = 1.5 * _quantile(np.abs(membership - typical), body, 0.5)
-    textured = grain**2 - noise**2 > _TEXTURED**2
+    # Something long and thin on a quiet background is all edge, which is no sign of texture.
+    slender = (radius.max(axis=1) > 2.5 * np.sort(radius)[:, RAYS // 4]) & (unrest < 0.2)
+    slender &= radius.min(axis=1) < 5
+    textured = (grain**2 - noise**2 > _TEXTURED**2) & ~slender
 
+    fallen = (mean(membership, beyond, -1) < 0.6) & beyond.any(axis=-1)
+    closure = (fallen | (fan.room < 4 * radius + 24)).mean(axis=1)
+    on_background = (closure < 0.2) & (mean(membership > 0.5, fan.seen * fan.radii**2) > 0.5)
+    lost = on_background | (contrast < 1e-4) | (noise > 1.3 * (1 - hollow) ** 2)
+    # A flat object on a quiet background can be trusted to the force, wherever that leads.
+    unsure = textured | (unrest > 0.15 + 1.5 * noise) & ~slender
     level = _edge_level(membership, past, fan.seen)
+    level = 0.5 + (level - 0.5) * np.where(unsure, 1, 0.4)[:, None]
     zone = (past > 2) & (fan.radii < 2 * radius[..., None] + 6) & fan.seen
     even = sideways(membership)
     odd = (even > level.mean(axis=1)[:, None, None] - 0.25) & (np.abs(even - 1) > 0.25)
@@ -76,13 +87,13 @@ def learn(fan: Fan, guess: Guess) -> Phases:
     models["weights"][:, :channels] = direction / contrast[:, None]
     models["offset"], models["gain"] = outside / contrast, GAIN
     record_guess(
-        models, slice(None), fan.centres, radius, 0.6 * fan.rims, np.clip(level, 0.05, 0.8)
+        models, slice(None), fan.centres, radius, 0.6 * fan.extents, np.clip(level, 0.05, 0.8)
     )
-    # A flat object on a quiet background can be trusted to the force, wherever that leads.
-    unsure = textured | (unrest > 0.15 + 1.5 * noise)
     models["slope"], models["core"] = slope / contrast[:, None], 1.5 * unsure
-    models["tether"] = _TETHER * np.maximum(mean(odd, zone) - np.take(_CLUTTER, unsure), 0)
-    return Phases(models, contrast, noise, grain, unrest, hollow)
+    models["tether"] = (
+        _TETHER * np.maximum(mean(odd, zone) - np.take(_CLUTTER, unsure), 0) * ~slender
+    )
+    return Phases(models, contrast, noise, grain, unrest, hollow, lost)
 
 
 def _quantile(values: np.ndarray, chosen: np.ndarray, q: float) -> np.ndarray:

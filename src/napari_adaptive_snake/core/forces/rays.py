@@ -19,14 +19,16 @@ DIRECTIONS = np.c_[np.sin(_TURNS), np.cos(_TURNS)]
 _KNEE = 14.0  # samples are one unit apart up to about here, then spread in proportion
 _JUMP = 6  # the most samples by which a path may shift from one ray to the next
 _JUMP_COST = 0.008
+_SMALL = 16.0  # a click says nothing of size, so up to this radius no outline counts as far
 _BATCH = 256
 
 
 class Spokes(NamedTuple):
-    """Where the rays of each seed start, leave the seed, and come too near another seed."""
+    """Where rays start, first leave their seed, last leave it, and come too near another."""
 
     centres: np.ndarray
     rims: np.ndarray
+    extents: np.ndarray
     room: np.ndarray
 
 
@@ -35,6 +37,7 @@ class Fan(NamedTuple):
 
     centres: np.ndarray
     rims: np.ndarray
+    extents: np.ndarray
     room: np.ndarray
     radii: np.ndarray
     values: np.ndarray
@@ -49,15 +52,18 @@ def spokes(polygons: np.ndarray, rivals: bool) -> Spokes:
         middles[outside] = shapely.get_point(shapely.maximum_inscribed_circle(polygons[outside]), 0)
     centres = shapely.get_coordinates(middles)
 
-    points, owner = shapely.get_coordinates(shapely.get_exterior_ring(polygons), return_index=True)
-    points -= centres[owner]
+    rings, polygon = shapely.get_rings(polygons, return_index=True)
+    points, ring = shapely.get_coordinates(rings, return_index=True)
+    points -= centres[polygon[ring]]
     ahead, aside = points @ DIRECTIONS.T, points @ (DIRECTIONS[:, ::-1] * (1, -1)).T
-    edge, ray = np.nonzero(np.diff(aside > 0, axis=0) & (np.diff(owner) == 0)[:, None])
+    edge, ray = np.nonzero(np.diff(aside > 0, axis=0) & (np.diff(ring) == 0)[:, None])
     share = aside[edge, ray] / (aside[edge, ray] - aside[edge + 1, ray])
-    rims = np.full((len(polygons), RAYS), 0.5)
-    np.maximum.at(
-        rims, (owner[edge], ray), ahead[edge, ray] * (1 - share) + ahead[edge + 1, ray] * share
-    )
+    crossing = ahead[edge, ray] * (1 - share) + ahead[edge + 1, ray] * share
+    where = polygon[ring[edge]], ray
+    rims, extents = np.full((len(polygons), RAYS), np.inf), np.full((len(polygons), RAYS), 0.5)
+    np.minimum.at(rims, where, np.where(crossing > 0, crossing, np.inf))
+    np.maximum.at(extents, where, crossing)
+    rims = np.clip(rims, 0.5, extents)
 
     room = np.full(rims.shape, np.inf)
     if rivals and len(polygons) > 1:
@@ -71,7 +77,7 @@ def spokes(polygons: np.ndarray, rivals: bool) -> Spokes:
         np.minimum.at(
             room, own, np.where(blocked, 0.75 * distance**2 / np.maximum(ahead, 1e-9), np.inf)
         )
-    return Spokes(centres, rims, room)
+    return Spokes(centres, rims, extents, room)
 
 
 def fans(
@@ -79,7 +85,7 @@ def fans(
 ) -> Iterator[tuple[np.ndarray, Fan]]:
     """Cast the rays of some seeds at least so far, a batch of seeds at a time."""
     for batch in np.array_split(seeds, -(-len(seeds) // _BATCH)) if len(seeds) else ():
-        centres, rims, room = (array[batch] for array in layout)
+        centres, rims, extents, room = (array[batch] for array in layout)
         reach = min(
             max(least, min(6 * rims.max(), 1.5 * rims.max() + 100)),
             np.hypot(*(grid.high - grid.low)),
@@ -92,7 +98,7 @@ def fans(
         seen = (y > grid.low[0]) & (y < grid.high[0]) & (x > grid.low[1]) & (x < grid.high[1])
         missing = np.isnan(values)
         values[missing] = 0
-        yield batch, Fan(centres, rims, room, radii, values, seen & ~missing.any(axis=0))
+        yield batch, Fan(centres, rims, extents, room, radii, values, seen & ~missing.any(axis=0))
 
 
 def sideways(values: np.ndarray) -> np.ndarray:
@@ -115,7 +121,9 @@ def plausibility(fan: Fan, lasso: bool) -> np.ndarray:
     if lasso:
         prior = np.minimum(ratio / 0.55, 1) ** 2 * np.clip(4.8 - 4 * ratio, 0, 1)
     else:
-        prior = np.sqrt(np.minimum(4 / ratio, 1)) * np.clip(1.5 * ratio - 1.5, 0, 1)
+        prior = np.sqrt(
+            np.minimum(np.maximum(4 / ratio, _SMALL / (fan.radii + 0.1), dtype=np.float32), 1)
+        ) * np.clip(1.5 * ratio - 1.5, 0, 1)
     return prior * ((fan.radii > 1.5) & (fan.radii < fan.room[..., None]))
 
 

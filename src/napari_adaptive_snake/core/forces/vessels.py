@@ -66,7 +66,7 @@ def drive(recipe: Recipe, pixels: Tiles, shapes: list[shapely.Geometry]) -> Driv
         # Beside a trunk the background reads high, so a clear branch may dip a little below it.
         leeway = np.clip(2 * seen.line - 4 * need * thin, 0, 0.5 * usual)
         narrow = np.minimum(narrow, seen.excess + leeway - 2 * max(margin - usual, 0))
-        return [np.maximum(wide, narrow) / np.maximum(usual, 0.5 * seen.peak)]
+        return [np.maximum(wide / np.maximum(usual, 0.5 * seen.peak), 1.5 * narrow / usual)]
 
     models = np.zeros(len(shapes), MODEL)
     models["weights"][:, 0], models["gain"] = 1, 2
@@ -76,7 +76,7 @@ def drive(recipe: Recipe, pixels: Tiles, shapes: list[shapely.Geometry]) -> Driv
         margin=margin * survey.contrast,
     )
     # Only the walls of the seeded vessels count as reliable; faint branches need fewer vertices.
-    return Drive(REGION, models, 1, features, tubes.margin, 1.4 * vessels.contrast, settings)
+    return Drive(REGION, models, 1, features, tubes.margin, vessels.contrast, settings)
 
 
 def _neighbourhood(vessels: _Vessels) -> float:

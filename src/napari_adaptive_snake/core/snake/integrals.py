@@ -37,6 +37,7 @@ def integrate(mesh: Mesh, world: World, edge: int) -> None:
 
     share = 1 / samples
     length = stretch = total = moment = squares = 0.0
+    highest = -np.inf
     start.gap = reach if physics.rivals and closed else np.inf
     for k in range(samples):
         t = (k + 0.5) * share
@@ -78,8 +79,11 @@ def integrate(mesh: Mesh, world: World, edge: int) -> None:
         total += push
         moment += push * t
         squares += push * push
+        highest = max(highest, push)
 
     start.ny, start.nx = ny, nx
     start.span, start.length, start.stretch = span, length * share, np.sqrt(max(stretch, 1e-6))
     start.push_start, start.push_end = (total - moment) * span * share, moment * span * share
-    start.misfit = np.sqrt(max(squares * share - (total * share) ** 2, 0.0))
+    # A long edge can lie across the mouth of a thin branch, which shows only as one high push.
+    spread = np.sqrt(max(squares * share - (total * share) ** 2, 0.0))
+    start.misfit = max(spread, 0.65 * (highest - total * share))

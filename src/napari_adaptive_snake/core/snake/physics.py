@@ -56,8 +56,9 @@ def derive(recipe: Recipe, force: int, rivals: bool) -> np.ndarray:
     p["patience"] = 12 / slowest
     # The uniform baseline knows nothing of the image's scale, so it smooths pixel by pixel.
     unit = grid.pixel.min() if p["uniform"] else 1.0
-    p["tension"], p["bending"] = unit * settings.tension, unit**3 * settings.bending
-    p["balloon"] = settings.balloon
+    p["tension"], p["bending"], p["balloon"] = settings.tension, settings.bending, settings.balloon
+    p["tension"] *= unit
+    p["bending"] *= unit**3
     # Stiffness allows no detail on shorter edges than this, and they would only slow the curve.
     stiff = 0 if p["uniform"] else p["bending"] ** 0.25
     p["crumb"] = min(max(0.5 * p["l_min"], stiff), p["delta"])

@@ -5,7 +5,6 @@ from typing import Any, NamedTuple
 
 import shapely
 
-from ..compiled import announce_compilation
 from ..contour import Contour
 from ..field.detail import DetailMap
 from ..field.equations import ZETA
@@ -46,7 +45,6 @@ def prepare(data: Any, drawn: Any, asked: Settings, force: Any, detail_map: Any)
     image = Image(data)
     objects = read_seeds(drawn, image.shape, asked)
     stage = _stage(image, objects, asked)
-    announce_compilation()
     if force is not None:
         drive = user_drive(stage.recipe, len(stage.seeds))
     else:

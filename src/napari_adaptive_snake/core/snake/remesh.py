@@ -25,13 +25,34 @@ def remesh(mesh: Mesh, physics: Any) -> None:
         if not edge.alive or edge.stale or edge.next == NONE or not has_room(mesh):
             continue
         misfit = edge.misfit > _MISFIT and edge.span > _SHORTEST_MISFIT * physics.fineness
-        if edge.length > ZETA * physics.delta or misfit:
+        too_long = edge.length > ZETA * physics.delta and edge.span > 2 * physics.crumb
+        if too_long or misfit or _drags_a_tip(v, physics, i):
             _split(mesh, i)
-        elif edge.length < physics.delta and (edge.wear < 1.5 or edge.span < physics.crumb):
+        # Contraction stops where the curve has dwelt for long, so no cycle with splits can last.
+        elif edge.length < physics.delta and edge.wear < (
+            2.5 if edge.span < physics.crumb else 1.5
+        ):
             first, second = _loss(v, physics, i), _loss(v, physics, edge.next)
             if min(first, second) < np.inf:
                 doomed = i if first <= second else edge.next
                 swap(mesh, v[doomed].prev, doomed)
+
+
+@inner
+def _drags_a_tip(v: np.ndarray, physics: Any, i: int) -> bool:
+    """Whether a long edge ends at a sharp corner that is trying to move, and holds it back."""
+    edge = v[i]
+    if edge.span < _SHORTEST_MISFIT * physics.fineness or edge.group == NONE:
+        return False
+    for other in (v[edge.prev], v[edge.next]):
+        sharp = edge.ny * other.ny + edge.nx * other.nx < 0.3
+        if (
+            sharp
+            and edge.span > 2 * other.span
+            and other.push_start + other.push_end > 0.3 * other.span
+        ):
+            return True
+    return False
 
 
 @inner
@@ -66,11 +87,13 @@ def _loss(v: np.ndarray, physics: Any, i: int) -> float:
         return joined
     a, b = position(before), position(v[vertex.next])
     chord = distance(a, b)
-    travelling = abs(before.push_end + vertex.push_start) > 0.35 * (before.span + vertex.span)
-    if not travelling and (
-        joined > 2.05 * physics.delta
-        or abs(side(a, b, position(vertex))) > 0.45 * physics.fineness * chord
-    ):
+    push = (before.push_end + vertex.push_start) / (0.5 * (before.span + vertex.span))
+    bulge = -side(a, b, position(vertex)) / (chord + 1e-12)
+    if abs(push) > 0.7:
+        # A travelling front needs no exact shape, but it does need the tip that leads it.
+        if bulge * push > 0.2 * chord:
+            return np.inf
+    elif joined > 2.05 * physics.delta or abs(bulge) > 0.45 * physics.fineness:
         return np.inf
     if (
         chord > _SHORTEST_MISFIT * physics.fineness
