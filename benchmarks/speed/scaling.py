@@ -69,7 +69,7 @@ def crowd(cases: ModuleType) -> None:
         image = np.tile(cell, (rows, columns))
         image += np.random.default_rng(0).normal(0, 0.05, image.shape)
         seeds = [cases.circle(50 * np.array(at) + 25, 4) for at in np.ndindex(rows, columns)]
-        seconds, _ = fastest(partial(nas.segment, image, seeds), 3)
+        seconds, _ = fastest(partial(nas.segment, image, seeds), 10)
         tracemalloc.start()
         nas.segment(image, seeds)
         costs.append((seconds, tracemalloc.get_traced_memory()[1]))

@@ -26,7 +26,7 @@ def drive(recipe: Recipe, pixels: Tiles, shapes: list[shapely.Geometry]) -> Driv
     seeds, grid = np.array(shapes), recipe.grid
     known = _learn(recipe, pixels, seeds)
     models, contrast, noise = known[:3]
-    found = (known.lost == 0) | ~models["shaped"]
+    found = ~known.lost
     models[~found] = np.zeros(1, MODEL)
     models["gain"][~found], models["usual"][~found] = 1, 1  # nothing here: the seed shrinks away
     contrast, noise = (contrast[found], noise[found]) if found.any() else (np.ones(1), np.zeros(1))
@@ -43,27 +43,20 @@ def drive(recipe: Recipe, pixels: Tiles, shapes: list[shapely.Geometry]) -> Driv
             planes.append(sharp + _SHARPEN * detail)
         return planes
 
+    # The fainter objects set s_ref, so that they too get enough vertices.
     faint = float(np.sort(contrast)[len(contrast) // 4])
-    return Drive(
-        REGION,
-        models,
-        grid.image.channels,
-        features,
-        max(margin),
-        faint,
-        recipe.settings,
-        partial(tidy, seeds, models),
-    )
+    channels, tidied = grid.image.channels, partial(tidy, seeds, models)
+    return Drive(REGION, models, channels, features, max(margin), faint, recipe.settings, tidied)
 
 
 def _learn(recipe: Recipe, pixels: Tiles, seeds: np.ndarray) -> phases.Phases:
     polarity, grid = recipe.settings.polarity, recipe.grid
-    known = phases.Phases(np.zeros(len(seeds), MODEL), *np.zeros((6, len(seeds))))
+    known = phases.Phases.blank(len(seeds))
     if len(seeds) == 1 and seeds[0].area > 0.6 * np.prod(grid.high - grid.low):
         # A frame round most of the image is no dab. If its rim is clear, rays have nothing to add.
         other = scatter.learn(pixels, seeds[0], polarity)
         if other and other.rim_share < _CLEAR_RIM:
-            known.models[0], known.contrast[0], known.noise[0] = other.model[0], *other[1:3]
+            _adopt(known, 0, other)
             return known
 
     layout = rays.spokes(seeds, rivals=not recipe.settings.merge)
@@ -74,34 +67,36 @@ def _learn(recipe: Recipe, pixels: Tiles, seeds: np.ndarray) -> phases.Phases:
         found = phases.learn(fan, first)
         filled = (found.models["radius"][:, :RAYS] ** 2).sum(axis=1) / (fan.rims**2).sum(axis=1)
         doubtful = (filled < 0.33) | (first.merit < 0.15) | (found.hollow > _HOLLOW)
-        for k in np.flatnonzero(doubtful & (fan.rims.mean(axis=1) > 8)):
+        for k in np.flatnonzero(doubtful & (fan.rims.mean(axis=1) > 8)).tolist():
             other = scatter.learn(pixels, seeds[batch[k]], polarity)
             if other and _explains_more(other, found.models[k], first.merit[k], found.hollow[k]):
-                found.models[k], found.contrast[k], found.noise[k] = other.model[0], *other[1:3]
-        _keep(known, batch, found, slice(None))
-
-    # Texture or noise may have passed for an object, with the true outline further out.
-    for seen, reach in pairwise(_REACHES):
-        doubtful = (known.unrest > _UNREST) | (known.contrast < 0.05) | (known.noise > 0.5)
-        doubtful |= known.lost > 0
-        doubtful &= known.models["shaped"] & ((layout.room > seen / 2).mean(axis=1) > 0.6)
-        for batch, fan in rays.fans(pixels, grid, layout, np.flatnonzero(doubtful), reach):
-            found = phases.learn(fan, guess(fan, polarity, 0 * votes, deep=True))
-            gain = found.contrast / known.contrast[batch]
-            was_texture = (found.unrest < 0.4 * known.unrest[batch]) & (gain * found.grain > 0.2)
-            better = (was_texture & (gain > 1)) | ((gain > 8) & (found.noise < 0.5))
-            better |= (known.lost[batch] > 0) & ~found.lost & (found.noise < 0.5)
-            _keep(known, batch, found, better & (found.hollow < 0.1))
-        if reach > np.hypot(*(grid.high - grid.low)):
-            break
+                _adopt(found, k, other)
+        known.take(batch, found, slice(None))
+    _look_further(recipe, pixels, layout, known)
     return known
 
 
-def _keep(
-    known: phases.Phases, seeds: np.ndarray, found: phases.Phases, which: np.ndarray | slice
-) -> None:
-    for kept, new in zip(known, found, strict=True):
-        kept[seeds[which]] = new[which]
+def _look_further(recipe: Recipe, pixels: Tiles, layout: rays.Spokes, known: phases.Phases) -> None:
+    """Texture or noise may have passed for an object, with the true outline further out."""
+    polarity, grid, no_votes = recipe.settings.polarity, recipe.grid, np.zeros(4, int)
+    for seen, reach in pairwise(_REACHES):
+        doubtful = (known.unrest > _UNREST) | (known.contrast < 0.05) | (known.noise > 0.5)
+        doubtful |= known.lost
+        doubtful &= known.models["shaped"] & ((layout.room > seen / 2).mean(axis=1) > 0.6)
+        for batch, fan in rays.fans(pixels, grid, layout, np.flatnonzero(doubtful), reach):
+            found = phases.learn(fan, guess(fan, polarity, no_votes, deep=True))
+            gain = found.contrast / known.contrast[batch]
+            was_texture = (found.unrest < 0.4 * known.unrest[batch]) & (gain * found.grain > 0.2)
+            better = (was_texture & (gain > 1)) | ((gain > 8) & (found.noise < 0.5))
+            better |= known.lost[batch] & ~found.lost & (found.noise < 0.5)
+            known.take(batch, found, better & (found.hollow < 0.1))
+        if reach > np.hypot(*(grid.high - grid.low)):
+            break
+
+
+def _adopt(found: phases.Phases, seed: int, other: scatter.Scatter) -> None:
+    found.models[seed], found.lost[seed] = other.model[0], False
+    found.contrast[seed], found.noise[seed] = other.contrast, other.noise
 
 
 def _explains_more(other: scatter.Scatter, model: np.void, merit: float, hollow: float) -> bool:

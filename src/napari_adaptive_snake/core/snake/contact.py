@@ -4,14 +4,20 @@ Each front presses a little way into the other, so they leave no gap, and togeth
 the visible boundary. The thin overlap is cut away when the outlines are finished.
 """
 
+from typing import Any
+
 import numpy as np
 
 from ..compiled import inner
+from ..field.tiles import locate
+from ..forces.model import REGION, bearing, clamp, membership
 from .index import gather
 from .mesh import NONE, Mesh
+from .physics import World
+from .topology import Point
 
-OVERLAP = 0.35
-STIFFNESS = 2.0
+_OVERLAP = 0.35
+_STIFFNESS = 2.0
 
 
 @inner
@@ -46,3 +52,22 @@ def nearest_rival(
             if apart < least - 1e-9 or abs(outward) > abs(offset):
                 least, offset, nearest = apart, outward, edge
     return np.sqrt(least) if offset >= 0 else -np.sqrt(least), nearest
+
+
+@inner
+def pressure(world: World, own: Any, rival: Any, point: Point, normal: Point, gap: float) -> float:
+    """The most that a front may push at a point, so near to a rival. Both are MODEL records.
+
+    It gains ground while the rival is further from home, while its object fades ahead, and while
+    the place is more like its own inside than like the rival's.
+    """
+    (y, x), (ny, nx), tiles = point, normal, world.tiles
+    claim = clamp(bearing(rival, y, x)[0] - bearing(own, y, x)[0], 1.0)
+    if world.physics[0].force == REGION:
+        at = locate(tiles, y, x)
+        fading = membership(own, tiles.data, locate(tiles, y - ny, x - nx))
+        fading -= membership(own, tiles.data, locate(tiles, y + ny, x + nx))
+        likeness = abs(membership(rival, tiles.data, at) - 1)
+        likeness -= abs(membership(own, tiles.data, at) - 1)
+        claim += 3 * clamp(fading, 0.2) + 2 * clamp(likeness, 0.6)
+    return _STIFFNESS * (gap + _OVERLAP) + clamp(claim, 0.5)

@@ -7,12 +7,12 @@ import numpy as np
 from ..compiled import inner
 from ..field.equations import G_XX, G_YX, G_YY
 from ..field.tiles import locate
-from ..forces.model import FLOW, REGION, USER, bearing, clamp, flow_push, membership, region_push
-from .contact import OVERLAP, STIFFNESS, gather_rivals, nearest_rival
+from ..forces.model import FLOW, REGION, USER, bearing, flow_push, membership, region_push
+from .contact import gather_rivals, nearest_rival, pressure
 from .mesh import GIVEN, NONE, Mesh
 from .physics import World
 
-OVERHANG = 1.5  # curves run this far past the border and are then clipped, which keeps corners
+_OVERHANG = 1.5  # curves run this far past the border and are then clipped, which keeps corners
 _SAMPLE_STEP = 1.5
 
 
@@ -58,24 +58,14 @@ def integrate(mesh: Mesh, world: World, edge: int) -> None:
             inside = min(
                 y - physics.low[0], x - physics.low[1], physics.high[0] - y, physics.high[1] - x
             )
-            push = max(min(push + physics.balloon, inside + OVERHANG), -2.0)
+            push = max(min(push + physics.balloon, inside + _OVERHANG), -2.0)
 
         if len(rivals):
             gap, rival = nearest_rival(v, rivals, y, x, reach)
             start.gap = min(start.gap, gap)
             if gap < 1 and rival != NONE:
-                # Go forward while the rival is further from home, while the object fades ahead,
-                # or while this place looks more like our inside than like the rival's.
                 other = world.models[v[rival].seed]
-                claim = clamp(bearing(other, y, x)[0] - out, 1.0)
-                if physics.force == REGION:
-                    fading = membership(model, data, locate(world.tiles, y - ny, x - nx))
-                    fading -= membership(model, data, locate(world.tiles, y + ny, x + nx))
-                    unlike = abs(membership(other, data, at) - 1) - abs(
-                        membership(model, data, at) - 1
-                    )
-                    claim += 3 * clamp(fading, 0.2) + 2 * clamp(unlike, 0.6)
-                push = max(min(push, STIFFNESS * (gap + OVERLAP) + clamp(claim, 0.5)), -1.0)
+                push = max(min(push, pressure(world, model, other, (y, x), (ny, nx), gap)), -1.0)
         total += push
         moment += push * t
         squares += push * push

@@ -23,7 +23,6 @@ PHYSICS = np.dtype(
         ("low", "f8", 2),  # the image's corners
         ("high", "f8", 2),
         ("force", "i8"),
-        ("uniform", "?"),
         ("rivals", "?"),
     ],
     align=True,
@@ -46,21 +45,21 @@ def derive(recipe: Recipe, force: int, rivals: bool) -> np.ndarray:
     """A one-element PHYSICS array from a recipe whose settings are all filled in."""
     physics = np.zeros(1, PHYSICS)
     p, grid, settings = physics[0], recipe.grid, recipe.settings
-    p["uniform"] = settings.sampling == "uniform"
-    p["l_min"] = 0.5 * grid.pixel.min() if p["uniform"] else recipe.l_min
-    p["delta"] = p["l_min"] if p["uniform"] else recipe.l_max / ZETA
+    uniform = settings.sampling == "uniform"
+    p["l_min"] = 0.5 * grid.pixel.min() if uniform else recipe.l_min
+    p["delta"] = p["l_min"] if uniform else recipe.l_max / ZETA
     p["longest_step"] = _STEP * p["delta"]
     p["fineness"] = max(2 * p["l_min"], 0.5)
     slowest = min(_STEP * p["l_min"], p["longest_step"], 0.3)
     p["tolerance"] = 0.1 * slowest
     p["patience"] = 12 / slowest
     # The uniform baseline knows nothing of the image's scale, so it smooths pixel by pixel.
-    unit = grid.pixel.min() if p["uniform"] else 1.0
+    unit = grid.pixel.min() if uniform else 1.0
     p["tension"], p["bending"], p["balloon"] = settings.tension, settings.bending, settings.balloon
     p["tension"] *= unit
     p["bending"] *= unit**3
     # Stiffness allows no detail on shorter edges than this, and they would only slow the curve.
-    stiff = 0 if p["uniform"] else p["bending"] ** 0.25
+    stiff = 0 if uniform else p["bending"] ** 0.25
     p["crumb"] = min(max(0.5 * p["l_min"], stiff), p["delta"])
     p["low"], p["high"] = grid.low, grid.high
     p["force"], p["rivals"] = force, rivals

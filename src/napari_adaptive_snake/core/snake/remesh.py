@@ -12,7 +12,7 @@ from .topology import distance, position, side, swap
 
 _FEWEST = 8  # vertices that contraction leaves on a ring, so that a small seed can still grow
 _MISFIT = 0.45  # an edge whose force varies this much straddles a detail that the metric missed
-_SHORTEST_MISFIT = 3.0
+_SHORTEST_MISFIT = 3.0  # shorter edges are split by their length in the metric alone
 
 
 @inner
@@ -26,12 +26,11 @@ def remesh(mesh: Mesh, physics: Any) -> None:
             continue
         misfit = edge.misfit > _MISFIT and edge.span > _SHORTEST_MISFIT * physics.fineness
         too_long = edge.length > ZETA * physics.delta and edge.span > 2 * physics.crumb
+        # Contraction stops where the curve has dwelt for long, so no cycle with splits can last.
+        fresh = edge.wear < (2.5 if edge.span < physics.crumb else 1.5)
         if too_long or misfit or _drags_a_tip(v, physics, i):
             _split(mesh, i)
-        # Contraction stops where the curve has dwelt for long, so no cycle with splits can last.
-        elif edge.length < physics.delta and edge.wear < (
-            2.5 if edge.span < physics.crumb else 1.5
-        ):
+        elif edge.length < physics.delta and fresh:
             first, second = _loss(v, physics, i), _loss(v, physics, edge.next)
             if min(first, second) < np.inf:
                 doomed = i if first <= second else edge.next
@@ -46,11 +45,8 @@ def _drags_a_tip(v: np.ndarray, physics: Any, i: int) -> bool:
         return False
     for other in (v[edge.prev], v[edge.next]):
         sharp = edge.ny * other.ny + edge.nx * other.nx < 0.3
-        if (
-            sharp
-            and edge.span > 2 * other.span
-            and other.push_start + other.push_end > 0.3 * other.span
-        ):
+        pushed = other.push_start + other.push_end > 0.3 * other.span
+        if sharp and pushed and edge.span > 2 * other.span:
             return True
     return False
 
@@ -95,10 +91,8 @@ def _loss(v: np.ndarray, physics: Any, i: int) -> float:
             return np.inf
     elif joined > 2.05 * physics.delta or abs(bulge) > 0.45 * physics.fineness:
         return np.inf
-    if (
-        chord > _SHORTEST_MISFIT * physics.fineness
-        and max(before.misfit, vertex.misfit) > 0.8 * _MISFIT
-    ):
+    would_split = max(before.misfit, vertex.misfit) > 0.8 * _MISFIT
+    if would_split and chord > _SHORTEST_MISFIT * physics.fineness:
         return np.inf
     j = vertex.next
     for _ in range(_FEWEST):
