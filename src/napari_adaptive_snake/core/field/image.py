@@ -8,7 +8,6 @@ import numpy as np
 
 from ..errors import InputError
 
-_BLOCK = 256
 _CACHE_BYTES = 128 * 2**20
 
 
@@ -34,6 +33,9 @@ class Image:
         self.shape: tuple[int, int] = (int(shape[0]), int(shape[1]))
         self.channels = 3 if len(shape) == 3 else 1
         self._data = data
+        # A chunk is decoded whole anyway, so blocks follow the array's chunks where they can.
+        chunks = getattr(data, "chunksize", None) or getattr(data, "chunks", None)
+        self._side = int(np.clip(np.max(chunks[0]), 256, 1024)) if chunks else 256
         self._blocks: dict[tuple[int, int], np.ndarray] = {}
         self._lock = Lock()
 
@@ -58,19 +60,19 @@ class Image:
     def _from_blocks(self, rows: slice, columns: slice) -> np.ndarray:
         """Each read of a lazy array is slow, so fetch what is missing at once and keep it."""
         down, across = (
-            range(s.start // _BLOCK, (s.stop - 1) // _BLOCK + 1) for s in (rows, columns)
+            range(s.start // self._side, (s.stop - 1) // self._side + 1) for s in (rows, columns)
         )
         if missing := [key for key in product(down, across) if key not in self._blocks]:
             first, last = np.min(missing, axis=0), np.max(missing, axis=0)
-            ends = np.minimum((last + 1) * _BLOCK, self.shape)
-            fetched = self._fetch(*map(slice, (first * _BLOCK).tolist(), ends.tolist()))
+            ends = np.minimum((last + 1) * self._side, self.shape)
+            fetched = self._fetch(*map(slice, (first * self._side).tolist(), ends.tolist()))
             for key in missing:
-                y, x = (key - first) * _BLOCK
-                self._blocks[key] = fetched[:, y : y + _BLOCK, x : x + _BLOCK].copy()
+                y, x = (key - first) * self._side
+                self._blocks[key] = fetched[:, y : y + self._side, x : x + self._side].copy()
 
         def part(i: int, j: int) -> np.ndarray:
             block = self._blocks[i, j] = self._blocks.pop((i, j))  # now the most recently used
-            y, x = i * _BLOCK, j * _BLOCK
+            y, x = i * self._side, j * self._side
             return block[
                 :,
                 max(rows.start - y, 0) : rows.stop - y,
@@ -78,6 +80,6 @@ class Image:
             ]
 
         window = np.block([[part(i, j) for j in across] for i in down])
-        while len(self._blocks) * _BLOCK**2 * self.channels * window.itemsize > _CACHE_BYTES:
+        while len(self._blocks) * self._side**2 * self.channels * window.itemsize > _CACHE_BYTES:
             del self._blocks[next(iter(self._blocks))]
         return window
