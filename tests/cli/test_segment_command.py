@@ -42,7 +42,9 @@ def test_all_outputs_show_the_disc(cli, one_image, disc):
 
     picture = np.asarray(PIL.Image.open("o.png"))
     ink = (np.argwhere(np.ptp(picture, axis=2) > 50) + 0.5) * 80 / picture.shape[1] - 0.5
-    np.testing.assert_allclose(ink.mean(axis=0), (30, 44), atol=0.3)
+    # A fitted circle, because the mean leans towards wherever the pen ran thicker.
+    fit = np.linalg.lstsq(np.c_[2 * ink, np.ones(len(ink))], (ink**2).sum(axis=1), rcond=None)[0]
+    np.testing.assert_allclose(fit[:2], (30, 44), atol=0.15)
     np.testing.assert_allclose(np.hypot(*(ink - (30, 44)).T), 15, atol=0.8)
 
 
