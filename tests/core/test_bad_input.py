@@ -87,3 +87,11 @@ def test_inputs_are_left_as_they_were():
     nas.segment(image, [seed])
     np.testing.assert_array_equal(image, before)
     np.testing.assert_array_equal(seed, SEEDS[0])
+
+
+def test_a_result_passed_for_its_contours_is_named(tmp_path):
+    result = nas.segment(IMAGE, SEEDS)
+    with pytest.raises(nas.InputError, match="pass its `contours`"):
+        nas.measure(result)
+    with pytest.raises(nas.InputError, match="pass its `contours`"):
+        nas.write_contours(tmp_path / "outlines.csv", result)

@@ -199,3 +199,29 @@ def test_an_outline_with_a_hole_seeds_itself_again(shift, hole):
 @pytest.mark.parametrize("centre", [(20, 20), (100, 20), (150, 100)])
 def test_a_dab_on_the_background_vanishes(centre):
     assert nas.segment(photo(disc((100, 100), 25)), [circle(centre, 4)]).vanished == (1,)
+
+
+@pytest.mark.parametrize("miss", [2, 10, 20])
+def test_a_click_that_just_misses_does_not_flood_the_image(miss):
+    image = photo(disc((200, 200), 30, 600))
+    assert nas.segment(image, [[(200, 170 - miss)]]).vanished == (1,)
+
+
+def test_a_dab_just_inside_a_large_object_is_no_miss():
+    cover = disc((200, 200), 160, 400)
+    assert iou(nas.segment(photo(cover), [circle((200, 50), 3)]).to_labels(), cover) > 0.99
+
+
+@pytest.mark.parametrize("radius", [0, 7, 30])
+def test_a_dim_cell_against_a_bright_one_is_kept(radius):
+    bright, dim = disc((100, 80), 22), disc((100, 120), 22)
+    image = photo(np.maximum(bright, 0.15 * dim), 0.01)
+    labels = nas.segment(image, [circle((100, x), radius) for x in (80, 120)]).to_labels()
+    assert iou(labels == 2, dim > bright) > 0.9
+
+
+@pytest.mark.parametrize("radius", [10, 52])
+def test_a_faint_object_beside_darker_ones_ends_at_its_own_edge(radius):
+    cover = disc((100, 100), 40)
+    image = photo(0.2 * cover - 0.4 * (disc((100, 28), 30) + disc((100, 172), 30)), 0.003)
+    assert iou(nas.segment(image, [circle((100, 100), radius)]).to_labels(), cover) > 0.97

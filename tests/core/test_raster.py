@@ -27,3 +27,11 @@ def test_a_label_image_survives_the_trip_through_contours(seed):
 def test_a_path_is_drawn_one_pixel_wide():
     path = Contour([(-3, -3), (9, 9)], closed=False)
     np.testing.assert_array_equal(to_labels([path], (6, 6)), np.eye(6))
+
+
+def test_a_centre_on_a_shared_border_goes_to_the_left_as_in_imagej():
+    halves = [Contour([(-1, a), (-1, b), (3, b), (3, a)]) for a, b in ((-1, 2), (2, 5))]
+    for rings in (halves, halves[::-1]):
+        labels = to_labels(rings, (2, 5))
+        assert (labels[:, :3] == labels[0, 0]).all()
+        assert (labels[:, 3:] == 3 - labels[0, 0]).all()

@@ -3,6 +3,7 @@ import pytest
 import shapely
 from phantoms import circle, disc, errors, frame, iou, photo, still_life
 from scipy import ndimage, sparse
+from skimage import data, segmentation
 
 import napari_adaptive_snake as nas
 from napari_adaptive_snake.core import samples
@@ -114,3 +115,27 @@ def test_flow_points_where_a_direct_solution_does():
     ours = gradient_vector_flow(edges).reshape(2, -1)
     cosine = (ours * exact).sum(axis=0) / np.hypot(*ours) / np.hypot(*exact)
     assert np.quantile(cosine, 0.02) > 0.95
+
+
+@pytest.mark.parametrize("noise", [0, 0.02])
+def test_thin_branches_of_a_wide_trunk_keep_their_width(noise):
+    comb = (abs(Y - 40) < 7) | (((abs(X - 60) < 2) | (abs(X - 140) < 3)) & (Y > 40))
+    found = nas.segment(photo(comb, noise), [circle((40, 100), 4)], preset="vessels").to_labels()
+    assert found[80:140, :100].sum() / 60 == pytest.approx(3, abs=0.5)
+    assert found[80:140, 100:].sum() / 60 == pytest.approx(5, abs=0.5)
+
+
+def test_a_silhouette_with_thin_parts_is_not_taken_for_a_ridge():
+    horse, seed = data.horse(), [(2, 2), (2, 397), (325, 397), (325, 2)]
+    result = nas.segment(horse, [seed], preset="edges")
+    assert result.settings.target == "edge"
+    assert iou(result.to_labels(), ~horse) > 0.95
+
+
+def test_cells_of_a_stained_sheet_reach_their_membranes_and_the_border():
+    centres = 20 + 40 * np.indices((5, 5)).reshape(2, -1).T
+    centres = centres + np.random.default_rng(1).uniform(-10, 10, centres.shape)
+    cells = 1 + np.hypot(Y[..., None] - centres[:, 0], X[..., None] - centres[:, 1]).argmin(axis=2)
+    image = photo(segmentation.find_boundaries(cells))
+    found = nas.segment(image, centres[:, None], preset="edges").to_labels()
+    assert min(iou(found == label, cells == label) for label in range(1, 26)) > 0.95

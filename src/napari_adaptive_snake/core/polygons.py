@@ -8,11 +8,22 @@ import numpy as np
 import shapely
 
 from .contour import Contour
+from .errors import InputError
+
+
+def listed(contours: Iterable[Contour]) -> list[Contour]:
+    """The contours as a list, or an InputError if they are something else."""
+    if not isinstance(contours, Iterable):
+        raise InputError("Expected a list of Contour. For a Result, pass its `contours`.")
+    contours = list(contours)
+    if not all(isinstance(contour, Contour) for contour in contours):
+        raise InputError("Expected a list of Contour. Wrap an (N, 2) ring as Contour(ring).")
+    return contours
 
 
 def numbered(contours: Iterable[Contour]) -> list[Contour]:
     """Give each unlabelled contour the next free label. A hole joins the contour before it."""
-    contours = list(contours)
+    contours = listed(contours)
     taken = {contour.label for contour in contours}
     out: list[Contour] = []
     free = 1

@@ -61,7 +61,8 @@ def from_labels(labels: np.ndarray) -> list[Contour]:
 def _add_crossings(steps: np.ndarray, ring: np.ndarray, weight: int) -> None:
     """Mark where each pixel row enters and leaves the ring.
 
-    Edges are half open, so a centre on a border that two rings share goes to exactly one.
+    Edges are half open, so a centre on a border that two rings share goes to exactly one: the
+    ring on its left, as in ImageJ.
     """
     start, end = ring, np.roll(ring, -1, axis=0)
     down = end[:, 0] > start[:, 0]
@@ -71,7 +72,7 @@ def _add_crossings(steps: np.ndarray, ring: np.ndarray, weight: int) -> None:
     edge = np.repeat(np.arange(len(ring)), counts)
     row = np.arange(len(edge)) + (last - np.cumsum(counts))[edge]
     rise, run = (bottom - top)[edge].T
-    column = np.ceil(top[edge, 1] + (row - top[edge, 0]) / rise * run)
+    column = np.floor(top[edge, 1] + (row - top[edge, 0]) * run / rise) + 1
     column = np.clip(column, 0, steps.shape[1] - 1).astype(int)
     order = np.lexsort((column, row))
     np.add.at(steps, (row[order[0::2]], column[order[0::2]]), weight)

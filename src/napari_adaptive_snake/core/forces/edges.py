@@ -99,11 +99,19 @@ def _balloons(recipe: Recipe, pixels: Tiles, shapes: np.ndarray) -> tuple[np.nda
     for batch, fan in rays.fans(pixels, recipe.grid, layout, np.arange(len(areas)), 256):
         evidence = np.abs(rays.drops(fan.values, fan.seen)).mean(axis=0)
         evidence -= 2 * np.median(evidence, axis=(1, 2), keepdims=True)
-        paths, outside = rays.best_paths(evidence * rays.plausibility(fan, False), fan.seen)
+        # The image's border closes an object that it cuts.
+        border = (
+            np.diff(fan.seen, prepend=True)
+            * (0.5 * evidence.max(axis=2).mean(axis=1))[:, None, None]
+        )
+        prior = rays.plausibility(fan, False)
+        outside = rays.best_paths(evidence * prior, fan.seen)[1]
+        paths = rays.best_paths(np.maximum(evidence, border) * prior, fan.seen)[0]
+        cut = ~np.take_along_axis(fan.seen, paths[..., None], 2)[..., 0]
         inside = np.sort((evidence * (fan.radii < fan.rims[..., None])).max(axis=2), axis=1)
         dab = outside > 1.2 * inside[:, len(inside.T) // 2]
         dab &= outside > 0.25 * inside[:, -2]
-        seeds, guess = areas[batch[dab]], np.maximum(fan.radii[paths[dab]], 1)
+        seeds, guess = areas[batch[dab]], np.maximum(fan.radii[paths] * (1 + 0.5 * cut), 1)[dab]
         models["drift"][areas[batch]] = np.where(dab, _DRIFT, -_DRIFT)
         record_guess(models, seeds, fan.centres[dab], guess, guess, 0 * guess)
         models["core"][seeds] = 1.5
@@ -131,11 +139,20 @@ def _choose(recipe: Recipe, pixels: Tiles, windows: list[Window]) -> tuple[_Targ
             t: strength(t) for s in signs for t in (_Target(s, k * recipe.sigma) for k in (1.5, 3))
         }
         ridge = max(ridges, key=ridges.__getitem__)
-        if settings.target == "ridge" or ridges[ridge] > _RIDGE_RATIO * strength(
-            ridge._replace(sign=0)
-        ):
+        if settings.target == "ridge" or _is_lined(ridge, recipe, pixels, windows):
             return ridge, ridges[ridge]
     return step, strength(step)
+
+
+def _is_lined(ridge: _Target, recipe: Recipe, pixels: Tiles, windows: list[Window]) -> bool:
+    """Whether most strong slopes are the flanks of a line, and not steps."""
+    cell, flanks = recipe.grid.cell, []
+    size = 2 * np.ceil(1.5 * ridge.sigma / cell).astype(int) + 1
+    for window in windows:
+        slope, bend = (t.response(pixels, window, cell) for t in (ridge._replace(sign=0), ridge))
+        steepest, sharpest = (ndimage.maximum_filter(plane, size) for plane in (slope, bend))
+        flanks.append((sharpest > _RIDGE_RATIO * steepest)[slope >= 0.5 * slope.max()])
+    return bool(np.concatenate(flanks).mean() > 0.5)
 
 
 def _flow_in(

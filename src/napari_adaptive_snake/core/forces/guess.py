@@ -68,7 +68,8 @@ def guess(fan: Fan, polarity: str, votes: np.ndarray, deep: bool) -> Guess:
             paths, merit = rays.best_paths(evidence * prior, fan.seen)
             past = sample - paths[..., None]
             inside = mean(profiles, (past < 0) & fan.seen)
-            outside = mean(profiles, (past > 0) & (past < 5) & fan.seen)
+            band = (past > 0) & (past < 5) & fan.seen
+            outside = mean(np.minimum(profiles, ceiling[:, None, None]), band)
             merit[ground > (inside + outside) / 2] *= _COMMONPLACE
             merit[inside <= outside] *= 0.1
             if polarity != "auto":

@@ -10,7 +10,7 @@ from ..field.filters import radius, smooth, trimmed
 from ..field.recipe import Recipe
 from ..field.tiles import Tiles, Window
 from . import phases, rays, scatter
-from .guess import guess
+from .guess import guess, mean, project
 from .model import MODEL, RAYS, REGION, Drive
 from .tidy import tidy
 
@@ -66,13 +66,16 @@ def _learn(recipe: Recipe, pixels: Tiles, seeds: np.ndarray) -> phases.Phases:
         votes += np.bincount(first.kind, minlength=4)
         found = phases.learn(fan, first)
         filled = (found.models["radius"][:, :RAYS] ** 2).sum(axis=1) / (fan.rims**2).sum(axis=1)
-        doubtful = (filled < 0.33) | (first.merit < 0.15) | (found.hollow > _HOLLOW)
+        clear = (found.closure > 0.8) & (found.unrest < _UNREST) & ~found.lost
+        doubtful = (filled < 0.33) | (found.hollow > _HOLLOW) | ((first.merit < 0.15) & ~clear)
         for k in np.flatnonzero(doubtful & (fan.rims.mean(axis=1) > 8)).tolist():
             other = scatter.learn(pixels, seeds[batch[k]], polarity)
             if other and _explains_more(other, found.models[k], first.merit[k], found.hollow[k]):
                 _adopt(found, k, other)
         known.take(batch, found, slice(None))
     _look_further(recipe, pixels, layout, known)
+    if polarity == "auto":
+        _drop_misses(recipe, pixels, layout, known)
     return known
 
 
@@ -92,6 +95,16 @@ def _look_further(recipe: Recipe, pixels: Tiles, layout: rays.Spokes, known: pha
             known.take(batch, found, better & (found.hollow < 0.1))
         if reach > np.hypot(*(grid.high - grid.low)):
             break
+
+
+def _drop_misses(recipe: Recipe, pixels: Tiles, layout: rays.Spokes, known: phases.Phases) -> None:
+    """A seed that is open on most sides, and like nearly all around it, is on the background."""
+    suspects = np.flatnonzero(known.models["shaped"] & (known.closure < 0.6))
+    for batch, fan in rays.fans(pixels, recipe.grid, layout, suspects, _REACHES[1]):
+        models = known.models[batch]
+        membership = project(fan, models["weights"][:, : len(fan.values)])
+        alike = membership > (models["offset"] + models["usual"])[:, None, None]
+        known.lost[batch] |= mean(alike, fan.seen * fan.radii**2) > 0.8
 
 
 def _adopt(found: phases.Phases, seed: int, other: scatter.Scatter) -> None:

@@ -29,12 +29,13 @@ class Phases(NamedTuple):
     grain: np.ndarray
     unrest: np.ndarray
     hollow: np.ndarray
-    lost: np.ndarray  # the seed lies on background, or on mere noise
+    closure: np.ndarray
+    lost: np.ndarray  # the seed has found nothing but noise or background
 
     @classmethod
     def blank(cls, seeds: int) -> "Phases":
-        contrast, noise, grain, unrest, hollow = np.zeros((5, seeds))
-        return cls(np.zeros(seeds, MODEL), contrast, noise, grain, unrest, hollow, noise > 0)
+        kinds = [MODEL] + [float] * (len(cls._fields) - 2) + [bool]
+        return cls(*(np.zeros(seeds, kind) for kind in kinds))
 
     def take(self, seeds: np.ndarray, found: "Phases", which: np.ndarray | slice) -> None:
         """Adopt some of what was found for these seeds."""
@@ -67,10 +68,8 @@ def learn(fan: Fan, guess: Guess) -> Phases:
     level = np.clip(level, 0.05, 0.8)
     record_guess(models, slice(None), fan.centres, t.radius, 0.6 * fan.extents, level)
 
-    everywhere = mean(t.membership > 0.5, fan.seen * fan.radii**2) > 0.5
-    lost = (everywhere & (t.closure < 0.2)) | (t.contrast < 1e-4)
-    lost |= t.noise > 1.3 * (1 - t.hollow) ** 2
-    return Phases(models, t.contrast, t.noise, t.grain, t.unrest, t.hollow, lost)
+    lost = (t.contrast < 1e-4) | (t.noise > 1.3 * (1 - t.hollow) ** 2)
+    return Phases(models, t.contrast, t.noise, t.grain, t.unrest, t.hollow, t.closure, lost)
 
 
 def _edge_level(t: Traits, seen: np.ndarray) -> np.ndarray:
@@ -78,7 +77,7 @@ def _edge_level(t: Traits, seen: np.ndarray) -> np.ndarray:
     near = (t.past[..., 1:] > -2) & (t.past[..., 1:] <= 2) & seen[..., 1:] & seen[..., :-1]
     falls = np.maximum(-np.diff(t.membership), 0) * near
     level = mean((t.membership[..., :-1] + t.membership[..., 1:]) / 2, falls, -1)
-    trust = np.minimum(falls.sum(axis=-1), 1) ** 2
+    trust = np.minimum(falls.sum(axis=-1), 1) ** 2 * (level > 0)
     overall = mean(level, trust, -1)[:, None]
     local = ((level - overall) * trust) @ _AROUND / (trust @ _AROUND + 0.05)
     return 0.5 + 0.7 * (overall - 0.5) + local

@@ -68,9 +68,7 @@ def spokes(polygons: np.ndarray, rivals: bool) -> Spokes:
     room = np.full(rims.shape, np.inf)
     if rivals and len(polygons) > 1:
         size = rims.mean(axis=1)
-        own, other = shapely.STRtree(middles).query(
-            middles, "dwithin", np.minimum(8 * size + 24, 4 * size + 64)
-        )
+        own, other = shapely.STRtree(middles).query(middles, "dwithin", 4 * size + 64)
         apart = centres[other] - centres[own]
         distance, ahead = np.hypot(*apart.T)[:, None], apart @ DIRECTIONS.T
         blocked = (ahead > 0.6 * distance) & (distance > 0.5 * size[own, None])

@@ -39,8 +39,7 @@ def measure(fan: Fan, guess: Guess) -> Traits:
     profiles = project(fan, direction)
     slope = _lighting(mean(profiles, beyond, -1), mean(fan.radii, beyond, -1), sees_beyond)
     profiles -= ((slope @ DIRECTIONS.T)[..., None] * fan.radii).astype(np.float32)
-    # Neighbours fill some directions, so the outside is read from the emptier ones.
-    outside = _quantile(mean(profiles, beyond, -1), sees_beyond, 0.2)
+    outside = _outside(mean(profiles, beyond, -1), sees_beyond, mean(profiles, within))
     profiles -= outside[:, None, None]
     solid = within * (profiles > 0.15 * mean(profiles, within)[:, None, None])
     contrast = np.maximum(mean(profiles, solid), 1e-6)
@@ -67,6 +66,22 @@ def _quantile(values: np.ndarray, chosen: np.ndarray, q: float) -> np.ndarray:
     ordered = np.sort(np.where(chosen, values, np.inf).reshape(len(values), -1))
     counts = chosen.reshape(len(values), -1).sum(axis=1)
     return np.where(counts, ordered[np.arange(len(values)), (q * counts).astype(int)], 0)
+
+
+def _outside(heights: np.ndarray, known: np.ndarray, inside: np.ndarray) -> np.ndarray:
+    """The level around each object, from one height on each ray.
+
+    Neighbours fill some directions, so it is read from the emptier ones, unless many rays agree
+    on a higher plateau: then the object lies on that, and what is lower is something else.
+    """
+    low = _quantile(heights, known, 0.2)
+    span = (inside - low)[:, None]
+    alike = np.abs(heights[..., None] - heights[:, None]) < 0.025 * span[..., None]
+    plateau = (alike & known[:, None]).sum(axis=2) >= heights.shape[1] // 3
+    plateau &= (
+        known & (heights > low[:, None] + 0.2 * span) & (heights < low[:, None] + 0.85 * span)
+    )
+    return np.where(plateau.any(axis=1), _quantile(heights, plateau, 0.5), low)
 
 
 def _lighting(heights: np.ndarray, distances: np.ndarray, known: np.ndarray) -> np.ndarray:

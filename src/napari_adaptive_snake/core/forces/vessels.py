@@ -35,8 +35,11 @@ def coarsening(recipe: Recipe, pixels: Tiles, shapes: list[shapely.Geometry]) ->
     """By what factor to raise the scale: where noise hides the finest branches, none are lost."""
     vessels = _look(recipe, pixels, shapes)
     tubes = _filter(recipe, vessels, _neighbourhood(vessels))
-    noise = _spread(_around(recipe, pixels, shapes[:4], tubes).excess)
-    return min(vessels.width / 8, 25 * noise / vessels.contrast)
+    # The quieter short runs of cells hold no vessel, only noise.
+    excess = _around(recipe, pixels, shapes[:4], tubes).excess
+    runs = np.nan_to_num(np.resize(excess, (max(len(excess) // 16, 1), 16)))
+    noise = float(np.quantile(runs.std(axis=1), 0.3))
+    return min(vessels.width / 8, 52 * noise / vessels.contrast)
 
 
 def drive(recipe: Recipe, pixels: Tiles, shapes: list[shapely.Geometry]) -> Drive:

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from ..contour import Contour
 from ..errors import InputError
-from ..polygons import numbered
+from ..polygons import listed, numbered
 from ..settings import Settings
 from . import archive, geojson, imagej, limits, table_reader, table_writer
 from .disk import PathLike, naming, read_bytes, replacing
@@ -143,9 +143,7 @@ def _labelled(contours: list[Contour]) -> list[Contour]:
 
 def _writable(contours: Iterable[Contour]) -> list[Contour]:
     """Numbered contours. What could not be read back is refused now, while it still exists."""
-    contours = list(contours)
-    if not all(isinstance(contour, Contour) for contour in contours):
-        raise InputError("Expected a list of Contour. Wrap an (N, 2) ring as Contour(ring).")
+    contours = listed(contours)
     limits.check_vertices(sum(len(contour.points) for contour in contours))
     if not all(0 <= n < limits.LABEL for c in contours for n in (c.label, *c.plane)):
         raise InputError(f"Labels and planes must be at least 0 and below {limits.LABEL:,}.")

@@ -55,6 +55,11 @@ def nearest_rival(
 
 
 @inner
+def _faintness(model: Any) -> float:
+    return abs(model.weights[0]) + abs(model.weights[1]) + abs(model.weights[2])
+
+
+@inner
 def pressure(world: World, own: Any, rival: Any, point: Point, normal: Point, gap: float) -> float:
     """The most that a front may push at a point, so near to a rival. Both are MODEL records.
 
@@ -62,8 +67,11 @@ def pressure(world: World, own: Any, rival: Any, point: Point, normal: Point, ga
     the place is more like its own inside than like the rival's.
     """
     (y, x), (ny, nx), tiles = point, normal, world.tiles
-    claim = clamp(bearing(rival, y, x)[0] - bearing(own, y, x)[0], 1.0)
+    out = bearing(own, y, x)[0]
+    claim = clamp(bearing(rival, y, x)[0] - out, 1.0)
     if world.physics[0].force == REGION:
+        if out > 1.1 and _faintness(own) > 2.5 * _faintness(rival):
+            return -1.0  # the blur round a much brighter neighbour would pass for more of us
         at = locate(tiles, y, x)
         fading = membership(own, tiles.data, locate(tiles, y - ny, x - nx))
         fading -= membership(own, tiles.data, locate(tiles, y + ny, x + nx))

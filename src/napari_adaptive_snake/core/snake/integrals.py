@@ -32,7 +32,7 @@ def integrate(mesh: Mesh, world: World, edge: int) -> None:
     samples = max(2, math.ceil(span * (1 / _SAMPLE_STEP)))
     if physics.force == USER:
         samples = GIVEN * math.ceil(samples / GIVEN)
-    reach = min(max(2 * physics.longest_step / max(start.stretch, 1.0), 1.5), 8.0)
+    reach = min(max(2 * physics.longest_step / max(start.stretch, 1.0), 2.0), 8.0)
     rivals = mesh.found[: gather_rivals(mesh, edge, reach) if physics.rivals and closed else 0]
 
     share = 1 / samples
@@ -63,7 +63,7 @@ def integrate(mesh: Mesh, world: World, edge: int) -> None:
         if len(rivals):
             gap, rival = nearest_rival(v, rivals, y, x, reach)
             start.gap = min(start.gap, gap)
-            if gap < 1 and rival != NONE:
+            if gap < 2 and rival != NONE:
                 other = world.models[v[rival].seed]
                 push = max(min(push, pressure(world, model, other, (y, x), (ny, nx), gap)), -1.0)
         total += push

@@ -34,7 +34,7 @@ def read_seeds(seeds: Any, shape: tuple[int, int], settings: Settings) -> list[l
     for parts in objects:
         label = parts[0].label
         if not 0 < label < 2**31:
-            raise InputError(f"A seed has the label {label}. Labels count from 1.")
+            raise InputError(f"A seed has the label {label}. Labels go from 1 to 2³¹ - 1.")
         if all(part.is_hole for part in parts):
             raise InputError(f"Seed {label} is only a hole. Add the outline around it.")
         if settings.preset != "edges" and any(_is_path(part) for part in parts):
