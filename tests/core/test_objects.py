@@ -207,9 +207,11 @@ def test_a_click_that_just_misses_does_not_flood_the_image(miss):
     assert nas.segment(image, [[(200, 170 - miss)]]).vanished == (1,)
 
 
-def test_a_dab_just_inside_a_large_object_is_no_miss():
-    cover = disc((200, 200), 160, 400)
-    assert iou(nas.segment(photo(cover), [circle((200, 50), 3)]).to_labels(), cover) > 0.99
+@pytest.mark.parametrize(("radius", "depth"), [(160, 10), (600, 10), (600, 150)])
+def test_a_dab_off_centre_in_a_large_object_is_no_miss(radius, depth):
+    middle = radius * 5 // 4
+    cover, seed = disc((middle, middle), radius, 2 * middle), (middle, middle - radius + depth)
+    assert iou(nas.segment(photo(cover), [circle(seed, 3)]).to_labels(), cover) > 0.99
 
 
 @pytest.mark.parametrize("radius", [0, 7, 30])

@@ -18,6 +18,7 @@ _SHARPEN = 0.4  # unsharp masking: it draws the outline to the edge, and deepens
 _REACHES = (64, 256, 1024, 4096)  # rays are cast further while a seed sees nothing convincing
 _HOLLOW = 0.08  # a guess with more background in it than this is not one solid object
 _UNREST = 0.25  # surroundings that vary by more of the contrast than this may be the object
+_OPEN = 0.6  # a guess with less closure than this has not seen the whole object
 _CLEAR_RIM = 0.03
 
 
@@ -82,25 +83,31 @@ def _learn(recipe: Recipe, pixels: Tiles, seeds: np.ndarray) -> phases.Phases:
 def _look_further(recipe: Recipe, pixels: Tiles, layout: rays.Spokes, known: phases.Phases) -> None:
     """Texture or noise may have passed for an object, with the true outline further out."""
     polarity, grid, no_votes = recipe.settings.polarity, recipe.grid, np.zeros(4, int)
+    retried = np.zeros(len(known.lost), bool)
     for seen, reach in pairwise(_REACHES):
         doubtful = (known.unrest > _UNREST) | (known.contrast < 0.05) | (known.noise > 0.5)
-        doubtful |= known.lost
+        doubtful |= known.lost | (known.closure < _OPEN)
         doubtful &= known.models["shaped"] & ((layout.room > seen / 2).mean(axis=1) > 0.6)
         for batch, fan in rays.fans(pixels, grid, layout, np.flatnonzero(doubtful), reach):
             found = phases.learn(fan, guess(fan, polarity, no_votes, deep=True))
             gain = found.contrast / known.contrast[batch]
-            was_texture = (found.unrest < 0.4 * known.unrest[batch]) & (gain * found.grain > 0.2)
-            better = (was_texture & (gain > 1)) | ((gain > 8) & (found.noise < 0.5))
-            better |= known.lost[batch] & ~found.lost & (found.noise < 0.5)
-            known.take(batch, found, better & (found.hollow < 0.1))
+            # A first guess gives way only if the object round it is grainy enough to have faked
+            # it. Otherwise it is an object within another, such as a nucleus in its cell.
+            faked = (gain * found.grain > 0.2) | retried[batch]
+            better = faked & (gain > 1) & (found.unrest < 0.4 * known.unrest[batch])
+            better |= ((gain > 8) | (known.lost[batch] & ~found.lost)) & (found.noise < 0.5)
+            better |= (found.closure > known.closure[batch] + 0.3) & (gain > 0.7)
+            better &= found.hollow < 0.1
+            known.take(batch, found, better)
+            retried[batch] |= better
         if reach > np.hypot(*(grid.high - grid.low)):
             break
 
 
 def _drop_misses(recipe: Recipe, pixels: Tiles, layout: rays.Spokes, known: phases.Phases) -> None:
     """A seed that is open on most sides, and like nearly all around it, is on the background."""
-    suspects = np.flatnonzero(known.models["shaped"] & (known.closure < 0.6))
-    for batch, fan in rays.fans(pixels, recipe.grid, layout, suspects, _REACHES[1]):
+    suspects = np.flatnonzero(known.models["shaped"] & (known.closure < _OPEN))
+    for batch, fan in rays.fans(pixels, recipe.grid, layout, suspects, _REACHES[2]):
         models = known.models[batch]
         membership = project(fan, models["weights"][:, : len(fan.values)])
         alike = membership > (models["offset"] + models["usual"])[:, None, None]
