@@ -4,14 +4,16 @@ numba's own `parallel` mode is not used: its fallback layer aborts when two thre
 """
 
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache
+from itertools import islice
 from typing import TypeVar
 
 import numba
 
 Item = TypeVar("Item")
+Value = TypeVar("Value")
 
 
 def thread_count() -> int:
@@ -35,6 +37,18 @@ def for_each(work: Callable[[Item], None], items: Sequence[Item]) -> None:
         for helper in helpers:
             if not helper.cancel():
                 helper.result()
+
+
+def mapped(work: Callable[[Item], Value], items: Iterable[Item]) -> Iterator[Value]:
+    """Results in order, computed on all cores. Only a few items are drawn and held at a time."""
+    queue, results = iter(items), {}
+
+    def compute(job: tuple[int, Item]) -> None:
+        results[job[0]] = work(job[1])
+
+    while jobs := list(enumerate(islice(queue, thread_count()))):
+        for_each(compute, jobs)
+        yield from (results.pop(index) for index, _ in jobs)
 
 
 @cache

@@ -34,8 +34,8 @@ def project(fan: Fan, direction: np.ndarray) -> np.ndarray:
     return (fan.values * direction.T.astype(np.float32)[..., None, None]).sum(axis=0)
 
 
-def guess(fan: Fan, polarity: str, votes: np.ndarray, deep: bool) -> Guess:
-    """Try each kind of seed with each colour. `votes` counts the kinds of earlier seeds.
+def guess(fan: Fan, polarity: str, deep: bool) -> Guess:
+    """Try each kind of seed with each colour.
 
     People seed alike and objects look alike, so a close call goes with the majority. With `deep`,
     the seed is taken to lie far inside a textured object.
@@ -78,7 +78,7 @@ def guess(fan: Fan, polarity: str, votes: np.ndarray, deep: bool) -> Guess:
 
     options = Guess(*map(np.array, zip(*tried, strict=True)))
     each = np.arange(seeds)
-    votes = votes + np.bincount(options.kind[options.merit.argmax(axis=0), each], minlength=4)
+    votes = np.bincount(options.kind[options.merit.argmax(axis=0), each], minlength=4)
     share = votes.reshape(2, 2) / (votes.sum() + 2)
     support = np.outer(share.sum(axis=1) + _DISSENT, share.sum(axis=0) + _DISSENT).ravel()
     best = (options.merit * support[options.kind]).argmax(axis=0)

@@ -9,8 +9,9 @@ import shapely
 from ..field.filters import radius, smooth, trimmed
 from ..field.recipe import Recipe
 from ..field.tiles import Tiles, Window
+from ..threads import mapped
 from . import phases, rays, scatter
-from .guess import guess, mean, project
+from .guess import Guess, guess, mean, project
 from .model import MODEL, RAYS, REGION, Drive
 from .tidy import tidy
 
@@ -61,11 +62,15 @@ def _learn(recipe: Recipe, pixels: Tiles, seeds: np.ndarray) -> phases.Phases:
             return known
 
     layout = rays.spokes(seeds, rivals=not recipe.settings.merge)
-    votes = np.zeros(4, int)
-    for batch, fan in rays.fans(pixels, grid, layout, np.arange(len(seeds)), _REACHES[0]):
-        first = guess(fan, polarity, votes, deep=False)
-        votes += np.bincount(first.kind, minlength=4)
-        found = phases.learn(fan, first)
+
+    def study(
+        job: tuple[np.ndarray, rays.Fan],
+    ) -> tuple[np.ndarray, rays.Fan, Guess, phases.Phases]:
+        first = guess(job[1], polarity, deep=False)
+        return *job, first, phases.learn(job[1], first)
+
+    fans = rays.fans(pixels, grid, layout, np.arange(len(seeds)), _REACHES[0])
+    for batch, fan, first, found in mapped(study, fans):
         filled = (found.models["radius"][:, :RAYS] ** 2).sum(axis=1) / (fan.rims**2).sum(axis=1)
         clear = (found.closure > 0.8) & (found.unrest < _UNREST) & ~found.lost
         doubtful = (filled < 0.33) | (found.hollow > _HOLLOW) | ((first.merit < 0.15) & ~clear)
@@ -82,14 +87,14 @@ def _learn(recipe: Recipe, pixels: Tiles, seeds: np.ndarray) -> phases.Phases:
 
 def _look_further(recipe: Recipe, pixels: Tiles, layout: rays.Spokes, known: phases.Phases) -> None:
     """Texture or noise may have passed for an object, with the true outline further out."""
-    polarity, grid, no_votes = recipe.settings.polarity, recipe.grid, np.zeros(4, int)
+    polarity, grid = recipe.settings.polarity, recipe.grid
     retried = np.zeros(len(known.lost), bool)
     for seen, reach in pairwise(_REACHES):
         doubtful = (known.unrest > _UNREST) | (known.contrast < 0.05) | (known.noise > 0.5)
         doubtful |= known.lost | (known.closure < _OPEN)
         doubtful &= known.models["shaped"] & ((layout.room > seen / 2).mean(axis=1) > 0.6)
         for batch, fan in rays.fans(pixels, grid, layout, np.flatnonzero(doubtful), reach):
-            found = phases.learn(fan, guess(fan, polarity, no_votes, deep=True))
+            found = phases.learn(fan, guess(fan, polarity, deep=True))
             gain = found.contrast / known.contrast[batch]
             # A first guess gives way only if the object round it is grainy enough to have faked
             # it. Otherwise it is an object within another, such as a nucleus in its cell.
