@@ -46,14 +46,30 @@ def polygons_in(geometry: shapely.Geometry) -> list[shapely.Polygon]:
     return [polygon for part in getattr(geometry, "geoms", ()) for polygon in polygons_in(part)]
 
 
-def enclosed(ring: np.ndarray) -> shapely.Geometry:
-    """The valid area that a ring encloses, even if it crosses itself. It may be empty."""
-    if len(ring) < 3:
-        return shapely.Polygon()
-    polygon = shapely.polygons(ring)
+def repaired(polygon: shapely.Polygon) -> shapely.Geometry:
+    """The valid area that a polygon covers, even if it crosses itself. It may be empty."""
     if polygon.is_valid:
         return polygon
     return shapely.make_valid(polygon, method="structure", keep_collapsed=False)
+
+
+def enclosed(ring: np.ndarray) -> shapely.Geometry:
+    """The valid area that a ring encloses. It may be empty."""
+    return repaired(shapely.polygons(ring)) if len(ring) >= 3 else shapely.Polygon()
+
+
+def cropped(geometry: shapely.Geometry, low: np.ndarray, high: np.ndarray) -> shapely.Geometry:
+    """What lies inside a box. Geometry that is wholly inside is returned as it is."""
+    top, left, bottom, right = geometry.bounds
+    if top < low[0] or left < low[1] or bottom > high[0] or right > high[1]:
+        return geometry & shapely.box(*low, *high)
+    return geometry
+
+
+def touching_pairs(tree: shapely.STRtree) -> np.ndarray:
+    """The (N, 2) indices of a tree's geometries that meet, each pair once and the lower first."""
+    first, second = tree.query(tree.geometries, "intersects")
+    return np.c_[first, second][first < second]
 
 
 def to_polygons(contours: Iterable[Contour]) -> list[shapely.Polygon]:

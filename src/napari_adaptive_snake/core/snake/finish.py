@@ -3,7 +3,7 @@
 import numpy as np
 import shapely
 
-from ..polygons import polygons_in
+from ..polygons import cropped, polygons_in, repaired, touching_pairs
 
 _SLIVER = 0.5  # an enclosed gap between neighbours that is on average thinner is closed
 
@@ -30,13 +30,7 @@ def nest(rings: list[np.ndarray]) -> list[tuple[int, shapely.Polygon]]:
 
 def clipped(polygon: shapely.Polygon, low: np.ndarray, high: np.ndarray) -> list[shapely.Polygon]:
     """The valid parts of a polygon that lie inside a box."""
-    area = polygon
-    if not area.is_valid:
-        area = shapely.make_valid(area, method="structure", keep_collapsed=False)
-    top, left, bottom, right = area.bounds
-    if top < low[0] or left < low[1] or bottom > high[0] or right > high[1]:
-        area &= shapely.box(*low, *high)
-    return polygons_in(area)
+    return polygons_in(cropped(repaired(polygon), low, high))
 
 
 def parted(areas: list[shapely.Geometry], unit: float) -> list[shapely.Geometry]:
@@ -47,8 +41,7 @@ def parted(areas: list[shapely.Geometry], unit: float) -> list[shapely.Geometry]
     if len(areas) < 2:
         return areas
     tree = shapely.STRtree(areas)
-    first, second = tree.query(areas, "intersects")
-    pairs = np.c_[first, second][first < second]
+    pairs = touching_pairs(tree)
     if not len(pairs):
         return areas
     # Node all borders at once, so both sides of a shared border get the very same points.

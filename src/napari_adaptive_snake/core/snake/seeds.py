@@ -10,7 +10,7 @@ import shapely
 from ..contour import Contour
 from ..errors import InputError
 from ..field.grid import Grid
-from ..polygons import by_object, polygons_in, to_polygons
+from ..polygons import by_object, cropped, polygons_in, to_polygons
 from ..raster import from_labels
 from ..settings import Settings
 
@@ -106,15 +106,9 @@ def _is_path(contour: Contour) -> bool:
 
 
 def _clipped(shape: shapely.Geometry, grid: Grid) -> list[shapely.Geometry]:
-    top, left, bottom, right = shape.bounds
-    if (
-        top >= grid.low[0]
-        and left >= grid.low[1]
-        and bottom <= grid.high[0]
-        and right <= grid.high[1]
-    ):
+    inside = cropped(shape, grid.low, grid.high)
+    if inside is shape:
         return [shape]
-    inside = shape & shapely.box(*grid.low, *grid.high)
     if isinstance(shape, shapely.Polygon):
         return polygons_in(inside)
     lines = [part for part in shapely.get_parts(inside) if part.length]

@@ -3,7 +3,7 @@
 import numpy as np
 import shapely
 
-from ..polygons import polygons_in
+from ..polygons import polygons_in, touching_pairs
 from .mesh import NONE, Curve
 from .seeds import Seed
 
@@ -17,8 +17,7 @@ def starting_curves(
     tolerances = np.minimum(tolerance, shapely.length(shapes) / 200)
     shapes = shapely.simplify(shapes, tolerances)
     areas = np.where(is_area, shapes, None)
-    first, second = shapely.STRtree(areas).query(areas, "intersects")
-    pairs = np.c_[first, second][first < second].tolist()
+    pairs = touching_pairs(shapely.STRtree(areas)).tolist()
     fused = np.arange(len(seeds))
     if merge:
         _fuse(shapes, pairs, fused)
