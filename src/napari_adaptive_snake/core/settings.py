@@ -171,6 +171,15 @@ class Settings:
         "Fuse the outlines of different seeds where they meet. Automatic: only for vessels.",
         "snake",
     )
+    guide: bool = _setting(
+        bool,
+        True,
+        "Learned guide",
+        "Let a small learned model say which edges belong to each object. Off gives the plain "
+        "two-phase snake, which follows one level of intensity.",
+        "snake",
+        presets=("objects",),
+    )
     polarity: str = _choice(
         "Polarity",
         "Whether the target is brighter or darker than its surroundings.",

@@ -12,9 +12,12 @@ _CACHE_BYTES = 128 * 2**20
 
 
 class Image:
-    """One plane, grey or colour, in a NumPy, memory-mapped, dask or zarr array."""
+    """One plane in a NumPy, memory-mapped, dask or zarr array.
 
-    def __init__(self, data: Any, name: str = "image") -> None:
+    Without `channel_axis` it is grey, RGB or RGBA. With it, every channel counts.
+    """
+
+    def __init__(self, data: Any, name: str = "image", channel_axis: int | None = None) -> None:
         if not (hasattr(data, "shape") and isinstance(getattr(data, "dtype", None), np.dtype)):
             try:
                 data = np.asarray(data)
@@ -23,19 +26,18 @@ class Image:
         shape = tuple(data.shape)
         if data.dtype.kind not in "buif":
             raise InputError(f"The {name} must hold real numbers, not {data.dtype}.")
-        if len(shape) != 2 and not (len(shape) == 3 and shape[2] in (3, 4)):
-            raise InputError(
-                f"The {name} has shape {shape}. Pass one plane: (rows, columns), or "
-                "(rows, columns, 3 or 4) for colour."
-            )
+        self._axis = _checked_axis(shape, channel_axis, name)
         if 0 in shape:
             raise InputError(f"The {name} is empty: its shape is {shape}.")
-        self.shape: tuple[int, int] = (int(shape[0]), int(shape[1]))
-        self.channels = 3 if len(shape) == 3 else 1
+        down, across = (axis for axis in range(len(shape)) if axis != self._axis)
+        self.shape: tuple[int, int] = (int(shape[down]), int(shape[across]))
+        self.channels = (
+            1 if self._axis is None else 3 if channel_axis is None else shape[self._axis]
+        )
         self._data = data
         # A chunk is decoded whole anyway, so blocks follow the array's chunks where they can.
         chunks = getattr(data, "chunksize", None) or getattr(data, "chunks", None)
-        self._side = int(np.clip(np.max(chunks[0]), 256, 1024)) if chunks else 256
+        self._side = int(np.clip(np.max(chunks[down]), 256, 1024)) if chunks else 256
         self._blocks: dict[tuple[int, int], np.ndarray] = {}
         self._lock = Lock()
 
@@ -51,11 +53,14 @@ class Image:
             return self._from_blocks(rows, columns)[:, :: rows.step, :: columns.step]
 
     def _fetch(self, rows: slice, columns: slice) -> np.ndarray:
-        window = self._data[rows, columns]
+        where = [rows, columns]
+        if self._axis is not None:
+            where.insert(self._axis, slice(self.channels))
+        window = self._data[tuple(where)]
         if isinstance(window, np.ma.MaskedArray):
             window = np.ma.filled(window.astype(float), np.nan)
         window = np.asarray(window)
-        return window[None] if self.channels == 1 else window.transpose(2, 0, 1)[:3]
+        return window[None] if self._axis is None else np.moveaxis(window, self._axis, 0)
 
     def _from_blocks(self, rows: slice, columns: slice) -> np.ndarray:
         """Each read of a lazy array is slow, so fetch what is missing at once and keep it."""
@@ -83,3 +88,23 @@ class Image:
         while len(self._blocks) * self._side**2 * self.channels * window.itemsize > _CACHE_BYTES:
             del self._blocks[next(iter(self._blocks))]
         return window
+
+
+def _checked_axis(shape: tuple[int, ...], channel_axis: Any, name: str) -> int | None:
+    """Which axis holds the channels, if any does."""
+    if channel_axis is None:
+        if len(shape) != 2 and not (len(shape) == 3 and shape[2] in (3, 4)):
+            raise InputError(
+                f"The {name} has shape {shape}. Pass one plane: (rows, columns), or "
+                "(rows, columns, 3 or 4) for colour. For other channels, give channel_axis."
+            )
+        return None if len(shape) == 2 else 2
+    is_whole = isinstance(channel_axis, int | np.integer) and not isinstance(channel_axis, bool)
+    if not is_whole or not -3 <= channel_axis < 3:
+        raise InputError(f"channel_axis must be a whole number from -3 to 2; got {channel_axis!r}.")
+    if len(shape) != 3:
+        raise InputError(
+            f"With channel_axis, the {name} needs three axes: rows, columns and channels. It has "
+            f"shape {shape}."
+        )
+    return int(channel_axis) % 3

@@ -71,6 +71,7 @@ def compute_metric(
     l_max: float | None = None,
     *,
     settings: Settings | None = None,
+    channel_axis: int | None = None,
     detail_map: Any = None,
     **options: Any,
 ) -> MetricField:
@@ -89,6 +90,8 @@ def compute_metric(
         Edge length at the sharpest corners and on straight stretches.
     settings : Settings, optional
         Values to start from. Keywords override them.
+    channel_axis : int, optional
+        The axis that holds the image's channels, of which there may be any number.
     detail_map : (rows, columns) array, optional
         Where it is 2, edges are half as long; where it is 0.5, twice as long.
     **options
@@ -103,7 +106,7 @@ def compute_metric(
     """
     named = {"sigma": sigma, "rho": rho, "s_ref": s_ref, "l_min": l_min, "l_max": l_max}
     options |= {name: value for name, value in named.items() if value is not None}
-    grid, settings = lay_grid(Image(image), combined(settings, options))
+    grid, settings = lay_grid(Image(image, channel_axis=channel_axis), combined(settings, options))
     detail = None if detail_map is None else DetailMap(detail_map, grid)
     recipe = Recipe(grid, settings)
     planes = measure_grid(recipe)

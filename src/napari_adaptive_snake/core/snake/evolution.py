@@ -3,6 +3,7 @@
 from typing import Any
 
 from ..contour import Contour
+from ..field.image import Image
 from ..settings import Settings, combined
 from . import mesh, outlines
 from .preparation import prepare
@@ -30,11 +31,14 @@ class Snake:
         seeds: Any,
         *,
         settings: Settings | None = None,
+        channel_axis: int | None = None,
         force: Any = None,
         detail_map: Any = None,
         **options: Any,
     ) -> None:
-        self._run = prepare(image, seeds, combined(settings, options), force, detail_map)
+        settings = combined(settings, options)
+        plane = Image(image, channel_axis=channel_axis)
+        self._run = prepare(plane, seeds, settings, force, detail_map)
         self._engine = self._run.engine
 
     @property
@@ -80,6 +84,7 @@ def segment(
     seeds: Any,
     *,
     settings: Settings | None = None,
+    channel_axis: int | None = None,
     force: Any = None,
     detail_map: Any = None,
     **options: Any,
@@ -96,6 +101,8 @@ def segment(
         images keep their labels; rings are numbered from 1.
     settings : Settings, optional
         Values to start from. Keywords override them.
+    channel_axis : int, optional
+        The axis that holds the image's channels, of which there may be any number.
     force : function or array, optional
         Replaces the preset's force. `force(points, normals)` takes (N, 2) positions and outward
         unit normals, and returns N pushes along them or (N, 2) vectors. An array holds one push
@@ -112,7 +119,15 @@ def segment(
     >>> round(float(np.hypot(*(result.contours[0].points - 32).T).mean()))
     20
     """
-    snake = Snake(image, seeds, settings=settings, force=force, detail_map=detail_map, **options)
+    snake = Snake(
+        image,
+        seeds,
+        settings=settings,
+        channel_axis=channel_axis,
+        force=force,
+        detail_map=detail_map,
+        **options,
+    )
     while not snake.step(500):  # back in Python now and then, so that Ctrl-C is heard
         pass
     return snake.result()

@@ -41,8 +41,7 @@ class _Stage(NamedTuple):
         return self.recipe, self.pixels, [seed.shape for seed in self.seeds]
 
 
-def prepare(data: Any, drawn: Any, asked: Settings, force: Any, detail_map: Any) -> Run:
-    image = Image(data)
+def prepare(image: Image, drawn: Any, asked: Settings, force: Any, detail_map: Any) -> Run:
     objects = read_seeds(drawn, image.shape, asked)
     stage = _stage(image, objects, asked)
     if force is not None:

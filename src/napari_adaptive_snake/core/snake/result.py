@@ -1,12 +1,14 @@
 """What a run returns."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from ..contour import Contour
 from ..raster import to_labels
 from ..settings import Settings
+
+DOUBTFUL = 0.7  # an outline that is expected to overlap its object less than this is worth a look
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +28,8 @@ class Result:
         The image's rows and columns.
     vanished : tuple of int
         Labels of the seeds that found nothing. Seeds that merged are not among them.
+    confidence : dict of int to float
+        For each label that the guide outlined, its expected overlap (IoU) with the true object.
     """
 
     contours: list[Contour]
@@ -34,6 +38,13 @@ class Result:
     settings: Settings
     shape: tuple[int, int]
     vanished: tuple[int, ...] = ()
+    confidence: dict[int, float] = field(default_factory=dict)
+
+    @property
+    def doubtful(self) -> tuple[int, ...]:
+        """Labels of the outlines that are worth a look, the least sure first."""
+        ranked = sorted(self.confidence, key=self.confidence.__getitem__)
+        return tuple(label for label in ranked if self.confidence[label] < DOUBTFUL)
 
     def to_labels(self) -> np.ndarray:
         """A label image: label k grew from the k-th seed, or from the seed labelled k."""
