@@ -3,6 +3,7 @@
 import logging
 import zlib
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -22,7 +23,10 @@ def kernel(function: Callable[..., Any]) -> Any:
     # numba's cache sees neither a change to a callee in another file nor the bounds-check
     # switch. It names its files after the function, so both go into that name.
     function.__qualname__ += f"_{_fingerprint():08x}"
-    compiled = _njit(cache=True, fastmath={"contract"}, **_OPTIONS)(function)
+    compiled = _njit(fastmath={"contract"}, **_OPTIONS)(function)
+    # With a read-only install and home numba finds no place for a cache. Each process compiles.
+    with suppress(RuntimeError):
+        compiled.enable_caching()
     _KERNELS.append(compiled)
     return compiled
 
@@ -34,10 +38,12 @@ def inner(function: Callable[..., Any]) -> Any:
 
 def is_compiled() -> bool:
     """Whether every kernel imported so far is in memory or in the cache on disk."""
-    return all(
-        k.signatures or any(Path(k.stats.cache_path).glob(f"*{k.py_func.__qualname__}*.nbc"))
-        for k in _KERNELS
-    )
+    return all(k.signatures or _is_on_disk(k) for k in _KERNELS)
+
+
+def _is_on_disk(compiled: Any) -> bool:
+    folder = compiled.stats.cache_path
+    return bool(folder) and any(Path(folder).glob(f"*{compiled.py_func.__qualname__}*.nbc"))
 
 
 class _Announcer(event.Listener):
@@ -49,7 +55,10 @@ class _Announcer(event.Listener):
         if not self.said and happening.data["dispatcher"] in _KERNELS:
             self.said = True
             logging.getLogger("napari_adaptive_snake").warning(
-                "Compiling the adaptive snake for this computer. This takes up to 20 s, once."
+                "Compiling the adaptive snake for this computer. This takes up to 20 s, %s.",
+                "once"
+                if happening.data["dispatcher"].stats.cache_path
+                else "at each start until NUMBA_CACHE_DIR names a folder that can be written",
             )
 
     def on_end(self, happening: Any) -> None:
