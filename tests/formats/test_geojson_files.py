@@ -103,3 +103,10 @@ def test_a_ring_that_crosses_itself_is_written_as_its_lobes(tmp_path):
     (only,) = written(tmp_path, [Contour([[0, 0], [2, 2], [0, 2], [2, 0]])])["features"]
     lobes = shapely.geometry.shape(only["geometry"])
     assert (lobes.geom_type, lobes.is_valid, lobes.area) == ("MultiPolygon", True, 2)
+
+
+def test_a_daughter_keeps_her_mother(tmp_path):
+    mother, daughter = Contour(SHELL, label=4), Contour(SHELL, label=7, plane=(1,), parent=4)
+    document = written(tmp_path, [mother, daughter])
+    assert ["parent" in f["properties"] for f in document["features"]] == [False, True]
+    assert [c.parent for c in read_contours(tmp_path / "out.geojson")] == [0, 4]

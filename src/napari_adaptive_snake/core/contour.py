@@ -27,6 +27,8 @@ class Contour:
     plane : tuple of int
         The slice of a stack that the contour lies on: its indices along the axes before rows
         and columns, outermost first and counted from 0. Empty for a single image.
+    parent : int
+        In a time series, the label of the object that divided into this one. Otherwise 0.
     """
 
     points: np.ndarray
@@ -37,6 +39,7 @@ class Contour:
     name: str = ""
     category: str = ""
     plane: tuple[int, ...] = ()
+    parent: int = 0
 
     def __post_init__(self) -> None:
         try:

@@ -145,6 +145,6 @@ def _writable(contours: Iterable[Contour]) -> list[Contour]:
     """Numbered contours. What could not be read back is refused now, while it still exists."""
     contours = listed(contours)
     limits.check_vertices(sum(len(contour.points) for contour in contours))
-    if not all(0 <= n < limits.LABEL for c in contours for n in (c.label, *c.plane)):
+    if not all(0 <= n < limits.LABEL for c in contours for n in (c.label, c.parent, *c.plane)):
         raise InputError(f"Labels and planes must be at least 0 and below {limits.LABEL:,}.")
     return numbered(contours)

@@ -127,6 +127,8 @@ def _our_attributes(properties: _Json) -> _Json:
     attributes: _Json = {}
     if properties.get("label"):
         attributes["label"] = _index(properties["label"], "label")
+    if properties.get("parent"):
+        attributes["parent"] = _index(properties["parent"], "parent")
     if isinstance(properties.get("plane"), list):
         attributes["plane"] = tuple(_index(index, "plane") for index in properties["plane"])
     return attributes
@@ -168,6 +170,8 @@ def _features(parts: list[Contour], axes: str | None) -> Iterator[_Json]:
     first = parts[0]
     plane = tuple(map(int, first.plane))
     properties: _Json = {"objectType": "annotation", "label": int(first.label), "plane": plane}
+    if first.parent:
+        properties["parent"] = int(first.parent)
     if first.name:
         properties["name"] = first.name
     if first.category:
