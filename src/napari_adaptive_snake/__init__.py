@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from .core.contour import Contour
+    from .core.editing.annotation import Annotation
     from .core.errors import InputError
     from .core.field.metric import MetricField, compute_metric
     from .core.formats import read_contours, write_contours
@@ -18,6 +19,7 @@ if TYPE_CHECKING:
     from .core.snake.result import Result
 
 __all__ = [
+    "Annotation",
     "Contour",
     "InputError",
     "MetricField",
@@ -33,6 +35,7 @@ __all__ = [
 ]
 
 _HOMES = {
+    "Annotation": "editing.annotation",
     "Contour": "contour",
     "InputError": "errors",
     "MetricField": "field.metric",

@@ -132,3 +132,38 @@ def test_a_stack_or_a_bad_spacing_is_refused():
         measure([Contour(SQUARE)], np.zeros((5, 8, 8)))
     with pytest.raises(InputError, match="spacing must be above 0"):
         measure([Contour(SQUARE)], spacing=(0, 1))
+
+
+@pytest.mark.parametrize("form", ["first", "last", "dict"])
+def test_every_channel_has_five_statistics_by_name(form, monkeypatch):
+    monkeypatch.setattr("napari_adaptive_snake.core.intensities._VALUES_AT_ONCE", 300)
+    image = np.random.default_rng(0).normal(1e9, 3, (2, 60, 70))
+    ring, names = circle((30.3, 40.6), 17.2), ["DAPI", "GFP"]
+    given, options = {
+        "first": (image, {"channel_axis": 0, "channel_names": names}),
+        "last": (np.moveaxis(image, 0, -1), {"channel_axis": -1, "channel_names": names}),
+        "dict": (dict(zip(names, image, strict=True)), {}),
+    }[form]
+    table = measure([Contour(ring)], given, **options)
+    for name, values in zip(names, image[:, draw.polygon2mask((60, 70), ring)], strict=True):
+        for statistic in "mean", "sum", "min", "max":
+            expected = getattr(values, statistic)()
+            assert table[f"{statistic}_{name}"] == pytest.approx([expected], rel=1e-13)
+        assert table[f"std_{name}"] == pytest.approx([values.std()], rel=1e-6)
+
+
+def test_channel_names_never_hide_another_column():
+    image = np.arange(4.0)[:, None, None] * np.ones((9, 9))
+    square, names = [Contour(SQUARE * 4 + 0.5)], ["a", "a", "curvature", "intensity"]
+    table = measure(square, image, channel_axis=0, channel_names=names)
+    means = [table[f"mean_{n}"][0] for n in ("a", "a_2", "curvature_2", "intensity_2", "intensity")]
+    assert means == [0, 1, 2, 3, 1.5]
+    assert measure(square, image, channel_axis=0)["max_channel_3"] == 3
+    with pytest.raises(InputError, match="4 names"):
+        measure(square, image, channel_axis=0, channel_names=["a"])
+
+
+@pytest.mark.parametrize("wrap", [lambda a: a, lambda a: da.from_array(a, 4, asarray=False)])
+def test_masked_pixels_are_left_out(wrap):
+    image = np.ma.masked_greater(np.where(np.eye(9), 200, 3).astype(np.uint8), 100)
+    assert only_row([Contour(SQUARE * 6 + 0.5)], wrap(image))["max_intensity"] == 3

@@ -7,9 +7,8 @@ import numpy as np
 import shapely
 
 from .contour import Contour
-from .errors import InputError
+from .intensities import intensities
 from .polygons import by_object, to_polygons
-from .raster import to_mask
 from .settings import PARAMETERS
 
 _SHAPE_COLUMNS = (
@@ -22,22 +21,31 @@ _SHAPE_COLUMNS = (
     "holes",
     "mean_curvature",
 )
-_COLOUR_COLUMNS = ("mean_red", "mean_green", "mean_blue")
-_PIXELS_AT_ONCE = 1 << 22
 
 
 def measure(
-    contours: Iterable[Contour], image: Any = None, *, spacing: Sequence[float] = (1.0, 1.0)
+    contours: Iterable[Contour],
+    image: Any = None,
+    *,
+    spacing: Sequence[float] = (1.0, 1.0),
+    channel_axis: int | None = None,
+    channel_names: Sequence[str] | None = None,
 ) -> dict[str, np.ndarray]:
     """Measure each object, that is, the contours that share a plane and a label.
 
     Parameters
     ----------
     contours : iterable of Contour
-    image : (H, W) or (H, W, 3 or 4) array, optional
-        One plane, for intensities. A dask or zarr array is read only where the objects are.
+    image : (H, W) or (H, W, 3 or 4) array, or dict of (H, W) arrays, optional
+        One plane, for intensities. A dask or zarr array is read only where the objects are. A
+        dict holds the channels by name.
     spacing : (dy, dx)
         Size of a pixel. Lengths, areas, centroids and curvatures are in its unit.
+    channel_axis : int, optional
+        The axis that holds the image's channels, of which there may be any number.
+    channel_names : sequence of str, optional
+        By default "intensity" for a grey image, "red", "green" and "blue" for a colour image,
+        and "channel_0", "channel_1" and so on along a `channel_axis`.
 
     Returns
     -------
@@ -52,8 +60,9 @@ def measure(
         - ``circularity``, 4π area / perimeter², and the number of ``holes``.
         - ``mean_curvature``: all turning, left or right, per unit of length. It is 1/r on a
           circle and 2π / perimeter on any convex outline, however the vertices are spaced.
-        - ``mean_intensity`` of the finite pixels whose centres the object covers. A colour
-          image adds ``mean_red``, ``mean_green`` and ``mean_blue``, and it is their mean.
+        - ``mean_NAME``, ``sum_NAME``, ``min_NAME``, ``max_NAME`` and ``std_NAME`` for each
+          channel, over the finite pixels whose centres the object covers. The standard deviation
+          divides by their number. ``mean_intensity`` is the mean of the channels' means.
 
     Examples
     --------
@@ -77,7 +86,9 @@ def measure(
     table["holes"] = table["holes"].astype(int)
     if np.isnan(table["length"]).all():
         del table["length"]
-    return table if image is None else table | _intensities(objects, image)
+    if image is None:
+        return table
+    return table | intensities(objects, image, channel_axis, channel_names)
 
 
 def plane_columns(planes: Sequence[tuple[int, ...]]) -> dict[str, np.ndarray]:
@@ -131,36 +142,3 @@ def _turning(points: np.ndarray, closed: bool) -> float:
     if closed:
         edges = np.r_[edges, edges[:1]]
     return float(np.abs(np.angle(edges[1:] * edges[:-1].conj())).sum())
-
-
-def _intensities(objects: list[list[Contour]], image: Any) -> dict[str, np.ndarray]:
-    image = image if hasattr(image, "shape") else np.asarray(image)
-    colour = len(image.shape) == 3 and image.shape[2] in (3, 4)
-    if len(image.shape) != 2 and not colour:
-        raise InputError(
-            f"Intensities need one plane, (H, W) or (H, W, 3 or 4), not {tuple(image.shape)}. "
-            "Measure a stack plane by plane."
-        )
-    channels = 3 if colour else 1
-    means = np.array([_channel_means(parts, image, channels) for parts in objects])
-    means = means.reshape(-1, channels)
-    table = {"mean_intensity": means.mean(axis=1)}
-    return table | dict(zip(_COLOUR_COLUMNS, means.T, strict=True)) if colour else table
-
-
-def _channel_means(parts: list[Contour], image: Any, channels: int) -> np.ndarray:
-    """Read the object's window in bands of rows, so that a large one needs little memory."""
-    (rows, columns), mask = to_mask(parts, image.shape)
-    total, count = np.zeros(channels), 0
-    band = max(1, _PIXELS_AT_ONCE // max(1, mask.shape[1]))
-    for top in range(0, len(mask), band):
-        inside = mask[top : top + band]
-        if not inside.any():
-            continue
-        first = int(rows.start) + top
-        window = image[first : first + len(inside), int(columns.start) : int(columns.stop)]
-        values = np.atleast_3d(np.asarray(window))[inside][:, :channels]
-        values = values[np.isfinite(values).all(axis=1)]
-        total += values.sum(axis=0, dtype=float)
-        count += len(values)
-    return total / count if count else np.full(channels, np.nan)

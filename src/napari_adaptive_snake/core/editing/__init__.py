@@ -1,0 +1,1 @@
+"""The growing result: outlines, the marks that made them, and their history."""

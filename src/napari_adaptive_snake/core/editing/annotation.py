@@ -1,0 +1,310 @@
+"""The outlines of an image, made and mended one gesture at a time."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import shapely
+
+from ..contour import Contour
+from ..errors import InputError
+from ..field.image import Image
+from ..polygons import listed, to_contours
+from ..raster import to_labels
+from ..settings import Settings, combined
+from ..snake.evolution import segment
+from ..snake.outliner import Outline, Outliner
+from ..snake.seeds import read_seeds
+from . import cells, corrections
+from .areas import HAIR, NOTHING, grown, joined, overlap, padded, swept, touching, union, without
+from .entry import Entry, Key, Plane
+from .ledger import Ledger
+from .marks import Mark, read_mark, read_points, read_seed
+from .placing import SAME_OBJECT, fitted, redraw, walls_at
+from .splitting import divided
+
+
+class Annotation:
+    """A growing set of outlines on one image, with the marks that made them and their history.
+
+    Finished outlines are walls for new ones, and change only when an edit names or touches them.
+    An object keeps its label, and the label of a deleted object is not used again.
+
+    Parameters
+    ----------
+    image : array
+        One plane, as in `segment`.
+    contours : iterable of Contour
+        Earlier work, which is kept exactly.
+    settings, channel_axis, **options
+        As in `segment`.
+
+    Examples
+    --------
+    >>> y, x = np.mgrid[-32:32, -32:32]
+    >>> notes = Annotation(np.hypot(y, x) < 20)
+    >>> notes.add([(30, 30)])
+    1
+    >>> notes.split(1, [(5, 36), (60, 36)])
+    [1, 2]
+    >>> notes.undo(), notes.labels
+    (True, [1])
+    """
+
+    def __init__(
+        self,
+        image: Any,
+        contours: Iterable[Contour] = (),
+        *,
+        settings: Settings | None = None,
+        channel_axis: int | None = None,
+        **options: Any,
+    ) -> None:
+        self.settings = combined(settings, options)
+        self._image, self._channel_axis = image, channel_axis
+        self._shape = Image(image, channel_axis=channel_axis).shape
+        self._frame = shapely.box(-0.5, -0.5, self._shape[0] - 0.5, self._shape[1] - 0.5)
+        contours = listed(contours)
+        planes = {contour.plane for contour in contours}
+        if len(planes) > 1:
+            raise InputError("The contours lie on several slices. Annotate one slice at a time.")
+        self._plane: Plane = planes.pop() if planes else ()
+        self._ledger = Ledger(contours)
+
+    @property
+    def contours(self) -> list[Contour]:
+        """Every outline, each followed by its holes. Their points are read-only."""
+        return self._ledger.contours(self._plane)
+
+    @property
+    def labels(self) -> list[int]:
+        return [entry.label for entry in self._ledger.entries(self._plane)]
+
+    @property
+    def doubtful(self) -> tuple[int, ...]:
+        """Labels of the outlines that are worth a look, the least sure first."""
+        return tuple(label for plane, label in self._ledger.doubtful() if plane == self._plane)
+
+    def to_labels(self) -> np.ndarray:
+        """A label image."""
+        return to_labels(self.contours, self._shape)
+
+    def add(self, seed: Any) -> int | None:
+        """Outline the object at a click, dab, lasso or box, and return its label.
+
+        None means that nothing is there, or nothing that is not outlined already.
+        """
+        key = self._plane, self._ledger.next_label
+        return self._outline(key, read_seed(seed), f"outlining object {key[1]}")
+
+    def outline_again(self, label: int, seed: Any = None) -> bool:
+        """Start an object afresh: from a new seed, or else its first one, or else its outline.
+
+        If nothing is found, the object stays as it is and the answer is False.
+        """
+        entry = self._entry(label)
+        parts = list(entry.seed or entry.contours) if seed is None else read_seed(seed)
+        return self._outline(entry.key, parts, f"outlining object {label} again") is not None
+
+    def include(self, label: int, points: Any) -> None:
+        """Mend an object by a click or stroke, as (N, 2) points, on something that belongs to it.
+
+        A mark on another object takes that part from it.
+        """
+        entry, mark = self._entry(label), read_mark(points, self._frame)
+        entry = replace(
+            entry,
+            include=np.vstack([entry.include, mark.points]),
+            exclude=corrections.standing(entry.exclude, mark),
+            checked=True,
+        )
+        changes: dict[Key, Entry | None] = {entry.key: entry}
+        if not corrections.obeys(entry.area, mark, True):
+            changes = self._extended(entry, mark)
+        with self._ledger.step(f"adding to object {label}"):
+            for key, changed in changes.items():
+                self._ledger.put(key, changed)
+
+    def exclude(self, label: int, points: Any) -> None:
+        """Mend an object by a click or stroke on something that does not belong to it.
+
+        What a stroke cuts off goes too.
+        """
+        entry, mark = self._entry(label), read_mark(points, self._frame)
+        entry = replace(
+            entry,
+            include=corrections.standing(entry.include, mark),
+            exclude=np.vstack([entry.exclude, mark.points]),
+            checked=True,
+        )
+        mended: Entry | None = entry
+        if not corrections.obeys(entry.area, mark, False):
+            for proposal in self._mend(entry, mark), NOTHING:
+                cut = corrections.change(entry.area, proposal, mark, False, entry.include)
+                if mended := entry.covering(without(entry.area, cut, entry.anchors)):
+                    break
+        with self._ledger.step(f"cutting from object {label}"):
+            if mended is None:
+                self._ledger.dismiss(entry)
+            else:
+                self._ledger.put(entry.key, mended)
+
+    def split(self, label: int, points: Any) -> list[int]:
+        """Divide an object along a stroke, or at a click on its neck, and return the labels.
+
+        The largest part keeps the label. It is the only one if the stroke divides nothing.
+        """
+        entry = self._entry(label)
+        parts = divided(entry.area, read_points(points))
+        if len(parts) < 2:
+            return [entry.label]
+        labels = [entry.label, *(self._ledger.next_label + n for n in range(len(parts) - 1))]
+        with self._ledger.step(f"splitting object {label}"):
+            self._ledger.dismiss(entry)
+            for number, part in zip(labels, parts, strict=True):
+                key = self._plane, number
+                kept = [c for c in entry.contours if c.closed or number == label]
+                self._ledger.put(key, Entry.of(kept, key, checked=True).covering(part))
+        return labels
+
+    def merge(self, label: int, other: int, *more: int) -> int:
+        """Make objects into one, which keeps the first label. A narrow seam is filled."""
+        first, *rest = map(self._entry, dict.fromkeys((label, other, *more)))
+        with self._ledger.step(f"merging into object {label}"):
+            for entry in rest:
+                self._ledger.dismiss(entry)
+                both = union([first.area, entry.area])
+                area = joined(first.area, entry.area)
+                walls = [w for w in walls_at(self._ledger, first.key, area) if overlap(w, area)]
+                if walls:
+                    area = union([both, swept(area - padded(union(walls)))])
+                parts = first.contours + entry.contours
+                include = np.vstack([first.include, entry.include])
+                merged = Entry.of(parts, first.key, seed=first.seed + entry.seed, include=include)
+                first = merged.covering(area, checked=True) or first
+                self._ledger.put(first.key, first)
+        return first.label
+
+    def remove(self, label: int) -> None:
+        """Delete an object."""
+        redraw(self._ledger, {self._entry(label).key: ()})
+
+    def accept(self, label: int) -> None:
+        """Say that a doubtful outline is right as it is."""
+        entry = self._entry(label)
+        with self._ledger.step(f"accepting object {label}"):
+            self._ledger.put(entry.key, replace(entry, checked=True))
+
+    def grow_from(self, nuclei: Iterable[Contour]) -> list[int]:
+        """Outline the cell around each nucleus, and return the labels of the new cells.
+
+        Each cell contains its nucleus and has its label. A label that has a cell is left alone.
+        """
+        growth = cells.Growth(self._ledger, self._plane, self._outliner, listed(nuclei))
+        for _ in growth.steps():
+            pass
+        with self._ledger.step("growing the cells"):
+            return growth.put()
+
+    def undo(self) -> bool:
+        """Take back the last edit. False if there is none."""
+        return self._ledger.undo() is not None
+
+    def redo(self) -> bool:
+        """Make the edit that was last taken back. False if there is none."""
+        return self._ledger.redo() is not None
+
+    @cached_property
+    def _outliner(self) -> Outliner:
+        return Outliner(self._image, self.settings, self._channel_axis)
+
+    def _entry(self, label: int) -> Entry:
+        is_number = isinstance(label, int | np.integer)
+        if not is_number or (entry := self._ledger.get((self._plane, int(label)))) is None:
+            raise InputError(f"There is no object with the label {label!r}.")
+        return entry
+
+    def _outline(self, key: Key, seed: list[Contour], title: str) -> int | None:
+        seed = list(Entry.of(seed, key).contours)
+        if all(part.is_hole for part in seed):
+            raise InputError("The seed is only a hole. Add the outline around it.")
+        place = shapely.multipoints(np.vstack([part.points for part in seed])).convex_hull
+        if any(wall.covers(place) for wall in walls_at(self._ledger, key, place)):
+            return None
+        found, confidence = self._found(key, seed, place)
+        old = self._ledger.get(key)
+        like = seed[0] if old is None else old.contours[0]
+        found = [replace(like, points=c.points, closed=c.closed, is_hole=c.is_hole) for c in found]
+        if not found:
+            return None
+        entry = fitted(self._ledger, Entry.of(found, key, seed=tuple(seed), confidence=confidence))
+        if entry is None:
+            return None
+        with self._ledger.step(title):
+            self._ledger.put(key, entry)
+        return key[1]
+
+    def _found(
+        self, key: Key, seed: list[Contour], place: shapely.Geometry
+    ) -> tuple[list[Contour], float]:
+        is_stroke = not seed[0].closed and len(seed[0].points) > 1
+        if is_stroke and self.settings.preset == "edges":
+            options: dict[str, Any] = {"channel_axis": self._channel_axis}
+            return segment(self._image, seed, settings=self.settings, **options).contours, 1.0
+        if is_stroke:
+            outline = self._ask(key, place, include=read_mark(seed[0], self._frame).points)
+        else:
+            read_seeds(seed, self._shape, self.settings)
+            outline = self._ask(key, place, seed)
+        return to_contours(outline.area), outline.confidence
+
+    def _ask(
+        self, key: Key, place: shapely.Geometry, *seed: Any, but: Any = (), **marks: Any
+    ) -> Outline:
+        """The outliner's proposal for a place, given the objects around it."""
+        size = self._ledger.typical_size(self._plane)
+        around = self._ledger.near(self._plane, place, size or 0.0)
+        neighbours = [e.area for e in around if e.key != key and e not in but and e.area.area]
+        return self._outliner.outline(*seed, neighbours=neighbours, size=size, **marks)
+
+    def _mend(self, entry: Entry, mark: Mark, but: Any = ()) -> shapely.Geometry:
+        if not entry.area.intersects(self._frame):
+            return NOTHING
+        place = shapely.GeometryCollection([entry.area, mark.shape])
+        marks = {"earlier": entry.area, "include": entry.include, "exclude": entry.exclude}
+        return self._ask(entry.key, place, but=but, **marks).area
+
+    def _extended(self, entry: Entry, mark: Mark) -> dict[Key, Entry | None]:
+        """An object that has taken in a mark, and the neighbours that the mark took from."""
+        touched = [
+            other
+            for other in self._ledger.near(self._plane, mark.shape, corrections.PEN)
+            if other.key != entry.key and other.area.dwithin(mark.shape, 4 * HAIR)
+        ]
+        for proposal in self._mend(entry, mark, touched), NOTHING:
+            gain = corrections.change(entry.area, proposal, mark, True, entry.exclude)
+            # To swallow a neighbour is to merge, which the user did not ask for.
+            if all((gain & e.area).area <= SAME_OBJECT * e.area.area for e in touched):
+                break
+        gain = union([padded(gain) & self._frame])
+        around = self._ledger.near(self._plane, gain)
+        walls = [e.area for e in around if e.key != entry.key and e not in touched]
+        gain = touching(gain - padded(union(walls)), grown(mark.shape, HAIR))
+        area = swept(union([entry.area, gain]))
+        changes: dict[Key, Entry | None] = {entry.key: entry.covering(area) or entry}
+        for other in touched:
+            rest = without(other.area, union([gain, area - entry.area]), other.anchors)
+            include = corrections.standing(other.include, mark)
+            changes[other.key] = other.covering(rest, include=include, checked=True)
+        return changes
+
+
+def view(
+    ledger: Ledger, plane: Plane, image: Any, settings: Settings, channel_axis: int | None
+) -> Annotation:
+    """An annotation of one slice that shares its objects and history with the other slices."""
+    notes = Annotation(image, settings=settings, channel_axis=channel_axis)
+    notes._ledger, notes._plane = ledger, plane
+    return notes

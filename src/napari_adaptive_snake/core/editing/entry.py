@@ -1,0 +1,110 @@
+"""One outlined object, with what it was made from."""
+
+from collections.abc import Hashable, Iterable
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import shapely
+
+from ..contour import Contour
+from ..polygons import to_contours, to_polygons
+from ..snake.result import DOUBTFUL
+
+Plane = tuple[int, ...]
+Key = tuple[Plane, int]
+"""An object's slice and label."""
+
+
+def _no_points() -> np.ndarray:
+    return np.empty((0, 2))
+
+
+@dataclass(frozen=True, eq=False)
+class Entry:
+    """An object as it was at one time. An edit makes a new entry, so the history can share them.
+
+    Attributes
+    ----------
+    contours : tuple of Contour
+        Exactly as they were given or made.
+    seed : tuple of Contour
+    include, exclude : (N, 2) arrays
+        The marks of its corrections.
+    confidence : float
+    checked : bool
+        The user has corrected or accepted it. It is then never doubtful, and runs leave it alone.
+    recipe : hashable
+        What a run made it with. Another run with the same recipe has nothing to add.
+    """
+
+    contours: tuple[Contour, ...]
+    seed: tuple[Contour, ...] = ()
+    include: np.ndarray = field(default_factory=_no_points)
+    exclude: np.ndarray = field(default_factory=_no_points)
+    confidence: float = 1.0
+    checked: bool = False
+    recipe: Hashable = None
+
+    @classmethod
+    def of(cls, contours: Iterable[Contour], key: Key, **more: Any) -> "Entry":
+        """An entry with its own copy of some contours, which nobody can write to."""
+        copies = tuple(replace(contour, plane=key[0], label=key[1]) for contour in contours)
+        for contour in copies:
+            contour.points.flags.writeable = False
+        return cls(copies, **more)
+
+    @property
+    def key(self) -> Key:
+        return self.contours[0].plane, self.label
+
+    @property
+    def label(self) -> int:
+        return self.contours[0].label
+
+    @property
+    def doubtful(self) -> bool:
+        return self.confidence < DOUBTFUL and not self.checked
+
+    @cached_property
+    def area(self) -> shapely.Geometry:
+        """What the rings cover. It is empty for paths and points."""
+        return area_of(self.contours)
+
+    @cached_property
+    def bounds(self) -> np.ndarray:
+        points = np.concatenate([contour.points for contour in self.contours])
+        return np.concatenate([points.min(axis=0), points.max(axis=0)])
+
+    @property
+    def anchors(self) -> np.ndarray:
+        """Points that the user has said are in the object."""
+        return np.vstack([centres(self.seed), self.include])
+
+    def covering(self, area: shapely.Geometry, **changes: Any) -> "Entry | None":
+        """The same object with other rings, or None if nothing is left of it."""
+        first = self.contours[0]
+        rings = [
+            replace(first, points=ring.points, closed=True, is_hole=ring.is_hole)
+            for ring in to_contours(area)
+        ]
+        parts = rings + [contour for contour in self.contours if not contour.closed]
+        if not parts:
+            return None
+        return replace(self, contours=Entry.of(parts, self.key).contours, **changes)
+
+
+def area_of(contours: Iterable[Contour]) -> shapely.Geometry:
+    polygons = to_polygons(contours)
+    return polygons[0] if len(polygons) == 1 else shapely.MultiPolygon(polygons)
+
+
+def centres(seed: Iterable[Contour]) -> np.ndarray:
+    """The middle of each part of a seed."""
+    return np.reshape([part.points.mean(axis=0) for part in seed if not part.is_hole], (-1, 2))
+
+
+def signature(contour: Contour) -> Hashable:
+    """What tells a seed from the others, wherever it stands in its layer."""
+    return contour.plane, contour.points.tobytes()

@@ -1,0 +1,106 @@
+"""Putting outlines that were made elsewhere among the finished ones."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+import shapely
+
+from ..contour import Contour
+from .areas import overlap, padded, swept, union, walled
+from .entry import Entry, Key
+from .ledger import Ledger
+
+SAME_OBJECT = 0.5
+"""An outline or seed that walls cover more of than this marks something already outlined."""
+
+
+def walls_at(ledger: Ledger, key: Key, place: shapely.Geometry) -> list[shapely.Geometry]:
+    """The areas of the other objects that may meet a place."""
+    return [entry.area for entry in ledger.near(key[0], place) if entry.key != key]
+
+
+def fitted(ledger: Ledger, entry: Entry) -> Entry | None:
+    """An entry within the room that the others leave, or None if it only repeats them."""
+    area = walled(entry.area, walls_at(ledger, entry.key, entry.area), entry.anchors)
+    if area is entry.area:
+        return entry
+    is_marked = area.intersects(shapely.multipoints(entry.anchors))
+    return entry.covering(area) if is_marked or area.area > SAME_OBJECT * entry.area.area else None
+
+
+def redraw(ledger: Ledger, drawn: Mapping[Key, Sequence[Contour]]) -> None:
+    """Take outlines as the user drew them, in one step. One with no contours is deleted.
+
+    They are only repaired if they cross themselves, and clipped where they newly enter another.
+    """
+    with ledger.step("the deletion" if not any(drawn.values()) else "the change by hand"):
+        before = {key: ledger.get(key) for key in drawn}
+        for key, old in before.items():
+            if old is not None and drawn[key]:
+                ledger.put(key, None)
+            elif old is not None:
+                ledger.dismiss(old)
+        for key, old in before.items():
+            if drawn[key]:
+                ledger.put(key, _redrawn(ledger, Entry.of(drawn[key], key, checked=True), old))
+
+
+def _redrawn(ledger: Ledger, new: Entry, old: Entry | None) -> Entry | None:
+    wall = union(w for w in walls_at(ledger, new.key, new.area) if overlap(w, new.area))
+    if old is not None:
+        inside = shapely.intersects_xy(new.area, *old.include.T)
+        outside = ~shapely.intersects_xy(new.area, *old.exclude.T)
+        new = replace(new, seed=old.seed, include=old.include[inside], exclude=old.exclude[outside])
+        if overlap(wall, old.area):  # as in a file whose outlines overlap
+            wall = union([wall - old.area])
+    if overlap(wall, new.area):
+        return new.covering(swept(new.area - padded(wall)))
+    rings = [contour.points for contour in new.contours if contour.closed]
+    is_valid = all(len(ring) > 2 and shapely.Polygon(ring).is_valid for ring in rings)
+    return new if is_valid else new.covering(new.area)
+
+
+def bring_in(ledger: Ledger, entries: Iterable[Entry], title: str) -> int:
+    """Add earlier work in one step, and return how many of its objects were already there.
+
+    An object takes the place of the one with its number if the two overlap. Otherwise what is
+    there stays, and a number that is taken gives way to a new one.
+    """
+    entries = list(entries)
+    with ledger.step(title):
+        fresh = [entry for entry in entries if not _repeats(entry, ledger.get(entry.key))]
+        for entry in fresh:
+            if (old := ledger.get(entry.key)) is not None and overlap(old.area, entry.area):
+                ledger.put(entry.key, None)
+        # All are fitted before any is put: among themselves they stay exactly as they were.
+        placed = [fit for entry in fresh if (fit := _fitted_beside(ledger, entry)) is not None]
+        clashes = [entry for entry in placed if ledger.get(entry.key) is not None]
+        for entry in placed:
+            if ledger.get(entry.key) is None:
+                ledger.put(entry.key, entry)
+        labels: dict[int, int] = {}
+        for entry in clashes:
+            key = entry.key[0], labels.setdefault(entry.label, ledger.next_label)
+            ledger.put(key, replace(entry, contours=Entry.of(entry.contours, key).contours))
+    return len(entries) - len(placed)
+
+
+def holds_all(ledger: Ledger, entries: Iterable[Entry]) -> bool:
+    """Whether bringing these in would add nothing."""
+    return all(_repeats(entry, ledger.get(entry.key)) for entry in entries)
+
+
+def _fitted_beside(ledger: Ledger, entry: Entry) -> Entry | None:
+    return fitted(ledger, entry) if len(ledger) else entry
+
+
+def _repeats(entry: Entry, other: Entry | None) -> bool:
+    return (
+        other is not None
+        and len(entry.contours) == len(other.contours)
+        and all(
+            np.array_equal(ours.points, theirs.points)
+            for ours, theirs in zip(entry.contours, other.contours, strict=True)
+        )
+    )
