@@ -12,8 +12,8 @@ import napari
 from PIL import Image
 from qtpy.QtCore import QEventLoop, Qt, QTimer
 
-from napari_adaptive_snake.plugin.metric_widget import MetricWidget
-from napari_adaptive_snake.plugin.snake_widget import open_snake_widget
+from napari_adaptive_snake.plugin.widgets.metric import MetricWidget
+from napari_adaptive_snake.plugin.widgets.snake import open_snake_widget
 
 PLUGIN = "napari-adaptive-snake"
 

@@ -6,10 +6,10 @@ contributions:
   commands:
     - id: napari-adaptive-snake.snake_widget
       title: Outline objects
-      python_name: napari_adaptive_snake.plugin.snake_widget:SnakeWidget
+      python_name: napari_adaptive_snake.plugin.widgets.snake:SnakeWidget
     - id: napari-adaptive-snake.metric_widget
       title: Inspect the metric
-      python_name: napari_adaptive_snake.plugin.metric_widget:MetricWidget
+      python_name: napari_adaptive_snake.plugin.widgets.metric:MetricWidget
     - id: napari-adaptive-snake.read_outlines
       title: Open outlines
       python_name: napari_adaptive_snake.plugin.reader:get_reader
@@ -29,7 +29,7 @@ contributions:
       display_name: Metric
   readers:
     - command: napari-adaptive-snake.read_outlines
-      filename_patterns: ["*.roi", "*.zip", "*.geojson", "*.json", "*.csv", "*.tsv", "*.txt"]
+      filename_patterns: ["*.roi", "*.zip", "*.geojson", "*.json", "*.csv", "*.tsv", "*.txt", "*.gz"]
       accepts_directories: false
   writers:
     - command: napari-adaptive-snake.write_outlines

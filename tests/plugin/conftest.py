@@ -5,7 +5,8 @@ import pytest
 from qtpy.QtWidgets import QFileDialog
 
 import napari_adaptive_snake as nas
-from napari_adaptive_snake.plugin import compilation, dialogs
+from napari_adaptive_snake.plugin.widgets import dialogs
+from napari_adaptive_snake.plugin.work import compilation
 
 PLUGIN = "napari-adaptive-snake"
 

@@ -5,15 +5,15 @@ from napari.layers import Shapes
 
 from napari_adaptive_snake import Contour, InputError
 from napari_adaptive_snake.core.polygons import to_contours, to_polygons
-from napari_adaptive_snake.plugin.grid import Axes
-from napari_adaptive_snake.plugin.holes import join_rings, split_rings
-from napari_adaptive_snake.plugin.layers import (
+from napari_adaptive_snake.plugin.layers.convert import (
     from_shapes,
     identify,
     tag,
     to_label_image,
     to_shapes,
 )
+from napari_adaptive_snake.plugin.layers.grid import Axes
+from napari_adaptive_snake.plugin.layers.holes import join_rings, split_rings
 
 FLAT = Axes.last_two(2)
 

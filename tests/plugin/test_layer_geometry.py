@@ -17,7 +17,7 @@ from plugin.viewer_scenes import (
     results,
 )
 
-from napari_adaptive_snake.plugin.grid import Grid
+from napari_adaptive_snake.plugin.layers.grid import Grid
 
 SKEW = np.array([[0.9, 0.1, 4], [-0.2, 1.1, -7], [0, 0, 1]])
 

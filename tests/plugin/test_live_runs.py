@@ -7,7 +7,7 @@ from plugin.viewer_scenes import assert_on_circle, dab, disc, on_slice, results
 
 import napari_adaptive_snake as nas
 from napari_adaptive_snake.core import warmup
-from napari_adaptive_snake.plugin import compilation
+from napari_adaptive_snake.plugin.work import compilation
 
 LIVE = "moving outlines"
 

@@ -3,10 +3,10 @@ import pytest
 from plugin.viewer_scenes import dab, disc, in_pixels_of, results
 
 import napari_adaptive_snake as nas
-from napari_adaptive_snake.plugin import metric_layers
-from napari_adaptive_snake.plugin.form import group
-from napari_adaptive_snake.plugin.layers import recorded_settings
-from napari_adaptive_snake.plugin.metric_layers import ELLIPSES, PREVIEW
+from napari_adaptive_snake.plugin.layers import metric as metric_layers
+from napari_adaptive_snake.plugin.layers.convert import recorded_settings
+from napari_adaptive_snake.plugin.layers.metric import ELLIPSES, PREVIEW
+from napari_adaptive_snake.plugin.widgets.form import group
 
 MAPS = {
     "strength s": "strength",

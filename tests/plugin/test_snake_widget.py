@@ -18,8 +18,8 @@ import napari_adaptive_snake as nas
 from napari_adaptive_snake.core.formats import read_settings, write_settings
 from napari_adaptive_snake.core.settings import PARAMETERS
 from napari_adaptive_snake.plugin.demo import open_demo
-from napari_adaptive_snake.plugin.holes import split_rings
-from napari_adaptive_snake.plugin.layers import recorded_settings
+from napari_adaptive_snake.plugin.layers.convert import recorded_settings
+from napari_adaptive_snake.plugin.layers.holes import split_rings
 
 TWO_DABS = [dab((40, 30)), dab((40, 85))]
 

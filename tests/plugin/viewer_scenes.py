@@ -3,7 +3,7 @@
 import numpy as np
 import shapely
 
-from napari_adaptive_snake.plugin.layers import role_of
+from napari_adaptive_snake.plugin.layers.convert import role_of
 
 SHAPE = (80, 120)
 CENTRE, RADIUS = np.array([36.0, 70.0]), 20.0

@@ -3,7 +3,7 @@
 import napari
 from qtpy.QtCore import QTimer
 
-from .snake_widget import SnakeWidget, open_snake_widget
+from .widgets.snake import SnakeWidget, open_snake_widget
 
 
 def open_demo(viewer: napari.Viewer) -> SnakeWidget:

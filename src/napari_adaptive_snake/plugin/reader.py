@@ -11,8 +11,8 @@ from napari.layers import Image
 from ..core.contour import Contour
 from ..core.errors import InputError
 from ..core.formats import holds_contours, read_contours, read_settings
-from .grid import Axes, placement
-from .layers import LayerData, role_of, tag, to_points, to_shapes
+from .layers.convert import LayerData, role_of, tag, to_points, to_shapes
+from .layers.grid import Axes, placement
 
 
 def get_reader(path: str | list[str]) -> Callable[[str | list[str]], list[LayerData]] | None:

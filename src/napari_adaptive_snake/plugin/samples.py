@@ -4,7 +4,7 @@ import numpy as np
 
 from ..core import samples
 from ..core.settings import Settings
-from .layers import SEED_STYLE, LayerData, line_width, tag
+from .layers.convert import SEED_STYLE, LayerData, line_width, tag
 
 
 def coins() -> list[LayerData]:

@@ -9,8 +9,8 @@ import numpy as np
 from ..core.contour import Contour
 from ..core.errors import InputError
 from ..core.formats import write_contours
-from .grid import Axes
-from .layers import LayerData, from_shapes, identify, recorded_settings
+from .layers.convert import LayerData, from_shapes, identify, recorded_settings
+from .layers.grid import Axes
 
 
 def write_layers(path: str, layers: list[LayerData]) -> list[str]:

@@ -8,19 +8,19 @@ from typing import Any
 from magicgui.widgets import ProgressBar, PushButton
 from napari.viewer import Viewer
 
-from ..core.contour import Contour
-from ..core.errors import InputError
-from ..core.settings import Settings
+from ...core.contour import Contour
+from ...core.errors import InputError
+from ...core.settings import Settings
+from ..layers.convert import recorded_settings, role_of
+from ..layers.drawing import Drawing, read_drawing
+from ..layers.grid import Grid, world_matrix
+from ..layers.outlines import LiveCurve, OutlineLayers
+from ..work.jobs import Job, Propagation, Segmentation
+from ..work.runner import Runner
 from .form import Rows, SettingsForm, group
-from .grid import Grid, world_matrix
-from .jobs import Job, Propagation, Segmentation
-from .layers import recorded_settings, role_of
-from .outlines import LiveCurve, OutlineLayers
 from .panel import ImageChoice, Panel, find, side_by_side
 from .results import Results
-from .runner import Runner
 from .seed_picker import SeedPicker
-from .seeds import Drawing, read_drawing
 from .settings_folds import SettingsFolds
 from .stack_controls import StackControls
 from .summary import summarise

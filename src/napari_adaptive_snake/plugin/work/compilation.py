@@ -23,7 +23,7 @@ class Compilation:
 
     def _prepare(self) -> None:
         try:
-            from ..core import warmup
+            from ...core import warmup
 
             self.compiling = not warmup.is_compiled()
             if self.compiling and not getattr(sys, "frozen", False):

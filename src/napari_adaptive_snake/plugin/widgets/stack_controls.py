@@ -6,9 +6,9 @@ from typing import Any
 from magicgui.widgets import ComboBox
 from napari.components import ViewerModel
 
-from ..core.errors import InputError
+from ...core.errors import InputError
+from ..layers.grid import Grid, Plane
 from .form import Rows
-from .grid import Grid, Plane
 from .panel import Fold, ImageChoice, Status
 
 _DIRECTIONS = {"both ways": (1, -1), "forwards": (1,), "backwards": (-1,)}

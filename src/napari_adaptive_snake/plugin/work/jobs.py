@@ -7,15 +7,15 @@ from typing import TYPE_CHECKING
 
 import napari_adaptive_snake as nas
 
-from ..core.contour import Contour
-from ..core.errors import InputError
-from ..core.settings import Settings
+from ...core.contour import Contour
+from ...core.errors import InputError
+from ...core.settings import Settings
+from ..layers.grid import Grid, Plane
 from . import compilation
-from .grid import Grid, Plane
 
 if TYPE_CHECKING:
-    from ..core.snake.evolution import Snake
-    from ..core.snake.result import Result
+    from ...core.snake.evolution import Snake
+    from ...core.snake.result import Result
 
 _STEP_SECONDS = 0.02
 

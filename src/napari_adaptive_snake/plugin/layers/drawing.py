@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 from napari.layers import Labels, Points
 
-from ..core.contour import Contour
-from ..core.errors import InputError
+from ...core.contour import Contour
+from ...core.errors import InputError
+from .convert import from_label_image, from_shapes, identify
 from .grid import Axes, Grid
-from .layers import from_label_image, from_shapes, identify
 
 
 @dataclass

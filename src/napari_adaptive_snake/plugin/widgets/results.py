@@ -7,13 +7,14 @@ from napari.layers import Shapes
 from napari.viewer import Viewer
 from qtpy.QtCore import QTimer
 
-from ..core.contour import Contour
-from ..core.errors import InputError
-from ..core.formats import write_contours
+from ...core.contour import Contour
+from ...core.errors import InputError
+from ...core.formats import write_contours
+from ..layers.convert import recorded_settings, role_of, tag, to_label_image, to_vertices
+from ..layers.drawing import read_drawing
+from ..layers.grid import Grid
 from .dialogs import ask_to_save
 from .form import Rows
-from .grid import Grid
-from .layers import recorded_settings, role_of, tag, to_label_image, to_vertices
 from .panel import (
     Fold,
     ImageChoice,
@@ -24,7 +25,6 @@ from .panel import (
     remove_quietly,
     side_by_side,
 )
-from .seeds import read_drawing
 from .table import MeasurementTable
 
 _FORMATS = {"GeoJSON, for QuPath and this plugin": ".geojson", "ImageJ": ".zip", "Table": ".csv"}

@@ -1,6 +1,6 @@
 """What the snake widget says when a run ends."""
 
-from .jobs import Job, Propagation, describe
+from ..work.jobs import Job, Propagation, describe
 
 
 def summarise(job: Job, skipped: int) -> tuple[str, bool]:

@@ -7,7 +7,7 @@ from magicgui.widgets import Widget
 from napari.utils import history
 from qtpy.QtWidgets import QFileDialog
 
-from ..core.errors import InputError
+from ...core.errors import InputError
 
 
 def ask_to_open(parent: Widget, name_filter: str) -> Path | None:

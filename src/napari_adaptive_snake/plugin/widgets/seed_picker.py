@@ -7,11 +7,11 @@ from magicgui.widgets import CheckBox
 from napari.components import ViewerModel
 from napari.layers import Labels, Layer, Points, Shapes
 
-from ..core.errors import InputError
-from .grid import Grid
-from .layers import SEED_STYLE, line_width, role_of, tag
+from ...core.errors import InputError
+from ..layers.convert import SEED_STYLE, line_width, role_of, tag
+from ..layers.drawing import selection_of
+from ..layers.grid import Grid
 from .panel import LayerChoice
-from .seeds import selection_of
 
 
 class SeedPicker(LayerChoice):

@@ -6,8 +6,8 @@ from typing import Any
 from magicgui.widgets import ComboBox, Container, FloatSlider, LineEdit, Widget
 from qtpy.QtWidgets import QAbstractSpinBox, QFormLayout, QLabel
 
-from ..core.errors import InputError
-from ..core.settings import PARAMETERS, Parameter, Settings
+from ...core.errors import InputError
+from ...core.settings import PARAMETERS, Parameter, Settings
 
 
 class NumberField(LineEdit):

@@ -10,14 +10,14 @@ from napari.utils import Colormap
 
 import napari_adaptive_snake as nas
 
-from ..core.contour import Contour
-from ..core.errors import InputError
-from ..core.settings import Settings
+from ...core.contour import Contour
+from ...core.errors import InputError
+from ...core.settings import Settings
+from .convert import LayerData, tag, to_vectors
 from .grid import Grid, shifted_placement
-from .layers import LayerData, tag, to_vectors
 
 if TYPE_CHECKING:
-    from ..core.field.metric import MetricField
+    from ...core.field.metric import MetricField
 
 PREVIEW = "s above s_ref"
 ELLIPSES = "metric ellipses"

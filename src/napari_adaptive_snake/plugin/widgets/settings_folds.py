@@ -5,8 +5,8 @@ from pathlib import Path
 
 import numpy as np
 
-from ..core.formats import read_settings, write_settings
-from ..core.settings import Settings
+from ...core.formats import read_settings, write_settings
+from ...core.settings import Settings
 from .dialogs import ask_to_open, ask_to_save
 from .form import Rows, SettingsForm, group
 from .panel import Fold, Status, side_by_side

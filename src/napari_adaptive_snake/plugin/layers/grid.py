@@ -7,7 +7,7 @@ import numpy as np
 from napari.components import ViewerModel
 from napari.layers import Image, Layer
 
-from ..core.errors import InputError
+from ...core.errors import InputError
 
 Plane = tuple[int, ...]
 

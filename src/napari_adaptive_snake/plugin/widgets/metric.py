@@ -10,16 +10,16 @@ from napari.viewer import Viewer
 from qtpy.QtCore import QTimer
 from qtpy.QtWidgets import QSlider
 
-from ..core.errors import InputError
-from ..core.settings import Settings
-from . import compilation
+from ...core.errors import InputError
+from ...core.settings import Settings
+from ..layers.convert import LayerData
+from ..layers.grid import Grid, placement
+from ..layers.metric import ELLIPSES, PREVIEW, Region, inspect, threshold
+from ..work import compilation
+from ..work.runner import Runner
 from .form import Rows, SettingsForm, group
-from .grid import Grid, placement
-from .layers import LayerData
-from .metric_layers import ELLIPSES, PREVIEW, Region, inspect, threshold
 from .panel import Fold, ImageChoice, Panel, find, remove_quietly, selection_kept, side_by_side
-from .runner import Runner
-from .snake_widget import open_snake_widget
+from .snake import open_snake_widget
 
 _NOTCHES = 1000
 _SETTLE_MS = 300

@@ -9,13 +9,13 @@ from napari.viewer import Viewer
 from qtpy.QtCore import QAbstractTableModel, QModelIndex, Qt
 from qtpy.QtWidgets import QTableView
 
-from ..core.contour import Contour
-from ..core.formats import write_table
-from ..core.measurements import join_tables, measure
+from ...core.contour import Contour
+from ...core.formats import write_table
+from ...core.measurements import join_tables, measure
+from ..layers.grid import Grid, Plane
+from ..work.runner import Runner
 from .dialogs import ask_to_save
-from .grid import Grid, Plane
 from .panel import Status, side_by_side
-from .runner import Runner
 
 _UNITS = {
     "area": "{}²",

@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 from napari.components import ViewerModel
 
-from ..core.contour import Contour
-from ..core.settings import Settings
+from ...core.contour import Contour
+from ...core.settings import Settings
+from ..widgets.panel import add_quietly, find, remove_quietly
+from ..work.jobs import Job
+from .convert import NEW_SHAPE, line_width, tag, to_shapes, to_vectors
 from .grid import Grid
-from .jobs import Job
-from .layers import NEW_SHAPE, line_width, tag, to_shapes, to_vectors
-from .panel import add_quietly, find, remove_quietly
 
 
 class LiveCurve:

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from ..core.contour import Contour
-from ..core.errors import InputError
-from ..core.polygons import by_object, numbered, to_polygons
-from ..core.raster import from_labels, to_mask
-from ..core.settings import Settings
+from ...core.contour import Contour
+from ...core.errors import InputError
+from ...core.polygons import by_object, numbered, to_polygons
+from ...core.raster import from_labels, to_mask
+from ...core.settings import Settings
 from .grid import Axes
 from .holes import can_be_filled, join_rings, split_rings
 
@@ -19,7 +19,7 @@ LayerData = tuple[Any, dict[str, Any], str]
 KEY = "adaptive_snake"
 """The entry of `layer.metadata` in which the plugin says what a layer is and how it was made."""
 
-NEW_SHAPE = {"label": 0, "name": "", "category": ""}
+NEW_SHAPE = {"label": 0, "name": "", "category": "", "parent": 0}
 """The features of a shape that the user adds: it belongs to no object yet."""
 
 SEED_STYLE = {"edge_color": "#00e5ff", "face_color": "#00e5ff40"}
@@ -172,16 +172,22 @@ def identify(count: int, features: Any, metadata: Mapping[str, Any]) -> list[dic
     columns = {name: list(features[name]) for name in NEW_SHAPE if name in features}
     if role_of(metadata) != "outlines":
         columns.pop("label", None)
-    labels = [
-        int(label) if isinstance(label, int | float | np.number) and 1 <= label < 2**32 else 0
-        for label in columns.pop("label", [0] * count)
-    ]
+        columns.pop("parent", None)
+    labels, parents = (
+        [_as_label(value) for value in columns.pop(name, [0] * count)]
+        for name in ("label", "parent")
+    )
     blank = Contour(np.zeros((1, 2)))
     return [
         {"label": mark.label}
+        | ({"parent": parents[i]} if parents[i] else {})
         | {name: column[i] for name, column in columns.items() if isinstance(column[i], str)}
         for i, mark in enumerate(numbered(replace(blank, label=label) for label in labels))
     ]
+
+
+def _as_label(value: Any) -> int:
+    return int(value) if isinstance(value, int | float | np.number) and 1 <= value < 2**32 else 0
 
 
 def _vertex_lists(contours: Iterable[Contour]) -> list[tuple[np.ndarray, Contour]]:
@@ -199,8 +205,8 @@ def _vertex_lists(contours: Iterable[Contour]) -> list[tuple[np.ndarray, Contour
 
 def _features(contours: list[Contour]) -> dict[str, Any]:
     features = {
-        name: np.array([getattr(c, name) for c in contours], int if name == "label" else object)
-        for name in NEW_SHAPE
+        name: np.array([getattr(c, name) for c in contours], object if blank == "" else int)
+        for name, blank in NEW_SHAPE.items()
     }
     return {"features": features, "feature_defaults": dict(NEW_SHAPE)}
 

@@ -12,10 +12,10 @@ from napari.viewer import Viewer
 from qtpy.QtCore import Qt, QTimer
 from qtpy.QtWidgets import QComboBox, QScrollArea, QSizePolicy, QToolButton, QVBoxLayout, QWidget
 
-from ..core.errors import InputError
-from . import compilation
-from .gl_context import CanvasGuard
-from .layers import role_of
+from ...core.errors import InputError
+from ..layers.convert import role_of
+from ..layers.gl_context import CanvasGuard
+from ..work import compilation
 
 _COMPILING = "Compiling for this computer: about 20 s, the first time only. You can draw meanwhile."
 
