@@ -105,10 +105,13 @@ def test_seeds_without_a_plane_need_one(cli, refused, hyperstack, one_image):
     assert radii("o.zip") == pytest.approx([10, 14, 18], abs=0.4)
 
 
-@pytest.mark.parametrize(("value", "labels"), [(255, [1, 2]), (7, [7])], ids=["mask", "labels"])
+@pytest.mark.parametrize(
+    ("value", "labels"), [(255, [1, 2]), ([7, 9], [7, 9])], ids=["mask", "labels"]
+)
 def test_an_image_as_seeds(cli, disc, value, labels):
     tifffile.imwrite("a.tif", np.hstack([disc(15), disc(10)]))
-    PIL.Image.fromarray(np.uint8(value * (np.hstack([disc(3)] * 2) > 99))).save("s.png")
+    patches = [white * (disc(3) > 99) for white in np.broadcast_to(value, 2)]
+    PIL.Image.fromarray(np.uint8(np.hstack(patches))).save("s.png")
     assert cli("segment a.tif --seeds s.png --output o.csv --labels l.png").code == 0
     assert np.unique(PIL.Image.open("l.png")).tolist() == [0, *labels]
     assert np.sum(np.square(radii("o.csv"))) == pytest.approx(15**2 + 10**2, rel=0.05)

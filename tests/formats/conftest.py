@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from napari_adaptive_snake import Contour, read_contours
+from napari_adaptive_snake.core.formats import notices
 
 
 @pytest.fixture
@@ -29,3 +30,10 @@ def drawing():
         Contour([[1, 2], [3.25, 4], [9, 4]], False, label=2, name="=1+1", plane=(0,)),
         Contour([[40_000.5, 7]], False, label=9, plane=(1,)),
     ]
+
+
+@pytest.fixture
+def said():
+    """The warnings that reading and writing give during the test."""
+    with notices.collected() as warnings:
+        yield warnings

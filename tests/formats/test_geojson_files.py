@@ -110,3 +110,28 @@ def test_a_daughter_keeps_her_mother(tmp_path):
     document = written(tmp_path, [mother, daughter])
     assert ["parent" in f["properties"] for f in document["features"]] == [False, True]
     assert [c.parent for c in read_contours(tmp_path / "out.geojson")] == [0, 4]
+
+
+@pytest.mark.parametrize("step", [1, -1])
+def test_rings_wind_as_the_standard_asks_and_come_back_as_they_were(tmp_path, step):
+    rings = [Contour(SHELL[::step]), Contour(HOLE[::step], is_hole=True)]
+    (only,) = written(tmp_path, rings)["features"]
+    windings = [shapely.LinearRing(ring).is_ccw for ring in only["geometry"]["coordinates"]]
+    assert windings == [True, False]
+    again = read_contours(tmp_path / "out.geojson")
+    assert [c.points.tolist() for c in again] == [c.points.tolist() for c in rings]
+
+
+@pytest.mark.parametrize(
+    ("kind", "nothing"),
+    [("Polygon", []), ("Polygon", [[]]), ("MultiPolygon", [[[]]]), ("MultiLineString", [[]])],
+)
+def test_an_empty_geometry_costs_no_other(read, kind, nothing):
+    document = [feature({"type": kind, "coordinates": nothing}), feature()]
+    assert [c.label for c in read("a.json", json.dumps(document))] == [1, 1]
+
+
+def test_a_feature_is_one_object_even_if_it_is_a_collection(read):
+    parts = [POLYGON, {"type": "LineString", "coordinates": HOLE}]
+    document = [feature({"type": "GeometryCollection", "geometries": parts}), feature()]
+    assert [c.label for c in read("a.json", json.dumps(document))] == [1, 1, 1, 2, 2]

@@ -5,6 +5,7 @@ import zipfile
 
 import numpy as np
 import pytest
+import shapely
 from roifile import ROI_OPTIONS, ROI_SUBTYPE, ROI_TYPE, ImagejRoi, roiread
 
 from napari_adaptive_snake import Contour, measure, write_contours
@@ -169,3 +170,15 @@ def test_roifile_reads_what_we_write(tmp_path):
     np.testing.assert_array_equal(path.coordinates(), TRIANGLE[:, ::-1])
     with zipfile.ZipFile(tmp_path / "set.zip") as archive:
         assert archive.namelist() == ["_._same.roi", "_._Same (2).roi"]
+
+
+@pytest.mark.parametrize("size", [10, 1000, 30_000])
+def test_a_spline_of_any_size_has_chords_close_to_its_curve(read, size):
+    knots = size * np.array([[0, 0], [1, 0], [1, 1], [0, 1.0]])
+    options = ROI_OPTIONS.SPLINE_FIT | ROI_OPTIONS.SUB_PIXEL_RESOLUTION
+    (ring,) = read("a.roi", roi(xy=knots, options=options))
+    # Between two corners of a square the periodic spline is this Bézier curve.
+    t = np.linspace(0, 1, 997)
+    curve = size * np.c_[0.75 * t + 0.75 * t**2 - 0.5 * t**3, -0.75 * t * (1 - t)]
+    gaps = shapely.distance(shapely.points(curve), shapely.LinearRing(ring.points[:, ::-1] + 0.5))
+    assert gaps.max() < 0.01

@@ -97,6 +97,8 @@ def test_settings_come_back_from_their_file_and_from_a_result(tmp_path, drawing)
     ("text", "cause"),
     [
         ('{"sigma": 2}', "no Adaptive Snake settings"),
+        ('{"adaptive_snake": {"version": 1, "settings": {"rho": 2, "Rho": 3}}}', "rho twice"),
+        ('{"adaptive_snake": {"version": 1, "settings": {"rho": "1,5"}}}', "finite number"),
         ('{"adaptive_snake": {"version": 2, "settings": {}}}', "format version 2.*Update"),
         ('{"adaptive_snake": {"settings": {}}}', 'needs a "version"'),
         ('{"adaptive_snake": {"version": 1, "settings": {"sigm": 2}}}', "Did you mean sigma"),
@@ -152,3 +154,13 @@ def test_formats_load_without_the_compiler_or_the_viewer():
     code = "import sys, napari_adaptive_snake.core.formats; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
     assert not {"numba", "napari", "qtpy"} & set(loaded)
+
+
+def test_settings_typed_by_hand(tmp_path):
+    (tmp_path / "s.json").write_text(
+        '{"Adaptive_Snake": {"Version": "1", "SETTINGS": {"Preset": " Vessels", "L-Max": "12.5",'
+        '"merge": "False", "spacing": ["0.5", 2], "sigma": "Auto", "max iterations": "1e3"}}}'
+    )
+    assert formats.read_settings(tmp_path / "s.json") == Settings(
+        preset="vessels", l_max=12.5, merge=False, spacing=(0.5, 2), max_iterations=1000
+    )

@@ -12,18 +12,22 @@ import numpy as np
 from tqdm import tqdm
 
 from ..core.errors import InputError
-from ..core.formats import WRITE_SUFFIXES, write_table
+from ..core.formats import COCO, WRITE_SUFFIXES, coco, write_table
 from ..core.formats.disk import naming
+from ..core.formats.images import is_image
 from ..core.measurements import join_tables
 from . import flags, receipts, scheduling
 from .folder import Folder
 from .job import Job, Report, counted
-from .outputs import Outputs, same_file
+from .outputs import Outputs, identity
+from .reading import Reading
 from .seeds import PLANE_HELP
+from .segment import print_notes
 
 SUMMARY = "Outline the seeded objects of every image in a folder."
 _OUTLINES, _LABELS, _OVERLAYS, _RECEIPTS = "outlines", "labels", "overlays", ".receipts"
 _MEASUREMENTS, _SUMMARY = "measurements.csv", "summary.csv"
+_ANNOTATIONS = f"annotations{COCO}"
 
 
 @dataclass(frozen=True)
@@ -48,9 +52,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--pattern", default="*", help="Take only the images whose names match, such as '*.tif'.")
     add(
         "--format",
-        choices=[suffix[1:] for suffix in WRITE_SUFFIXES],
+        choices=[suffix[1:] for suffix in WRITE_SUFFIXES] + ["coco"],
         default="geojson",
-        help="The format of the outlines. (default: geojson)",
+        help="The format of the outlines. With coco, one more file has all. (default: geojson)",
     )
     add("--labels", action="store_true", help="Also write label images.")
     add("--overlay", action="store_true", help="Also write pictures of the outlines.")
@@ -67,7 +71,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="ADDRESS",
         help="Run on a Dask cluster, whose workers must see the files at the same paths.",
     )
-    flags.add_channel_and_plane(parser, PLANE_HELP)
+    flags.add_reading(parser, PLANE_HELP)
     flags.add_settings(parser)
 
 
@@ -76,29 +80,37 @@ def run(arguments: argparse.Namespace) -> int:
     images, output = arguments.folder.absolute(), arguments.output.absolute()
     seeds = arguments.seeds.absolute() if arguments.seeds else images
     folder = Folder(images, seeds, arguments.pattern)
-    _prepare(output, arguments, [images, seeds, arguments.settings])
+    suffix = COCO if arguments.format == "coco" else f".{arguments.format}"
+    reading = Reading.of(arguments)
 
     outcomes: dict[str, _Outcome] = {}
-    tasks: dict[str, Callable[[], _Outcome]] = {}
+    jobs: dict[str, Job] = {}
     for image in folder.images:
         name = folder.name_for(image)
         outputs = Outputs(
-            outlines=output / _OUTLINES / f"{name}.{arguments.format}",
+            outlines=output / _OUTLINES / f"{name}{suffix}",
             labels=output / _LABELS / f"{name}.tif" if arguments.labels else None,
             overlay=output / _OVERLAYS / f"{name}.png" if arguments.overlay else None,
         )
-        receipt = output / _RECEIPTS / f"{name}.json"
         try:
-            own = folder.seeds_for(image)
-            job = Job(image, own, outputs, settings, arguments.channel, arguments.plane)
-            mark = receipts.fingerprint(job)
+            jobs[image.name] = Job(image, folder.seeds_for(image), outputs, settings, reading)
         except InputError as error:
             outcomes[image.name] = _failure(error)
+    inputs = [images, seeds, arguments.settings, *folder.images, *(j.seeds for j in jobs.values())]
+    _prepare(output, arguments, inputs, [path for j in jobs.values() for path in j.outputs.paths])
+
+    tasks: dict[str, Callable[[], _Outcome]] = {}
+    for name, job in jobs.items():
+        receipt = output / _RECEIPTS / f"{folder.name_for(job.image)}.json"
+        try:
+            mark = receipts.fingerprint(job)
+        except InputError as error:
+            outcomes[name] = _failure(error)
             continue
         if not arguments.redo and (earlier := receipts.load(receipt, job, mark)):
-            outcomes[image.name] = _Outcome("skipped", earlier)
+            outcomes[name] = _Outcome("skipped", earlier)
         else:
-            tasks[image.name] = partial(_attempt, job, receipt, mark)
+            tasks[name] = partial(_attempt, job, receipt, mark)
 
     with (
         scheduling.scheduler(arguments.scheduler, arguments.workers) as run_all,
@@ -110,21 +122,30 @@ def run(arguments: argparse.Namespace) -> int:
             bar.update()
 
         run_all(tasks, done)
+    if suffix == COCO:
+        finished = [job.outputs.outlines for name, job in jobs.items() if not outcomes[name].error]
+        coco.join(finished, output / _ANNOTATIONS)
     return _summarise(dict(sorted(outcomes.items())), arguments.output)
 
 
-def _prepare(output: Path, arguments: argparse.Namespace, inputs: list[Path | None]) -> None:
+def _prepare(
+    output: Path, arguments: argparse.Namespace, inputs: list[Path | None], files: list[Path]
+) -> None:
     folders = (
         [_OUTLINES, _RECEIPTS] + [_LABELS] * arguments.labels + [_OVERLAYS] * arguments.overlay
     )
-    for name in *folders, _MEASUREMENTS, _SUMMARY:
-        if any(source and same_file(output / name, source) for source in inputs):
-            raise InputError(
-                f"{output / name} is an input, and would be overwritten. Choose another --output."
-            )
+    tables = [_MEASUREMENTS, _SUMMARY] + [_ANNOTATIONS] * (arguments.format == "coco")
+    taken = {identity(source) for source in inputs if source}
+    stores = {identity(source) for source in inputs if source and is_image(source)}
+    clashes = [p for p in (*(output / n for n in folders + tables), *files) if identity(p) in taken]
+    clashes += [p for p in (output, *output.resolve().parents) if identity(p) in stores]
+    if clashes:
+        raise InputError(
+            f"{clashes[0]} is an input, and would be overwritten. Choose another --output."
+        )
     with naming("write", output):
         if not (output / _RECEIPTS).is_dir():
-            for name in _OUTLINES, _LABELS, _OVERLAYS, _MEASUREMENTS, _SUMMARY:
+            for name in _OUTLINES, _LABELS, _OVERLAYS, *tables:
                 if (output / name).exists():
                     raise InputError(
                         f"It already has {name}, which no batch wrote. Choose another --output."
@@ -149,9 +170,10 @@ def _failure(error: Exception) -> _Outcome:
 
 
 def _summarise(outcomes: dict[str, _Outcome], output: Path) -> int:
-    for name, outcome in outcomes.items():
-        for warning in outcome.report.warnings:
-            print(f"adaptive-snake: warning: {name}: {warning}", file=sys.stderr)
+    print_notes(
+        (f"{name}: {warning}" for name, o in outcomes.items() for warning in o.report.warnings),
+        next((f"{name}: {o.report.hint}" for name, o in outcomes.items() if o.report.hint), ""),
+    )
     for name, outcome in outcomes.items():
         if outcome.error:
             print(f"adaptive-snake: failed: {name}: {outcome.error}", file=sys.stderr)

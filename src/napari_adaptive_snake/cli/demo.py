@@ -8,8 +8,8 @@ from importlib.util import find_spec
 from pathlib import Path
 
 from ..core.contour import Contour
+from ..core.formats.images import Stack
 from ..core.settings import Settings
-from .images import Stack
 from .job import segment_stack
 from .outputs import Outputs
 from .segment import print_report
@@ -48,7 +48,8 @@ def run(arguments: argparse.Namespace) -> int:
         measurements=stem.with_suffix(".csv"),
         overlay=stem.with_suffix(".png"),
     )
-    report = segment_stack(Stack(image), {(): list(map(Contour, seeds))}, Settings(), outputs)
+    rings = [Contour(ring, label=label) for label, ring in enumerate(seeds, 1)]
+    report = segment_stack(Stack.of_array(image, "coins"), {(): rings}, Settings(), outputs)
     print_report(report, outputs)
     return 0
 

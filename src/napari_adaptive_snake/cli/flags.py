@@ -1,14 +1,17 @@
 """The flags that several commands share. Those for settings are made from their declarations."""
 
 import argparse
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Sequence
 from pathlib import Path
 from typing import Any
 
 from ..core.formats import read_settings
+from ..core.formats.images.stack import ALL
 from ..core.settings import PARAMETERS, Parameter, Settings
 
 EVERY_PLANE = "all"
+IMAGE_HELP = "TIFF, PNG, JPEG, BMP, .npy, OME-Zarr or zarr."
+_SPACING_FROM_FILE = "--spacing-from-file"
 _TITLES = {"main": "settings", "metric": "metric settings", "snake": "snake settings"}
 
 
@@ -39,14 +42,34 @@ def chosen_settings(arguments: argparse.Namespace) -> Settings:
     return base.updated(**{n: value for n, value in vars(arguments).items() if n in PARAMETERS})
 
 
-def add_channel_and_plane(parser: argparse.ArgumentParser, plane_help: str) -> None:
+def add_reading(parser: argparse.ArgumentParser, plane_help: str) -> None:
+    """The flags that make a `Reading`."""
     parser.add_argument(
         "--channel",
-        type=whole_number(0),
+        type=_channels,
         metavar="N",
-        help="The channel to use, counted from 0. A colour image is used whole by default.",
+        help=f"The channel to use: its number from 0 or its name, several such as 0,2, or {ALL}. "
+        "A colour image is used whole by default.",
     )
     parser.add_argument("--plane", type=_plane, metavar="N", help=plane_help)
+    parser.add_argument(
+        "--axes",
+        metavar="LETTERS",
+        help="The image's axes in order, such as ZYX or TYXC, where the file does not tell or is "
+        "wrong: T for time, Z for depth, C for channels, S for colours, Y and X.",
+    )
+    parser.add_argument(_SPACING_FROM_FILE, action="store_true", help=argparse.SUPPRESS)
+
+
+def with_spacing_word(words: Sequence[str]) -> list[str]:
+    """`--spacing file` as a flag of its own, since argparse cannot take one word or two numbers."""
+    out: list[str] = []
+    for word in words:
+        if word.lower() == "file" and out[-1:] == ["--spacing"]:
+            out[-1] = _SPACING_FROM_FILE
+        else:
+            out.append(_SPACING_FROM_FILE if word.lower() == "--spacing=file" else word)
+    return out
 
 
 def whole_number(least: int) -> Callable[[str], int]:
@@ -56,6 +79,11 @@ def whole_number(least: int) -> Callable[[str], int]:
         return int(text)
 
     return parse
+
+
+def _channels(text: str) -> tuple[int | str, ...] | str:
+    parts = [part.strip() for part in text.split(",")]
+    return ALL if text.lower() == ALL else tuple(int(p) if p.isdecimal() else p for p in parts)
 
 
 def _plane(text: str) -> tuple[int, ...] | str:
@@ -88,4 +116,5 @@ def _help(parameter: Parameter) -> str:
         notes.append(f"unit: {parameter.unit.format(length='length')}")
     if parameter.presets:
         notes.append(f"preset: {', '.join(parameter.presets)}")
-    return f"{parameter.help} ({'; '.join(notes)})".replace("%", "%%")
+    more = " The word file takes it from the image." if parameter is PARAMETERS["spacing"] else ""
+    return f"{parameter.help}{more} ({'; '.join(notes)})".replace("%", "%%")

@@ -7,11 +7,11 @@ from pathlib import Path
 from ..core.errors import InputError
 from ..core.formats import READ_SUFFIXES, holds_contours
 from ..core.formats.disk import naming
-from .images import IMAGE_SUFFIXES
+from ..core.formats.images import IMAGE_SUFFIXES, is_image
 from .outputs import same_file
-from .seeds import SEED_SUFFIXES
 
 _MARK = "_seeds"
+_ENDINGS = (".coco", "_cp_outlines", "-points")  # What other programs add to an image's name.
 
 
 class Folder:
@@ -23,13 +23,19 @@ class Folder:
         self._seeds = seeds
         self._beside_images = same_file(images, seeds)
         self._by_stem: dict[str, list[Path]] = {}
-        for path in _files(seeds, SEED_SUFFIXES) if seeds.is_dir() else []:
-            self._by_stem.setdefault(path.stem.casefold(), []).append(path)
+        self._shared = is_image(seeds) or not seeds.is_dir()
+        for path in [] if self._shared else _files(seeds):
+            if is_image(path) or path.suffix.lower() in READ_SUFFIXES:
+                stem = Path(path.name.casefold().removesuffix(".gz")).stem
+                self._by_stem.setdefault(stem, []).append(path)
 
         every = [
             path
-            for path in _files(images, IMAGE_SUFFIXES)
-            if not path.stem.casefold().endswith(_MARK) and not same_file(path, seeds)
+            for path in _files(images)
+            if is_image(path)
+            and not path.stem.casefold().endswith(_MARK)
+            and not path.name.endswith("_seg.npy")  # Cellpose leaves these beside the images.
+            and not same_file(path, seeds)
         ]
         self._stems = Counter(path.stem.casefold() for path in every)
         self.images = [path for path in every if fnmatch(path.name, pattern)]
@@ -42,16 +48,16 @@ class Folder:
         return image.stem if self._stems[image.stem.casefold()] == 1 else image.name
 
     def seeds_for(self, image: Path) -> Path:
-        if not self._seeds.is_dir():
+        if self._shared:
             return self._seeds
-        for stem in image.name, image.stem + _MARK, image.stem:
+        own = [image.stem, image.stem.removesuffix(".ome")]
+        stems = [image.name, *(s + end for end in (_MARK, "", *_ENDINGS) for s in own)]
+        for stem in dict.fromkeys(stems):
             found = self._by_stem.get(stem.casefold(), [])
             if self._beside_images and not stem.endswith(_MARK):
                 found = [path for path in found if path.suffix.lower() in READ_SUFFIXES]
             if len(found) > 1:  # Microscopes leave notes and tables named after their images.
-                found = [
-                    p for p in found if p.suffix.lower() in IMAGE_SUFFIXES or holds_contours(p)
-                ]
+                found = [p for p in found if is_image(p) or holds_contours(p)]
             if len(found) > 1:
                 names = " and ".join(path.name for path in found)
                 raise InputError(f"Both {names} could be its seeds. Move one away.")
@@ -63,10 +69,11 @@ class Folder:
         )
 
 
-def _files(folder: Path, suffixes: tuple[str, ...]) -> list[Path]:
+def _files(folder: Path) -> list[Path]:
+    """With zarr folders, which count as files."""
     with naming("read", folder):
         return sorted(
             path
             for path in folder.iterdir()
-            if path.suffix.lower() in suffixes and path.name[0] != "." and not path.is_dir()
+            if path.name[0] != "." and (not path.is_dir() or is_image(path))
         )

@@ -10,12 +10,14 @@ import tifffile
 import napari_adaptive_snake as nas
 
 from ..core.errors import InputError
+from ..core.formats import notices
 from ..core.formats.disk import replacing
 from ..core.formats.settings_file import MEMBER, new_record
 from ..core.settings import PARAMETERS
 from . import flags
-from .images import open_image
 from .outputs import TIFF, check_output
+from .reading import Reading
+from .segment import print_notes
 
 SUMMARY = "Write an image's contour strength, curvature and metric as a TIFF."
 _SCALARS = ("strength", "curvature", "mu1", "mu2", "edge_length")
@@ -24,7 +26,7 @@ CHANNELS = (*_SCALARS, "normal_row", "normal_column")
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.usage = "%(prog)s IMAGE [--output FILE] [options]"
-    parser.add_argument("image", type=Path, metavar="IMAGE", help="TIFF, PNG, JPEG, BMP or .npy.")
+    parser.add_argument("image", type=Path, metavar="IMAGE", help=flags.IMAGE_HELP)
     parser.add_argument(
         "--output",
         type=Path,
@@ -32,7 +34,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help=f"A TIFF with the channels {', '.join(CHANNELS)}. (default: the image's name with "
         "_metric.tif, in the current folder)",
     )
-    flags.add_channel_and_plane(
+    flags.add_reading(
         parser, "The plane of a stack, counted from 0; for time and depth, two such as 2,5."
     )
     flags.add_settings(parser, [name for name, p in PARAMETERS.items() if p.group != "snake"])
@@ -41,15 +43,20 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     output = arguments.output or Path(f"{arguments.image.stem}_metric.tif")
     check_output(output, TIFF, [arguments.image, arguments.settings])
-    settings = flags.chosen_settings(arguments)
-    stack = open_image(arguments.image, arguments.channel)
+    settings, reading = flags.chosen_settings(arguments), Reading.of(arguments)
+    with notices.collected() as warnings:
+        stack = reading.open(arguments.image)
+    check_output(output, TIFF, stack.source.companions)
+    settings = reading.settings_for(stack, settings)
     plane = arguments.plane if isinstance(arguments.plane, tuple) else ()
     if stack.planes and not plane:
         first = ",".join("0" * len(stack.planes))
         raise InputError(f"The image is a stack. Choose one plane, such as --plane {first}.")
     stack.check(plane, "--plane names")
 
-    field = nas.compute_metric(stack.data[plane], settings=settings)
+    field = nas.compute_metric(
+        stack.plane(plane), settings=settings, channel_axis=stack.channel_axis
+    )
     channels = [*(getattr(field, name) for name in _SCALARS), *np.moveaxis(field.normal, -1, 0)]
     record = json.dumps({MEMBER: new_record(field.settings)}, indent=2)
     with replacing(output) as stream:
@@ -61,5 +68,6 @@ def run(arguments: argparse.Namespace) -> int:
             imagej=True,
             metadata={"axes": "CYX", "mode": "grayscale", "Labels": list(CHANNELS), "Info": record},
         )
+    print_notes(warnings, reading.hint(stack, settings))
     print(f"Wrote {output}")
     return 0

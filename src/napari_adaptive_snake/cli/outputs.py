@@ -4,16 +4,8 @@ from collections.abc import Sequence
 from dataclasses import astuple, dataclass
 from pathlib import Path
 
-import numpy as np
-import PIL.Image
-import tifffile
-
-from ..core.contour import Contour
 from ..core.errors import InputError
 from ..core.formats import WRITE_SUFFIXES
-from ..core.formats.disk import replacing
-from ..core.raster import to_labels
-from .images import Plane, Stack
 
 TIFF = (".tif", ".tiff")
 _SUFFIXES = WRITE_SUFFIXES, (*TIFF, ".png"), (".csv", ".tsv", ".txt"), (".png", ".jpg", ".jpeg")
@@ -39,7 +31,9 @@ class Outputs:
 
 
 def check_output(path: Path, suffixes: Sequence[str], inputs: Sequence[Path | None]) -> None:
-    if any(source and same_file(path, source) for source in inputs):
+    # A zarr image is a folder, and whatever lies in it is part of it.
+    around = set(map(identity, [path, *path.resolve().parents]))
+    if any(source and identity(source) in around for source in inputs):
         raise InputError(f"{path} is an input, and would be overwritten. Choose another name.")
     if path.suffix.lower() not in suffixes:
         raise InputError(f"Cannot write {path}: Its name must end in {', '.join(suffixes)}.")
@@ -48,36 +42,13 @@ def check_output(path: Path, suffixes: Sequence[str], inputs: Sequence[Path | No
 
 
 def same_file(first: Path, second: Path) -> bool:
+    return identity(first) == identity(second)
+
+
+def identity(path: Path) -> object:
+    """The same for every name and link of a file, whether or not it exists yet."""
     try:
-        return first.samefile(second)
+        stat = path.stat()
     except OSError:
-        return first.resolve() == second.resolve()
-
-
-def check_labels(path: Path, stack: Stack, largest: int) -> None:
-    if path.suffix.lower() == ".png" and (stack.planes or largest >= 2**16):
-        raise InputError(f"Cannot write {path}: A PNG holds one plane of 16 bits. Use .tif.")
-
-
-def write_labels(path: Path, stack: Stack, outlines: dict[Plane, list[Contour]]) -> None:
-    """A label image of the stack's shape, made one plane at a time."""
-    largest = max((c.label for contours in outlines.values() for c in contours), default=0)
-    dtype = np.dtype(np.uint16 if largest < 2**16 else np.uint32)
-    planes = (
-        to_labels(outlines.get(plane, []), stack.shape).astype(dtype)
-        for plane in np.ndindex(stack.planes)
-    )
-    with replacing(path) as stream:
-        if path.suffix.lower() == ".png":
-            PIL.Image.fromarray(next(planes)).save(stream, "PNG")
-            return
-        tifffile.imwrite(
-            stream,
-            planes,
-            shape=stack.planes + stack.shape,
-            dtype=dtype,
-            photometric="minisblack",
-            compression="zlib",
-            imagej=dtype == np.uint16 and len(stack.planes) <= 2,
-            metadata={"axes": f"{stack.axes or stack.names}YX"},
-        )
+        return path.resolve()
+    return (stat.st_dev, stat.st_ino) if stat.st_ino else path.resolve()

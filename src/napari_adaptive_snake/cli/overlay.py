@@ -2,19 +2,22 @@
 
 import colorsys
 import math
+from functools import reduce
+from itertools import cycle
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from PIL import Image, ImageDraw
 
 from ..core.contour import Contour
+from ..core.formats.axes import Plane, spell
 from ..core.formats.disk import replacing
-from .images import Plane, Stack, spell
+from ..core.formats.images import Stack
 
 _SMALLEST, _LARGEST = 1024, 2048  # The longer side of the picture.
 _MOST_PLANES = 16
 _OVERSAMPLING = 2  # Pillow's lines are jagged, so they are drawn larger and reduced.
+_TINTS = ((0, 1, 0), (1, 0, 1), (0, 1, 1), (1, 1, 0), (1, 0, 0), (0, 0, 1))
 _GOLDEN = (math.sqrt(5) - 1) / 2
 
 
@@ -39,7 +42,9 @@ def _tile(stack: Stack, plane: Plane, contours: list[Contour], side: int) -> Ima
     stride = max(1, int(shape.max()) // side)
     # The middle pixel of each block stands for it, so that image and outlines stay aligned.
     down, right = (slice(min(stride, length) // 2, None, stride) for length in stack.shape)
-    picture = Image.fromarray(_as_bytes(stack.data[plane][down, right])).convert("RGB")
+    pixels = np.asarray(stack.plane(plane)[down, right])
+    shown = _as_bytes(pixels) if stack.channel_axis is None else _composite(pixels)
+    picture = Image.fromarray(shown).convert("RGB")
     picture = picture.resize((int(size[1]), int(size[0])), Image.Resampling.NEAREST)
 
     pen = ImageDraw.Draw(picture)
@@ -54,13 +59,19 @@ def _tile(stack: Stack, plane: Plane, contours: list[Contour], side: int) -> Ima
     return picture.reduce(_OVERSAMPLING)
 
 
-def _as_bytes(window: Any) -> np.ndarray:
+def _composite(channels: np.ndarray) -> np.ndarray:
+    """Each channel in a colour of its own, with its own contrast."""
+    layers = [
+        _as_bytes(channels[..., index])[..., None] * np.array(tint, np.uint8)
+        for index, tint in zip(range(channels.shape[2]), cycle(_TINTS))
+    ]
+    return reduce(np.maximum, layers)
+
+
+def _as_bytes(pixels: np.ndarray) -> np.ndarray:
     """Stretch the contrast, ignoring hot and missing pixels. Photographs stay as they are."""
-    pixels = np.asarray(window)
-    if pixels.ndim == 3:
-        pixels = pixels[..., :3]
-        if pixels.dtype == np.uint8:
-            return pixels
+    if pixels.ndim == 3 and pixels.dtype == np.uint8:
+        return pixels
     pixels = pixels.astype(float)
     finite = pixels[np.isfinite(pixels)]
     low, high = np.quantile(finite, (0.001, 0.999)) if finite.size else (0, 1)

@@ -19,10 +19,14 @@ def fingerprint(job: Job) -> str:
     The image is judged by its size and date, since reading them all again would take long.
     """
     with naming("read", job.image):
-        image = job.image.stat()
-    with naming("read", job.seeds), job.seeds.open("rb") as seeds:
-        digest = hashlib.file_digest(seeds, "sha256")
-    facts = [_release(), image.st_size, image.st_mtime_ns, job.channel, job.plane]
+        image = _stamps(job.image)
+    with naming("read", job.seeds):
+        if job.seeds.is_dir():
+            digest = hashlib.sha256(json.dumps(_stamps(job.seeds)).encode())
+        else:
+            with job.seeds.open("rb") as seeds:
+                digest = hashlib.file_digest(seeds, "sha256")
+    facts = [_release(), image, asdict(job.reading)]
     digest.update(json.dumps([*facts, asdict(job.settings)]).encode())
     return digest.hexdigest()
 
@@ -41,10 +45,16 @@ def load(path: Path, job: Job, mark: str) -> Report | None:
         if receipt["fingerprint"] != mark or not set(_outputs(job)) <= set(receipt["outputs"]):
             return None
         table = {name: np.array(cells, dtype) for name, (dtype, cells) in receipt["table"].items()}
-        report = Report(receipt["objects"], receipt["warnings"], table)
+        report = Report(receipt["objects"], receipt["warnings"], table, receipt["hint"])
     except (OSError, ValueError, KeyError, TypeError):
         return None
     return report if all(output.is_file() for output in job.outputs.paths) else None
+
+
+def _stamps(path: Path) -> list[tuple[int, int]]:
+    """The size and date of a file, or of each in a zarr folder."""
+    files = sorted(path.rglob("*")) if path.is_dir() else [path]
+    return [(stat.st_size, stat.st_mtime_ns) for stat in map(Path.stat, files)]
 
 
 def _outputs(job: Job) -> list[str]:

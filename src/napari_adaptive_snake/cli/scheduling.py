@@ -1,15 +1,19 @@
 """Run independent tasks with Dask, on this computer's cores or on a cluster."""
 
+import multiprocessing
 import os
 import signal
 import sys
+import threading
 from collections.abc import Callable, Iterator, Mapping
-from concurrent.futures import BrokenExecutor
-from contextlib import contextmanager
+from concurrent.futures import BrokenExecutor, ProcessPoolExecutor
+from contextlib import contextmanager, nullcontext, suppress
 from functools import partial
+from multiprocessing.pool import ThreadPool
 from typing import Any
 
 from ..core.errors import InputError
+from ..core.formats.disk import discard_drafts
 
 Tasks = Mapping[str, Callable[[], Any]]
 Done = Callable[[str, Any], None]
@@ -41,9 +45,8 @@ def scheduler(address: str | None, workers: int | None) -> Iterator[Callable[[Ta
 
 def _run_here(workers: int | None, tasks: Tasks, done: Done) -> None:
     """On small images most of the time is Python's, so only processes fill the cores."""
-    import dask.multiprocessing
+    import dask.local
     import dask.system
-    import dask.threaded
 
     graph = {("segment", name): (task,) for name, task in tasks.items()}
     waiting = set(tasks)
@@ -53,25 +56,66 @@ def _run_here(workers: int | None, tasks: Tasks, done: Done) -> None:
         done(key[1], result)
 
     workers = max(1, min(workers or dask.system.CPU_COUNT, len(tasks)))
-    get: Callable[..., Any] = dask.threaded.get
-    if workers > 1 and len(tasks) > _TOO_FEW_FOR_PROCESSES:
-        from ..core import warmup
-
-        if not warmup.is_compiled():
-            warmup.warm_up()  # Once, and not in every process.
-        start = partial(_start_process, max(1, dask.system.CPU_COUNT // workers))
-        get = partial(dask.multiprocessing.get, chunksize=1, initializer=start)
+    place: Any = nullcontext(dask.local.get_sync)
+    if workers > 1:
+        place = (_processes if len(tasks) > _TOO_FEW_FOR_PROCESSES else _threads)(workers)
     try:
-        get(graph, list(graph), num_workers=workers, callbacks=[(None, None, None, finished, None)])
+        with place as get:
+            get(graph, list(graph), callbacks=[(None, None, None, finished, None)])
     except BrokenExecutor:
         for name in sorted(waiting):
             done(name, InputError("A worker died, perhaps out of memory. Rerun with --workers 1."))
 
 
-def _start_process(threads: int) -> None:
+@contextmanager
+def _threads(workers: int) -> Iterator[Callable[..., Any]]:
+    """These are daemons, so an interrupted batch does not wait for the images in hand."""
+    import dask.threaded
+
+    try:
+        with ThreadPool(workers) as pool:
+            yield partial(dask.threaded.get, pool=pool)
+    except KeyboardInterrupt:
+        discard_drafts()
+        raise
+
+
+@contextmanager
+def _processes(workers: int) -> Iterator[Callable[..., Any]]:
+    """Each lives only while this process holds a pipe open, so none outlasts it however it ends."""
+    import dask.multiprocessing
+    import dask.system
+
+    from ..core import warmup
+
+    if not warmup.is_compiled():
+        warmup.warm_up()  # Once, and not in every process.
+    context = multiprocessing.get_context("spawn")
+    watched, held = context.Pipe(duplex=False)
+    threads = max(1, dask.system.CPU_COUNT // workers)
+    pool = ProcessPoolExecutor(workers, context, _start_process, (threads, watched))
+    with watched, held:
+        try:
+            yield partial(dask.multiprocessing.get, pool=pool, chunksize=1)
+        except BaseException:
+            held.close()
+            raise
+        finally:
+            pool.shutdown(cancel_futures=True)
+
+
+def _start_process(threads: int, parent: Any) -> None:
     """Take a fair share of the cores, and leave Ctrl-C to the parent."""
     os.environ.setdefault("NUMBA_NUM_THREADS", str(threads))
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=_end_with, args=(parent,), daemon=True).start()
+
+
+def _end_with(parent: Any) -> None:
+    with suppress(EOFError, OSError):
+        parent.recv_bytes()
+    discard_drafts()
+    os._exit(1)
 
 
 def _run_on_cluster(client: Any, tasks: Tasks, done: Done) -> None:

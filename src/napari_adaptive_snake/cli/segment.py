@@ -2,12 +2,14 @@
 
 import argparse
 import sys
+from collections.abc import Iterable
 from pathlib import Path
 
-from ..core.formats import WRITE_SUFFIXES
+from ..core.formats import COCO, WRITE_SUFFIXES
 from . import flags
 from .job import Job, Report, counted
 from .outputs import Outputs
+from .reading import Reading
 from .seeds import PLANE_HELP
 
 SUMMARY = "Outline the seeded objects of one image."
@@ -15,16 +17,16 @@ SUMMARY = "Outline the seeded objects of one image."
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.usage = "%(prog)s IMAGE --seeds FILE --output FILE [options]"
-    parser.add_argument("image", type=Path, metavar="IMAGE", help="TIFF, PNG, JPEG, BMP or .npy.")
+    parser.add_argument("image", type=Path, metavar="IMAGE", help=flags.IMAGE_HELP)
     for flag, required, text in (
         ("--seeds", True, "Shapes or points from napari, ImageJ or QuPath, or a label image."),
-        ("--output", True, f"The outlines: {', '.join(WRITE_SUFFIXES)}."),
+        ("--output", True, f"The outlines: {', '.join(WRITE_SUFFIXES)} or {COCO}."),
         ("--labels", False, "Also write a label image: .tif or .png."),
         ("--measurements", False, "Also write a table with a row per object: .csv or .tsv."),
         ("--overlay", False, "Also write a picture of the outlines on the image: .png or .jpg."),
     ):
         parser.add_argument(flag, type=Path, required=required, metavar="FILE", help=text)
-    flags.add_channel_and_plane(parser, PLANE_HELP)
+    flags.add_reading(parser, PLANE_HELP)
     flags.add_settings(parser)
 
 
@@ -32,16 +34,21 @@ def run(arguments: argparse.Namespace) -> int:
     outputs = Outputs(arguments.output, arguments.labels, arguments.measurements, arguments.overlay)
     outputs.check([arguments.settings])
     settings = flags.chosen_settings(arguments)
-    job = Job(
-        arguments.image, arguments.seeds, outputs, settings, arguments.channel, arguments.plane
-    )
+    job = Job(arguments.image, arguments.seeds, outputs, settings, Reading.of(arguments))
     print_report(job.run(), outputs)
     return 0
 
 
 def print_report(report: Report, outputs: Outputs) -> None:
-    for warning in report.warnings:
-        print(f"adaptive-snake: warning: {warning}", file=sys.stderr)
-    print(f"Outlined {counted(report.objects, 'object')}.")
+    print_notes(report.warnings, report.hint)
+    size = f", with pixels of {report.pixel_size}" if report.pixel_size else ""
+    print(f"Outlined {counted(report.objects, 'object')}{size}.")
     for path in outputs.paths:
         print(f"Wrote {path}")
+
+
+def print_notes(warnings: Iterable[str], hint: str) -> None:
+    for warning in warnings:
+        print(f"adaptive-snake: warning: {warning}", file=sys.stderr)
+    if hint:
+        print(f"adaptive-snake: hint: {hint}", file=sys.stderr)

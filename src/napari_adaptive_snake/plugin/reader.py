@@ -2,16 +2,20 @@
 
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import napari
-from napari.layers import Image
+from napari.utils.notifications import show_warning
 
 from ..core.contour import Contour
 from ..core.errors import InputError
-from ..core.formats import holds_contours, read_contours, read_settings
-from .layers.convert import LayerData, role_of, tag, to_points, to_shapes
+from ..core.formats import holds_contours, notices, read_settings
+from ..core.formats.axes import Position
+from ..core.formats.contour_files import read_onto
+from ..core.formats.drawing import Canvas
+from .axes import canvas_of, image_layers, picture_axes
+from .layers.convert import LayerData, tag, to_points, to_shapes
 from .layers.grid import Axes, placement
 
 
@@ -22,41 +26,52 @@ def get_reader(path: str | list[str]) -> Callable[[str | list[str]], list[LayerD
 
 def read_layers(path: str | list[str]) -> list[LayerData]:
     """Files count in pixels, so their layers take the scale and position of the open image."""
-    image = _open_image()
-    return [layer for file in _listed(path) for layer in _read(Path(file), image)]
+    image = next(iter(image_layers()), None)
+    with notices.collected() as warnings:
+        layers = [layer for file in _listed(path) for layer in _read(Path(file), image)]
+    for warning in warnings:
+        show_warning(warning)
+    return layers
 
 
 def _read(path: Path, image: Any) -> list[LayerData]:
-    stack_axes = None if image is None else {3: "Z", 4: "TZ"}.get(image.ndim)
     groups: dict[tuple[bool, int], list[Contour]] = {}
-    for contour in read_contours(path, axes=stack_axes):
+    for contour in _contours(path, image):
         groups.setdefault((len(contour.points) == 1, len(contour.plane)), []).append(contour)
     if not groups:
         raise InputError(f"{path.name} holds no outlines or points.")
     settings = None
-    if path.suffix.lower().endswith("json"):
+    if path.name.lower().endswith(("json", "json.gz")):
         with suppress(InputError):  # Only our own files have them.
             settings = read_settings(path)
 
     layers = []
     for (are_points, depth), contours in sorted(groups.items()):
-        axes = Axes.last_two(depth + 2)
+        fits = image is not None and image.ndim == depth + 2
+        axes = Axes(depth + 2, picture_axes(image)) if fits else Axes.last_two(depth + 2)
         data, options, kind = (to_points if are_points else to_shapes)(contours, axes)
         options["name"] = path.stem + (" points" if are_points and len(groups) > 1 else "")
-        options["metadata"] = tag("outlines", settings)
+        options["metadata"] = tag(
+            "outlines", settings, **({} if are_points else {"contours": contours})
+        )
         if image is not None and image.ndim >= axes.ndim:
             options |= placement(image, axes.ndim)
         layers.append((data, options, kind))
     return layers
 
 
-def _open_image() -> Any:
-    """The selected image, or else the top one."""
-    viewer = napari.current_viewer()
-    if viewer is None:
-        return None
-    layers = [viewer.layers.selection.active, *list(viewer.layers)[::-1]]
-    return next((x for x in layers if isinstance(x, Image) and not role_of(x.metadata)), None)
+def _contours(path: Path, image: Any) -> list[Contour]:
+    canvas = Canvas() if image is None else canvas_of(image)
+    if image is None or image.ndim == 2:
+        # Contours from a stack keep their planes, on a slider of their own.
+        pages = canvas.axes if canvas.axes and canvas.axes.names else None
+        return read_onto(path, replace(canvas, axes=pages))
+    contours = read_onto(path, canvas)
+    if canvas.axes and picture_axes(image) != (image.ndim - 2, image.ndim - 1):
+        # napari lines layers up by their last axes, so here a contour needs an index for each.
+        first = canvas.axes.plane_at(Position(0, 0, canvas.axes.channel)) or ()
+        return [contour if contour.plane else replace(contour, plane=first) for contour in contours]
+    return contours
 
 
 def _listed(path: str | list[str]) -> list[str]:

@@ -1,47 +1,111 @@
-"""napari's writer: Shapes and Points layers as one contour file, in the layers' own pixels."""
+"""napari's writer: Shapes and Points layers as one contour file, in their image's pixels."""
 
 from dataclasses import replace
 from itertools import combinations
-from typing import Any
 
+import napari
 import numpy as np
+from napari.layers import Image, Points
+from napari.utils.notifications import show_warning
 
 from ..core.contour import Contour
 from ..core.errors import InputError
-from ..core.formats import write_contours
+from ..core.formats import notices, write_contours
+from ..core.formats.drawing import Canvas
+from ..core.settings import Settings
+from .axes import canvas_of, image_layers, picture_axes
 from .layers.convert import LayerData, from_shapes, identify, recorded_settings
-from .layers.grid import Axes
+from .layers.grid import Axes, world_matrix
+
+_PLACEMENT = ("scale", "translate", "rotate", "shear", "affine")
 
 
 def write_layers(path: str, layers: list[LayerData]) -> list[str]:
     """Save the layers together. Where their labels clash, later layers are numbered on."""
+    filled = [layer for layer in layers if len(layer[0])]
+    image = _image_under(filled[0]) if filled else None
     contours: list[Contour] = []
-    for data, state, kind in layers:
-        own = _contours(data, state, kind)
+    upright = True
+    for layer in filled:
+        own, axes = _contours(layer, image)
+        upright &= axes.displayed == _picture(axes.ndim, image)
         taken = {contour.label for contour in contours}
         shift = max(taken) if taken & {contour.label for contour in own} else 0
         contours += [replace(contour, label=contour.label + shift) for contour in own]
     if not contours:
         raise InputError("There is nothing to save: the selected layers are empty.")
     recorded = {recorded_settings(state.get("metadata", {})) for _, state, _ in layers} - {None}
-    write_contours(path, contours, settings=recorded.pop() if len(recorded) == 1 else None)
+    if not upright:
+        show_warning(
+            "These shapes were drawn with the axes rolled, which the file cannot record. To open "
+            "them in the same place, label the two axes of that view y and x."
+        )
+    save(path, contours, recorded.pop() if len(recorded) == 1 else None, image if upright else None)
     return [path]
 
 
-def _contours(data: Any, state: dict[str, Any], kind: str) -> list[Contour]:
-    if not len(data):
-        return []
-    shapes = list(np.asarray(data)[:, None] if kind == "points" else data)
+def save(
+    path: str, contours: list[Contour], settings: Settings | None, image: Image | None
+) -> None:
+    """Write contours that are in an image's pixels, with what it knows of their planes."""
+    canvas = Canvas() if image is None else canvas_of(image)
+    with notices.collected() as warnings:
+        write_contours(
+            path,
+            contours,
+            settings=settings,
+            axes=canvas.axes,
+            image=canvas.name,
+            shape=canvas.shape,
+        )
+    for warning in warnings:
+        show_warning(warning)
+
+
+def _image_under(layer: LayerData) -> Image | None:
+    """The image on whose pixels the layer lies, or else the one on which the file would open."""
+    images = image_layers()
+    on_grid = (image for image in images if _to_pixels(layer, image) is None)
+    return next(on_grid, images[0] if images else None)
+
+
+def _to_pixels(layer: LayerData, image: Image) -> np.ndarray | None:
+    """The matrix from the layer's data to the image's, along the last axes. None if they agree."""
+    data, state, _ = layer
+    ndim = np.shape(data[0])[-1]
+    own = world_matrix(Points(ndim=ndim, **{key: state[key] for key in _PLACEMENT if key in state}))
+    theirs, shared = world_matrix(image), min(ndim, image.ndim)
+    own, theirs = (matrix[-shared - 1 :, -shared - 1 :] for matrix in (own, theirs))
+    # From 0.7 on, napari draws layers to scale if all their units can be converted.
+    if getattr(getattr(napari.current_viewer(), "layers", None), "units", None) is not None:
+        units = zip(state.get("units", image.units)[-shared:], image.units[-shared:], strict=True)
+        own[:-1] *= [[(1 * unit).to(wanted).magnitude] for unit, wanted in units]
+    matrix = np.linalg.solve(theirs, own)
+    return None if np.allclose(matrix, np.eye(shared + 1), rtol=0, atol=1e-9) else matrix
+
+
+def _contours(layer: LayerData, image: Image | None) -> tuple[list[Contour], Axes]:
+    data, state, kind = layer
+    shapes = [np.array(shape, float, ndmin=2) for shape in data]
+    if image is not None and (matrix := _to_pixels(layer, image)) is not None:
+        for shape in shapes:
+            last = shape[:, 1 - len(matrix) :]
+            last[:] = (last @ matrix[:-1, :-1].T + matrix[:-1, -1]).round(9)
     kinds = ["point"] * len(shapes) if kind == "points" else state["shape_type"]
     identities = identify(len(shapes), state.get("features", {}), state.get("metadata", {}))
-    converted = from_shapes(shapes, kinds, identities, _flat_axes(shapes, state.get("name", "")))
-    return [contour for contours in converted for contour in contours]
+    axes = _flat_axes(shapes, state.get("name", ""), image)
+    converted = from_shapes(shapes, kinds, identities, axes)
+    return [contour for contours in converted for contour in contours], axes
 
 
-def _flat_axes(shapes: list[np.ndarray], name: str) -> Axes:
-    """The axes that all the shapes were drawn in: the last two, unless they were rolled."""
+def _picture(ndim: int, image: Image | None) -> tuple[int, int]:
+    return picture_axes(image) if image is not None and image.ndim == ndim else (ndim - 2, ndim - 1)
+
+
+def _flat_axes(shapes: list[np.ndarray], name: str, image: Image | None) -> Axes:
+    """The axes that all the shapes were drawn in: rows and columns, unless they were rolled."""
     ndim = shapes[0].shape[1]
-    for displayed in reversed(list(combinations(range(ndim), 2))):
+    for displayed in _picture(ndim, image), *reversed(list(combinations(range(ndim), 2))):
         axes = Axes(ndim, displayed)
         if all(axes.plane_of(vertices) is not None for vertices in shapes):
             return axes

@@ -1,6 +1,7 @@
-"""Contours, settings and tables to and from files. Nothing here needs numba, napari or Qt."""
+"""Images, contours, settings and tables in files. Nothing here needs numba, napari or Qt."""
 
 from .contour_files import (
+    COCO,
     READ_SUFFIXES,
     WRITE_SUFFIXES,
     holds_contours,
@@ -11,6 +12,7 @@ from .settings_file import read_settings, write_settings
 from .table_writer import write_table
 
 __all__ = [
+    "COCO",
     "READ_SUFFIXES",
     "WRITE_SUFFIXES",
     "holds_contours",

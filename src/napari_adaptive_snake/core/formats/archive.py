@@ -14,6 +14,8 @@ from roifile import ImagejRoi
 from ..contour import Contour
 from ..errors import InputError
 from . import geojson, imagej, limits
+from .drawing import Canvas, Shape
+from .text import decode, parse_json
 
 # What zipfile raises for damage, for a password and for a method that it lacks.
 _FAULTS = (
@@ -34,12 +36,14 @@ def recognises(path: Path, excerpt: bytes) -> bool:
         return excerpt.startswith(b"PK") and name.lower().endswith(_SUFFIXES)
 
 
-def read(data: bytes, axes: str | None) -> Iterator[Contour]:
+def read(data: bytes, canvas: Canvas) -> Iterator[Shape]:
     members = _unpack(data)
     rois = [(name.stem, _roi(name, body)) for name, body in members if _is_roi(name)]
     if len(members) > max(len(rois), 1):
         raise InputError("It holds a GeoJSON file among other contours. Unpack it first.")
-    return imagej.read(rois, axes) if rois or not members else geojson.read(members[0][1], axes)
+    if rois or not members:
+        return imagej.read(rois, canvas)
+    return geojson.read(parse_json(decode(members[0][1])))
 
 
 def _is_roi(name: PurePosixPath) -> bool:
@@ -59,10 +63,7 @@ def _unpack(data: bytes) -> list[tuple[PurePosixPath, bytes]]:
             members = _members(archive)
             if archive.infolist() and not members:
                 raise InputError("It holds no .roi or .geojson files.")
-            if sum(member.file_size for member in members) > limits.UNPACKED_BYTES:
-                raise InputError(
-                    f"It unpacks to more than {limits.UNPACKED_BYTES // 10**6} MB, the limit."
-                )
+            limits.check_unpacked(sum(member.file_size for member in members))
             # One byte past the stated size reaches the end, where the checksum is tested.
             return [(_name(m), archive.open(m).read(m.file_size + 1)) for m in members]
     except InputError:
@@ -88,12 +89,12 @@ def _name(member: ZipInfo) -> PurePosixPath:
     return PurePosixPath(member.filename.replace("\\", "/"))
 
 
-def write(contours: list[Contour]) -> bytes:
+def write(contours: list[Contour], canvas: Canvas) -> bytes:
     """A RoiSet. Its members have distinct names that are safe to unpack, and no date."""
     buffer = io.BytesIO()
     taken: set[str] = set()
     with ZipFile(buffer, "w") as archive:
-        for number, (name, data) in enumerate(imagej.write_all(contours), 1):
+        for number, (name, data) in enumerate(imagej.write_all(contours, canvas), 1):
             stem = re.sub(r'^[. ]|[\x00-\x1f<>:"/\\|?*]', "_", name)[:60]
             while stem.casefold() in taken:
                 stem += f" ({number})"

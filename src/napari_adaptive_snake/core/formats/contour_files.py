@@ -1,7 +1,6 @@
-"""Choose the format of a contour file by its extension."""
+"""Choose the format of a contour file by its extension, and then by what it holds."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import replace
 from itertools import count
 from pathlib import Path
 
@@ -9,26 +8,36 @@ from ..contour import Contour
 from ..errors import InputError
 from ..polygons import listed, numbered
 from ..settings import Settings
-from . import archive, geojson, imagej, limits, table_reader, table_writer
-from .disk import PathLike, naming, read_bytes, replacing
+from . import archive, cellpose, coco, geojson, imagej, labelme, limits, table_reader, table_writer
+from .axes import Indices, Position, StackAxes, planes_of
+from .disk import PathLike, naming, read_bytes, read_start, replacing
+from .drawing import Canvas, Shape
+from .text import decode, parse_json
 
 _JSON, _TABLES = (".geojson", ".json"), (".csv", ".tsv", ".txt")
-READ_SUFFIXES = (*_JSON, ".roi", ".zip", *_TABLES)
-WRITE_SUFFIXES = READ_SUFFIXES
+_PLAIN = (*_JSON, ".roi", ".zip", *_TABLES)
+COCO = ".coco.json"
+READ_SUFFIXES = (*_PLAIN, ".gz")
+WRITE_SUFFIXES = _PLAIN
 
 _EXCERPT = 1 << 16
 
 
-def read_contours(path: PathLike, *, axes: str | None = None) -> list[Contour]:
-    """Read outlines, paths and points from an ImageJ, GeoJSON or table file.
+def read_contours(
+    path: PathLike, *, axes: str | StackAxes | None = None, image: str | None = None
+) -> list[Contour]:
+    """Read outlines, paths and points: ImageJ, GeoJSON, COCO, LabelMe, Cellpose or a table.
 
     Parameters
     ----------
     path : path
-        Ends in .geojson, .json, .roi, .zip, .csv, .tsv or .txt.
-    axes : {"T", "Z", "TZ"}, optional
-        The axes that the image has before rows and columns. ImageJ and QuPath store both a time
-        and a depth; by default, a plane has those on which some object is past the first index.
+        Ends in .geojson, .json, .roi, .zip, .csv, .tsv or .txt, and perhaps then in .gz.
+    axes : str, optional
+        The axes that the image has before rows and columns, such as "Z", "TZ" or "TZC". ImageJ
+        and QuPath store both a time and a depth; by default, a plane has those on which some
+        object is past the first index.
+    image : str, optional
+        The image's file name, if the file holds the contours of several images.
 
     Returns
     -------
@@ -41,13 +50,26 @@ def read_contours(path: PathLike, *, axes: str | None = None) -> list[Contour]:
         If the file is missing, foreign, damaged, ambiguous or past a limit.
     """
     with naming("read", path):
-        _check_axes(axes)
-        contours, vertices = [], 0
-        for contour in _parse(suffix_of(path), read_bytes(Path(path)), axes):
-            vertices += len(contour.points)
+        canvas = Canvas(StackAxes.parse(axes), image)
+    return read_onto(path, canvas)
+
+
+def read_onto(path: PathLike, canvas: Canvas, *, implied_planes: bool = True) -> list[Contour]:
+    """Without `implied_planes`, a QuPath file that names no plane gives none, not the first."""
+    with naming("read", path):
+        shapes, vertices = [], 0
+        for shape in _parse(Path(path), canvas):
+            vertices += len(shape.points)
             limits.check_vertices(vertices)
-            contours.append(contour)
-        return _labelled(contours)
+            shapes.append(shape)
+        places = [shape.place for shape in shapes]
+        if not implied_planes:
+            places = [Indices() if isinstance(p, Position) and p.implied else p for p in places]
+        planes = planes_of(places, canvas.axes)
+        return [
+            Contour(*s[:3], label, name=s.name, category=s.category, plane=plane, parent=s.parent)
+            for s, label, plane in zip(shapes, _labels(shapes), planes, strict=True)
+        ]
 
 
 def write_contours(
@@ -55,7 +77,9 @@ def write_contours(
     contours: Iterable[Contour],
     *,
     settings: Settings | None = None,
-    axes: str | None = None,
+    axes: str | StackAxes | None = None,
+    image: str | None = None,
+    shape: tuple[int, int] | None = None,
 ) -> None:
     """Write contours in the format that the extension names. GeoJSON keeps everything.
 
@@ -64,22 +88,27 @@ def write_contours(
     Parameters
     ----------
     path : path
-        Ends in .geojson, .json, .roi, .zip, .csv, .tsv or .txt.
+        Ends in .geojson, .json, .coco.json, .roi, .zip, .csv, .tsv or .txt.
     contours : iterable of Contour
     settings : Settings, optional
         Recorded in GeoJSON. The other formats have no place for them.
-    axes : {"T", "Z", "TZ"}, optional
-        The axes that the planes index. QuPath takes a lone index as depth unless this is "T".
+    axes : str, optional
+        The axes that the planes index, such as "T" or "ZC". By default a lone index is depth,
+        and two are time and depth.
+    image, shape : str and (rows, columns), optional
+        The image's file name and size, which COCO records.
     """
     with naming("write", path):
-        _check_axes(axes)
-        suffix, contours = suffix_of(path), _writable(contours)
-        if suffix in _JSON:
-            data = geojson.write(contours, settings, axes)
+        canvas = Canvas(StackAxes.parse(axes), image, shape)
+        suffix, contours = _suffix(Path(path), WRITE_SUFFIXES), _writable(contours)
+        if f".{Path(path).name.lower()}".endswith(COCO):
+            data = coco.write(contours, canvas)
+        elif suffix in _JSON:
+            data = geojson.write(contours, settings, canvas)
         elif suffix in _TABLES:
-            data = table_writer.write(contours, suffix)
+            data = table_writer.write(contours, suffix, canvas)
         else:
-            data = archive.write(contours) if suffix == ".zip" else imagej.write_one(contours)
+            data = (archive.write if suffix == ".zip" else imagej.write_one)(contours, canvas)
     with replacing(path) as stream:
         stream.write(data)
 
@@ -87,58 +116,60 @@ def write_contours(
 def holds_contours(path: PathLike) -> bool:
     """Whether a file is meant to hold contours, even if it is damaged. Quick; never raises."""
     try:
-        file, suffix = Path(path), suffix_of(path)
+        file = Path(path)
+        suffix = _suffix(_unpacked(file), _PLAIN)
         if not file.is_file():
             return False
         if suffix in (".roi", ".geojson"):
             return True
-        with file.open("rb") as stream:
-            excerpt = stream.read(_EXCERPT)
+        excerpt = read_start(file, _EXCERPT)
         if suffix == ".zip":
             return archive.recognises(file, excerpt)
+        text, whole = decode(excerpt, excerpt=True), len(excerpt) < _EXCERPT
         if suffix == ".json":
-            return geojson.recognises(excerpt)
-        return table_reader.recognises(excerpt, whole=len(excerpt) < _EXCERPT)
+            return any(form.recognises(text) for form in (geojson, coco, labelme))
+        return cellpose.recognises(text, file.name) or table_reader.recognises(text, whole)
     except Exception:  # napari offers us every file that is dropped on it.
         return False
 
 
-def suffix_of(path: PathLike) -> str:
-    suffix = Path(path).suffix.lower()
-    if suffix not in READ_SUFFIXES:
-        raise InputError(f"The name of a contour file ends in one of {', '.join(READ_SUFFIXES)}.")
-    return suffix
+def _unpacked(path: Path) -> Path:
+    return path.with_suffix("") if path.suffix.lower() == ".gz" else path
 
 
-def _check_axes(axes: str | None) -> None:
-    if axes not in (None, "T", "Z", "TZ"):
-        raise InputError(f"axes must be T, Z or TZ; got {axes!r}.")
+def _suffix(path: Path, known: tuple[str, ...]) -> str:
+    if path.suffix.lower() not in known:
+        raise InputError(f"The name of a contour file ends in one of {', '.join(known)}.")
+    return path.suffix.lower()
 
 
-def _parse(suffix: str, data: bytes, axes: str | None) -> Iterator[Contour]:
-    if suffix in _JSON:
-        return geojson.read(data, axes)
-    if suffix in _TABLES:
-        return table_reader.read(data, axes)
+def _parse(path: Path, canvas: Canvas) -> Iterator[Shape]:
+    name = _unpacked(path).name
+    suffix = _suffix(Path(name), _PLAIN)
     if suffix == ".zip":
-        return archive.read(data, axes)
-    return imagej.read([("", imagej.decode(data))], axes)
+        return archive.read(read_bytes(path), canvas)
+    if suffix == ".roi":
+        return imagej.read([(Path(name).stem, imagej.decode(read_bytes(path)))], canvas, lone=True)
+    text = decode(read_bytes(path))
+    if suffix in _TABLES:
+        if cellpose.recognises(text[:_EXCERPT], name):
+            return cellpose.read(text)
+        return table_reader.read(text, name, canvas)
+    document = parse_json(text)
+    if coco.is_coco(document):
+        return coco.read(document, canvas)
+    return labelme.read(document) if labelme.is_labelme(document) else geojson.read(document)
 
 
-def _labelled(contours: list[Contour]) -> list[Contour]:
-    """Number the objects that the file gave no label.
-
-    Parsers mark the parts of such an object with a shared negative label, or a lone part with 0.
-    """
-    taken = {contour.label for contour in contours}
+def _labels(shapes: list[Shape]) -> Iterator[int]:
+    """Number the objects that the file gave no label."""
+    taken = {shape.label for shape in shapes}
     free = (label for label in count(1) if label not in taken)
     given: dict[int, int] = {}
-    for index, contour in enumerate(contours):
-        if contour.label <= 0:
-            if contour.label == 0 or contour.label not in given:
-                given[contour.label] = next(free)
-            contours[index] = replace(contour, label=given[contour.label])
-    return contours
+    for shape in shapes:
+        if shape.label == 0 or (shape.label < 0 and shape.label not in given):
+            given[shape.label] = next(free)
+        yield given.get(shape.label, shape.label)
 
 
 def _writable(contours: Iterable[Contour]) -> list[Contour]:

@@ -1,6 +1,6 @@
-"""How other programs count pixels and planes."""
+"""How other programs count pixels."""
 
-from collections.abc import Collection
+from typing import Any
 
 import numpy as np
 
@@ -8,9 +8,9 @@ from ..errors import InputError
 from . import limits
 
 CORNERS = 0.5
-"""Where the first pixel's centre lies for QuPath and for ImageJ's area selections."""
+"""Where the first pixel's centre lies for QuPath, COCO, LabelMe and ImageJ's areas."""
 CENTRES = 0.0
-"""Where it lies for napari and for ImageJ's lines and points."""
+"""Where it lies for napari, Cellpose and for ImageJ's lines and points."""
 
 
 def from_xy(xy: np.ndarray, origin: float) -> np.ndarray:
@@ -30,21 +30,18 @@ def checked(coordinates: np.ndarray) -> np.ndarray:
     return coordinates
 
 
-def axes_in_use(positions: Collection[tuple[int, int]], axes: str | None) -> list[int]:
-    """Which indices of a file's (time, depth) positions make up a plane.
+def from_pairs(pairs: Any, origin: float) -> np.ndarray:
+    """JSON's list of [x, y] as our (row, column). A third coordinate is left out."""
+    try:
+        xy = np.array(pairs, dtype=float)
+    except (TypeError, ValueError, OverflowError):
+        xy = np.empty(0)
+    if xy.ndim != 2 or xy.shape[1] < 2:
+        raise InputError("Its coordinates are not the [x, y] numbers that make such a shape.")
+    return from_xy(xy[:, :2], origin)
 
-    ImageJ and QuPath give both, whatever the image has. An axis counts if the image is known to
-    have it, or else if some object lies past its first index.
-    """
-    if axes == "TZ":
-        return [0, 1]
-    used = [axis for axis in (0, 1) if any(position[axis] for position in positions)]
-    return used or ([1] if axes else [])
 
-
-def time_and_depth(plane: tuple[int, ...], axes: str | None) -> tuple[int, int]:
-    """A plane as (time, depth). A lone index is depth, unless the image is a time series."""
-    if axes == "T" and len(plane) == 1:
-        return plane[0], 0
-    *_, time, depth = 0, 0, *plane
-    return time, depth
+def json_index(value: Any, what: str) -> int:
+    if not isinstance(value, int | float) or not 0 <= value <= limits.LABEL or value % 1:
+        raise InputError(f"A {what} must be a whole number, 0 or more; got {value!r:.40}.")
+    return int(value)

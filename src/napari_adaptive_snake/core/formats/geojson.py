@@ -5,30 +5,34 @@ import re
 import zlib
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+import shapely
 
 from ..contour import Contour
 from ..errors import InputError
 from ..polygons import by_object
 from ..settings import Settings
 from . import limits
-from .conventions import CORNERS, axes_in_use, from_xy, time_and_depth, to_xy
+from .axes import Indices, Place, Position
+from .conventions import CORNERS, from_pairs, json_index, to_xy
+from .drawing import Canvas, Shape, json_text
 from .settings_file import MEMBER, new_record, record_in
 from .shapes import split_by_kind
-from .text import decode, parse_json
+from .text import parse_json
 
 _SIMPLE = ("Point", "LineString", "Polygon")
 _GEOMETRIES = (*_SIMPLE, *(f"Multi{kind}" for kind in _SIMPLE))
 _TYPES = (*_GEOMETRIES, "GeometryCollection", "Feature", "FeatureCollection")
 _SIGNATURE = re.compile(rf'"type"\s*:\s*"({"|".join(_TYPES)})"|"coordinates"\s*:\s*\[\s*\[')
 
+_EMPTY: tuple[list[Any], ...] = ([], [[]])
+
 _Json = dict[str, Any]
 
 
-def recognises(excerpt: bytes) -> bool:
-    text = decode(excerpt, excerpt=True)
+def recognises(text: str) -> bool:
     try:
         document = parse_json(text)
     except InputError:  # It is damaged, or longer than the excerpt.
@@ -37,46 +41,53 @@ def recognises(excerpt: bytes) -> bool:
     return isinstance(first, dict) and first.get("type") in _TYPES
 
 
-def read(data: bytes, axes: str | None) -> Iterator[Contour]:
-    text = decode(data)
-    limits.check_vertices(text.count("[") // 4)  # Refuses the hopeless before parsing them.
-    document = parse_json(text)
-    ours = record_in(document) is not None
-    shapes = list(_shapes(document, {}, 0))
-    positions = [_position(geometry) for geometry, _ in shapes]
-    used = axes_in_use(positions, axes) if any("plane" in shape for shape, _ in shapes) else []
-    for number, (geometry, properties) in enumerate(shapes):
+class _Item(NamedTuple):
+    """A geometry, the properties of its feature, and what it shares with the rest of its object."""
+
+    geometry: _Json
+    properties: _Json
+    owner: int
+
+
+def read(document: Any) -> Iterator[Shape]:
+    record = record_in(document)
+    items = list(_items(document, {}, 0, 0))
+    any_plane = any("plane" in item.geometry for item in items)
+    for number, (geometry, properties, owner) in enumerate(items, 1):
         try:
             attributes = {
-                "name": _text(properties.get("name")),
+                "label": 0 if geometry["type"] == "MultiPoint" else -owner,
+                "name": json_text(properties.get("name")),
                 "category": _category(properties.get("classification")),
-                "plane": tuple(positions[number][axis] for axis in used),
-            } | (_our_attributes(properties) if ours else {})
-            contours = list(_contours(geometry["type"], geometry.get("coordinates"), attributes))
+                "place": _place(geometry, properties, any_plane),
+            } | (_our_attributes(properties, record) if record else {})
+            shapes = list(_shapes(geometry["type"], geometry.get("coordinates"), attributes))
         except InputError as error:
-            raise InputError(f"In shape {number + 1}: {error}") from None
-        if "label" in attributes or geometry["type"] == "MultiPoint":
-            yield from contours
-        else:
-            yield from (replace(contour, label=-1 - number) for contour in contours)
+            raise InputError(f"In shape {number}: {error}") from None
+        turned = properties.get("reversed") if record else None
+        turned = {i for i in turned if isinstance(i, int)} if isinstance(turned, list) else set()
+        for index, shape in enumerate(shapes):
+            yield shape._replace(points=shape.points[::-1]) if index in turned else shape
 
 
-def _shapes(node: Any, properties: _Json, depth: int) -> Iterator[tuple[_Json, _Json]]:
-    """Each geometry, wherever it is nested, with the properties of its feature."""
+def _items(node: Any, properties: _Json, owner: int, depth: int) -> Iterator[_Item]:
+    """Each geometry, wherever it is nested. Those of one feature have one owner."""
     if depth > limits.NESTING:
         raise InputError(f"It nests deeper than {limits.NESTING} levels, the limit.")
     kind = node.get("type") if isinstance(node, dict) else None
     if isinstance(node, list):
         for item in node:
-            yield from _shapes(item, properties, depth + 1)
+            yield from _items(item, properties, owner, depth + 1)
     elif kind in _GEOMETRIES:
-        yield node, properties
+        yield _Item(node, properties, owner or id(node))
     elif kind == "Feature":
         own = node["properties"] if isinstance(node.get("properties"), dict) else {}
         if "geometry" not in node:
             raise InputError('A Feature has no "geometry".')
-        yield from _shapes(node["geometry"] or [], own, depth + 1)
-        yield from _shapes(own.get("childObjects") or [], {}, depth + 1)
+        if json_text(node.get("id")).startswith("Path"):  # How QuPath 0.2 marks its objects.
+            own.setdefault("objectType", node["id"])
+        yield from _items(node["geometry"] or [], own, id(node), depth + 1)
+        yield from _items(own.get("childObjects") or [], {}, 0, depth + 1)
     elif kind in ("FeatureCollection", "GeometryCollection"):
         member = "features" if kind == "FeatureCollection" else "geometries"
         if not isinstance(node.get(member), list):
@@ -84,60 +95,52 @@ def _shapes(node: Any, properties: _Json, depth: int) -> Iterator[tuple[_Json, _
         for item in node[member]:
             if isinstance(item, dict) and "plane" in node:
                 item.setdefault("plane", node["plane"])
-            yield from _shapes(item, properties, depth + 1)
+            yield from _items(item, properties, owner, depth + 1)
     else:
         found = "" if kind is None else f", not {kind!r:.40}"
         raise InputError(
-            f'It is not GeoJSON, which has a "type" such as FeatureCollection or Polygon{found}.'
+            f'It is not GeoJSON, which has a "type" such as FeatureCollection or Polygon{found}. '
+            "Nor is it COCO or LabelMe."
         )
 
 
-def _contours(kind: str, coordinates: Any, attributes: _Json) -> Iterator[Contour]:
+def _shapes(kind: str, coordinates: Any, attributes: _Json) -> Iterator[Shape]:
     if not isinstance(coordinates, list):
         raise InputError(f'The {kind} has no list of "coordinates".')
     if kind.startswith("Multi"):
         for part in coordinates:
-            yield from _contours(kind.removeprefix("Multi"), part, attributes)
+            yield from _shapes(kind.removeprefix("Multi"), part, attributes)
     elif kind == "Polygon":
         for index, ring in enumerate(coordinates):
-            yield Contour(_points(ring, kind), is_hole=index > 0, **attributes)
-    elif coordinates:
+            if ring not in _EMPTY and coordinates[0] not in _EMPTY:
+                yield Shape(from_pairs(ring, CORNERS), is_hole=index > 0, **attributes)
+    elif coordinates not in _EMPTY:
         positions = [coordinates] if kind == "Point" else coordinates
-        yield Contour(_points(positions, kind), closed=False, **attributes)
+        yield Shape(from_pairs(positions, CORNERS), closed=False, **attributes)
 
 
-def _points(positions: Any, kind: str) -> np.ndarray:
-    try:
-        xy = np.array(positions, dtype=float)
-    except (TypeError, ValueError, OverflowError):
-        xy = np.empty(0)
-    if xy.ndim != 2 or xy.shape[1] < 2:
-        raise InputError(f"Its coordinates are not the [x, y] numbers that make a {kind}.")
-    return from_xy(xy[:, :2], CORNERS)
-
-
-def _position(geometry: _Json) -> tuple[int, int]:
+def _place(geometry: _Json, properties: _Json, any_plane: bool) -> Place:
+    """QuPath leaves out the plane if it is the first, and has -1 for any channel."""
     plane = geometry.get("plane")
-    if not isinstance(plane, dict):
-        return 0, 0
-    return _index(plane.get("t", 0), "plane"), _index(plane.get("z", 0), "plane")
+    if isinstance(plane, dict):
+        time, depth = (json_index(plane.get(axis, 0), "plane") for axis in "tz")
+        channel = plane.get("c", -1)
+        return Position(time, depth, None if channel == -1 else json_index(channel, "channel"))
+    if any_plane or "objectType" in properties or "object_type" in properties:
+        return Position(0, 0, implied=not any_plane)
+    return Indices()
 
 
-def _our_attributes(properties: _Json) -> _Json:
-    attributes: _Json = {}
-    if properties.get("label"):
-        attributes["label"] = _index(properties["label"], "label")
-    if properties.get("parent"):
-        attributes["parent"] = _index(properties["parent"], "parent")
+def _our_attributes(properties: _Json, record: _Json) -> _Json:
+    attributes: _Json = {
+        name: json_index(properties[name], name)
+        for name in ("label", "parent")
+        if properties.get(name)
+    }
     if isinstance(properties.get("plane"), list):
-        attributes["plane"] = tuple(_index(index, "plane") for index in properties["plane"])
+        plane = tuple(json_index(index, "plane") for index in properties["plane"])
+        attributes["place"] = Indices(plane, json_text(record.get("axes")))
     return attributes
-
-
-def _index(value: Any, what: str) -> int:
-    if not isinstance(value, int | float) or not 0 <= value <= limits.LABEL or value % 1:
-        raise InputError(f"A {what} must be a whole number, 0 or more; got {value!r:.40}.")
-    return int(value)
 
 
 def _category(classification: Any) -> str:
@@ -145,27 +148,23 @@ def _category(classification: Any) -> str:
     if isinstance(classification, dict):
         classification = classification.get("name", classification.get("names"))
     if isinstance(classification, list):
-        return ": ".join(map(_text, classification))
-    return _text(classification)
+        return ": ".join(map(json_text, classification))
+    return json_text(classification)
 
 
-def _text(value: Any) -> str:
-    text = str(value) if isinstance(value, str | int | float) else ""
-    return text.encode(errors="replace").decode()  # JSON can spell half of a surrogate pair.
-
-
-def write(contours: list[Contour], settings: Settings | None, axes: str | None) -> bytes:
+def write(contours: list[Contour], settings: Settings | None, canvas: Canvas) -> bytes:
     """A FeatureCollection with a feature on each line."""
     features = [
         json.dumps(feature, separators=(",", ":"))
         for parts in by_object(contours).values()
-        for feature in _features(parts, axes)
+        for feature in _features(parts, canvas)
     ]
-    head = f'{{"type":"FeatureCollection",\n"{MEMBER}":{json.dumps(new_record(settings))},\n'
+    record = json.dumps(new_record(settings, canvas.axes))
+    head = f'{{"type":"FeatureCollection",\n"{MEMBER}":{record},\n'
     return (head + '"features":[\n' + ",\n".join(features) + "\n]}\n").encode()
 
 
-def _features(parts: list[Contour], axes: str | None) -> Iterator[_Json]:
+def _features(parts: list[Contour], canvas: Canvas) -> Iterator[_Json]:
     """A feature for the object's area, one for each path, and one for its points."""
     first = parts[0]
     plane = tuple(map(int, first.plane))
@@ -182,19 +181,35 @@ def _features(parts: list[Contour], axes: str | None) -> Iterator[_Json]:
     # Shift first: rounding in the shift could spoil rings that were valid before it.
     shifted = [replace(part, points=to_xy(part.points, CORNERS)) for part in parts]
     polygons, paths, points = split_by_kind(shifted)
-    areas = [[[*ring.tolist(), ring[0].tolist()] for ring in rings] for rings in polygons]
+    areas, turned = _wound(polygons)
     groups = [
         ("Polygon", areas),
         *(("LineString", [path.tolist()]) for path in paths),
         ("Point", [point.tolist() for point in points]),
     ]
-    time, depth = time_and_depth(plane, axes)
+    at = canvas.position_of(plane)
     for kind, items in groups:
         if not items:
             continue
         geometry: _Json = {"type": f"Multi{kind}", "coordinates": items}
         if len(items) == 1:
             geometry = {"type": kind, "coordinates": items[0]}
-        if time or depth:
-            geometry["plane"] = {"c": -1, "z": depth, "t": time}
-        yield {"type": "Feature", "geometry": geometry, "properties": properties}
+        if at.time or at.depth:
+            geometry["plane"] = {"c": -1, "z": at.depth or 0, "t": at.time or 0}
+        own = {"reversed": turned} if kind == "Polygon" and turned else {}
+        yield {"type": "Feature", "geometry": geometry, "properties": properties | own}
+
+
+def _wound(polygons: list[list[np.ndarray]]) -> tuple[list[Any], list[int]]:
+    """Outlines counterclockwise and holes clockwise, as the standard asks, and which were turned.
+
+    Reading turns those back, so that every vertex keeps its place.
+    """
+    areas: list[Any] = []
+    turned: list[bool] = []
+    for rings in polygons:
+        areas.append([])
+        for index, ring in enumerate(rings):
+            turned.append(shapely.linearrings(ring).is_ccw == (index > 0))
+            areas[-1].append(np.vstack([ring, ring[:1]])[:: -1 if turned[-1] else 1].tolist())
+    return areas, np.flatnonzero(turned).tolist()

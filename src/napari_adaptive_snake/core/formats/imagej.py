@@ -1,5 +1,7 @@
 """ImageJ selections as contours and back. roifile handles the bytes."""
 
+import math
+import re
 import struct
 from collections.abc import Iterable, Iterator
 from typing import Any
@@ -12,7 +14,10 @@ from ..contour import Contour
 from ..errors import InputError
 from ..polygons import by_object
 from . import limits, shapes
-from .conventions import CENTRES, CORNERS, axes_in_use, checked, from_xy, to_xy
+from .axes import Indices, Page, Place, Plane, Position, StackAxes
+from .conventions import CENTRES, CORNERS, checked, from_xy, to_xy
+from .drawing import Canvas, Shape
+from .notices import warn
 
 MAGIC = b"Iout"
 
@@ -22,6 +27,7 @@ _LINES = (ROI_TYPE.LINE, ROI_TYPE.POLYLINE, ROI_TYPE.FREELINE, ROI_TYPE.ANGLE)
 _MOVE, _LINE, _CLOSE = 0, 1, 4
 _POINTS_IN_STEP = {_MOVE: 1, _LINE: 1, 2: 2, 3: 3, _CLOSE: 0}
 _HEADER = 64
+_PAGE_IN_NAME = re.compile(r"(\d{4,6})-\d{4,6}-\d{4}")  # The ROI Manager's page-row-column.
 _LABEL, _CATEGORY = "adaptive_snake_label", "adaptive_snake_category"
 
 
@@ -45,31 +51,29 @@ def _stated_size(data: bytes) -> int:
     return max(second + _HEADER, name + 2 * letters, properties + 2 * length)
 
 
-def read(rois: Iterable[tuple[str, ImagejRoi]], axes: str | None) -> Iterator[Contour]:
-    """The contours of ROIs, each given with the name to use if it has none."""
+def read(
+    rois: Iterable[tuple[str, ImagejRoi]], canvas: Canvas, *, lone: bool = False
+) -> Iterator[Shape]:
+    """The shapes of ROIs, each given with its file's name. That names it, unless it is `lone`."""
     rois = [item for item in rois if item[1].subtype not in (ROI_SUBTYPE.TEXT, ROI_SUBTYPE.IMAGE)]
-    positions = [(max(roi.t_position - 1, 0), max(roi.z_position - 1, 0)) for _, roi in rois]
-    used = axes_in_use(positions, axes)
+    limits.check_vertices(sum(roi.n_coordinates for _, roi in rois))
     seen = set()
-    for number, (fallback, roi) in enumerate(rois):
-        if roi.t_position > 0 or roi.z_position > 0:
-            plane = tuple(positions[number][axis] for axis in used)
-        else:
-            plane = (roi.position - 1,) if roi.position > 0 else ()
+    for number, (file, roi) in enumerate(rois):
         properties = dict(line.partition(": ")[::2] for line in roi.props.splitlines())
         label = _label(properties.get(_LABEL, ""))
+        place = _place(roi, "" if label else roi.name or file, canvas.axes)
         attributes = {
-            "name": roi.name or ("" if label else fallback),
+            "name": roi.name or ("" if label or lone else file),
             "category": unquote(properties.get(_CATEGORY, ""))
             or (f"Group {roi.group}" if roi.group else ""),
-            "plane": plane,
+            "place": place,
         }
         # A ROI that was copied in ImageJ has the label of the original, but is a new object.
-        key = (plane, label, roi.roitype in _LINES, roi.roitype == ROI_TYPE.POINT)
+        key = (place, label, roi.roitype in _LINES, roi.roitype == ROI_TYPE.POINT)
         label = 0 if key in seen else label
         seen.add(key)
         if roi.roitype == ROI_TYPE.POINT:
-            yield from _points(roi, attributes | {"label": label})
+            yield from _points(roi, attributes | {"label": label}, canvas.axes)
         else:
             yield from _curves(roi, attributes | {"label": label or -1 - number})
 
@@ -78,31 +82,59 @@ def _label(text: str) -> int:
     return int(text) if text.isdecimal() and len(text) < 11 and int(text) <= limits.LABEL else 0
 
 
-def _points(roi: ImagejRoi, attributes: dict[str, Any]) -> Iterator[Contour]:
-    """Each point of a multi-point selection can lie on a slice of its own."""
-    limits.check_vertices(roi.n_coordinates)
-    for index, point in enumerate(from_xy(np.asarray(roi.coordinates()), CENTRES)):
-        position = 0 if roi.counter_positions is None else int(roi.counter_positions[index])
-        own = {"plane": (position - 1,)} if position else {}
-        yield Contour(point[None], closed=False, **attributes | own)
+def _place(roi: ImagejRoi, name: str, axes: StackAxes | None) -> Place:
+    """ImageJ counts from 1, and has 0 for "any"."""
+    positions = roi.t_position, roi.z_position, roi.c_position
+    time, depth, channel = (n - 1 if n > 0 else None for n in positions)
+    if time is not None or depth is not None:
+        return Position(time, depth, channel)
+    if roi.position > 0:
+        # On a hyperstack ImageJ shows a lone position as a slice, or else a frame, if there is one.
+        index = roi.position - 1
+        if axes and len(axes.names) > 1:
+            for role, place in ("Z", Position(0, index)), ("T", Position(index, 0)):
+                if axes.size(role) != 1 and not 0 < axes.size(role) <= index:
+                    return place
+        return Page(index)
+    if match := _PAGE_IN_NAME.match(name):
+        known = axes and (axes.sizes or not axes.names)
+        if 0 < int(match[1]) <= (math.prod(axes.sizes) if axes and known else math.inf):
+            return Page(int(match[1]) - 1)
+    return Indices() if channel is None else Position(channel=channel)
 
 
-def _curves(roi: ImagejRoi, attributes: dict[str, Any]) -> Iterator[Contour]:
+def _points(roi: ImagejRoi, attributes: dict[str, Any], axes: StackAxes | None) -> Iterator[Shape]:
+    """Each point of a multi-point selection can lie on a page of its own."""
+    points = from_xy(np.asarray(roi.coordinates()), CENTRES)
+    pages = [0] * len(points) if roi.counter_positions is None else roi.counter_positions.tolist()
+    if (roi.t_position > 0 or roi.z_position > 0) and not (axes and axes.sizes):
+        if len(set(pages)) == 1:  # Without the hyperstack's size, the ROI's own position says more.
+            pages = [0] * len(points)
+        else:
+            warn(
+                "ImageJ's points count the pages of a hyperstack, through all its channels. Open "
+                "them with their image to get their slices and frames."
+            )
+    for point, page in zip(points, pages, strict=True):
+        own = {"place": Page(page - 1)} if page else {}
+        yield Shape(point[None], closed=False, **attributes | own)
+
+
+def _curves(roi: ImagejRoi, attributes: dict[str, Any]) -> Iterator[Shape]:
     if roi.multi_coordinates is not None:
         rings = [from_xy(ring, CORNERS) for ring in _subpaths(roi.multi_coordinates)]
         for polygon in shapes.even_odd(rings):
             for index, ring in enumerate(polygon):
-                yield Contour(ring, is_hole=index > 0, **attributes)
+                yield Shape(ring, is_hole=index > 0, **attributes)
     elif roi.roitype in (ROI_TYPE.RECT, ROI_TYPE.OVAL):
-        yield Contour(from_xy(_boxed_shape(roi), CORNERS), **attributes)
+        yield Shape(from_xy(_boxed_shape(roi), CORNERS), **attributes)
     elif roi.roitype in _POLYGONS + _LINES:
         closed = roi.roitype in _POLYGONS
         points = from_xy(np.asarray(roi.coordinates()), CORNERS if closed else CENTRES)
         if roi.options & ROI_OPTIONS.SPLINE_FIT and len(points) > 2:
-            limits.check_vertices(16 * len(points))
             points = shapes.spline(points, closed)
         if len(points):
-            yield Contour(points, closed, **attributes)
+            yield Shape(points, closed, **attributes)
     else:
         raise InputError(f"It has an ImageJ ROI of an unknown type, {roi.roitype.value}.")
 
@@ -141,13 +173,13 @@ def _subpaths(path: np.ndarray) -> list[np.ndarray]:
     return [np.array(ring) for ring in rings]
 
 
-def write_one(contours: list[Contour]) -> bytes:
+def write_one(contours: list[Contour], canvas: Canvas) -> bytes:
     """A .roi file: one object, or the points of one plane."""
     points = [c.points for c in contours if not c.closed and len(c.points) == 1]
     if len(points) == len(contours) > 1 and len({c.plane for c in contours}) == 1:
         roi = _from_points(ROI_TYPE.POINT, np.vstack(points), CENTRES)
-        return _placed(roi, contours[0].plane).tobytes()
-    rois = write_all(contours)
+        return _placed(roi, contours[0].plane, canvas).tobytes()
+    rois = write_all(contours, canvas)
     if len(rois) != 1:
         raise InputError(
             f"A .roi file holds one selection, and there are {len(rois)}. Save as .zip instead."
@@ -155,7 +187,7 @@ def write_one(contours: list[Contour]) -> bytes:
     return rois[0][1]
 
 
-def write_all(contours: list[Contour]) -> list[tuple[str, bytes]]:
+def write_all(contours: list[Contour], canvas: Canvas) -> list[tuple[str, bytes]]:
     """The name and the bytes of each ROI. An object with holes or parts is one composite."""
     out = []
     for (plane, label), parts in by_object(contours).items():
@@ -168,7 +200,7 @@ def write_all(contours: list[Contour]) -> list[tuple[str, bytes]]:
                 roi.props += f"{_CATEGORY}: {quote(parts[0].category)}\n"
             # ImageJ reads a slice from names like 0001-0002-0003, so ours have no such form.
             automatic = f"object {label}" + "".join(f"_{index + 1}" for index in plane)
-            out.append((name or automatic, _placed(roi, plane).tobytes()))
+            out.append((name or automatic, _placed(roi, plane, canvas).tobytes()))
     return out
 
 
@@ -202,11 +234,15 @@ def _composite(rings: list[np.ndarray]) -> ImagejRoi:
     return roi
 
 
-def _placed(roi: ImagejRoi, plane: tuple[int, ...]) -> ImagejRoi:
-    if len(plane) > 2:
+def _placed(roi: ImagejRoi, plane: Plane, canvas: Canvas) -> ImagejRoi:
+    """A plain stack has one position; a hyperstack has channel, slice and frame."""
+    axes = canvas.axes or StackAxes()
+    if len(plane) > max(2, len(axes.plane_axes)) or (plane and len(axes.stacked) > 2):
         raise InputError("ImageJ has only time and depth for planes. Save as .geojson instead.")
-    if len(plane) == 2:
-        roi.t_position, roi.z_position = plane[0] + 1, plane[1] + 1
-    elif plane:
+    if len(plane) == 1 and len(axes.names) <= 1:
         roi.position = plane[0] + 1
+    elif plane:
+        at = canvas.position_of(plane)
+        roi.t_position, roi.z_position = (at.time or 0) + 1, (at.depth or 0) + 1
+        roi.c_position = 0 if at.channel is None else at.channel + 1
     return roi

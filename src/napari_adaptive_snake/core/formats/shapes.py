@@ -8,12 +8,13 @@ import shapely
 
 from ..contour import Contour
 from ..polygons import enclosed, polygons_in, to_polygons
+from . import limits
 
 _TOLERANCE = 0.005  # Pixels between a curve and its chords.
 
 
 def _quarter_steps(radius: float) -> int:
-    return int(np.clip(np.ceil(np.pi / 4 * np.sqrt(radius / (2 * _TOLERANCE))), 8, 256))
+    return int(np.clip(np.ceil(np.pi / 4 * np.sqrt(radius / (2 * _TOLERANCE))), 8, 4096))
 
 
 def ellipse(centre: np.ndarray, first: np.ndarray, second: np.ndarray) -> np.ndarray:
@@ -53,8 +54,12 @@ def spline(knots: np.ndarray, closed: bool) -> np.ndarray:
     gaps = np.sqrt(np.hypot(*np.diff(path, axis=0).T))
     at = np.r_[0, np.cumsum(np.maximum(gaps, 0.001))]
     curve = CubicSpline(at, path, bc_type="periodic" if closed else "natural")
-    steps = np.linspace(0, len(gaps), 16 * len(gaps) + 1)
-    return curve(np.interp(steps, np.arange(len(at)), at))[: -1 if closed else None]
+    # A chord strays by an eighth of its length squared times the bend, which peaks at a knot.
+    bend = np.hypot(*curve(at, 2).T)
+    counts = np.diff(at) * np.sqrt(np.maximum(bend[:-1], bend[1:]) / (8 * _TOLERANCE))
+    ends = np.r_[0, np.cumsum(np.ceil(counts).clip(1, 4096))]
+    limits.check_vertices(int(ends[-1]))
+    return curve(np.interp(np.arange(ends[-1] + (not closed)), ends, at))
 
 
 def even_odd(rings: list[np.ndarray]) -> list[list[np.ndarray]]:

@@ -4,11 +4,11 @@ import csv
 import io
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
-from itertools import islice
+from dataclasses import dataclass, replace
 from typing import Any
 
 from ..errors import InputError
+from .notices import warn
 from .numerals import looks_numeric
 
 # The headings for each role, as `_heading` simplifies them. An earlier one wins.
@@ -25,11 +25,13 @@ _ROLES = {
     "closed": ("closed", "isclosed"),
     "hole": ("hole", "ishole"),
     "kind": ("shapetype",),
-    "order": ("vertexindex", "vertex"),
+    "order": ("vertexindex", "vertex", "vertexid", "pointindex", "order"),
+    "image": ("image", "imagename", "imageid", "imagenumber", "file", "filename"),
     "time": ("t", "frame"),
     "depth": ("z", "slice"),
 }
 _PIXELS = ("", "px", "pix", "pixel", "pixels")
+_QUPATH_POINTS = re.compile(r"x\ty(\t(c|z|t|class|name|color))*\t?")
 _LINES_BEFORE_TABLE = 100
 _DELIMITERS = ("\t", ";", ",", "|", " ")
 
@@ -39,47 +41,76 @@ Row = tuple[int, list[str]]
 
 @dataclass(frozen=True)
 class Layout:
-    """`columns` maps roles to indices; `headings` is empty for a bare list of x and y."""
+    """`columns` maps roles to indices; `headings` is empty for a bare list of x and y.
+
+    `marks` names the program whose table of separate points this is, if it is one.
+    """
 
     delimiter: str
     first_line: int
     headings: list[str]
     columns: dict[str, int]
     planes: list[int]
+    marks: str = ""
+
+    @property
+    def from_napari(self) -> bool:
+        return self.heading("x").startswith("axis")
+
+    @property
+    def counters(self) -> list[int]:
+        """The columns that number the rows: those of vertices, and the index of pandas or R."""
+        named = [self.columns[role] for role in ("order", "index") if role in self.columns]
+        return named + [
+            index
+            for index, heading in enumerate(self.headings)
+            if re.fullmatch(r"(Unnamed: \d+)?", heading)
+        ]
 
     def heading(self, role: str) -> str:
         return _heading(self.headings[self.columns[role]])[0] if self.headings else role
 
-    def rows(self, text: str) -> Iterator[Row]:
-        """The rows below the header. An empty row has no cells."""
-        lines = islice(io.StringIO(text), self.first_line, None)
-        reader = _reader(lines, self.delimiter)
+    def start(self, text: str) -> int:
+        """Where in the text the rows begin."""
+        at = 0
+        for _ in range(self.first_line):
+            at = text.find("\n", at) + 1 or len(text)
+        return at
+
+    def rows(self, text: str, lines_before: int) -> Iterator[Row]:
+        """The rows in a piece of text. An empty row has no cells."""
+        reader = _reader(io.StringIO(text), self.delimiter)
         try:
             for cells in reader:
-                yield self.first_line + reader.line_num, _trimmed(cells)
+                yield lines_before + reader.line_num, _trimmed(cells)
         except csv.Error:
-            line = self.first_line + reader.line_num
+            line = lines_before + reader.line_num
             raise InputError(f"A quotation mark before line {line} is never closed.") from None
 
     def is_header(self, cells: list[str]) -> bool:
         """A header that comes again, as when files are joined, or a row of units below one."""
         units = [cells[i].lower().strip("()[]") for i in self._xy if i < len(cells)]
-        return cells == self.headings or (len(units) == 2 and set(units) <= set(_PIXELS[1:]))
+        again = cells == self.headings or ["", *cells] == self.headings
+        return again or (len(units) == 2 and set(units) <= set(_PIXELS[1:]))
 
     @property
     def _xy(self) -> tuple[int, int]:
         return self.columns["x"], self.columns["y"]
 
 
-def find_layout(text: str) -> Layout:
+def find_layout(text: str, file_name: str = "") -> Layout:
     """The first line that names both coordinates, or else a list of bare pairs."""
     lines = [line[:10_000] for line in text[:1_000_000].split("\n")[:_LINES_BEFORE_TABLE]]
     for number, line in enumerate(lines):
         for delimiter in _DELIMITERS:
             cells = _split(line.removeprefix("#"), delimiter)
-            layout = _headed(cells, delimiter, number)
-            if layout and (delimiter != " " or _starts_table(lines[number + 1 :], len(cells))):
-                return layout
+            if not (layout := _headed(cells, delimiter, number)):
+                continue
+            below = [row for row in lines[number + 1 :] if row.strip()]
+            if _has_row_names(below, layout):
+                layout = _headed(["", *cells], delimiter, number) or layout
+            if delimiter != " " or _starts_table(below, len(layout.headings)):
+                return replace(layout, marks=_marks(layout, line, below, file_name))
     layout = _bare(lines)
     if layout is None:
         raise InputError(
@@ -95,6 +126,39 @@ def is_remark(cells: list[str]) -> bool:
     return bool(re.match(r"#[A-Za-z][a-z]", cells[0])) and not any(map(looks_numeric, cells))
 
 
+def _has_row_names(lines: list[str], layout: Layout) -> bool:
+    """R's write.table and pandas' to_string put no heading above the names of the rows."""
+    lines = lines[:5]
+    rows = [_split(line, layout.delimiter) for line in lines]
+    if not rows or not all(rows) or max(map(len, rows)) != len(layout.headings) + 1:
+        return False
+    names = [cells[0] for cells in rows]
+    counted = any(names[:3] == [str(n + i) for i in range(len(rows))][:3] for n in (0, 1))
+    quoted = all(re.match(r'"[^"]*"', line) and not line.endswith('"') for line in lines)
+    # Among commas, one cell too many is more often a decimal comma.
+    return quoted or (counted and (layout.delimiter != "," or lines[0].startswith('"')))
+
+
+def _marks(layout: Layout, header: str, lines: list[str], file_name: str) -> str:
+    """Whose table of separate points this is, if anyone's."""
+    if _QUPATH_POINTS.fullmatch(header):
+        # QuPath ends its header with a tab, but not its rows. A spreadsheet drops that tab.
+        tabbed = header.endswith("\t") and all(
+            line.count("\t") < header.count("\t") for line in lines
+        )
+        if tabbed or {"class", "color"} & set(layout.headings) or "-points." in file_name:
+            return "QuPath"
+    if "contour" in layout.columns:
+        return ""
+    if layout.from_napari and "kind" not in layout.columns:
+        return "napari"
+    # ImageJ's Results have a space above their row numbers, and its counters a column of their own.
+    headings = set(layout.headings)
+    counted = "Counter" in headings or {"Type", "Slice"} <= headings
+    counted = counted or header.startswith(f" {layout.delimiter}")
+    return "ImageJ" if counted and layout.delimiter != " " and "X" in layout.headings else ""
+
+
 def _starts_table(lines: list[str], width: int) -> bool:
     """Tell a header with spaces between its headings from a title that mentions x and y."""
     cells = next((_split(line, " ") for line in lines if line.strip()), [])
@@ -104,6 +168,8 @@ def _starts_table(lines: list[str], width: int) -> bool:
 def _headed(cells: list[str], delimiter: str, line: int) -> Layout | None:
     headings = [_heading(cell) for cell in cells]
     names = [name for name, _ in headings]
+    if {"X", "x", "y"} <= set(cells) and "Y" not in cells:  # R reads a blank heading as X.
+        names[cells.index("X")] = "index"
     columns = {}
     for role, aliases in _ROLES.items():
         if alias := next((alias for alias in aliases if alias in names), None):
@@ -117,7 +183,7 @@ def _headed(cells: list[str], delimiter: str, line: int) -> Layout | None:
             columns["contour"] = names.index("index")
     if "x" not in columns or "y" not in columns:
         return None
-    if "contour" not in columns and "index" in names:
+    if "index" in names and columns.get("contour") != names.index("index"):
         columns["index"] = names.index("index")
     if "area" in names and "contour" not in columns:
         raise InputError(
@@ -145,6 +211,11 @@ def _bare(lines: list[str]) -> Layout | None:
                 continue
             if len(cells) > 2:
                 return None
+            if cells == ["0", "1"] and not number:
+                warn(
+                    "The first line, 0 and 1, was read as a vertex. If those are the column names "
+                    "from pandas, call the columns x and y, or row and column."
+                )
             first = number
             for above in reversed(range(number)):
                 cells = _split(lines[above], delimiter)

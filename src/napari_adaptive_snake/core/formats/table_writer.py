@@ -12,8 +12,10 @@ import numpy as np
 from ..contour import Contour
 from ..errors import InputError
 from ..measurements import plane_columns
+from .axes import Plane
 from .conventions import CENTRES, to_xy
 from .disk import PathLike, replacing
+from .drawing import Canvas
 
 FORMULA = re.compile(r"'*\s*[=+\-@]|'*[\t\r]")
 """Text that a spreadsheet would run. It is written behind an apostrophe, which reading removes."""
@@ -28,11 +30,11 @@ def write_table(path: PathLike, table: Mapping[str, Any]) -> None:
         stream.write(_encode(table, Path(path).suffix.lower()))
 
 
-def write(contours: list[Contour], suffix: str) -> bytes:
+def write(contours: list[Contour], suffix: str, canvas: Canvas) -> bytes:
     each: dict[str, Any] = {
         "contour": range(1, len(contours) + 1),
         "label": [contour.label for contour in contours],
-        **plane_columns([contour.plane for contour in contours]),
+        **_planes([contour.plane for contour in contours], canvas),
         "closed": [int(contour.closed) for contour in contours],
         "hole": [int(contour.is_hole) for contour in contours],
     }
@@ -44,6 +46,14 @@ def write(contours: list[Contour], suffix: str) -> bytes:
     points = np.vstack([np.empty((0, 2)), *(contour.points for contour in contours)])
     table["x"], table["y"] = to_xy(points, CENTRES).T
     return _encode(table, suffix)
+
+
+def _planes(planes: list[Plane], canvas: Canvas) -> dict[str, Any]:
+    """Numbered columns, unless depth comes before time: readers would take them the usual way."""
+    if canvas.axes and re.search("Z.*T", canvas.axes.plane_names) and all(planes):
+        positions = [canvas.position_of(plane) for plane in planes]
+        return {"t": [at.time or 0 for at in positions], "z": [at.depth or 0 for at in positions]}
+    return plane_columns(planes)
 
 
 def _encode(table: Mapping[str, Any], suffix: str) -> bytes:

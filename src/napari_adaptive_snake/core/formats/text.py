@@ -3,12 +3,12 @@
 import codecs
 import json
 import locale
-import logging
 import re
 from typing import Any
 
 from ..errors import InputError
 from . import limits
+from .notices import warn
 
 # UTF-32's little-endian mark starts like UTF-16's, so it comes first.
 _MARKS = (
@@ -30,16 +30,16 @@ def decode(data: bytes, *, excerpt: bool = False) -> str:
             raise InputError(f"Its {encoding.upper()} text is damaged or cut short.") from None
         encoding = encoding or _code_page()
         if not excerpt:
-            logging.getLogger("napari_adaptive_snake").warning(
-                "A file is not in Unicode and was read as %s. If names look wrong, save it as "
-                "UTF-8.",
-                encoding,
+            warn(
+                f"A file is not in Unicode and was read as {encoding}. If names look wrong, save "
+                "it as UTF-8."
             )
         text = data.decode(encoding, errors="replace")
     text = text.replace("\ufeff", "").rstrip("\x1a")
     if "\0" in text:
         raise InputError("It is not a text file.")
-    return re.sub(r"\r+\n?", "\n", text)
+    text = text.replace("\r\n", "\n")  # The usual case, many times faster than the pattern.
+    return re.sub(r"\r+\n?", "\n", text) if "\r" in text else text
 
 
 def _declared_encoding(data: bytes) -> str | None:
@@ -61,6 +61,7 @@ def _code_page() -> str:
 
 
 def parse_json(text: str) -> Any:
+    _check_size(text)
     try:
         return json.loads(text, strict=False)
     except json.JSONDecodeError as error:
@@ -72,3 +73,15 @@ def parse_json(text: str) -> Any:
         raise InputError(f"It nests deeper than {limits.NESTING} levels, the limit.") from None
     except ValueError:
         raise InputError("It holds a number with too many digits.") from None
+
+
+def _check_size(text: str) -> None:
+    """Count the vertices in the text, since parsed they take twelve times the memory."""
+    lists, items = text.count("["), text.count(",") - text.count(":")
+    limits.check_vertices(max(lists, items, text.count("{")) // 4)
+    if '"segmentation"' in text:  # COCO's run on in one list, and each object has a box too.
+        limits.check_vertices(items // 2 - 2 * text.count('"bbox"'))
+    elif lists > limits.VERTICES:
+        pairs = sum(1 for _ in re.finditer(r"[\[,]\s*(?=\[\s*[-\d])", text))
+        repeated = text.count("]]") if 'Polygon"' in text else 0  # A ring ends on its start.
+        limits.check_vertices(pairs - repeated)

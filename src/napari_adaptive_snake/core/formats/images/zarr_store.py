@@ -1,0 +1,107 @@
+"""OME-Zarr and plain zarr folders, of format 2 or 3."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+from ...errors import InputError
+from ..axes import letters
+from .lazy import LazyView
+from .source import Calibration, Source, unnamed_axes
+
+_MARKERS = ("zarr.json", ".zarray", ".zgroup")
+_CODECS = ("codecs", "compressor", "filters")
+
+
+def recognises(path: Path) -> bool:
+    return any((path / marker).is_file() for marker in _MARKERS)
+
+
+def describe(path: Path) -> Source:
+    """The full resolution of the image, or the level of its pyramid that the path names."""
+    if not recognises(path):
+        raise InputError(f"It is a folder with none of zarr's {', '.join(_MARKERS)}.")
+    folder = _array_folder(path.absolute())
+    if "pickle" in json.dumps([_metadata(folder).get(key) for key in _CODECS]).lower():
+        raise InputError("Its chunks are pickled, which could run code. They are never opened.")
+    import zarr  # Slow to import.
+
+    try:
+        array = zarr.open_array(folder, mode="r")
+    except ValueError as error:
+        if "codec" not in str(error).lower():
+            raise
+        raise InputError(f"Its compression is not supported ({error}).") from None
+
+    group, pyramid, level = _pyramid_of(folder)
+    named = pyramid.get("axes") or ("tczyx" if pyramid else None)  # Early versions had all five.
+    named = named or _metadata(folder).get("dimension_names")
+    named = named or _attributes(folder).get("_ARRAY_DIMENSIONS") or ()
+    entries = [axis if isinstance(axis, dict) else {"name": axis} for axis in named]
+    axes = letters(
+        axis["type"] if axis.get("type") in ("time", "channel") else axis.get("name")
+        for axis in entries
+    )
+    calibration = None
+    if len(axes) != array.ndim or not {"Y", "X"} <= set(axes):
+        axes = unnamed_axes(array.ndim)
+    elif pyramid:
+        sizes = [1.0] * array.ndim
+        for owner in level, pyramid:
+            for step in owner.get("coordinateTransformations") or ():
+                sizes = [
+                    a * b for a, b in zip(sizes, step.get("scale", [1] * len(sizes)), strict=True)
+                ]
+        units = [axis.get("unit") for axis in entries]
+        calibration = Calibration.of(dict(zip(axes, zip(sizes, units, strict=True), strict=True)))
+    channels = (group.get("omero") or {}).get("channels") or ()
+    return Source(
+        array.shape,
+        axes,
+        lambda: LazyView(array, path, {}, range(array.ndim), ()),
+        colour="S" in axes and array.shape[axes.index("S")] in (3, 4),
+        channel_names=tuple(str(channel.get("label") or "") for channel in channels),
+        calibration=calibration,
+    )
+
+
+def _array_folder(path: Path) -> Path:
+    if "shape" in _metadata(path):
+        return path
+    if pyramids := _attributes(path).get("multiscales"):
+        level = path / pyramids[0]["datasets"][0]["path"]
+        if not recognises(level):
+            raise InputError(f"Its full resolution, {level.name}, is missing.")
+        return level
+    members = sorted(m for m in path.iterdir() if m.name != "OME" and recognises(m))
+    if len(members) == 1:
+        return _array_folder(members[0])
+    if not members:
+        raise InputError("It is a zarr group with no image in it.")
+    raise InputError(
+        f"It holds {len(members)} images. Name one, such as {path.name}/{members[0].name}."
+    )
+
+
+def _pyramid_of(folder: Path) -> tuple[dict[str, Any], dict[str, Any], dict[str, Any]]:
+    """The attributes of the group that lists an array, its multiscale, and its entry there."""
+    for parent in folder.parents[:2]:
+        attributes = _attributes(parent)
+        for pyramid in attributes.get("multiscales") or ():
+            for level in pyramid["datasets"]:
+                if parent / level["path"] == folder:
+                    return attributes, pyramid, level
+    return {}, {}, {}
+
+
+def _metadata(folder: Path) -> dict[str, Any]:
+    return _json(folder / ".zarray") | _json(folder / "zarr.json")
+
+
+def _attributes(folder: Path) -> dict[str, Any]:
+    attributes = _json(folder / "zarr.json").get("attributes") or _json(folder / ".zattrs")
+    return attributes | attributes.get("ome", {})
+
+
+def _json(path: Path) -> dict[str, Any]:
+    return json.loads(path.read_bytes()) if path.is_file() else {}
