@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from .core.snake.evolution import Snake, segment
     from .core.snake.propagation import propagate
     from .core.snake.result import Result
+    from .core.surface.evolution import segment_volume
 
 __all__ = [
     "Annotation",
@@ -31,6 +32,7 @@ __all__ = [
     "propagate",
     "read_contours",
     "segment",
+    "segment_volume",
     "write_contours",
 ]
 
@@ -47,6 +49,7 @@ _HOMES = {
     "propagate": "snake.propagation",
     "read_contours": "formats",
     "segment": "snake.evolution",
+    "segment_volume": "surface.evolution",
     "write_contours": "formats",
 }
 

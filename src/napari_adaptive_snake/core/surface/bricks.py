@@ -1,0 +1,112 @@
+"""The force and the metric, computed brick by brick, and only where the surface goes."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..field.equations import Constants
+from ..threads import for_each
+from . import tensor
+from .cells import Cells
+from .forces.drive import Drive
+from .sampling import BRICK, WEAR, BrickArrays, sample_pushes
+from .volume import Box, check_memory
+
+_NODES = BRICK // 2 + 1  # the metric is pooled over ρ, so every second cell describes it
+
+
+class _Job(NamedTuple):
+    slot: int
+    key: tuple[int, ...]
+
+
+class Bricks:
+    """A cache of bricks. Without `constants` the metric is Euclid's."""
+
+    def __init__(self, cells: Cells, drive: Drive, constants: Constants | None) -> None:
+        self._cells, self.drive, self._constants = cells, drive, constants
+        self.count = 0
+        counts = (cells.box.high - 1) // BRICK + 1
+        check_memory(4.0 * counts.prod(dtype=float), "The index of this volume")
+        frame = [1 / cells.cell, cells.origin, cells.box.high - 1, cells.low, cells.high]
+        self.arrays = BrickArrays(
+            np.zeros(counts, np.int32),
+            *_storage(min(int(counts.prod()), 32) + 1),
+            np.zeros(1024, np.int64),
+            np.array(frame, float),
+            np.c_[np.r_[0, drive.levels], np.r_[0, drive.gains]].astype(float, order="C"),
+        )
+
+    def load_wanted(self) -> bool:
+        """Compute the bricks that kernels have asked for. False if there were none."""
+        wanted, slots = self.arrays.wanted, self.arrays.slots
+        keys = np.transpose(np.unravel_index(wanted[2 : wanted[0] + 2], slots.shape)).tolist()
+        wanted[0] = 0
+        jobs = [_Job(slot, tuple(key)) for slot, key in enumerate(keys, self.count + 1)]
+        if self.count + len(jobs) >= len(self.arrays.feature):
+            larger = _storage(min(2 * (self.count + len(jobs)), slots.size) + 1)
+            for new, old in zip(larger, self.arrays[1:6], strict=True):
+                new[: self.count + 1] = old[: self.count + 1]
+            self.arrays = BrickArrays(slots, *larger, *self.arrays[6:])
+        for_each(self._fill, jobs)
+        for job in jobs:
+            slots[job.key] = job.slot
+        self.count += len(jobs)
+        return bool(jobs)
+
+    def pushes(self, points: np.ndarray, groups: np.ndarray) -> np.ndarray:
+        """The push at each point on the surface of a group."""
+        points, groups = np.ascontiguousarray(points, float), groups.astype(np.int32)
+        out = np.empty(len(points))
+        sample_pushes(self.arrays, points, groups, out)
+        while self.load_wanted():
+            sample_pushes(self.arrays, points, groups, out)
+        return out
+
+    def forget_wear(self) -> None:
+        self.arrays.wear[: self.count + 1] = 0
+
+    def _fill(self, job: _Job) -> None:
+        cells, arrays, outside = self._cells, self.arrays, self.drive.outside
+        corner = np.multiply(job.key, BRICK)
+        brick = Box(corner, corner + BRICK + 1)
+        # Two cells of nothing beyond the volume show the metric where a surface will be closed.
+        given = brick.grown(tensor.margin(cells)).within(cells.box.grown(2))
+        known, own = given.within(cells.box), brick.within(cells.box)
+        feature, seen, owners = self.drive.patch(known)
+        source, target = own.slices(known.low), (job.slot, *own.slices(corner))
+        arrays.feature[target] = feature[source]
+        if owners is not None:
+            arrays.claimed[job.slot] = owners[source].any()
+            arrays.owners[target] = owners[source]
+            seen = np.where(_contested(owners), np.float32(outside), seen)
+        if self._constants is None:
+            arrays.metric[job.slot, ..., :3] = 1
+            return
+        padded = np.full(given.shape, outside, np.float32)
+        np.copyto(padded[known.slices(given.low)], seen, where=np.isfinite(seen))
+        pooled = tensor.structure_tensor(cells, padded, given, brick, 2)
+        arrays.metric[job.slot] = np.moveaxis(tensor.metric(pooled, self._constants), 0, -1)
+
+
+def _storage(slots: int) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    check_memory(slots * (8 * (BRICK + 1) ** 3 + 32 * _NODES**3), "The field around this surface")
+    full, half = (slots, *3 * [BRICK + 1]), (slots, *3 * [_NODES])
+    return (
+        np.zeros(full, np.float32),
+        np.zeros(full, np.int32),
+        np.zeros(slots, bool),
+        np.zeros((*half, 6), np.float32),
+        np.zeros(half, WEAR),
+    )
+
+
+def _contested(owners: np.ndarray) -> np.ndarray:
+    """The cells that have a neighbour of another owner."""
+    out = np.zeros(owners.shape, bool)
+    for axis in range(3):
+        a, marks = owners.swapaxes(0, axis), out.swapaxes(0, axis)
+        differ = (a[1:] != a[:-1]) & (a[1:] > 0) & (a[:-1] > 0)
+        marks[1:] |= differ
+        marks[:-1] |= differ
+    return out

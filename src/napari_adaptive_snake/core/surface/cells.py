@@ -1,0 +1,194 @@
+"""The volume at its working resolution, in units that free the rest of the code from it.
+
+As in 2D, lengths are in units of the image's scale, the same along all axes; these are the
+surface's coordinates. Intensities are in units of its contrast, about its typical level. An
+oversampled volume is binned, so that a cell is about one unit wide.
+"""
+
+import math
+from collections.abc import Sequence
+from itertools import product
+from threading import Lock
+
+import numpy as np
+from scipy import ndimage
+
+from ..errors import InputError
+from ..field.equations import ZETA
+from ..field.survey import Survey, survey
+from ..settings import Settings
+from . import smoothing
+from .volume import Box, Plane, Volume, check_memory
+
+_BLOCK = 16  # cells along each side of what is binned and kept at a time
+_CACHE_BLOCKS = 2**14  # 256 MB
+_SAMPLES = 4  # per bin and axis. A wider bin is oversampled, and these stand for it.
+_PLANES = 4  # that are surveyed
+_WIDEST_FILTER = 32  # cells
+_LONGEST_EDGE = 12  # units: the smallest object in the middle of such a triangle is still felt
+_LEAST_KNOWN = 1e-3  # share of a Gaussian's weight on known voxels, below which it says nothing
+
+
+class Cells:
+    """`settings` has every length filled in; `sigma` to `l_max` repeat them in units of scale."""
+
+    def __init__(
+        self, volume: Volume, spacing: np.ndarray, settings: Settings, around: Sequence[np.ndarray]
+    ) -> None:
+        self.volume, self.spacing = volume, spacing
+        self.survey = _survey(volume, spacing, around)
+        self.settings = settings = _with_lengths(settings, self.survey.scale, float(spacing.min()))
+        assert settings.scale and settings.sigma and settings.rho
+        assert settings.l_min and settings.l_max
+        self.unit = settings.scale
+        self.sigma, self.rho = settings.sigma / self.unit, settings.rho / self.unit
+        self.l_min, self.l_max = settings.l_min / self.unit, settings.l_max / self.unit
+        self.voxel = spacing / self.unit
+        widest = min(self.sigma, self.rho, 1) / (0.8 * self.voxel)
+        self.bins = np.clip(widest.astype(int), 1, np.array(volume.shape) // 2)
+        self.box = Box.of(-(-np.array(volume.shape) // self.bins))
+        self.cell = self.voxel * self.bins
+        self.origin = self.voxel * (self.bins - 1) / 2
+        self.low, self.high = -0.5 * self.voxel, np.subtract(volume.shape, 0.5) * self.voxel
+        self.check_filter("sigma", self.sigma)
+        self.check_filter("rho", self.rho)
+        self._blocks: dict[tuple[int, ...], np.ndarray] = {}
+        self._lock = Lock()
+
+    def check_filter(self, name: str, length: float) -> None:
+        """Refuse a filter so wide that it must be a mistaken unit."""
+        if length > (widest := _WIDEST_FILTER * self.cell.min()):
+            raise InputError(
+                f"{name} is {length * self.unit:g}, but at this volume's scale it can be at most "
+                f"{widest * self.unit:g}. Lengths are in the unit of spacing; raise scale to work "
+                "more coarsely."
+            )
+
+    def index(self, points: np.ndarray) -> np.ndarray:
+        """Points in the surface's coordinates as fractional indices of cells."""
+        return (points - self.origin) / self.cell
+
+    def around(self, points: np.ndarray, margin: float = 0.0) -> Box:
+        """The cells that cover some points with a margin. There is always one."""
+        low = np.floor(self.index(points.min(axis=0) - margin)).astype(int)
+        high = np.floor(self.index(points.max(axis=0) + margin)).astype(int) + 2
+        return Box(np.clip(low, 0, self.box.high - 1), np.clip(high, 1, self.box.high))
+
+    def smooth(self, box: Box, *sigmas: float) -> list[np.ndarray]:
+        """A box blurred by each σ. Missing voxels are bridged; deep in a gap it is NaN.
+
+        Past the volume's border, the border repeats.
+        """
+        given = box.grown(smoothing.margin(max(sigmas), self.cell)).within(self.box)
+        values = self.read(given)
+        known = np.abs(values) < 1e9
+        if known.all():
+            return [smoothing.blur(values, given, box, s / self.cell) for s in sigmas]
+        both = np.stack([np.where(known, values, 0), known], dtype=np.float32)
+        # Across coarse slices a Gaussian may not reach the next one, so gaps get a wider one.
+        total, weight = smoothing.blur(both, given, given, np.maximum(1 / self.cell, 1))
+        near = weight > _LEAST_KNOWN
+        both[0] = np.where(known, both[0], near * total / np.maximum(weight, _LEAST_KNOWN))
+        both[1] = near
+        blurred = (smoothing.blur(both, given, box, s / self.cell) for s in sigmas)
+        return [np.where(w > 0.5, v / np.maximum(w, 0.5), np.nan) for v, w in blurred]
+
+    def sample(self, points: np.ndarray, sigma: float) -> np.ndarray:
+        """The blurred volume at (..., 3) points."""
+        box = self.around(points.reshape(-1, 3))
+        at = np.moveaxis(self.index(points) - box.low, -1, 0)
+        return ndimage.map_coordinates(self.smooth(box, sigma)[0], at, order=1, mode="nearest")
+
+    def read(self, box: Box) -> np.ndarray:
+        """Normalised float32 cells, for a box within the volume."""
+        check_memory(24 * math.prod(box.shape), "Reading that much of the volume")
+        if self.volume.in_memory and (self.bins == 1).all():
+            return self._fetch(box)
+        keys = list(product(*map(range, box.low // _BLOCK, (box.high - 1) // _BLOCK + 1)))
+        out = np.empty(box.shape, np.float32)
+        with self._lock:
+            self._load([key for key in keys if key not in self._blocks])
+            for key in keys:
+                block = self._blocks[key] = self._blocks.pop(key)  # now the most recently used
+                corner = np.multiply(key, _BLOCK)
+                part = Box(corner, corner + _BLOCK).within(box)
+                out[part.slices(box.low)] = block[part.slices(corner)]
+            while len(self._blocks) > _CACHE_BLOCKS:
+                del self._blocks[next(iter(self._blocks))]
+        return out
+
+    def _load(self, keys: list[tuple[int, ...]]) -> None:
+        """Each read of a lazy array is slow, so fetch a whole layer of blocks at once."""
+        for layer in sorted({key[0] for key in keys}):
+            corners = np.array([key for key in keys if key[0] == layer]) * _BLOCK
+            box = Box(corners.min(axis=0), corners.max(axis=0) + _BLOCK).within(self.box)
+            fetched = self._fetch(box)
+            for corner in corners:
+                block = fetched[Box(corner, corner + _BLOCK).slices(box.low)]
+                self._blocks[tuple((corner // _BLOCK).tolist())] = block.copy()
+
+    def _fetch(self, box: Box) -> np.ndarray:
+        voxels = Box(box.low * self.bins, box.high * self.bins).within(Box.of(self.volume.shape))
+        if not self.volume.in_memory:
+            check_memory(8 * math.prod(voxels.shape), "Reading that much of the volume")
+        values = self.volume.read(voxels.slices())
+        with np.errstate(over="ignore", invalid="ignore"):
+            for axis, size in enumerate(self.bins.tolist()):
+                if size > 1:
+                    values = _binned(values.swapaxes(0, axis), size).swapaxes(0, axis)
+            # float32 holds small integers exactly; anything wider keeps its digits in float64.
+            wide = np.result_type(values.dtype, np.float32)
+            centred = np.subtract(values, self.survey.level, dtype=wide, order="C")
+            centred /= self.survey.contrast
+            return centred.astype(np.float32, copy=False)
+
+
+def _binned(values: np.ndarray, size: int) -> np.ndarray:
+    """Means along the first axis, of the voxels that are known."""
+    half = [int((k + 0.5) * size / _SAMPLES) for k in range(_SAMPLES // 2)]
+    offsets = range(size) if size <= _SAMPLES + 1 else half + [size - 1 - k for k in half]
+    total = np.zeros_like(values[::size], np.result_type(values.dtype, np.float32))
+    for offset in offsets:
+        part = values[offset::size]
+        total[: len(part)] += part
+        if len(part) < len(total):
+            total[-1] += values[-1]
+    total /= len(offsets)
+    if values.dtype.kind == "f" and not np.isfinite(total.sum()):
+        starts, known = np.arange(0, len(values), size), np.isfinite(values)
+        counts = np.add.reduceat(known, starts, dtype=total.dtype)
+        return np.add.reduceat(np.where(known, values, 0), starts, dtype=total.dtype) / counts
+    return total
+
+
+def _survey(volume: Volume, spacing: np.ndarray, around: Sequence[np.ndarray]) -> Survey:
+    """The 2D survey, in a few of the finest planes through some sets of points, in voxels."""
+    axis = int(spacing.argmax())
+    pixel = tuple(np.delete(spacing, axis).tolist())
+    around = around or [np.array([(0, 0, 0), np.subtract(volume.shape, 1)])]
+    around = around[:: math.ceil(len(around) / _PLANES)]
+    found = []
+    for points in around:
+        low, high = points.min(axis=0), points.max(axis=0)
+        box = (*np.delete(low, axis), *np.delete(high, axis))
+        depths = np.linspace(low[axis], high[axis], _PLANES // len(around) + 2)[1:-1]
+        for depth in np.unique(np.clip(np.rint(depths), 0, volume.shape[axis] - 1)):
+            found.append(survey(Plane(volume, axis, int(depth)), pixel, [box]))
+    # A plane that misses the objects shows only noise, and one that grazes them shows them blurred.
+    seen = [s for s in found if s.contrast != (abs(s.level) or 1.0) or s.noise] or found
+    strongest = max(s.contrast for s in seen)
+    return min((s for s in seen if s.contrast >= 0.5 * strongest), key=lambda s: s.scale)
+
+
+def _with_lengths(settings: Settings, found: float, finest: float) -> Settings:
+    scale = settings.scale or max(min(found, settings.sigma or math.inf), finest)
+    sigma = settings.sigma or scale / settings.detail**0.5
+    l_min = settings.l_min or min(0.5 * scale / settings.detail, settings.l_max or math.inf)
+    l_max = settings.l_max or max(_LONGEST_EDGE * scale / settings.detail, ZETA * l_min)
+    if min(scale, l_min) < 0.1 * finest:
+        raise InputError(
+            f"scale ({scale:g}) and l_min ({l_min:g}) must be at least a tenth of a voxel "
+            f"({finest:g}). Lengths are in the unit of spacing."
+        )
+    rho = settings.rho or 2 * sigma
+    return settings.updated(scale=scale, sigma=sigma, rho=rho, l_min=l_min, l_max=l_max)

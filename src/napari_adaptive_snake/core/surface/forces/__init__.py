@@ -1,0 +1,1 @@
+"""What pushes a surface: one module for each kind of object."""

@@ -1,0 +1,152 @@
+"""Objects that differ from their surroundings in level: out above half way, and in below it."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import ndimage
+
+from ..cells import Cells
+from ..seeds import Seed
+from ..volume import Box
+from .drive import Drive, Patch
+
+_FIRST_RADIUS, _LAST_RADIUS = 24.0, 400.0  # units around a click that are looked at
+_LEAST_STEP = 0.15  # of the volume's contrast: a smaller difference is no edge
+_NOISE_LEFT = 0.2  # of a voxel's noise after blurring over one cell, with some to spare
+_CLEAN = 0.06  # spread within each phase, over the step between them
+# Blur shrinks whatever is convex. Taking off what a second blur adds undoes ours; half as much
+# again is midway between a sharp volume and one whose optics blur it by a unit.
+_SHARPENING = 1.5
+_RIM = 6  # cells around an object in which its background is judged
+_FULL_PUSH = 0.4  # of the step, from the level
+
+
+class Phases(NamedTuple):
+    """The level inside an object and around it, and how far either strays, over the step."""
+
+    inside: float
+    outside: float
+    spread: float
+
+    @property
+    def is_clean(self) -> bool:
+        return self.spread < _CLEAN
+
+
+def learn(cells: Cells, seed: Seed) -> Phases | None:
+    """What a seed lies in or around. None if that is only background."""
+    least = max(_LEAST_STEP, 4 * _NOISE_LEFT * cells.survey.noise / cells.survey.contrast)
+    sign = {"auto": 0, "bright": 1, "dark": -1}[cells.settings.polarity]
+    if seed.is_click:
+        return _surrounding(cells, seed.centre(cells), least, sign)
+    points = seed.inside(cells)
+    values = cells.sample(points, cells.sigma)
+    points, values = points[np.isfinite(values)], values[np.isfinite(values)]
+    found = _enclosed(points, values, least, sign)
+    found = found or _surrounding(cells, seed.centre(cells), least, sign)
+    if not found and sign and len(values):  # its middle has missed what it lies across
+        found = _surrounding(cells, points[(sign * values).argmax()], least, sign)
+    return found
+
+
+def drive(cells: Cells, phases: list[Phases | None]) -> Drive:
+    inside, outside, _ = np.array([p or (np.nan,) * 3 for p in phases]).T
+    steps, found = inside - outside, ~np.isnan(inside)
+
+    def patch(box: Box) -> Patch:
+        once, twice = cells.smooth(box, cells.sigma, 2**0.5 * cells.sigma)
+        return Patch(once + _SHARPENING * (once - twice), once)
+
+    return Drive(
+        patch,
+        np.nan_to_num((inside + outside) / 2),
+        np.nan_to_num(1 / (_FULL_PUSH * steps)),
+        float(np.median(outside[found])) if found.any() else 0.0,
+        float(np.abs(steps[found]).min()) if found.any() else 1.0,
+        cells.settings,
+    )
+
+
+def _phases(inside: np.ndarray, outside: np.ndarray) -> Phases:
+    """Each phase is judged from its half away from the other, where no blurred edge reaches."""
+    sign = 1 if np.median(inside) > np.median(outside) else -1
+    level, peak = np.quantile(sign * inside, [0.6, 0.9])
+    floor, ground = np.quantile(sign * outside, [0.1, 0.4])
+    spread = max(peak - level, ground - floor) / max(level - ground, 1e-9)
+    return Phases(sign * float(level), sign * float(ground), float(spread))
+
+
+def _enclosed(points: np.ndarray, values: np.ndarray, least: float, sign: int) -> Phases | None:
+    """The phases of a seed that is drawn around something: its rim is unlike what it holds."""
+    if len(values) < 20:
+        return None
+    offsets = points - points.mean(axis=0)
+    spreads, axes = np.linalg.eigh(np.cov(offsets.T))
+    wide = spreads > 0.02 * spreads[-1]  # a seed in one slice has no rim above or below
+    distance = ((offsets @ axes[:, wide]) ** 2 / spreads[wide]).sum(axis=1)
+    rim = values[distance >= np.quantile(distance, 0.8)]
+    ground = float(np.median(rim))
+    darkest, brightest = np.quantile(values, [0.002, 0.998]) - ground
+    step = brightest if (sign or brightest + darkest) > 0 else darkest
+    is_held = (values - ground) / (step or 1) > 0.5
+    if abs(step) < 2 * least:
+        return None
+    found = _phases(_core(values[is_held], step), values[~is_held])
+    # Texture within one object reaches its rim as well, and has no two distinct levels.
+    stands_out = abs(step) > 6 * np.median(np.abs(rim - ground))
+    return found if stands_out or found.spread < 2 * _CLEAN else None
+
+
+def _core(values: np.ndarray, step: float) -> np.ndarray:
+    """Without the half nearest the other phase: in 3D, much of a small object is blurred edge."""
+    return values[np.sign(step) * (values - np.median(values)) >= 0]
+
+
+def _surrounding(cells: Cells, centre: np.ndarray, least: float, sign: int) -> Phases | None:
+    """The phases at a point, from three planes through it, widened until they show it whole."""
+    middle = np.clip(np.rint(cells.index(centre)).astype(int), 0, cells.box.high - 1)
+    radius = _FIRST_RADIUS
+    while True:
+        box = cells.around(centre[None], radius)
+        planes, starts = [], []
+        for across in np.eye(3, dtype=bool):
+            flat = Box(np.where(across, middle, box.low), np.where(across, middle + 1, box.high))
+            planes.append(cells.smooth(flat, cells.sigma)[0].squeeze(int(across.argmax())))
+            starts.append(tuple((middle - box.low)[~across]))
+        is_last = radius > _LAST_RADIUS or box.shape == cells.box.shape
+        found, openness = _region(planes, starts, least, sign, is_last)
+        if found and (openness < 0.15 or (is_last and (openness < 0.6 or sign))):
+            return found
+        if is_last:
+            return None
+        radius *= 2
+
+
+def _region(
+    planes: list[np.ndarray], starts: list[tuple[int, ...]], least: float, sign: int, is_whole: bool
+) -> tuple[Phases | None, float]:
+    """The phases of the region at the start, and the share of the planes' borders that it takes."""
+    here, values = float(planes[0][starts[0]]), np.concatenate([p.ravel() for p in planes])
+    values = values[np.isfinite(values)]
+    darker, brighter = values[values < here - least], values[values > here + least]
+    sign = sign or (1 if len(darker) >= len(brighter) else -1)
+    others = darker if sign > 0 else brighter
+    if len(others) < 0.02 * len(values) or not len(others):
+        return None, 1.0
+    found, openness = Phases(here, float(np.median(others)), 0), 1.0
+    for _ in range(2):
+        level, inside, outside, borders = (found.inside + found.outside) / 2, [], [], []
+        level = sign * min(sign * level, sign * here - 1e-6)
+        for plane, start in zip(planes, starts, strict=True):
+            regions = ndimage.label(sign * plane > sign * level)[0]
+            own = (regions == regions[start]) & (regions > 0)
+            near = ndimage.maximum_filter(own, 2 * _RIM + 1)
+            inside.append(plane[own])
+            outside.append(plane[near & (regions == 0) & np.isfinite(plane)])
+            seen = own if is_whole else near  # a window must show the background too
+            borders += [seen[0], seen[-1], seen[:, 0], seen[:, -1]]
+        if not sum(map(len, inside)) or not sum(map(len, outside)):
+            return None, 1.0
+        found = _phases(_core(np.concatenate(inside), sign), np.concatenate(outside))
+        openness = float(np.concatenate(borders).mean())
+    return found, openness

@@ -1,0 +1,71 @@
+"""The numbers that the kernels run on, in the surface's coordinates."""
+
+from typing import Any
+
+import numpy as np
+
+from ..field.equations import ZETA
+from ..settings import Settings
+from .cells import Cells
+from .compilation import inner
+from .sampling import HIGH, LOW, BrickArrays, wear
+from .vectors import Vector
+
+PHYSICS = np.dtype(
+    [
+        ("delta", "f8"),  # edges are kept between δ and ζδ in the metric
+        ("l_min", "f8"),
+        ("stride", "f8"),  # a travelling front splits no edge shorter than this
+        ("probe", "f8"),  # the force is read at least this often along a step
+        ("tolerance", "f8"),  # a shorter step is no step
+        ("tension", "f8"),
+        ("bending", "f8"),
+        ("balloon", "f8"),
+    ]
+)
+
+PATIENCE = 20  # iterations in one place before friction sets in; twice as many stop all change
+_NUDGE = 1e-3
+
+
+def derive(cells: Cells, settings: Settings) -> np.ndarray:
+    """A one-element PHYSICS array from settings that are all filled in."""
+    physics = np.zeros(1, PHYSICS)
+    p, uniform = physics[0], settings.sampling == "uniform"
+    p["l_min"] = 0.5 * cells.voxel.min() if uniform else cells.l_min
+    p["delta"] = p["l_min"] if uniform else cells.l_max / ZETA
+    p["stride"] = max(4.0, ZETA * p["l_min"])
+    p["probe"] = min(cells.cell.min(), 1.0)
+    p["tolerance"] = 0.08 * min(cells.l_min, 0.5)
+    p["tension"], p["bending"], p["balloon"] = settings.tension, settings.bending, settings.balloon
+    return physics
+
+
+@inner
+def freedom(bricks: BrickArrays, p: Vector) -> float:
+    """From 1 down to 0 where the surface keeps changing, so that every run comes to rest."""
+    return min(max(2 - wear(bricks, p).visits / PATIENCE, 0.0), 1.0)
+
+
+@inner
+def place(bricks: BrickArrays, vertex: Any, p: Vector, iteration: int) -> None:
+    """Put a vertex somewhere within the volume, and count that against the place.
+
+    A tiny nudge keeps any four vertices out of one plane, where crossing is ill defined.
+    """
+    noise = 43758.5453 * (p[0] + 1.618 * p[1] + 2.718 * p[2])
+    for axis in range(3):
+        noise = 97.31 * (noise - np.floor(noise))
+        nudge = _NUDGE * (noise - np.floor(noise))
+        inside = min(max(p[axis], bricks.frame[LOW, axis]), bricks.frame[HIGH, axis] - _NUDGE)
+        vertex.at[axis] = inside + nudge
+    vertex.measured = False
+    tread(bricks, p, iteration)
+
+
+@inner
+def tread(bricks: BrickArrays, p: Vector, iteration: int) -> None:
+    """Count an iteration against a place, once."""
+    worn = wear(bricks, p)
+    if worn.last != iteration + 1:
+        worn.visits, worn.last = worn.visits + 1, iteration + 1

@@ -1,0 +1,120 @@
+"""The user's volume: checked once, and read only where it is asked for."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import psutil
+
+from ..errors import InputError
+from ..field.image import Image
+
+_MOST_ANISOTROPY = 100
+_BESIDE = 8  # voxels read around a window of a plane: the next is a line or two further on
+
+
+class Box(NamedTuple):
+    """Indices from `low` up to `high`, which is excluded, along (slice, row, column)."""
+
+    low: np.ndarray
+    high: np.ndarray
+
+    @classmethod
+    def of(cls, shape: Sequence[int]) -> "Box":
+        return cls(np.zeros(3, int), np.array(shape))
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(np.maximum(self.high - self.low, 0).tolist())
+
+    def grown(self, margin: Any) -> "Box":
+        return Box(self.low - margin, self.high + margin)
+
+    def within(self, other: "Box") -> "Box":
+        return Box(np.maximum(self.low, other.low), np.minimum(self.high, other.high))
+
+    def slices(self, origin: Any = 0) -> tuple[Any, ...]:
+        """The box as an index into an array whose first element is at `origin`."""
+        return tuple(map(slice, (self.low - origin).tolist(), (self.high - origin).tolist()))
+
+
+class Volume:
+    """A grey or colour volume in a NumPy, memory-mapped, dask or zarr array."""
+
+    def __init__(self, data: Any) -> None:
+        if not (hasattr(data, "shape") and isinstance(getattr(data, "dtype", None), np.dtype)):
+            try:
+                data = np.asarray(data)
+            except (TypeError, ValueError):
+                raise InputError("The volume must be an array of numbers.") from None
+        shape = tuple(int(n) for n in data.shape)
+        if data.dtype.kind not in "buif":
+            raise InputError(f"The volume must hold real numbers, not {data.dtype}.")
+        self._colour = len(shape) == 4 and shape[3] in (3, 4)
+        if len(shape) != 3 and not self._colour:
+            advice = "use segment" if len(shape) < 3 else "pick one time point and one channel"
+            raise InputError(
+                f"The volume has shape {shape}, but needs (slices, rows, columns): {advice}."
+            )
+        if min(shape[:3]) < 2 or (len(shape) == 3 and shape[2] in (3, 4) and shape[0] > 4):
+            raise InputError(
+                f"The volume has shape {shape}, which is one image at most. It needs "
+                "(slices, rows, columns); for one image, use segment."
+            )
+        self.shape = shape[:3]
+        self.in_memory = isinstance(data, np.ndarray)
+        self._data = data
+
+    def read(self, index: tuple[Any, ...]) -> np.ndarray:
+        """Part of the volume. Colours are averaged, and masked voxels are NaN."""
+        part = self._data[index]
+        if isinstance(part, np.ma.MaskedArray):
+            part = np.ma.filled(part.astype(float), np.nan)
+        part = np.asarray(part)
+        return part[..., :3].mean(axis=-1) if self._colour else part
+
+
+class Plane(Image):
+    """One plane across an axis of a volume, for the 2D survey. It keeps the last window read."""
+
+    def __init__(self, volume: Volume, axis: int, position: int) -> None:
+        super().__init__(np.broadcast_to(0.0, volume.shape[:axis] + volume.shape[axis + 1 :]))
+        self._volume, self._across, self._position = volume, axis, position
+        self._corner, self._window = np.zeros(2, int), np.zeros((0, 0))
+
+    def read(self, rows: slice, columns: slice) -> np.ndarray:
+        low, high = np.array([(rows.start, columns.start), (rows.stop, columns.stop)])
+        if (low < self._corner).any() or (high > self._corner + self._window.shape).any():
+            self._corner = np.maximum(low - _BESIDE, 0)
+            index: list[Any] = list(map(slice, self._corner.tolist(), (high + _BESIDE).tolist()))
+            index.insert(self._across, self._position)
+            self._window = self._volume.read(tuple(index))
+        window = self._window[tuple(map(slice, low - self._corner, high - self._corner))]
+        return window[None, :: rows.step, :: columns.step]
+
+
+def checked_spacing(spacing: Any) -> np.ndarray:
+    """The size of a voxel as three floats, or an InputError."""
+    try:
+        sizes = np.array(spacing, float)
+    except (TypeError, ValueError):
+        sizes = np.zeros(0)
+    if sizes.shape != (3,) or not (np.isfinite(sizes) & (sizes > 0)).all():
+        raise InputError(
+            f"spacing must be three numbers above 0, (slice, row, column); got {spacing!r}."
+        )
+    if sizes.max() > _MOST_ANISOTROPY * sizes.min():
+        raise InputError(
+            f"spacing {tuple(sizes.tolist())} makes voxels over {_MOST_ANISOTROPY} times as long "
+            "as they are wide. Give all sizes in the same unit."
+        )
+    return sizes
+
+
+def check_memory(size: float, what: str, advice: str = "Crop the volume, or raise scale.") -> None:
+    """Refuse to take so many bytes if the machine lacks them: the system would end the program."""
+    if size > 2**26 and size > (free := psutil.virtual_memory().available):
+        raise InputError(
+            f"{what} would need {size / 1e9:,.1f} GB of memory, and {free / 1e9:,.1f} GB is free. "
+            + advice
+        )
