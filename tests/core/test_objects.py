@@ -201,8 +201,15 @@ def test_a_dab_on_the_background_vanishes(centre):
     assert nas.segment(photo(disc((100, 100), 25)), [circle(centre, 4)]).vanished == (1,)
 
 
-@pytest.mark.parametrize("miss", [2, 10, 20])
-def test_a_click_that_just_misses_does_not_flood_the_image(miss):
+@pytest.mark.parametrize("grain", [0, 0.1])
+@pytest.mark.parametrize("miss", [1, 2])
+def test_a_click_just_outside_an_object_takes_it(miss, grain):
+    result = nas.segment(photo(LEFT) + grain * GRAIN * LEFT, [[(100, 25 - miss)]])
+    assert iou(result.to_labels(), LEFT) > 0.95
+
+
+@pytest.mark.parametrize("miss", [10, 20])
+def test_a_click_that_misses_does_not_flood_the_image(miss):
     image = photo(disc((200, 200), 30, 600))
     assert nas.segment(image, [[(200, 170 - miss)]]).vanished == (1,)
 

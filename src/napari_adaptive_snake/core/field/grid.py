@@ -73,12 +73,7 @@ class Grid:
 
     def _normalised(self, window: Window) -> np.ndarray:
         with np.errstate(over="ignore", invalid="ignore"):
-            binned = binned_window(self.image, window, self.bins)
-            # float32 holds small integers exactly; anything wider keeps its digits in float64.
-            wide = np.result_type(binned.dtype, np.float32)
-            centred = np.subtract(binned, self.survey.level, dtype=wide, order="C")
-            centred /= self.survey.contrast
-            return centred.astype(np.float32, copy=False)
+            return self.survey.normalised(binned_window(self.image, window, self.bins))
 
 
 def binned_window(image: Image, window: Window, bins: tuple[int, ...]) -> np.ndarray:

@@ -24,6 +24,15 @@ class Survey(NamedTuple):
     contrast: float
     noise: float
 
+    def normalised(self, pixels: np.ndarray) -> np.ndarray:
+        """Pixels as float32, in units of the contrast about the level."""
+        with np.errstate(over="ignore", invalid="ignore"):
+            # float32 holds small integers exactly; anything wider keeps its digits in float64.
+            wide = np.result_type(pixels.dtype, np.float32)
+            centred = np.subtract(pixels, self.level, dtype=wide, order="C")
+            centred /= self.contrast
+            return centred.astype(np.float32, copy=False)
+
 
 def survey(
     image: Image, spacing: tuple[float, float], boxes: Sequence[Sequence[float]] = ()

@@ -17,7 +17,7 @@ from ..field.tiles import Tiles, Window
 from ..polygons import polygons_in
 from . import rays
 from .flow import gradient_vector_flow
-from .model import FLOW, MODEL, Drive, record_guess
+from .model import FLOW, MODEL, RAYS, Drive
 from .tidy import tidy
 
 _AROUND = 24.0  # how far past a seed its edges are looked for
@@ -113,8 +113,8 @@ def _balloons(recipe: Recipe, pixels: Tiles, shapes: np.ndarray) -> tuple[np.nda
         dab &= outside > 0.25 * inside[:, -2]
         seeds, guess = areas[batch[dab]], np.maximum(fan.radii[paths] * (1 + 0.5 * cut), 1)[dab]
         models["drift"][areas[batch]] = np.where(dab, _DRIFT, -_DRIFT)
-        record_guess(models, seeds, fan.centres[dab], guess, guess, 0 * guess)
-        models["core"][seeds] = 1.5
+        models["shaped"][seeds], models["centre"][seeds] = True, fan.centres[dab]
+        models["radius"][seeds], models["core"][seeds] = guess[:, np.arange(RAYS + 1) % RAYS], 1.5
         reach = 1.5 * guess.max(axis=1, initial=0)[:, None]
         boxes[seeds, :2] = np.minimum(boxes[seeds, :2], fan.centres[dab] - reach)
         boxes[seeds, 2:] = np.maximum(boxes[seeds, 2:], fan.centres[dab] + reach)

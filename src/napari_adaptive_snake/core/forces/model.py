@@ -16,24 +16,38 @@ from ..settings import Settings
 
 REGION, FLOW, USER = range(3)
 FEATURES = 3  # the first feature channel
+FEATURE_COUNT = 3  # the most that a model reads
 RAYS = 32
 GAIN = 3.0  # full push within a third of the contrast from the outline's level
 
+# A guided model's map holds the distance to the guide's outline, positive inside, and a local
+# two-phase model: the outline's level, the push for each unit above it, and the most that it gives.
+DISTANCE, LEVEL, SLOPE, TRUST, MAP_CHANNELS = range(5)
+NO_MAPS = np.zeros((0, MAP_CHANNELS), np.float32)
+BAND = 3.0  # reaches on each side of the outline that a map covers
+_SLACK = 1.25  # reaches by which a fully trusted image may move the outline
+
 MODEL = np.dtype(
     [
-        ("weights", "f8", 3),  # features -> membership: 0 around the object, 1 inside it
+        (
+            "weights",
+            "f8",
+            FEATURE_COUNT,
+        ),  # features -> membership: 0 around the object, 1 inside it
         ("offset", "f8"),
         ("gain", "f8"),  # push per unit of membership
         ("centre", "f8", 2),
         ("slope", "f8", 2),  # of the lighting, about the centre
         ("usual", "f8"),  # the membership at which the outline lies
-        ("shaped", "?"),  # whether there is a first guess at the outline
+        ("shaped", "?"),  # FLOW only: whether there is a first guess at the outline
         ("radius", "f8", RAYS + 1),  # the guess, by direction; the last repeats the first
-        ("range", "f8", RAYS + 1),  # how far the curve goes before the tether pulls
-        ("level", "f8", RAYS + 1),  # the same as `usual`, by direction
-        ("tether", "f8"),  # how fast that level rises past the range
         ("core", "f8"),  # the push inside the guess, whatever the image says
         ("drift", "f8"),  # FLOW only: the push far from any edge
+        ("reach", "f8"),  # how finely the guide saw the object; 0 if the model has no map
+        ("start", "i8"),  # where its map lies among the maps
+        ("shape", "i8", 2),
+        ("origin", "f8", 2),
+        ("step", "f8"),
     ],
     align=True,
 )
@@ -45,7 +59,8 @@ class Drive(NamedTuple):
     `features(window)` gives `channels` planes, and reads pixels up to `margin` cells past the
     window. `contrast` is the height of the steps that the curve is after, in the grid's units.
     `settings` has the preset's own values filled in. `tidy(seed, polygons)` may drop pieces and
-    holes from what a seed has found.
+    holes from what a seed has found. `starts` are shapes to evolve in place of the seeds, `maps`
+    belong to guided models, and `confidence` is the guide's, for each seed.
     """
 
     kind: int
@@ -56,21 +71,9 @@ class Drive(NamedTuple):
     contrast: float
     settings: Settings
     tidy: Callable[[int, list[shapely.Polygon]], list[shapely.Polygon]] | None = None
-
-
-def record_guess(
-    models: np.ndarray,
-    which: np.ndarray | slice,
-    centres: np.ndarray,
-    radius: np.ndarray,
-    rims: np.ndarray,
-    level: np.ndarray,
-) -> None:
-    """Store (seed, ray) guesses in some models. The range covers both the guess and `rims`."""
-    models["shaped"][which], models["centre"][which] = True, centres
-    models["usual"][which] = level.mean(axis=1)
-    for name, values in (("radius", radius), ("range", np.maximum(radius, rims)), ("level", level)):
-        models[name][which] = values[:, np.arange(RAYS + 1) % RAYS]
+    starts: np.ndarray | None = None
+    maps: np.ndarray = NO_MAPS
+    confidence: np.ndarray | None = None
 
 
 @inner
@@ -98,34 +101,46 @@ def _turns(y: float, x: float) -> float:
 
 
 @inner
-def bearing(model: Any, y: float, x: float) -> tuple[float, float]:
-    """How far out a point is, where 1 is on the first guess, and the outline's level there."""
-    y, x = y - model.centre[0], x - model.centre[1]
-    tilt = model.slope[0] * y + model.slope[1] * x
+def bearing(model: Any, y: float, x: float) -> float:
+    """How far out a point is, where 1 is on the first guess."""
     if not model.shaped:
-        return 1.0, model.usual + tilt
+        return 1.0
+    y, x = y - model.centre[0], x - model.centre[1]
     turn = _turns(y, x) * RAYS
     ray, past = int(turn) & (RAYS - 1), turn - int(turn)
     radius = model.radius[ray] + past * (model.radius[ray + 1] - model.radius[ray])
-    free = model.range[ray] + past * (model.range[ray + 1] - model.range[ray])
-    level = model.level[ray] + past * (model.level[ray + 1] - model.level[ray])
-    distance = np.sqrt(y * y + x * x)
-    out = distance / radius
-    # What was learned along the guess holds there, and fades towards the centre and far away.
-    level = model.usual + (level - model.usual) * min(out, 2 / max(out, 1.0), 1.0)
-    level += tilt if tilt > 0 else tilt / max(0.5 * out, 1.0)
-    return out, level + model.tether * max(0.0, (distance - 1) / free - 1) ** 2
+    return np.sqrt(y * y + x * x) / radius
 
 
 @inner
-def _core_push(model: Any, out: float) -> float:
-    return model.core * min(max(0.0, 5 * (0.9 - out)), 1.0)
+def region_push(model: Any, inside: float, y: float, x: float) -> float:
+    """The two-phase force, given the membership."""
+    tilt = model.slope[0] * (y - model.centre[0]) + model.slope[1] * (x - model.centre[1])
+    return clamp(model.gain * (inside - model.usual - tilt), 1.0)
 
 
 @inner
-def region_push(model: Any, inside: float, out: float, level: float) -> float:
-    """The two-phase force, given the membership and the point's bearing."""
-    return clamp(clamp(model.gain * (inside - level), 1.0) + _core_push(model, out), 1.0)
+def mapped(model: Any, maps: np.ndarray, y: float, x: float, channel: int) -> float:
+    """A channel of a guided model's map. Beyond the map, its border holds."""
+    rows, columns = model.shape
+    y = min(max((y - model.origin[0]) / model.step, 0.0), rows - 1.001)
+    x = min(max((x - model.origin[1]) / model.step, 0.0), columns - 1.001)
+    i, across = model.start + int(y) * columns + int(x), x - int(x)
+    above = maps[i, channel] + across * (maps[i + 1, channel] - maps[i, channel])
+    i += columns
+    below = maps[i, channel] + across * (maps[i + 1, channel] - maps[i, channel])
+    return above + (y - int(y)) * (below - above)
+
+
+@inner
+def guided_push(model: Any, maps: np.ndarray, inside: float, y: float, x: float) -> float:
+    """Towards the guide's outline; near it, towards the image's edge, as far as that is trusted."""
+    distance, trust = mapped(model, maps, y, x, DISTANCE), mapped(model, maps, y, x, TRUST)
+    push = 2 * (distance - trust * clamp(distance, _SLACK * model.reach)) / (1 + model.reach)
+    if trust > 0:
+        excess = inside - mapped(model, maps, y, x, LEVEL)
+        push += clamp(mapped(model, maps, y, x, SLOPE) * excess, trust)
+    return clamp(push, 1.0)
 
 
 @inner
@@ -133,4 +148,5 @@ def flow_push(model: Any, data: np.ndarray, at: Place, ny: float, nx: float, out
     """Gradient vector flow, plus a balloon that fades near edges."""
     push = ny * interpolate(data, at, FEATURES) + nx * interpolate(data, at, FEATURES + 1)
     drift = model.drift * (1 - interpolate(data, at, FEATURES + 2))
-    return clamp(clamp(push + drift, 1.0) + _core_push(model, out), 1.0)
+    core = model.core * min(max(0.0, 5 * (0.9 - out)), 1.0)
+    return clamp(clamp(push + drift, 1.0) + core, 1.0)

@@ -1,7 +1,8 @@
-"""The objects preset: each seed learns its own inside and outside, for a two-phase force."""
+"""The objects preset: a plain two-phase force on a clean image, and the guide's on any other."""
 
+from collections.abc import Sequence
 from functools import partial
-from itertools import pairwise
+from typing import Any, NamedTuple
 
 import numpy as np
 import shapely
@@ -9,126 +10,231 @@ import shapely
 from ..field.filters import radius, smooth, trimmed
 from ..field.recipe import Recipe
 from ..field.tiles import Tiles, Window
-from ..threads import mapped
-from . import phases, rays, scatter
-from .guess import Guess, guess, mean, project
-from .model import MODEL, RAYS, REGION, Drive
+from ..guide import sightings
+from ..guide.marks import NO_POINTS, anchors_of
+from ..guide.window import Picture
+from ..polygons import polygons_in
+from . import guided, phases, scatter
+from .model import FEATURE_COUNT, GAIN, MODEL, NO_MAPS, REGION, Drive
 from .tidy import tidy
 
-_SHARPEN = 0.4  # unsharp masking: it draws the outline to the edge, and deepens thin gaps
-_REACHES = (64, 256, 1024, 4096)  # rays are cast further while a seed sees nothing convincing
-_HOLLOW = 0.08  # a guess with more background in it than this is not one solid object
-_UNREST = 0.25  # surroundings that vary by more of the contrast than this may be the object
-_OPEN = 0.6  # a guess with less closure than this has not seen the whole object
-_CLEAR_RIM = 0.03
+_SHARPEN = 0.4  # unsharp masking draws a plain outline into corners, and deepens thin gaps
+_FRAME = 0.6  # a seed round more of the image than this is no dab
+_CLEAR_RIM = 0.03  # the share of a frame or lasso that may cross objects
+_ROOMY = 200.0  # square scales; a smaller seed holds no hole and no crowd
+_LOOSE = 0.25  # a sighting that fills less of its seed may be one of a crowd
+_TOLERANCE = 0.1  # of a sample or a scale, by which a sighting is simplified
+_FAINTEST = 0.05  # of the image's contrast: the least that the metric is tuned to
 
 
-def drive(recipe: Recipe, pixels: Tiles, shapes: list[shapely.Geometry]) -> Drive:
-    """Learn a model for each seed, and smooth the image no more than its noise needs."""
-    seeds, grid = np.array(shapes), recipe.grid
-    known = _learn(recipe, pixels, seeds)
-    models, contrast, noise = known[:3]
-    found = ~known.lost
-    models[~found] = np.zeros(1, MODEL)
-    models["gain"][~found], models["usual"][~found] = 1, 1  # nothing here: the seed shrinks away
-    contrast, noise = (contrast[found], noise[found]) if found.any() else (np.ones(1), np.zeros(1))
-    fine = recipe.sigma * float(np.clip(12 * np.median(noise), 0.4, 1.5))
-    broad = 2.5 * recipe.sigma
-    margin = [radius(broad, cell) for cell in grid.cell]
+class Hints(NamedTuple):
+    """What an editing session knows besides the seeds, in pixels. See `Outliner.outline`."""
 
-    def features(window: Window) -> list[np.ndarray]:
-        planes = []
-        for plane in pixels.read(window.grown(*margin)):
-            sharp = trimmed(smooth(plane, fine, grid.cell), window.shape)
-            detail = sharp - smooth(plane, broad, grid.cell)
-            detail[np.isnan(detail)] = 0
-            planes.append(sharp + _SHARPEN * detail)
-        return planes
+    earlier: shapely.Geometry | None = None
+    include: np.ndarray = NO_POINTS
+    exclude: np.ndarray = NO_POINTS
+    neighbours: Sequence[shapely.Geometry] = ()
+    size: float | None = None
 
-    # The fainter objects set s_ref, so that they too get enough vertices.
-    faint = float(np.sort(contrast)[len(contrast) // 4])
-    channels, tidied = grid.image.channels, partial(tidy, seeds, models)
-    return Drive(REGION, models, channels, features, max(margin), faint, recipe.settings, tidied)
+    @property
+    def is_correction(self) -> bool:
+        return self.earlier is not None or bool(len(self.include))
 
 
-def _learn(recipe: Recipe, pixels: Tiles, seeds: np.ndarray) -> phases.Phases:
-    polarity, grid = recipe.settings.polarity, recipe.grid
-    known = phases.Phases.blank(len(seeds))
-    if len(seeds) == 1 and seeds[0].area > 0.6 * np.prod(grid.high - grid.low):
-        # A frame round most of the image is no dab. If its rim is clear, rays have nothing to add.
-        other = scatter.learn(pixels, seeds[0], polarity)
-        if other and other.rim_share < _CLEAR_RIM:
-            _adopt(known, 0, other)
-            return known
-
-    layout = rays.spokes(seeds, rivals=not recipe.settings.merge)
-
-    def study(
-        job: tuple[np.ndarray, rays.Fan],
-    ) -> tuple[np.ndarray, rays.Fan, Guess, phases.Phases]:
-        first = guess(job[1], polarity, deep=False)
-        return *job, first, phases.learn(job[1], first)
-
-    fans = rays.fans(pixels, grid, layout, np.arange(len(seeds)), _REACHES[0])
-    for batch, fan, first, found in mapped(study, fans):
-        filled = (found.models["radius"][:, :RAYS] ** 2).sum(axis=1) / (fan.rims**2).sum(axis=1)
-        clear = (found.closure > 0.8) & (found.unrest < _UNREST) & ~found.lost
-        doubtful = (filled < 0.33) | (found.hollow > _HOLLOW) | ((first.merit < 0.15) & ~clear)
-        for k in np.flatnonzero(doubtful & (fan.rims.mean(axis=1) > 8)).tolist():
-            other = scatter.learn(pixels, seeds[batch[k]], polarity)
-            if other and _explains_more(other, found.models[k], first.merit[k], found.hollow[k]):
-                _adopt(found, k, other)
-        known.take(batch, found, slice(None))
-    _look_further(recipe, pixels, layout, known)
-    if polarity == "auto":
-        _drop_misses(recipe, pixels, layout, known)
-    return known
-
-
-def _look_further(recipe: Recipe, pixels: Tiles, layout: rays.Spokes, known: phases.Phases) -> None:
-    """Texture or noise may have passed for an object, with the true outline further out."""
-    polarity, grid = recipe.settings.polarity, recipe.grid
-    retried = np.zeros(len(known.lost), bool)
-    for seen, reach in pairwise(_REACHES):
-        doubtful = (known.unrest > _UNREST) | (known.contrast < 0.05) | (known.noise > 0.5)
-        doubtful |= known.lost | (known.closure < _OPEN)
-        doubtful &= known.models["shaped"] & ((layout.room > seen / 2).mean(axis=1) > 0.6)
-        for batch, fan in rays.fans(pixels, grid, layout, np.flatnonzero(doubtful), reach):
-            found = phases.learn(fan, guess(fan, polarity, deep=True))
-            gain = found.contrast / known.contrast[batch]
-            # A first guess gives way only if the object round it is grainy enough to have faked
-            # it. Otherwise it is an object within another, such as a nucleus in its cell.
-            faked = (gain * found.grain > 0.2) | retried[batch]
-            better = faked & (gain > 1) & (found.unrest < 0.4 * known.unrest[batch])
-            better |= ((gain > 8) | (known.lost[batch] & ~found.lost)) & (found.noise < 0.5)
-            better |= (found.closure > known.closure[batch] + 0.3) & (gain > 0.7)
-            better &= found.hollow < 0.1
-            known.take(batch, found, better)
-            retried[batch] |= better
-        if reach > np.hypot(*(grid.high - grid.low)):
+def drive(
+    recipe: Recipe,
+    pixels: Tiles,
+    shapes: list[shapely.Geometry],
+    marks: list[shapely.Geometry],
+    labels: list[int],
+    hints: Hints,
+) -> Drive:
+    """`marks` are the seeds as they were meant: like `shapes`, but a click is a point."""
+    study = _Study(recipe, pixels, np.array(shapes), np.array(marks), np.array(labels), hints)
+    everyone = range(len(shapes))
+    if not recipe.settings.guide:
+        for k in everyone:
+            study.adopt(k, study.two_phases(k, strict=False))
+        return study.drive()
+    clean = []
+    for k in () if hints.is_correction else everyone:
+        if not (found := study.two_phases(k, strict=True)):
             break
+        clean.append(found)
+    if len(clean) == len(shapes):
+        for k, found in enumerate(clean):
+            study.adopt(k, found)
+    else:
+        study.ask_guide()
+    return study.drive()
 
 
-def _drop_misses(recipe: Recipe, pixels: Tiles, layout: rays.Spokes, known: phases.Phases) -> None:
-    """A seed that is open on most sides, and like nearly all around it, is on the background."""
-    suspects = np.flatnonzero(known.models["shaped"] & (known.closure < _OPEN))
-    for batch, fan in rays.fans(pixels, recipe.grid, layout, suspects, _REACHES[2]):
-        models = known.models[batch]
-        membership = project(fan, models["weights"][:, : len(fan.values)])
-        alike = membership > (models["offset"] + models["usual"])[:, None, None]
-        known.lost[batch] |= mean(alike, fan.seen * fan.radii**2) > 0.8
+class _Study:
+    """Gathers a model and a starting shape for each seed. One that finds nothing has no shape."""
+
+    def __init__(
+        self,
+        recipe: Recipe,
+        pixels: Tiles,
+        shapes: np.ndarray,
+        marks: np.ndarray,
+        labels: np.ndarray,
+        hints: Hints,
+    ) -> None:
+        grid, self._settings, count = recipe.grid, recipe.settings, len(shapes)
+        self._recipe, self._pixels, self._shapes, self._hints = recipe, pixels, shapes, hints
+        self._picture = Picture(grid.image, grid.survey, self._settings.spacing)
+        self._is_frame = count == 1 and shapes[0].area > _FRAME * np.prod(grid.high - grid.low)
+        self._unit = float(grid.pixel.min())  # of the guide's coordinates, in the curve's
+        self._marks = _scaled(marks, 1 / self._unit)
+        self._owners = np.zeros(count) if self._settings.merge else labels
+        self._neighbours = _scaled(np.array(hints.neighbours, object), self._picture.pixel)
+        self._anchors = anchors_of(np.concatenate([self._marks, self._neighbours]))
+
+        self._models, self._maps = np.zeros(count, MODEL), NO_MAPS
+        self._starts = np.full(count, shapely.Polygon())
+        self._weights = np.zeros((count, grid.image.channels))
+        self._contrasts, self._noises, self._confidence = np.full((3, count), np.nan)
+
+    def two_phases(self, k: int, strict: bool) -> phases.Finding | None:
+        if (self._is_frame or not strict) and (found := self._crowd_in(k)):
+            return phases.Finding(found) if found.clean or not strict else None
+        others = np.ones(len(self._anchors), bool)
+        others[: len(self._owners)] = self._owners != self._owners[k]
+        rivals = self._anchors[others]
+        return phases.learn(self._picture, self._marks[k], rivals, self._settings.polarity, strict)
+
+    def adopt(self, k: int, finding: phases.Finding | None) -> None:
+        """Let a seed evolve from its own shape under a plain two-phase force."""
+        self._models[k], self._starts[k] = np.zeros(1, MODEL), shapely.Polygon()
+        self._confidence[k] = np.nan
+        if not finding or not (found := finding.phases):
+            return
+        model = self._models[k]
+        self._starts[k] = _scaled(finding.start, self._unit) if finding.start else self._shapes[k]
+        model["gain"], model["usual"], model["offset"] = GAIN, 0.5, found.outside / found.contrast
+        model["centre"] = found.centre * self._unit
+        model["slope"] = found.slope / self._unit / found.contrast
+        self._weights[k] = found.direction / found.contrast
+        self._contrasts[k], self._noises[k] = found.contrast, found.noise
+        if self._shapes[k].area > _ROOMY:
+            for hole in phases.holes(self._picture, self._marks[k], found):
+                self._starts[k] -= _scaled(hole, self._unit)
+
+    def ask_guide(self) -> None:
+        seen = self._sightings()
+        steps = self._unit * np.array([one.step for one in seen])
+        areas = _scaled(np.array([one.area for one in seen]), self._unit)
+        areas = shapely.simplify(areas, _TOLERANCE * np.maximum(steps, 1))
+        self._confidence[:] = [one.confidence for one in seen]
+        self._starts, absorbed = _united(areas, steps, self._owners)
+        found = np.flatnonzero(~shapely.is_empty(self._starts))
+        if len(found):
+            learned = guided.learn(self._pixels, self._starts[found], steps[found])
+            self._models[found], self._maps = learned.models, learned.maps
+            self._weights[found], self._contrasts[found] = learned.directions, learned.contrasts
+            survey = self._picture.survey
+            self._noises[found] = survey.noise / survey.contrast / learned.contrasts
+        if self._settings.merge:  # the snake must know whom they merged with
+            self._starts[absorbed] = areas[absorbed]
+        if not self._hints.is_correction:
+            self._overrule(areas, absorbed)
+
+    def _sightings(self) -> list[sightings.Sighting]:
+        hints, pixel, others = self._hints, self._picture.pixel, self._neighbours.tolist()
+        if not hints.is_correction:
+            return sightings.find(self._picture, self._marks, self._owners, others, hints.size)
+        earlier = _scaled(hints.earlier or shapely.Polygon(), pixel)
+        include, exclude = hints.include * pixel, hints.exclude * pixel
+        mended = sightings.mend(self._picture, earlier, include, exclude, others, hints.size)
+        return [mended] + [sightings.NOTHING] * (len(self._marks) - 1)
+
+    def _overrule(self, areas: np.ndarray, absorbed: np.ndarray) -> None:
+        """Where the guide is unconvincing, a plain answer is better. It knows no polarity."""
+        if self._settings.polarity != "auto":
+            sign = 1 if self._settings.polarity == "bright" else -1
+            for k in np.flatnonzero((sign * self._weights.sum(axis=1) <= 0) & ~absorbed).tolist():
+                self.adopt(k, self.two_phases(k, strict=False))
+        loose = shapely.area(areas) < _LOOSE * shapely.area(self._shapes)
+        doubted = (self._confidence < sightings.UNCONVINCING) | self._is_frame
+        for k in np.flatnonzero(doubted & ~absorbed).tolist():
+            if loose[k] and (crowd := self._crowd_in(k)):
+                self.adopt(k, phases.Finding(crowd))
+            elif not areas[k].is_empty and (clean := self.two_phases(k, strict=True)):
+                self.adopt(k, clean)
+
+    def _crowd_in(self, k: int) -> phases.Phases | None:
+        """The phases of whatever a seed encloses, if its rim runs clear of all that."""
+        if self._shapes[k].area < _ROOMY:
+            return None
+        survey = self._picture.survey
+        noise = survey.noise / survey.contrast
+        found = scatter.learn(self._pixels, self._shapes[k], self._settings.polarity, noise)
+        if not found or found.rim_share >= _CLEAR_RIM:
+            return None
+        centre, slope = found.phases.centre / self._unit, found.phases.slope * self._unit
+        return found.phases._replace(centre=centre, slope=slope)
+
+    def drive(self) -> Drive:
+        """Smooth the image no more than its noise needs."""
+        recipe, pixels, cell = self._recipe, self._pixels, self._recipe.grid.cell
+        known = ~np.isnan(self._contrasts)
+        contrasts, noises = (
+            (self._contrasts[known], self._noises[known]) if known.any() else ([1], [0])
+        )
+        fine = recipe.sigma * float(np.clip(12 * np.median(noises), 0.4, 1.5))
+        broad = None if len(self._maps) else 2.5 * recipe.sigma
+        margin = [radius(broad or fine, c) for c in cell]
+        # A model reads three features, so more channels are mixed in the ways that matter most.
+        mix = None
+        if self._weights.shape[1] > FEATURE_COUNT:
+            mix = np.linalg.eigh(self._weights.T @ self._weights)[1][:, -FEATURE_COUNT:]
+        weights = self._weights if mix is None else self._weights @ mix
+        self._models["weights"][:, : weights.shape[1]] = weights
+
+        def features(window: Window) -> list[np.ndarray]:
+            planes, patch = [], pixels.read(window.grown(*margin))
+            for plane in patch if mix is None else np.tensordot(mix, patch, (0, 0)):
+                sharp = trimmed(smooth(plane, fine, cell), window.shape)
+                if broad:
+                    detail = sharp - smooth(plane, broad, cell)
+                    detail[np.isnan(detail)] = 0
+                    sharp = sharp + _SHARPEN * detail
+                planes.append(sharp)
+            return planes
+
+        # The fainter objects set s_ref, so that they too get enough vertices.
+        faint = max(
+            float(np.sort(contrasts)[len(contrasts) // 4]), _FAINTEST * bool(len(self._maps))
+        )
+        return Drive(
+            *(REGION, self._models, weights.shape[1], features, max(margin), faint, self._settings),
+            tidy=partial(tidy, self._shapes, self._models),
+            starts=self._starts,
+            maps=self._maps,
+            confidence=self._confidence,
+        )
 
 
-def _adopt(found: phases.Phases, seed: int, other: scatter.Scatter) -> None:
-    found.models[seed], found.lost[seed] = other.model[0], False
-    found.contrast[seed], found.noise[seed] = other.contrast, other.noise
+def _scaled(shapes: Any, factor: float | tuple[float, float]) -> Any:
+    return (
+        shapes if np.all(np.equal(factor, 1)) else shapely.transform(shapes, lambda p: p * factor)
+    )
 
 
-def _explains_more(other: scatter.Scatter, model: np.void, merit: float, hollow: float) -> bool:
-    """Whether the seed holds clear objects that one outline around its middle cannot describe."""
-    clean = other.rim_share < _CLEAR_RIM
-    if (merit < 0.12 * other.contrast and other.rim_share < 0.4) or (clean and hollow > _HOLLOW):
-        return True
-    outline = shapely.polygons(model["centre"] + model["radius"][:RAYS, None] * rays.DIRECTIONS)
-    missed = 1 - shapely.contains_xy(outline.buffer(1), *other.points.T).mean()
-    return merit < 1.5 * other.contrast and missed > (0.25 if clean else 0.75)
+def _united(
+    areas: np.ndarray, steps: np.ndarray, owners: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """One owner's areas that meet, joined under the first of them; and which were so absorbed."""
+    united, heirs = areas.copy(), np.arange(len(areas))
+    if len(np.unique(owners)) < len(owners):
+        first, second = shapely.STRtree(areas).query(areas, "dwithin", 2 * steps)
+        for pair in np.c_[first, second][owners[first] == owners[second]]:
+            low, high = sorted(heirs[pair])
+            if low != high:
+                gap = steps[pair].max()  # the guide may have left a seam between the two
+                both = shapely.union_all(shapely.buffer(united[[low, high]], gap)).buffer(-gap)
+                both = shapely.union_all([both, united[low], united[high]])
+                united[low] = shapely.MultiPolygon(polygons_in(both)).simplify(_TOLERANCE * gap)
+                united[high], heirs[heirs == high] = shapely.Polygon(), low
+    return united, heirs != np.arange(len(areas))

@@ -1,90 +1,132 @@
-"""From the traits of a guessed object to its force: the level of its outline, and how far the
-curve may stray from the guess."""
+"""The plain two-phase model: one level inside an object, another around it, the outline midway."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
+import shapely
 
-from .guess import Guess, mean
-from .model import GAIN, MODEL, RAYS, record_guess
-from .rays import Fan, sideways
-from .traits import Traits, measure
+from ..guide.region import trace
+from ..guide.window import SIDE, Picture, View
+from ..polygons import polygons_in
+from .split import MINOR, Split
 
-_TEXTURED = 0.06  # grain beyond what noise explains
-_SOFTENING, _SOFTEST = 1.2, 0.35  # how far the level falls for each unit of mottle, and at most
-_TETHER = 32.0
-_CLUTTER = (0.25, 0.08)  # share of odd surroundings tolerated around sure and unsure objects
-
-_APART = np.minimum(np.arange(RAYS), RAYS - np.arange(RAYS))
-_BELL = np.exp(-0.5 * (_APART / 2) ** 2)
-_AROUND = (_BELL / _BELL.sum())[np.subtract.outer(np.arange(RAYS), np.arange(RAYS))]
+_WIDEST = 2048  # scales; a lazy image must not be read whole for a dab
+_SLIVER = 0.01  # of a window: too little of a phase to learn its level from
+_SURROUNDS = 0.75  # a phase with more of a window's border is the background, so far
+_LEAVES = 0.25  # one with less is an object, even if it leaves the window
+_NEAR_MISS = 3.5  # scales outside an object within which a click is meant for it
 
 
 class Phases(NamedTuple):
-    """Models for some seeds, and the `Traits` by which two attempts at a seed are compared."""
+    """`direction` mixes the channels so that the object is at `outside + contrast`.
 
-    models: np.ndarray
-    contrast: np.ndarray
-    noise: np.ndarray
-    grain: np.ndarray
-    unrest: np.ndarray
-    hollow: np.ndarray
-    closure: np.ndarray
-    lost: np.ndarray  # the seed has found nothing but noise or background
+    `slope` is that of the lighting about `centre`, and `noise` a share of the contrast. `clean`
+    says that both phases are flat.
+    """
 
-    @classmethod
-    def blank(cls, seeds: int) -> "Phases":
-        kinds = [MODEL] + [float] * (len(cls._fields) - 2) + [bool]
-        return cls(*(np.zeros(seeds, kind) for kind in kinds))
-
-    def take(self, seeds: np.ndarray, found: "Phases", which: np.ndarray | slice) -> None:
-        """Adopt some of what was found for these seeds."""
-        for kept, new in zip(self, found, strict=True):
-            kept[seeds[which]] = new[which]
+    direction: np.ndarray
+    outside: float
+    contrast: float
+    noise: float
+    clean: bool
+    centre: np.ndarray = np.zeros(2)
+    slope: np.ndarray = np.zeros(2)
 
 
-def learn(fan: Fan, guess: Guess) -> Phases:
-    """Fit a model for each seed of a fan."""
-    t, channels = measure(fan, guess), len(fan.values)
-    # Something long and thin on a quiet background is all edge, which is no sign of texture.
-    widths = np.sort(t.radius)
-    slender = (widths[:, -1] > 2.5 * widths[:, RAYS // 4]) & (widths[:, 0] < 5) & (t.unrest < 0.2)
-    textured = (t.grain**2 - t.noise**2 > _TEXTURED**2) & ~slender
-    # A flat object on a quiet background can be trusted to the force, wherever that leads.
-    unsure = textured | (t.unrest > 0.15 + 1.5 * t.noise) & ~slender
+class Finding(NamedTuple):
+    """A seed's phases, or None if it is on nothing; and where to start, if not at the seed."""
 
-    level = 0.5 + (_edge_level(t, fan.seen) - 0.5) * np.where(unsure, 1, 0.4)[:, None]
-    clutter = np.maximum(_clutter(t, fan, level.mean(axis=1)) - np.take(_CLUTTER, unsure), 0)
-    if channels == 1:
-        # A glowing or mottled object ends where its dim parts do, outside its steepest slope.
-        softness = np.minimum(_SOFTENING * t.mottle * textured, _SOFTEST)
-        level -= (softness + np.median(softness))[:, None] / 2
-
-    models = np.zeros(len(level), MODEL)
-    models["weights"][:, :channels] = t.direction / t.contrast[:, None]
-    models["offset"], models["slope"] = t.outside / t.contrast, t.slope / t.contrast[:, None]
-    models["gain"], models["core"] = GAIN, 1.5 * unsure
-    models["tether"] = _TETHER * clutter * ~slender
-    level = np.clip(level, 0.05, 0.8)
-    record_guess(models, slice(None), fan.centres, t.radius, 0.6 * fan.extents, level)
-
-    lost = (t.contrast < 1e-4) | (t.noise > 1.3 * (1 - t.hollow) ** 2)
-    return Phases(models, t.contrast, t.noise, t.grain, t.unrest, t.hollow, t.closure, lost)
+    phases: Phases | None
+    start: shapely.Geometry | None = None
 
 
-def _edge_level(t: Traits, seen: np.ndarray) -> np.ndarray:
-    """For each ray, the membership where the edge is steepest, smoothed round the outline."""
-    near = (t.past[..., 1:] > -2) & (t.past[..., 1:] <= 2) & seen[..., 1:] & seen[..., :-1]
-    falls = np.maximum(-np.diff(t.membership), 0) * near
-    level = mean((t.membership[..., :-1] + t.membership[..., 1:]) / 2, falls, -1)
-    trust = np.minimum(falls.sum(axis=-1), 1) ** 2 * (level > 0)
-    overall = mean(level, trust, -1)[:, None]
-    local = ((level - overall) * trust) @ _AROUND / (trust @ _AROUND + 0.05)
-    return 0.5 + 0.7 * (overall - 0.5) + local
+def learn(
+    picture: Picture, seed: shapely.Geometry, rivals: np.ndarray, polarity: str, strict: bool
+) -> Finding | None:
+    """Widen a window until it shows the seed's object, or that the seed is on the background.
+
+    `rivals` are points in other objects. If `strict`, give up with None unless all is clean.
+    """
+    near, was_clean, doubted = None, False, False
+    for view in _views(picture, seed):
+        split = Split.of(picture.sample(view))
+        if not split:
+            continue
+        upper = split.upper_is_sought(view, seed) if polarity == "auto" else polarity == "bright"
+        other = split.share(not upper)
+        if other < _SLIVER:
+            doubted = strict and not was_clean
+            continue
+        clean = split.is_clean() or _is_clean_close_up(picture, view, split, upper)
+        # What is not yet clean may be the foot of an edge, or a speck seen from afar.
+        if strict and not (clean or other < MINOR or split.is_flat(upper)):
+            return None
+        was_clean |= clean
+        area, border = _touched(split, upper, view, seed), split.border_share(upper)
+        if area.is_empty:
+            return None
+        corners = np.reshape(area.bounds, (2, 2))
+        shown = np.abs(corners - view[:2]).max() < view.size / 2 - view.step
+        inland = (corners[0] > picture.low + view.step) & (corners[1] < picture.high - view.step)
+        if (
+            border < _LEAVES
+            or polarity != "auto"
+            or (shown and (border < _SURROUNDS or inland.all()))
+        ):
+            if strict and (not clean or shapely.contains_xy(area, *rivals.T).any()):
+                return None
+            return Finding(_phases(split, upper, clean))
+        doubted = strict and not was_clean
+        if clean and not near and not seed.area and border > _SURROUNDS:
+            start = _touched(split, not upper, view, seed.buffer(_NEAR_MISS * picture.scale))
+            if start and not shapely.contains_xy(start, *rivals.T).any():
+                near = Finding(_phases(split, not upper, clean), start)
+    return None if doubted else near or Finding(None)
 
 
-def _clutter(t: Traits, fan: Fan, level: np.ndarray) -> np.ndarray:
-    """The share of the surroundings that is like neither the background nor the object."""
-    zone = (t.past > 2) & (fan.radii < 2 * t.radius[..., None] + 6) & fan.seen
-    even = sideways(t.membership)
-    return mean((even > level[:, None, None] - 0.25) & (np.abs(even - 1) > 0.25), zone)
+def _is_clean_close_up(picture: Picture, view: View, split: Split, upper: bool) -> bool:
+    """A phase too thin for a coarse window to show its top is judged in a fine one."""
+    finest = max(round(picture.scale), 1)
+    if view.step <= finest or not split.is_thin(upper) or not split.is_flat(not upper):
+        return False
+    place = np.unravel_index(split.membership(upper).argmax(), (SIDE, SIDE))
+    y, x = np.rint(np.multiply(place, view.step) + view.frame[:2]) + 0.5
+    close = Split.of(picture.sample(View(y, x, float(SIDE * finest))))
+    return close is not None and close.is_clean()
+
+
+def _touched(split: Split, upper: bool, view: View, seed: shapely.Geometry) -> shapely.Geometry:
+    """The pieces of a phase that meet a seed."""
+    pieces = polygons_in(trace(split.membership(upper), view.frame))
+    return shapely.MultiPolygon([piece for piece in pieces if piece.intersects(seed)])
+
+
+def _phases(split: Split, upper: bool, clean: bool) -> Phases:
+    contrast = max(split.high - split.low, 1e-4)
+    direction, outside = (split.direction, split.low) if upper else (-split.direction, -split.high)
+    return Phases(direction, outside, contrast, split.noise / contrast, clean)
+
+
+def holes(picture: Picture, seed: shapely.Polygon, phases: Phases) -> list[shapely.Polygon]:
+    """The background that the object encloses within a seed. A shrinking curve cannot reach it."""
+    view = View.around(seed.bounds, 1)
+    y, x = (start + view.step * np.arange(SIDE) for start in view.frame[:2])
+    lighting = (y[:, None] - phases.centre[0]) * phases.slope[0]
+    lighting = lighting + (x - phases.centre[1]) * phases.slope[1]
+    height = np.tensordot(phases.direction, picture.sample(view), 1) - lighting - phases.outside
+    found = polygons_in(trace(np.nan_to_num(height - phases.contrast / 2, nan=-1.0), view.frame))
+    inner = [shapely.Polygon(ring) for piece in found for ring in piece.interiors]
+    return [hole for hole in inner if hole.area > 2 * view.step**2 and seed.contains(hole)]
+
+
+def _views(picture: Picture, seed: shapely.Geometry) -> Iterator[View]:
+    """Ever wider windows whose samples are whole numbers of pixels, so that noise stays white."""
+    around = View.around(seed.bounds, 1.5)
+    step = max(max(round(picture.scale), 1), int(np.ceil(around.step)))
+    while True:
+        y, x = (round(c) + 0.5 for c in around[:2])
+        yield View(y, x, float(SIDE * step))
+        if SIDE * step > min(2 * picture.size, max(_WIDEST * picture.scale, around.size)):
+            return
+        step *= 2

@@ -6,24 +6,25 @@ import numpy as np
 import shapely
 
 from ..field.tiles import Tiles
-from .model import GAIN, MODEL
+from .phases import Phases
+from .split import is_level
 
 _LINES = 8
 _SIDE = 64  # samples along each side of the seed's bounding box
 
 
 class Scatter(NamedTuple):
-    """A model, the points that it takes for objects, and how much of the rim it takes too."""
+    """The phases, in the curve's coordinates, and the share of the rim that is on objects."""
 
-    model: np.ndarray
-    contrast: float
-    noise: float
-    points: np.ndarray
+    phases: Phases
     rim_share: float
 
 
-def learn(pixels: Tiles, polygon: shapely.Polygon, polarity: str) -> Scatter | None:
-    """The outside is a plane through the seed's rim; the inside is what departs most from it."""
+def learn(pixels: Tiles, polygon: shapely.Polygon, polarity: str, white: float) -> Scatter | None:
+    """The outside is a plane through the seed's rim; the inside is what departs most from it.
+
+    `white` is the image's noise from pixel to pixel.
+    """
     low, high = np.reshape(polygon.bounds, (2, 2))
     longest = (high - low).max()
     shares = _lattice(*2 * [int(np.clip(longest / 2, 8, _SIDE))])
@@ -57,15 +58,13 @@ def learn(pixels: Tiles, polygon: shapely.Polygon, polarity: str) -> Scatter | N
     if not energy or contrast < max(4 * noise, 1e-4):
         return None
 
-    model = np.zeros(1, MODEL)
-    model["weights"][0, : len(axis)] = direction / contrast
-    model["offset"], model["slope"] = (
-        plane[0] @ direction / contrast,
-        plane[1:] @ direction / contrast,
+    upper = heights > contrast / 2
+    clean = is_level(heights[upper], white, contrast) and is_level(
+        -heights[~upper], white, contrast
     )
-    model["centre"], model["gain"], model["usual"] = centre, GAIN, 0.5
-    rim_share = float(np.mean(misses @ direction > contrast / 2))
-    return Scatter(model, contrast, noise / contrast, points[heights > contrast / 2], rim_share)
+    level, *slope = (plane @ direction).tolist()
+    found = Phases(direction, level, contrast, noise / contrast, clean, centre, np.array(slope))
+    return Scatter(found, float(np.mean(misses @ direction > contrast / 2)))
 
 
 def _lattice(rows: int, columns: int) -> np.ndarray:

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..compiled import inner
 from ..field.tiles import locate
-from ..forces.model import REGION, bearing, clamp, membership
+from ..forces.model import DISTANCE, REGION, bearing, clamp, mapped, membership
 from .index import gather
 from .mesh import NONE, Mesh
 from .physics import World
@@ -55,23 +55,17 @@ def nearest_rival(
 
 
 @inner
-def _faintness(model: Any) -> float:
-    return abs(model.weights[0]) + abs(model.weights[1]) + abs(model.weights[2])
-
-
-@inner
 def pressure(world: World, own: Any, rival: Any, point: Point, normal: Point, gap: float) -> float:
     """The most that a front may push at a point, so near to a rival. Both are MODEL records.
 
-    It gains ground while the rival is further from home, while its object fades ahead, and while
-    the place is more like its own inside than like the rival's.
+    It gains ground where the guide gives it the place. Without a guide, it does so while the rival
+    is further from home, its object fades ahead, or the place is more like its own inside.
     """
     (y, x), (ny, nx), tiles = point, normal, world.tiles
-    out = bearing(own, y, x)[0]
-    claim = clamp(bearing(rival, y, x)[0] - out, 1.0)
-    if world.physics[0].force == REGION:
-        if out > 1.1 and _faintness(own) > 2.5 * _faintness(rival):
-            return -1.0  # the blur round a much brighter neighbour would pass for more of us
+    claim = clamp(bearing(rival, y, x) - bearing(own, y, x), 1.0)
+    if own.reach and rival.reach:
+        claim = mapped(own, world.maps, y, x, DISTANCE) - mapped(rival, world.maps, y, x, DISTANCE)
+    elif world.physics[0].force == REGION and not (own.reach or rival.reach):
         at = locate(tiles, y, x)
         fading = membership(own, tiles.data, locate(tiles, y - ny, x - nx))
         fading -= membership(own, tiles.data, locate(tiles, y + ny, x + nx))

@@ -10,11 +10,13 @@ from ..field.recipe import Recipe
 from ..field.tiles import TILE, Tiles, Window
 from ..forces.model import FEATURES, Drive
 from ..settings import Settings
-from .iteration import NEEDS_FORCE, NEEDS_ROOM, NEEDS_TILES, evolve
+from .iteration import AT_REST, NEEDS_FORCE, NEEDS_ROOM, NEEDS_TILES, evolve
 from .mesh import GIVEN, NONE, Mesh, enlarged
 from .physics import WEAR_SHIFT, World
 
 Push = Callable[[np.ndarray, np.ndarray], np.ndarray]
+
+_BURST = 200_000  # vertex updates, about a tenth of a second
 
 
 def field_tiles(
@@ -50,11 +52,15 @@ class Engine:
     """A mesh in its field. `push(points, normals)` is the user's force, if there is one."""
 
     def __init__(
-        self, mesh: Mesh, physics: np.ndarray, tiles: Tiles, models: np.ndarray, push: Push | None
+        self, mesh: Mesh, physics: np.ndarray, tiles: Tiles, drive: Drive, push: Push | None
     ) -> None:
         self.mesh = mesh
-        self._physics, self._tiles, self._models, self._push = physics, tiles, models, push
+        self._physics, self._tiles, self._drive, self._push = physics, tiles, drive, push
         self._wear = np.zeros((0, TILE >> WEAR_SHIFT, TILE >> WEAR_SHIFT, 2), float)
+
+    @property
+    def at_rest(self) -> bool:
+        return not self.mesh.tally["awake"][0]
 
     def run(self, until: int) -> None:
         """Iterate until the count is reached or the curves are at rest."""
@@ -63,15 +69,20 @@ class Engine:
                 worn = self._wear
                 self._wear = np.zeros((len(self._tiles.arrays.data), *worn.shape[1:]), float)
                 self._wear[: len(worn)] = worn
-            world = World(self._physics, self._tiles.arrays, self._models, self._wear)
-            status = evolve(self.mesh, world, until)
+            models, maps = self._drive.models, self._drive.maps
+            world = World(self._physics, self._tiles.arrays, models, maps, self._wear)
+            # Back in Python after so much work, so that Ctrl-C is heard.
+            tally = self.mesh.tally[0]
+            burst = max(_BURST // len(self.mesh.vertices), 1)
+            pause = min(until, int(tally["iterations"]) + burst)
+            status = evolve(self.mesh, world, pause)
             if status == NEEDS_ROOM:
                 self.mesh = enlarged(self.mesh)
             elif status == NEEDS_TILES:
                 self._tiles.load_wanted()
             elif status == NEEDS_FORCE:
                 self._ask_for_force()
-            else:
+            elif status == AT_REST or pause == until:
                 return
 
     def _ask_for_force(self) -> None:

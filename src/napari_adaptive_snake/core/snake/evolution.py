@@ -54,7 +54,7 @@ class Snake:
     @property
     def converged(self) -> bool:
         """Whether every vertex is at rest."""
-        return not self._engine.mesh.tally["awake"][0]
+        return self._engine.at_rest
 
     @property
     def moving(self) -> float:
@@ -74,9 +74,11 @@ class Snake:
 
     def result(self) -> Result:
         """Finished outlines from the curves as they stand. Stepping can go on afterwards."""
-        contours, vanished = outlines.finished(self._run, self.converged)
+        contours, vanished, confidence = outlines.finished(self._run, self.converged)
         shape = self._run.grid.image.shape
-        return Result(contours, self.iterations, self.converged, self.settings, shape, vanished)
+        return Result(
+            contours, self.iterations, self.converged, self.settings, shape, vanished, confidence
+        )
 
 
 def segment(
@@ -128,6 +130,5 @@ def segment(
         detail_map=detail_map,
         **options,
     )
-    while not snake.step(500):  # back in Python now and then, so that Ctrl-C is heard
-        pass
+    snake.step(snake.settings.max_iterations)
     return snake.result()

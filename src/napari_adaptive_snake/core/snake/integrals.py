@@ -7,7 +7,16 @@ import numpy as np
 from ..compiled import inner
 from ..field.equations import G_XX, G_YX, G_YY
 from ..field.tiles import locate
-from ..forces.model import FLOW, REGION, USER, bearing, flow_push, membership, region_push
+from ..forces.model import (
+    FLOW,
+    REGION,
+    USER,
+    bearing,
+    flow_push,
+    guided_push,
+    membership,
+    region_push,
+)
 from .contact import gather_rivals, nearest_rival, pressure
 from .mesh import GIVEN, NONE, Mesh
 from .physics import World
@@ -47,11 +56,12 @@ def integrate(mesh: Mesh, world: World, edge: int) -> None:
         length += np.sqrt(max(g[G_YY] * dy * dy + 2 * g[G_YX] * dy * dx + g[G_XX] * dx * dx, 0.0))
         stretch = max(stretch, g[G_YY] * ny * ny + 2 * g[G_YX] * ny * nx + g[G_XX] * nx * nx)
 
-        out, level = bearing(model, y, x)
-        if physics.force == REGION:
-            push = region_push(model, membership(model, data, at), out, level)
+        if model.reach:
+            push = guided_push(model, world.maps, membership(model, data, at), y, x)
+        elif physics.force == REGION:
+            push = region_push(model, membership(model, data, at), y, x)
         elif physics.force == FLOW:
-            push = flow_push(model, data, at, ny, nx, out)
+            push = flow_push(model, data, at, ny, nx, bearing(model, y, x))
         else:
             push = start.given[k * GIVEN // samples]
         if closed:

@@ -8,9 +8,12 @@ import numpy as np
 import shapely
 
 from ..contour import Contour
+from ..field.image import Image
+from ..forces.objects import Hints
 from ..polygons import to_contours, to_polygons
 from ..settings import Settings
-from .evolution import segment
+from . import outlines
+from .preparation import prepare
 
 
 class Outline(NamedTuple):
@@ -21,10 +24,10 @@ class Outline(NamedTuple):
 
 
 class Outliner:
-    """Proposes outlines on one image."""
+    """Proposes outlines on one image. What it has read of a lazy image is kept."""
 
     def __init__(self, image: Any, settings: Settings, channel_axis: int | None = None) -> None:
-        self._image, self._settings, self._axis = image, settings, channel_axis
+        self._image, self._settings = Image(image, channel_axis=channel_axis), settings
 
     def outline(
         self,
@@ -36,10 +39,18 @@ class Outliner:
         neighbours: Sequence[shapely.Geometry] = (),
         size: float | None = None,
     ) -> Outline:
-        """Outline the object at a seed, or mend an earlier outline by its marks."""
-        parts = [*seed, *(Contour([point]) for point in np.reshape(include, (-1, 2)))]
+        """Outline the object at a seed, or mend an earlier outline by its marks.
+
+        `include` and `exclude` are (N, 2) points that belong to it and that do not. `neighbours`
+        are the outlines of other objects nearby, and `size` the longer side of a typical one.
+        All are hints to the guide; without it, the marks to include are only more seeds.
+        """
+        include, exclude = (np.array(p, float).reshape(-1, 2) for p in (include, exclude))
+        parts = [*seed, *(Contour(point[None]) for point in include)]
         parts += [] if earlier is None else to_contours(earlier)
+        hints = Hints(earlier, include, exclude, [n for n in neighbours if not n.is_empty], size)
         seeds = [replace(part, label=1) for part in parts]
-        result = segment(self._image, seeds, settings=self._settings, channel_axis=self._axis)
-        area = shapely.union_all(to_polygons(result.contours))
-        return Outline(area, result.confidence.get(1, 1.0))
+        run = prepare(self._image, seeds, self._settings, None, None, hints)
+        run.engine.run(run.settings.max_iterations)
+        found = outlines.finished(run, run.engine.at_rest)
+        return Outline(shapely.union_all(to_polygons(found.contours)), found.confidence.get(1, 1.0))

@@ -1,6 +1,7 @@
 """The curves of a run as contours in the image's pixels: raw for display, or finished."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 import shapely
@@ -12,6 +13,14 @@ from .finish import clipped, nest, parted
 from .preparation import Run
 
 
+class Finished(NamedTuple):
+    """See `Result`."""
+
+    contours: list[Contour]
+    vanished: tuple[int, ...]
+    confidence: dict[int, float]
+
+
 def raw(run: Run, curve: mesh.Curve) -> Contour:
     closed = curve.group != mesh.NONE
     y, x = (curve.points - curve.points[0]).T
@@ -20,7 +29,7 @@ def raw(run: Run, curve: mesh.Curve) -> Contour:
     return replace(run.seeds[curve.seed].source, points=points, closed=closed, is_hole=is_hole)
 
 
-def finished(run: Run, at_rest: bool) -> tuple[list[Contour], tuple[int, ...]]:
+def finished(run: Run, at_rest: bool) -> Finished:
     """Valid contours in order of label, and the labels of the seeds that found nothing."""
     curves = mesh.curves(run.engine.mesh)
     contours = [raw(run, curve) for curve in curves if curve.group == mesh.NONE]
@@ -37,7 +46,12 @@ def finished(run: Run, at_rest: bool) -> tuple[list[Contour], tuple[int, ...]]:
     shown = {contour.label for contour in contours}
     heirs = labels[mesh.roots(run.engine.mesh)].tolist()
     merged = {label for label, heir in zip(labels.tolist(), heirs, strict=True) if heir in shown}
-    return contours, tuple(sorted(sources.keys() - shown - merged))
+    confidence: dict[int, float] = {}
+    if run.drive.confidence is not None:
+        for heir, sure in zip(heirs, run.drive.confidence.tolist(), strict=True):
+            if heir in shown and sure > 0:  # NaN where the guide had no say
+                confidence[heir] = min(sure, confidence.get(heir, 1.0))
+    return Finished(contours, tuple(sorted(sources.keys() - shown - merged)), confidence)
 
 
 def _areas(run: Run, rings: list[mesh.Curve], at_rest: bool) -> dict[int, shapely.Geometry]:

@@ -38,6 +38,7 @@ class World(NamedTuple):
     physics: np.ndarray
     tiles: TileArrays
     models: np.ndarray
+    maps: np.ndarray
     wear: np.ndarray
 
 

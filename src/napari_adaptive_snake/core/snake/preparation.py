@@ -13,6 +13,7 @@ from ..field.image import Image
 from ..field.metric import calibrate, measure_grid
 from ..field.recipe import Recipe, lay_grid
 from ..field.tiles import Tiles
+from ..forces import objects
 from ..forces.model import Drive
 from ..forces.user import user_drive, user_push
 from ..settings import Settings
@@ -41,18 +42,29 @@ class _Stage(NamedTuple):
         return self.recipe, self.pixels, [seed.shape for seed in self.seeds]
 
 
-def prepare(image: Image, drawn: Any, asked: Settings, force: Any, detail_map: Any) -> Run:
-    objects = read_seeds(drawn, image.shape, asked)
-    stage = _stage(image, objects, asked)
+def prepare(
+    image: Image,
+    drawn: Any,
+    asked: Settings,
+    force: Any,
+    detail_map: Any,
+    hints: objects.Hints | None = None,
+) -> Run:
+    parts = read_seeds(drawn, image.shape, asked)
+    stage = _stage(image, parts, asked)
     if force is not None:
         drive = user_drive(stage.recipe, len(stage.seeds))
+    elif asked.preset == "objects":
+        marks = [seed.mark for seed in stage.seeds]
+        labels = [seed.source.label for seed in stage.seeds]
+        drive = objects.drive(*stage.parts(), marks, labels, hints or objects.Hints())
     else:
-        # Imported on demand, because two of the presets need scipy, which is slow to load.
+        # Imported on demand, because these presets need scipy, which is slow to load.
         preset = import_module(f"..forces.{asked.preset}", __package__)
         if asked.preset == "vessels" and not (asked.scale or asked.sigma):
             factor = round(preset.coarsening(*stage.parts()), 1)
             if factor > 1.25:
-                stage = _stage(image, objects, asked.updated(scale=factor * stage.recipe.unit))
+                stage = _stage(image, parts, asked.updated(scale=factor * stage.recipe.unit))
         drive = preset.drive(*stage.parts())
 
     grid = stage.recipe.grid
@@ -63,21 +75,19 @@ def prepare(image: Image, drawn: Any, asked: Settings, force: Any, detail_map: A
         settings = recipe.calibrated(recipe.step_strength(drive.contrast))
 
     merge = bool(settings.merge)
-    numbers = physics.derive(recipe, drive.kind, rivals=len(objects) > 1 and not merge)
+    numbers = physics.derive(recipe, drive.kind, rivals=len(parts) > 1 and not merge)
     longest, shortest = ZETA * numbers["delta"][0], numbers["l_min"][0]
-    curves, fused = starting_curves(stage.seeds, merge, longest, 0.2 * shortest)
+    curves, fused = starting_curves(stage.seeds, drive, merge, longest, 0.2 * shortest)
     start = mesh.build(curves, fused, max(longest / 3, 2 * shortest), settings.ends == "fixed")
     detail = None if detail_map is None else DetailMap(detail_map, grid)
     tiles = field_tiles(recipe, settings, stage.pixels, drive, detail)
     push = None if force is None else user_push(force, grid)
-    return Run(
-        Engine(start, numbers, tiles, drive.models, push), grid, stage.seeds, drive, settings
-    )
+    return Run(Engine(start, numbers, tiles, drive, push), grid, stage.seeds, drive, settings)
 
 
-def _stage(image: Image, objects: list[list[Contour]], asked: Settings) -> _Stage:
-    grid, settings = lay_grid(image, asked, [bounding_box(parts) for parts in objects])
-    return _Stage(Recipe(grid, settings), grid.cached(), place_seeds(objects, grid))
+def _stage(image: Image, seeds: list[list[Contour]], asked: Settings) -> _Stage:
+    grid, settings = lay_grid(image, asked, [bounding_box(parts) for parts in seeds])
+    return _Stage(Recipe(grid, settings), grid.cached(), place_seeds(seeds, grid))
 
 
 def _with_preset_values(settings: Settings) -> Settings:

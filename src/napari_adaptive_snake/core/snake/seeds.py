@@ -18,10 +18,14 @@ _CLICK_RADIUS = 1.5
 
 
 class Seed(NamedTuple):
-    """One connected area or one path, and the contour whose label and name it passes on."""
+    """One connected area or one path, and the contour whose label and name it passes on.
+
+    `mark` is what the user meant by it: the shape itself, or the point of a click.
+    """
 
     shape: shapely.Polygon | shapely.LineString
     source: Contour
+    mark: shapely.Geometry
 
 
 def read_seeds(seeds: Any, shape: tuple[int, int], settings: Settings) -> list[list[Contour]]:
@@ -69,7 +73,10 @@ def place_seeds(objects: list[list[Contour]], grid: Grid) -> list[Seed]:
         shapes = [piece for shape in areas + paths for piece in _clipped(shape, grid)]
         if not shapes:
             raise _outside(parts[0].label, grid.image.shape)
-        seeds += [Seed(shape, parts[0]) for shape in shapes]
+        points = [shapely.Point(p.points[0]) for p in clicks if (p.points == p.points[0]).all()]
+        for shape in shapes:
+            lone = points and shape.area <= np.pi * _CLICK_RADIUS**2
+            seeds.append(Seed(shape, parts[0], min(points, key=shape.distance) if lone else shape))
     return seeds
 
 
@@ -111,10 +118,25 @@ def _clipped(shape: shapely.Geometry, grid: Grid) -> list[shapely.Geometry]:
         return [shape]
     if isinstance(shape, shapely.Polygon):
         return polygons_in(inside)
-    lines = [part for part in shapely.get_parts(inside) if part.length]
-    return list(
-        shapely.get_parts(shapely.line_merge(shapely.MultiLineString(lines), directed=True))
-    )
+    return _stretches_inside(shapely.get_coordinates(shape), grid)
+
+
+def _stretches_inside(path: np.ndarray, grid: Grid) -> list[shapely.LineString]:
+    """Cut a path where it leaves the image. shapely would also cut it where it crosses itself."""
+    start, along = path[:-1], np.diff(path, axis=0)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        low, high = (grid.low - start) / along, (grid.high - start) / along
+    enter = np.nanmax(np.minimum(low, high), axis=1, initial=0)
+    leave = np.nanmin(np.maximum(low, high), axis=1, initial=1)
+    stretches: list[list[np.ndarray]] = []
+    joined = False
+    for k in np.flatnonzero(along.any(axis=1)):
+        if enter[k] < leave[k]:
+            if enter[k] > 0 or not joined:
+                stretches.append([start[k] + enter[k] * along[k]])
+            stretches[-1].append(start[k] + leave[k] * along[k])
+        joined = enter[k] < leave[k] == 1
+    return [shapely.LineString(points) for points in stretches]
 
 
 def _outside(label: int, shape: tuple[int, int]) -> InputError:

@@ -3,26 +3,29 @@
 import numpy as np
 import shapely
 
+from ..forces.model import Drive
 from ..polygons import polygons_in, touching_pairs
 from .mesh import NONE, Curve
 from .seeds import Seed
 
 
 def starting_curves(
-    seeds: list[Seed], merge: bool, longest: float, tolerance: float
+    seeds: list[Seed], drive: Drive, merge: bool, longest: float, tolerance: float
 ) -> tuple[list[Curve], np.ndarray]:
     """The curves, and for each seed the lowest seed that it is already fused with."""
-    shapes = np.array([seed.shape for seed in seeds])
+    shapes = np.array([seed.shape for seed in seeds] if drive.starts is None else drive.starts)
     is_area = shapely.get_dimensions(shapes) == 2
     tolerances = np.minimum(tolerance, shapely.length(shapes) / 200)
     shapes = shapely.simplify(shapes, tolerances)
     areas = np.where(is_area, shapes, None)
-    pairs = touching_pairs(shapely.STRtree(areas)).tolist()
+    pairs = touching_pairs(shapely.STRtree(areas))
     fused = np.arange(len(seeds))
     if merge:
-        _fuse(shapes, pairs, fused)
+        _fuse(shapes, pairs.tolist(), fused)
     else:
-        _part(shapes, [p for p in pairs if seeds[p[0]].source.label != seeds[p[1]].source.label])
+        labels = np.array([seed.source.label for seed in seeds])[pairs]
+        guided = drive.models["reach"][pairs].all(axis=1)  # the guide has parted those already
+        _part(shapes, pairs[(labels[:, 0] != labels[:, 1]) & ~guided].tolist())
 
     pieces, owners = shapely.get_parts(shapes, return_index=True)
     keep = (shapely.area(pieces) > 1e-3) | ~is_area[owners]

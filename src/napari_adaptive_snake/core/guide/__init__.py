@@ -1,0 +1,1 @@
+"""From an image and some marks to where each object probably is."""

@@ -1,0 +1,91 @@
+"""Maps of where objects probably are, on lattices of their own, and how they share borders."""
+
+from typing import NamedTuple
+
+import numpy as np
+import shapely
+
+from ..compiled import inner, kernel
+from .marks import Frame
+
+ABSENT = -8.0  # the log odds beyond a map
+_CERTAIN = 5.0  # past these log odds, two claims on a place count as equal
+_NEARER = 0.05  # log odds for each sample by which a place is nearer to one's seed
+
+
+class Claim(NamedTuple):
+    """Log odds that each sample belongs to an object, and the overlap expected with the truth."""
+
+    odds: np.ndarray
+    frame: Frame
+    confidence: float
+
+    def box(self) -> tuple[float, float, float, float]:
+        """The bounds of what is claimed, and a sample more."""
+        rows, columns = (np.flatnonzero(self.odds.max(axis) > 0) for axis in (1, 0))
+        if not len(rows):
+            return np.nan, np.nan, np.nan, np.nan
+        y, x, step = self.frame
+        top, left, bottom, right = rows[0] - 2, columns[0] - 2, rows[-1] + 2, columns[-1] + 2
+        return y + top * step, x + left * step, y + bottom * step, x + right * step
+
+    def on(self, frame: Frame, shape: tuple[int, ...]) -> np.ndarray:
+        """The log odds on another lattice."""
+        out = np.empty(shape, np.float32)
+        _resample(self.odds, self.frame, frame, out)
+        return out
+
+
+def shared_out(claims: list[Claim], anchors: np.ndarray, owners: np.ndarray) -> list[Claim]:
+    """Give each place to the strongest claim, and close the gaps that two owners leave together."""
+    if len(claims) < 2:
+        return claims
+    boxes = shapely.box(*np.transpose([claim.box() for claim in claims]))
+    first, second = shapely.STRtree(boxes).query(boxes)
+    rivals = owners[first] != owners[second]
+    out, seeds = list(claims), list(map(tuple, anchors.tolist()))
+    for own, other in zip(first[rivals].tolist(), second[rivals].tolist(), strict=True):
+        if out[own] is claims[own]:
+            out[own] = claims[own]._replace(odds=claims[own].odds.copy())
+        _yield_to(claims[own], seeds[own], claims[other], seeds[other], out[own].odds)
+    return out
+
+
+@inner
+def _odds_at(odds: np.ndarray, frame: Frame, y: float, x: float) -> float:
+    y, x = (y - frame[0]) / frame[2], (x - frame[1]) / frame[2]
+    if not (0 <= y < odds.shape[0] - 1 and 0 <= x < odds.shape[1] - 1):
+        return ABSENT
+    row, column = int(y), int(x)
+    above = odds[row, column] + (x - column) * (odds[row, column + 1] - odds[row, column])
+    row += 1
+    below = odds[row, column] + (x - column) * (odds[row, column + 1] - odds[row, column])
+    return below + (y - row) * (below - above)
+
+
+@kernel
+def _resample(odds: np.ndarray, frame: Frame, new: Frame, out: np.ndarray) -> None:
+    for row in range(out.shape[0]):
+        for column in range(out.shape[1]):
+            out[row, column] = _odds_at(
+                odds, frame, new[0] + row * new[2], new[1] + column * new[2]
+            )
+
+
+@kernel
+def _yield_to(
+    own: Claim, seed: tuple[float, float], other: Claim, rival: tuple[float, float], out: np.ndarray
+) -> None:
+    top, left, step = own.frame
+    for row in range(out.shape[0]):
+        for column in range(out.shape[1]):
+            ours, y, x = own.odds[row, column], top + row * step, left + column * step
+            theirs = _odds_at(other.odds, other.frame, y, x) if ours > -_CERTAIN else ABSENT
+            if theirs > -_CERTAIN:
+                either = 1 / (1 + np.exp(-ours)) + 1 / (1 + np.exp(-theirs))
+                nearer = np.hypot(y - rival[0], x - rival[1]) - np.hypot(y - seed[0], x - seed[1])
+                lead = min(ours, _CERTAIN) - min(theirs, _CERTAIN) + _NEARER * nearer / step
+                # An earlier rival may have taken this place already, and keeps it.
+                so_far = out[row, column]
+                shared = max(ours, 4 * (either - 0.5)) if so_far >= ours else so_far
+                out[row, column] = min(shared, 0.5 * lead)

@@ -1,0 +1,90 @@
+"""Long, thin and branched objects, which one square window shows too coarsely or only in part.
+
+The window moves along the object at a scale that suits its width, for as long as it finds more.
+"""
+
+import numpy as np
+
+from .claims import ABSENT, Claim
+from .marks import edges_of
+from .region import trace
+from .search import Look, Search
+from .window import SIDE, View
+
+_THIN = 4.5  # an object fewer samples wide than this gets a closer look
+_WIDTH = 7.0  # samples across it in that look
+_FINEST = 0.75  # pixels in a sample; finer ones would show nothing new
+_OVERVIEW = 0.15  # the weight of the first look, where a close one has 1
+_MOST_WINDOWS = 400
+_MOST_SAMPLES = 4096**2
+_SEEN = 0.35  # the weight of a sample that has been well within some window
+
+_TAPER = np.sin(np.pi * (np.arange(SIDE) + 0.5) / SIDE)
+_WEIGHT = np.outer(_TAPER, _TAPER).astype(np.float32)
+
+
+def followed(search: Search, look: Look) -> Claim:
+    """The object's map: that of the look itself, unless the object is too thin or long for it."""
+    region = look.answer.region
+    width = 2.5 * region.area / max(region.perimeter, 1)  # stairs make a perimeter 1.25 too long
+    step = max(width * look.view.step / _WIDTH, _FINEST)
+    coarse = width < _THIN and step < 0.75 * look.view.step
+    if not region.area or not (coarse or (region.opening and width < SIDE / 4)):
+        return look.claim
+
+    mosaic = _Mosaic(look, min(step, look.view.step))
+    for _ in range(_MOST_WINDOWS):
+        if not (rows_columns := mosaic.next_place()) or mosaic.odds.size > _MOST_SAMPLES:
+            break
+        view = mosaic.view(rows_columns)
+        earlier = edges_of([trace(mosaic.odds[rows_columns], view.frame)])[0]
+        close = search.look(view, search.given._replace(earlier=earlier))
+        mosaic.add(rows_columns, close.answer.odds)
+    return Claim(mosaic.odds, (*mosaic.origin.tolist(), mosaic.step), look.answer.overlap)
+
+
+class _Mosaic:
+    """A weighted mean of many windows' log odds, on a lattice that grows."""
+
+    def __init__(self, look: Look, step: float) -> None:
+        box, self.step = look.box, float(step)
+        self.origin = box[:2] - SIDE * step
+        shape = np.ceil((box[2:] - box[:2]) / step).astype(int) + 2 * SIDE
+        self.odds = look.claim.on((*self.origin.tolist(), self.step), tuple(shape)).clip(-4, 4)
+        self._weights = np.zeros_like(self.odds)
+        self._unseen = np.argwhere(self.odds > 0)
+
+    def next_place(self) -> tuple[slice, slice] | None:
+        """A window on a part of the object that no window has had in its middle."""
+        at = tuple(self._unseen.T)
+        self._unseen = self._unseen[(self._weights[at] < _SEEN) & (self.odds[at] > 0)]
+        if not len(self._unseen):
+            return None
+        near = self._unseen[np.abs(self._unseen - self._unseen[0]).max(axis=1) < 0.55 * SIDE]
+        reach = SIDE // 4  # the first of them must lie well within the window
+        middle = np.clip(
+            (near.min(axis=0) + near.max(axis=0)) // 2, near[0] - reach, near[0] + reach
+        )
+        corner = middle - SIDE // 2
+        before = 4 * SIDE * (corner < 0)
+        after = 4 * SIDE * (corner + SIDE > self.odds.shape)
+        if before.any() or after.any():
+            margins = np.c_[before, after]
+            self.odds = np.pad(self.odds, margins, constant_values=ABSENT)
+            self._weights = np.pad(self._weights, margins)
+            self.origin, self._unseen = self.origin - before * self.step, self._unseen + before
+        top, left = (corner + before).tolist()
+        return slice(top, top + SIDE), slice(left, left + SIDE)
+
+    def view(self, place: tuple[slice, slice]) -> View:
+        y, x = self.origin + self.step * (np.array([s.start for s in place]) + (SIDE - 1) / 2)
+        return View(y, x, SIDE * self.step)
+
+    def add(self, place: tuple[slice, slice], odds: np.ndarray) -> None:
+        known, weights = self.odds[place], self._weights[place]
+        # What the first look claimed counts a little. What it left out does not: it may go on.
+        prior = weights + _OVERVIEW * (known > 0)
+        weights += _WEIGHT
+        known += (odds.clip(ABSENT, -ABSENT) - known) * _WEIGHT / (prior + _WEIGHT)
+        found = np.argwhere((known > 0) & (weights < _SEEN)) + [s.start for s in place]
+        self._unseen = np.vstack([found, self._unseen])

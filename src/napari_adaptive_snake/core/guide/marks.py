@@ -1,0 +1,153 @@
+"""What is known of an object besides the image, drawn into the planes of a window."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+import shapely
+
+from ..compiled import inner, kernel
+from .window import DRAWN, EARLIER, EXCLUDED, OTHER_AREAS, OTHER_POINTS, POINTS, SIDE, View
+
+NO_POINTS, NO_EDGES = np.empty((0, 2)), np.empty((0, 4))
+SEEDED, FINISHED = 0.3, 1.0  # how firmly a neighbour's area is drawn
+
+_SPOT = 12.0  # the radius in samples over which a point fades, so that it is felt from afar
+_SPECK = 8.0  # an area under this many samples across is marked by a point as well
+_SCANS = 4  # lines through each row of samples, for smooth edges
+
+
+class Marks(NamedTuple):
+    """One object's marks. Areas are (N, 4) edges, from (y, x) to (y, x), as `edges_of` gives."""
+
+    include: np.ndarray = NO_POINTS
+    exclude: np.ndarray = NO_POINTS
+    drawn: np.ndarray = NO_EDGES
+    earlier: np.ndarray = NO_EDGES
+
+
+class Crowd(NamedTuple):
+    """The seeds or outlines of all objects. Those of number k have edges from `starts[k]` on."""
+
+    anchors: np.ndarray
+    boxes: np.ndarray
+    edges: np.ndarray
+    starts: np.ndarray
+    firmness: float
+
+
+NOBODY = Crowd(NO_POINTS, NO_EDGES, NO_EDGES, np.zeros(1, np.int64), SEEDED)
+
+
+def edges_of(areas: Sequence[shapely.Geometry] | np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The edges of some areas with the inside on their left, and where those of each start."""
+    parts, area = shapely.get_parts(shapely.orient_polygons(areas), return_index=True)
+    rings, part = shapely.get_rings(parts, return_index=True)
+    points, ring = shapely.get_coordinates(rings, return_index=True)
+    joined = ring[:-1] == ring[1:]
+    starts = np.searchsorted(area[part[ring[:-1][joined]]], np.arange(len(areas) + 1))
+    return np.hstack([points[:-1], points[1:]])[joined], starts.astype(np.int64)
+
+
+def anchors_of(shapes: np.ndarray) -> np.ndarray:
+    """A point of each shape, as near its middle as may be."""
+    middles = shapely.centroid(shapes)
+    astray = ~shapely.intersects(shapes, middles)
+    middles[astray] = shapely.point_on_surface(shapes[astray])
+    return shapely.get_coordinates(middles)
+
+
+def crowd_of(shapes: np.ndarray, firmness: float) -> Crowd:
+    """From an array of points and areas, none of them empty."""
+    if not len(shapes):
+        return NOBODY
+    return Crowd(anchors_of(shapes), shapely.bounds(shapes), *edges_of(shapes), firmness)
+
+
+def draw(planes: np.ndarray, view: View, marks: Marks, crowd: Crowd, own: tuple[int, int]) -> None:
+    """Add an object's marks to a window, and all of the crowd but the range that is its `own`."""
+    _draw(planes, view.frame, marks, crowd, own)
+
+
+Frame = tuple[float, float, float]
+
+
+@inner
+def cross(plane: np.ndarray, frame: Frame, edges: np.ndarray, weight: float) -> None:
+    """Note where rows enter and leave an area. `sweep` then turns that into its coverage."""
+    top, left, step = frame
+    height, width = plane.shape
+    for k in range(len(edges)):
+        y0 = ((edges[k, 0] - top) / step + 0.5) * _SCANS - 0.5
+        y1 = ((edges[k, 2] - top) / step + 0.5) * _SCANS - 0.5
+        x0, x1 = (edges[k, 1] - left) / step + 0.5, (edges[k, 3] - left) / step + 0.5
+        change = weight / _SCANS if y1 > y0 else -weight / _SCANS
+        first = int(np.ceil(min(max(min(y0, y1), 0.0), height * _SCANS)))
+        for scan in range(first, int(np.ceil(min(max(y0, y1, 0.0), height * _SCANS)))):
+            x = max(x0 + (scan - y0) * (x1 - x0) / (y1 - y0), 0.0)
+            if x < width:
+                column = int(x)
+                plane[scan // _SCANS, column] += change * (column + 1 - x)
+                if column + 1 < width:
+                    plane[scan // _SCANS, column + 1] += change * (x - column)
+
+
+@inner
+def sweep(plane: np.ndarray) -> None:
+    for row in range(plane.shape[0]):
+        total = np.float32(0)
+        for column in range(plane.shape[1]):
+            total += plane[row, column]
+            plane[row, column] = min(total, np.float32(1))
+
+
+@kernel
+def cover(plane: np.ndarray, frame: Frame, edges: np.ndarray) -> None:
+    """Fill an empty plane with the share of each sample that an area covers."""
+    cross(plane, frame, edges, np.float64(1))
+    sweep(plane)
+
+
+@inner
+def _spot(plane: np.ndarray, frame: Frame, y: float, x: float) -> None:
+    y, x = (y - frame[0]) / frame[2], (x - frame[1]) / frame[2]
+    if -_SPOT < y < SIDE + _SPOT and -_SPOT < x < SIDE + _SPOT:
+        for row in range(max(int(y - _SPOT), 0), min(int(y + _SPOT) + 1, SIDE)):
+            for column in range(max(int(x - _SPOT), 0), min(int(x + _SPOT) + 1, SIDE)):
+                distance = np.sqrt((row - y) ** 2 + (column - x) ** 2)
+                height = 2 * (1 - distance / _SPOT) / (1 + 0.5 * distance)
+                plane[row, column] = max(plane[row, column], height)
+
+
+@kernel
+def _draw(
+    planes: np.ndarray, frame: Frame, marks: Marks, crowd: Crowd, own: tuple[int, int]
+) -> None:
+    for plane, points in ((POINTS, marks.include), (EXCLUDED, marks.exclude)):
+        for k in range(len(points)):
+            _spot(planes[plane], frame, points[k, 0], points[k, 1])
+    for plane, edges in ((DRAWN, marks.drawn), (EARLIER, marks.earlier)):
+        cover(planes[plane], frame, edges)
+
+    top = left = np.inf
+    bottom = right = -np.inf
+    for k in range(len(marks.drawn)):
+        top, bottom = min(top, marks.drawn[k, 0]), max(bottom, marks.drawn[k, 0])
+        left, right = min(left, marks.drawn[k, 1]), max(right, marks.drawn[k, 1])
+    if len(marks.drawn) and max(bottom - top, right - left) < _SPECK * frame[2]:
+        _spot(planes[POINTS], frame, (top + bottom) / 2, (left + right) / 2)
+
+    top, left = frame[0] - _SPOT * frame[2], frame[1] - _SPOT * frame[2]
+    span, boxes = (SIDE + 2 * _SPOT) * frame[2], crowd.boxes
+    for k in range(len(boxes)):
+        in_rows = boxes[k, 2] > top and boxes[k, 0] < top + span
+        if (
+            not own[0] <= k < own[1]
+            and in_rows
+            and boxes[k, 3] > left
+            and boxes[k, 1] < left + span
+        ):
+            _spot(planes[OTHER_POINTS], frame, crowd.anchors[k, 0], crowd.anchors[k, 1])
+            edges = crowd.edges[crowd.starts[k] : crowd.starts[k + 1]]
+            cross(planes[OTHER_AREAS], frame, edges, crowd.firmness)
+    sweep(planes[OTHER_AREAS])
