@@ -1,0 +1,90 @@
+"""Train the guide. Run it again with the same arguments to resume.
+
+python -m training.guide FOLDER
+"""
+
+import argparse
+import time
+from pathlib import Path
+
+import cv2
+import numpy as np
+import torch
+from torch.optim.swa_utils import AveragedModel, get_ema_multi_avg_fn
+
+from benchmarks.reference import load_cases
+from napari_adaptive_snake.core.guide.network import WEIGHTS
+
+from .classroom import Classroom
+from .model import Guide
+from .optimiser import Muon
+from .scenes import REAL, Scenes
+
+_STEPS = 28_000
+_TERM = 500  # steps between checkpoints
+_RATE, _DECAY = 2.5e-3, 0.05
+_WARM_UP = 100
+_COOLING = 0.75  # the last share of the steps, over which the rate falls to zero
+_MEMORY = 0.995  # of the running mean of the weights, which is what ships
+
+
+def parse() -> argparse.Namespace:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("folder", type=Path, help="holds cases.py and data/train")
+    parser.add_argument("--out", type=Path, default=WEIGHTS, help="default: the package's weights")
+    parser.add_argument("--checkpoint", type=Path, default=Path("build/guide.pt"))
+    parser.add_argument("--steps", type=int, default=_STEPS)
+    parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--without", nargs="*", default=[], choices=REAL, help="kinds to leave out")
+    return parser.parse_args()
+
+
+def main() -> None:
+    arguments = parse()
+    cv2.setNumThreads(1)
+    torch.set_num_threads(1)
+    torch.set_flush_denormal(True)
+    torch.manual_seed(arguments.seed)
+    kinds = [kind for kind in REAL if kind not in arguments.without]
+    scenes = Scenes(load_cases(arguments.folder), kinds, np.random.default_rng(arguments.seed))
+
+    guide = Guide().to(memory_format=torch.channels_last)
+    mean = AveragedModel(guide, multi_avg_fn=get_ema_multi_avg_fn(_MEMORY))
+    inner = [layer.weight for layer in guide.layers.values()][:-1]
+    rest = [p for p in guide.parameters() if not any(p is weight for weight in inner)]
+    optimisers = [Muon(inner, _RATE, _DECAY), torch.optim.AdamW(rest, _RATE, (0.9, 0.99))]
+    parts, done = [guide, mean, *optimisers], 0
+    if arguments.checkpoint.exists():
+        done, *states = torch.load(arguments.checkpoint, weights_only=True)
+        for part, state in zip(parts, states, strict=True):
+            part.load_state_dict(state)
+
+    while done < arguments.steps:
+        began = time.perf_counter()
+        classroom = Classroom(scenes, np.random.default_rng([arguments.seed, done]))
+        for _ in range(min(_TERM, arguments.steps - done)):
+            guide.zero_grad()
+            classroom.loss(guide).backward()
+            torch.nn.utils.clip_grad_norm_(guide.parameters(), 2.0)
+            done += 1
+            share = min(done / _WARM_UP, 1, (1 - (done - 1) / arguments.steps) / _COOLING)
+            for optimiser in optimisers:
+                optimiser.param_groups[0]["lr"] = _RATE * share
+                optimiser.step()
+            mean.update_parameters(guide)
+
+        arguments.checkpoint.parent.mkdir(parents=True, exist_ok=True)
+        draft = arguments.checkpoint.with_suffix(".part")
+        torch.save([done, *(part.state_dict() for part in parts)], draft)
+        draft.replace(arguments.checkpoint)
+        np.savez_compressed(arguments.out, **mean.module.arrays())
+        print(f"{done} steps, {time.perf_counter() - began:.0f} s. Mean IoU of the lessons:")
+        for kind in [*kinds, "drawn"]:
+            topics = ("click fitted", "box first", "lasso first", "corrected", "followed")
+            seen = {topic: classroom.overlaps[f"{kind} {topic}"] for topic in topics}
+            scores = (f"{topic} {np.mean(s):.3f} ({len(s)})" for topic, s in seen.items() if s)
+            print(f"  {kind}: {', '.join(scores)}", flush=True)
+
+
+if __name__ == "__main__":
+    main()

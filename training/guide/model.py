@@ -1,0 +1,75 @@
+"""The guide's network in PyTorch. `core/guide/network.py` runs the same layers without it."""
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+from torch.nn import functional
+
+from napari_adaptive_snake.core.guide.window import PLANES
+
+_WIDTHS = (32, 48, 64, 128)  # at a half, a quarter, an eighth and a sixteenth of the window
+_ON_THE_WAY_DOWN, _ON_THE_WAY_UP = (0, 1, 1, 2), (1, 1, 2)  # residual layers at each width
+_TRAITS, _JUDGE, _VERDICTS = 3, 64, 3
+
+
+class Guide(nn.Module):
+    """A U-Net that works at half resolution, and a small judge of its answer.
+
+    Layers are named after what they do, and run in the order in which they are listed.
+    """
+
+    def __init__(self) -> None:
+        super().__init__()
+        layers: list[tuple[str, nn.Conv2d]] = []
+        for level, width in enumerate(_WIDTHS):
+            source, taps = (_WIDTHS[level - 1], 3) if level else (PLANES, 4)
+            layers.append(("down", nn.Conv2d(source, width, taps, 2, 1)))
+            layers += [_residual(width) for _ in range(_ON_THE_WAY_DOWN[level])]
+        for level in reversed(range(len(_ON_THE_WAY_UP))):
+            layers.append(("up", nn.Conv2d(_WIDTHS[level + 1], 4 * _WIDTHS[level], 1)))
+            layers += [_residual(_WIDTHS[level]) for _ in range(_ON_THE_WAY_UP[level])]
+        layers.append(("out", nn.Conv2d(_WIDTHS[0], 4, 1)))
+        self.layers = nn.ModuleDict({f"{k:02}_{n}": c for k, (n, c) in enumerate(layers)})
+        for name, layer in self.layers.items():
+            nn.init.kaiming_normal_(layer.weight)
+            nn.init.zeros_(layer.bias)
+            layer.weight.data *= 1 if name.endswith("down") else 0.4
+        self.judge = nn.Sequential(
+            nn.Linear(_WIDTHS[-1] + _TRAITS, _JUDGE), nn.ReLU(), nn.Linear(_JUDGE, _VERDICTS)
+        )
+
+    def forward(self, x: Tensor) -> tuple[Tensor, Tensor]:
+        """Log odds for each sample, and the mean of the coarsest level, for the judge."""
+        skips, summary = [], None
+        for name, layer in self.layers.items():
+            if name.endswith("down"):
+                skips.append(x)
+                x = layer(x).relu_()
+            elif name.endswith("same"):
+                x = layer(x).add_(x).relu_()
+            elif name.endswith("up"):
+                summary = x.mean((2, 3)) if summary is None else summary
+                x = (_spread(layer(x)) + skips.pop()).relu_()
+            else:
+                x = functional.pixel_shuffle(layer(x), 2)
+        return x[:, 0], summary
+
+    def arrays(self) -> dict[str, np.ndarray]:
+        """The weights as they ship: half precision, (row, column, source, target)."""
+        out = {}
+        judges = {"judge_hidden": self.judge[0], "judge_out": self.judge[2]}
+        for name, layer in {**self.layers, **judges}.items():
+            weight = layer.weight.permute(2, 3, 1, 0) if layer.weight.ndim == 4 else layer.weight.T
+            out[name], out[f"{name}_bias"] = weight, layer.bias
+        return {name: a.detach().contiguous().to(torch.float16).numpy() for name, a in out.items()}
+
+
+def _residual(width: int) -> tuple[str, nn.Conv2d]:
+    return "same", nn.Conv2d(width, width, 3, 1, 1)
+
+
+def _spread(x: Tensor) -> Tensor:
+    """Each quarter of the channels becomes one of four pixels."""
+    batch, channels, height, width = x.shape
+    x = x.permute(0, 2, 3, 1).reshape(batch, height, width, 2, channels // 2).transpose(2, 3)
+    return x.reshape(batch, 2 * height, 2 * width, channels // 4).permute(0, 3, 1, 2)

@@ -1,0 +1,145 @@
+"""Labelled scenes to learn from: drawn by a program, or real and then disguised."""
+
+from collections.abc import Sequence
+from types import ModuleType
+
+import cv2
+import numpy as np
+
+from . import layouts, looks
+from .canvas import Canvas
+from .textures import Rng, Textures, between, blur, waves
+
+# The share of all scenes that each real kind supplies. The rest are drawn.
+REAL = {"nuclei": 0.115, "cells": 0.115, "worms": 0.085, "axons": 0.055, "heads": 0.05}
+HELD_OUT = 10  # every tenth real image is kept for choosing the search's constants
+
+_CELLS = (layouts.blobs, layouts.blobs, layouts.spread_cells, layouts.rods, layouts.sheet)
+_ALL = (*_CELLS, layouts.strands, layouts.lump, layouts.lump, layouts.organs, layouts.figures)
+# Each look, how often it is drawn, and on which layouts.
+_DRAWN = (
+    (looks.plain, 6, (*_ALL, layouts.figures, layouts.figures, layouts.strands)),
+    (looks.fluorescence, 7, (*_CELLS, layouts.rods, layouts.strands)),
+    (looks.stained, 11, (layouts.blobs,)),
+    (looks.glands, 3, (layouts.blobs, layouts.lump)),
+    (looks.smear, 4, (*_CELLS, layouts.lump)),
+    (looks.phase_contrast, 13, (layouts.blobs, *2 * [layouts.spread_cells, layouts.rods])),
+    (looks.bright_field, 9, (*_CELLS, layouts.lump)),
+    (looks.membranes, 8, (*4 * [layouts.sheet], layouts.blobs)),
+    (looks.electron, 11, (layouts.sheet, layouts.blobs)),
+    (looks.skin, 7, (layouts.lump,)),
+    (looks.radiograph, 7, (*3 * [layouts.organs], layouts.lump)),
+    (looks.ultrasound, 2, (layouts.lump, layouts.organs)),
+    (looks.anything, 15, _ALL),
+)
+_NUCLEATED = (looks.plain, looks.fluorescence, looks.smear, looks.membranes, looks.anything)
+_WIDEST = 448  # pixels of a real image that are kept along each side
+
+Labelled = tuple[np.ndarray, np.ndarray]
+
+
+class Scenes:
+    """Makes (kind, image, labels). Images are float32 (rows, columns, channels), about 0 to 1."""
+
+    def __init__(self, cases: ModuleType, kinds: Sequence[str], rng: Rng) -> None:
+        self._real = {kind: _load(cases, kind) for kind in kinds}
+        grainy = [self._real[kind][:12] for kind in ("axons", "heads", "cells") if kind in kinds]
+        self._textures = Textures(rng, [image[..., 0] for some in grainy for image, _ in some])
+
+    def __call__(self, rng: Rng) -> tuple[str, np.ndarray, np.ndarray]:
+        shares = [REAL[kind] for kind in self._real]
+        kind = str(rng.choice([*self._real, "drawn"], p=[*shares, 1 - sum(shares)]))
+        while True:
+            image, labels = self.drawn(rng) if kind == "drawn" else self._disguised(rng, kind)
+            if np.count_nonzero(labels) > 30:
+                return kind, image, labels
+
+    def drawn(self, rng: Rng) -> Labelled:
+        shares = np.array([share for _, share, _ in _DRAWN], float)
+        look, _, choices = _DRAWN[rng.choice(len(shares), p=shares / shares.sum())]
+        while np.count_nonzero(labels := choices[rng.integers(len(choices))](rng, 224)) < 60:
+            pass
+        canvas = Canvas(rng, labels, self._textures)
+        image = _stretched(np.atleast_3d(look(canvas)))
+        if look in (looks.fluorescence, looks.plain, looks.anything) and rng.random() < 0.15:
+            image = np.minimum(image * between(rng, 1.2, 2.5), 1)
+        if canvas.radius > 8 and look in _NUCLEATED and rng.random() < 0.15:
+            image, labels = looks.with_nuclei(canvas, image)
+        softness = between(rng, 0.5, float(np.clip(canvas.radius / 5, 0.8, 2)))
+        image = _photographed(rng, np.atleast_3d(blur(image, softness)), 0.13)
+        if rng.random() < (0.35 if labels.max() > 8 else 0.05):
+            # Mirror images all round, so that the border tells nothing of the objects' size.
+            image = np.atleast_3d(cv2.copyMakeBorder(image, *4 * [200], cv2.BORDER_REFLECT))
+            cut = np.concatenate([labels[0], labels[-1], labels[:, 0], labels[:, -1]])
+            labels = np.pad(np.where(np.isin(labels, cut), 0, labels), 200)
+        return image, labels
+
+    def _disguised(self, rng: Rng, kind: str) -> Labelled:
+        image, labels = self._real[kind][rng.integers(len(self._real[kind]))]
+        if kind == "nuclei" and rng.random() < 0.25:  # the few that are not fluorescent
+            rare = [pair for pair in self._real[kind] if pair[0][::8, ::8].mean() > 0.4]
+            image, labels = rare[rng.integers(len(rare))]
+        image, labels = _moved(rng, image, labels)
+        if image.shape[2] == 2:
+            image = image * np.exp(rng.normal(0, 0.4, 2)).astype(np.float32)
+            if rng.random() < 0.2:
+                image = image[..., :1] + image[..., 1:] * rng.uniform(-0.3, 0.7) * rng.integers(2)
+        if rng.random() < 0.5:
+            image = np.maximum(image + 0.02, 0) ** between(rng, 0.55, 1.6)
+        if rng.random() < 0.25:
+            grain = self._textures(rng, labels.shape, between(rng, 2, 16))
+            image = image + between(rng, 0.01, 0.06) * grain[..., None]
+        if rng.random() < 0.25:
+            image = image * np.exp(0.3 * waves(rng, labels.shape, between(rng, 40, 200)))[..., None]
+        if rng.random() < 0.15:
+            image = np.atleast_3d(blur(image, rng.uniform(0.5, 1.3)))
+        return (_photographed(rng, image, 0.06) if rng.random() < 0.35 else image), labels
+
+
+def _load(cases: ModuleType, kind: str) -> list[Labelled]:
+    loaded = []
+    for number, (_, image, labels) in enumerate(cases.objects(kind, train=True), 1):
+        if number % HELD_OUT:
+            image = np.atleast_3d(image)[..., :3].astype(np.float32)
+            if kind == "heads":  # far larger than a window needs
+                image = np.atleast_3d(cv2.resize(image, None, None, 0.5, 0.5, cv2.INTER_AREA))
+                labels = labels[::2, ::2]
+            loaded.append((_stretched(image), labels.astype(np.uint16)))
+    return loaded
+
+
+def _stretched(image: np.ndarray) -> np.ndarray:
+    low, high = np.quantile(image[::3, ::3], [0.001, 0.999]).tolist()
+    return ((image - low) / (high - low + 1e-6)).astype(np.float32, copy=False)
+
+
+def _moved(rng: Rng, image: np.ndarray, labels: np.ndarray) -> Labelled:
+    """A part of the image round one of its objects: turned, mirrored and a little stretched."""
+    rows, columns = np.nonzero(labels[::2, ::2])
+    pick = rng.integers(len(rows))
+    shape = np.minimum(labels.shape, _WIDEST)
+    centre = 2.0 * np.array([rows[pick], columns[pick]])
+    centre = np.clip(centre, (shape - 1) / 2, labels.shape - (shape + 1) / 2)
+    if rng.random() < 0.4:  # every pixel as it was
+        top, left = (centre - (shape - 1) / 2).astype(int)
+        image, labels = (a[top : top + shape[0], left : left + shape[1]] for a in (image, labels))
+    else:
+        turn = rng.uniform(0, 2 * np.pi)
+        matrix = np.array([[np.cos(turn), np.sin(turn)], [-np.sin(turn), np.cos(turn)]])
+        matrix = matrix * between(rng, 0.75, 1.35) * np.exp(rng.normal(0, 0.1, 2))
+        matrix = np.c_[matrix, centre[::-1] - matrix @ (shape[::-1] - 1) / 2]
+        size, back = shape[::-1].tolist(), cv2.WARP_INVERSE_MAP
+        flags, ground = back | cv2.INTER_LINEAR, np.median(image[::8, ::8], axis=(0, 1)).tolist()
+        image = cv2.warpAffine(image, matrix, size, None, flags, cv2.BORDER_CONSTANT, ground)
+        image, labels = np.atleast_3d(image), cv2.warpAffine(labels, matrix, size, None, back)
+    turns, mirror = rng.integers(4), rng.choice([-1, 1])
+    return np.rot90(image, turns)[::mirror], np.rot90(labels, turns)[::mirror]
+
+
+def _photographed(rng: Rng, image: np.ndarray, most_noise: float) -> np.ndarray:
+    noise = rng.standard_normal(image.shape, np.float32)
+    if rng.random() < 0.4:
+        noise = 2 * np.atleast_3d(blur(noise, rng.uniform(0.5, 1)))
+    if rng.random() < 0.4:
+        noise *= np.sqrt(np.maximum(2 * image, 0.1))
+    return image + between(rng, 0.005, most_noise) * noise
