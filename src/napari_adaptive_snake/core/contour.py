@@ -52,6 +52,6 @@ class Contour:
             )
         if not np.isfinite(points).all():
             raise InputError("A contour has NaN or infinite coordinates. Remove those points.")
-        if self.closed and len(points) > 1 and (points[0] == points[-1]).all():
+        if self.closed and len(points) > 1 and points[0].tolist() == points[-1].tolist():
             points = points[:-1]
         object.__setattr__(self, "points", points)

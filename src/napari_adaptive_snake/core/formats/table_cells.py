@@ -90,7 +90,7 @@ class Table:
             else:
                 xy.append(numbers)
             for index in others:
-                codes[index].append(np.fromiter(map(seen[index].__getitem__, cells[index]), "i4"))
+                codes[index].append(_coded(cells[index], seen[index]))
             lines.append(at)
             line, rows = line + length, rows + len(at)
         self.lines = np.concatenate(lines)
@@ -114,7 +114,7 @@ class Table:
 
     def _plain_xy(self, cells: list[Sequence[str]]) -> np.ndarray | None:
         try:
-            xy = np.stack([np.fromiter(map(float, cells[i]), float) for i in self._xy], axis=1)
+            xy = np.stack([np.array(cells[index], float) for index in self._xy], axis=1)
         except ValueError:
             return None
         underscored = any("_" in "".join(cells[index]) for index in self._xy)
@@ -154,6 +154,12 @@ def _pieces(text: str, start: int) -> Iterator[str]:
                 quotes += text.count('"', line, end)
         yield text[start:end] + "\n" * (text[end - 1] != "\n")
         start = end
+
+
+def _coded(cells: Sequence[str], seen: dict[str, int]) -> np.ndarray:
+    if cells and cells[0] == cells[-1] and cells.count(cells[0]) == len(cells):
+        return np.full(len(cells), seen[cells[0]], np.int32)
+    return np.fromiter(map(seen.__getitem__, cells), np.int32, len(cells))
 
 
 def _stripped(values: list[str], codes: np.ndarray) -> Column:

@@ -14,6 +14,7 @@ class _Groups:
 
     def __init__(self, rows: np.ndarray, keys: list[np.ndarray]) -> None:
         self.rows = rows
+        keys = [key for key in keys if key.min() < key.max()]
         self.starts = self._changes(keys)
         # Only the first row of each run is sorted: there are few, unless the rows are shuffled.
         first = np.flatnonzero(self.starts)
@@ -27,7 +28,7 @@ class _Groups:
     def _changes(self, keys: list[np.ndarray]) -> np.ndarray:
         changes = np.arange(len(self.rows)) == 0
         for key in keys:
-            ordered = key[self.rows]
+            ordered = key.take(self.rows)
             changes[1:] |= ordered[1:] != ordered[:-1]
         return changes
 

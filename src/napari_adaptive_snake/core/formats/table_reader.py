@@ -1,7 +1,6 @@
 """Tables with a row for each vertex: napari's, ImageJ's, ours and those that people make."""
 
 from collections.abc import Iterator
-from functools import lru_cache
 from itertools import islice
 
 import numpy as np
@@ -51,7 +50,7 @@ def _shapes(table: Table, canvas: Canvas) -> Iterator[Shape]:
     places, place_of = _places(table)
     chosen = _rows_of_image(table, canvas)
     groups = list(chosen[:, None]) if layout.marks else group_rows(table, chosen, place_of)
-    firsts = np.array([rows.min() for rows in groups])
+    firsts = np.array([rows[0] for rows in groups])
     cells = zip(*(_cells(table, role, firsts) for role in _ROLES), strict=True)
     unsure = not is_numbered(table) and not table.column("closed") and not table.column("kind")
     unlabelled: dict[str | int, int] = {}
@@ -63,7 +62,7 @@ def _shapes(table: Table, canvas: Canvas) -> Iterator[Shape]:
             raise InputError(f"Line {line} has an unknown shape type, {kind!r}.")
         closed = _flag(closed_cell, "closed", line, _KINDS.get(kind, len(rows) > 2))
         is_hole = _flag(hole_cell, "hole", line, False)
-        vertices = points[rows]
+        vertices = points.take(rows, axis=0)
         if kind == "ellipse":
             vertices = _ellipse(vertices, line)
         if closed and not layout.headings:  # ImageJ saves an area selection as a bare list.
@@ -128,7 +127,8 @@ def _cells(table: Table, role: str, rows: np.ndarray) -> list[str]:
 def _flag(text: str, role: str, line: int, default: bool) -> bool:
     if text in MISSING:
         return default
-    value = _FLAGS.get(text.lower(), _FLAGS.get(str(_whole_number(text))))
+    word = text.lower()
+    value = _FLAGS.get(word if word in _FLAGS else str(_whole_number(text)))
     if value is None:
         raise InputError(f"Line {line} has {text!r} under {role}. Use 1 or 0.")
     return value
@@ -176,7 +176,6 @@ def _ellipse(box: np.ndarray, line: int) -> np.ndarray:
     return shapes.ellipse(box.mean(axis=0), (box[1] - box[0]) / 2, (box[3] - box[0]) / 2)
 
 
-@lru_cache(maxsize=16)  # Flags repeat on every contour.
 def _whole_number(text: str) -> int | None:
     """Also as pandas and R may write one: 7.0, or 1e+05."""
     digits, _, power = text.partition("e+")
