@@ -1,5 +1,8 @@
 """Install what the tests need into .venv, and run them. Arguments are passed on to pytest.
 
+As the first argument, --lowest takes the lowest version of each dependency that pyproject.toml
+allows, in an environment of its own, and --pyside takes PySide6 instead of PyQt6.
+
 On Linux without a display they run under Xvfb. On Debian and Ubuntu, this script installs Xvfb,
 software OpenGL and Qt's system libraries if they are missing, with sudo unless run as root.
 """
@@ -8,12 +11,11 @@ import os
 import shutil
 import subprocess
 import sys
+import tomllib
 import venv
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
-ENVIRONMENT = ROOT / ".venv"
-PYTHON = ENVIRONMENT / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
 
 SCREEN = ("xvfb", "xauth", "fonts-dejavu-core", "libgl1-mesa-dri", "libglx-mesa0")
 QT = (
@@ -37,6 +39,34 @@ def install_system_packages(packages: tuple[str, ...]) -> None:
         subprocess.run([*apt, "install", "--no-install-recommends", *missing], check=True)
 
 
+def prepared(name: str, *requirements: str) -> Path:
+    """The Python of an environment that has the package, its test extra and the requirements."""
+    python = ROOT / name / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
+    if not python.exists():
+        venv.create(ROOT / name, with_pip=True, symlinks=os.name != "nt")
+    pip_install(python, "-e", ".[test]", *requirements)
+    return python
+
+
+def pip_install(python: Path, *arguments: str) -> None:
+    subprocess.run([python, "-m", "pip", "install", "-q", *arguments], cwd=ROOT, check=True)
+
+
+def lowest_versions() -> list[str]:
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]
+    declared = project["dependencies"] + project["optional-dependencies"]["distributed"]
+    return [requirement.replace(">=", "==") for requirement in declared]
+
+
+def use_pyside(python: Path) -> None:
+    """It goes into a folder of its own, so that the usual environment keeps one Qt binding."""
+    folder = ROOT / ".venv-pyside"
+    if not (folder / "PySide6").is_dir():
+        pip_install(python, "--target", str(folder), "PySide6-Essentials")
+    os.environ.update(PYTHONPATH=str(folder), QT_API="pyside6", PYTEST_QT_API="pyside6")
+    subprocess.run([python, "-c", "import qtpy; assert qtpy.PYSIDE6"], check=True)
+
+
 def main() -> int:
     has_display = os.environ.get("DISPLAY") or os.environ.get("WAYLAND_DISPLAY")
     headless = sys.platform == "linux" and not has_display
@@ -44,11 +74,18 @@ def main() -> int:
         install_system_packages(QT + SCREEN if headless else QT)
     if headless and not shutil.which("xvfb-run"):
         sys.exit("There is no display. Install Xvfb and Mesa's OpenGL, then run this again.")
-    if not PYTHON.exists():
-        venv.create(ENVIRONMENT, with_pip=True, symlinks=os.name != "nt")
-    subprocess.run([PYTHON, "-m", "pip", "install", "-q", "-e", ".[test]"], cwd=ROOT, check=True)
+    arguments = sys.argv[1:]
+    leg = arguments.pop(0) if arguments[:1] in (["--lowest"], ["--pyside"]) else None
+    if leg == "--lowest":
+        python = prepared(".venv-lowest", *lowest_versions())
+        # Another numba would replace the usual one's cache, beside the sources.
+        os.environ["NUMBA_CACHE_DIR"] = str(ROOT / ".venv-lowest" / "kernels")
+    else:
+        python = prepared(".venv")
+    if leg == "--pyside":
+        use_pyside(python)
     screen = ["xvfb-run", "--auto-servernum", "--server-args=-screen 0 1600x1000x24"]
-    pytest = [str(PYTHON), "-m", "pytest", *sys.argv[1:]]
+    pytest = [str(python), "-m", "pytest", *arguments]
     return subprocess.run(screen + pytest if headless else pytest, cwd=ROOT).returncode
 
 
