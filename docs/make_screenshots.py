@@ -6,12 +6,14 @@ With no display, run it under `xvfb-run -a -s "-screen 0 1440x900x24"`.
 """
 
 import sys
+import tempfile
 from pathlib import Path
 
 import napari
 from PIL import Image
 from qtpy.QtCore import QEventLoop, Qt, QTimer
 
+from napari_adaptive_snake.plugin import session
 from napari_adaptive_snake.plugin.widgets.metric import MetricWidget
 from napari_adaptive_snake.plugin.widgets.snake import open_snake_widget
 
@@ -49,6 +51,8 @@ def save(viewer, path):
 
 def open_sample(viewer, name):
     viewer.layers.clear()
+    for unsaved in session.recovery_folder().iterdir():
+        unsaved.unlink()
     viewer.open_sample(PLUGIN, name)
     settle()
     viewer.reset_view()
@@ -60,7 +64,6 @@ def main(folder):
     snake = open_snake_widget(viewer)
 
     open_sample(viewer, "coins")
-    save(viewer, folder / "seeds.png")
     press(snake, snake.run_button)
     save(viewer, folder / "coins.png")
 
@@ -90,4 +93,6 @@ def main(folder):
 
 
 if __name__ == "__main__":
-    main(Path(sys.argv[1]) if len(sys.argv) > 1 else Path(__file__).parent / "images")
+    with tempfile.TemporaryDirectory() as unsaved:
+        session.recovery_folder = lambda: Path(unsaved)
+        main(Path(sys.argv[1]) if len(sys.argv) > 1 else Path(__file__).parent / "images")

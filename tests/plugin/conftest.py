@@ -5,6 +5,7 @@ import pytest
 from qtpy.QtWidgets import QFileDialog
 
 import napari_adaptive_snake as nas
+from napari_adaptive_snake.plugin import session
 from napari_adaptive_snake.plugin.widgets import dialogs
 from napari_adaptive_snake.plugin.work import compilation
 
@@ -14,6 +15,12 @@ PLUGIN = "napari-adaptive-snake"
 @pytest.fixture(scope="session")
 def kernels():
     assert compilation.start().ready.wait(600)
+
+
+@pytest.fixture(autouse=True)
+def recovery_folder(monkeypatch, tmp_path):
+    monkeypatch.setattr(session, "recovery_folder", lambda: tmp_path / "recovery")
+    return tmp_path / "recovery"
 
 
 @pytest.fixture
@@ -54,6 +61,19 @@ def finish(qtbot):
 @pytest.fixture
 def run(snake, finish):
     return lambda: finish(snake, snake.run_button)
+
+
+@pytest.fixture
+def measured(snake, finish, qtbot):
+    """The table's columns, once it has caught up. It is opened if need be."""
+
+    def measured():
+        table = snake.results.table
+        finish(snake, None if table.is_open else snake.results.measure_button)
+        qtbot.waitUntil(lambda: not table.running)
+        return table.columns
+
+    return measured
 
 
 @pytest.fixture

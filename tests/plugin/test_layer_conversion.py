@@ -8,12 +8,12 @@ from napari_adaptive_snake.core.polygons import to_contours, to_polygons
 from napari_adaptive_snake.plugin.layers.convert import (
     from_shapes,
     identify,
-    tag,
     to_label_image,
     to_shapes,
 )
 from napari_adaptive_snake.plugin.layers.grid import Axes
 from napari_adaptive_snake.plugin.layers.holes import join_rings, split_rings
+from napari_adaptive_snake.plugin.layers.tags import tag
 
 FLAT = Axes.last_two(2)
 

@@ -27,16 +27,35 @@ def wait_for_workers(qtbot):
 
 def test_stop_and_continue_end_where_one_run_does(viewer, snake, moving, gate, finish):
     assert len(viewer.layers[LIVE].data) >= 3
-    assert snake.run_button.native.isHidden() and "% moving" in snake.status.value
-    assert finish(snake, snake.stop_button).startswith("Stopped")
+    assert not snake.run_button.enabled and "% moving" in snake.status.value
+    assert finish(snake, snake.runs.stop_button).startswith("Stopped")
     (layer,) = results(viewer)
     assert np.ptp(layer.data[0]) < np.ptp(dab(radius=19))
     gate.set()
-    finish(snake, snake.continue_button)
+    finish(snake, snake.runs.continue_button)
     assert [x.name for x in viewer.layers] == ["image", "seeds", "image outlines"]
-    assert layer.visible and snake.continue_button.native.isHidden()
+    assert layer.visible and snake.runs.row.native.isHidden()
     expected = nas.segment(disc(), [dab()]).contours[0].points
     assert layer.data[0] == pytest.approx(expected, abs=1e-4)
+
+
+def test_switching_to_3d_during_a_rerun_loses_nothing(viewer, snake, gate, run, finish, qtbot):
+    viewer.add_image(np.stack([disc()] * 2))
+    viewer.add_shapes([dab()])
+    gate.set()
+    run()
+    (layer,) = results(viewer)
+    before = len(layer.data[0])
+    gate.clear()
+    snake.form.controls["detail"].value = 3
+    snake.run_button.native.click()
+    viewer.dims.ndisplay = 3
+    gate.set()
+    assert "2D display" in finish(snake)
+    assert len(layer.data[0]) == before
+    viewer.dims.ndisplay = 2
+    qtbot.waitUntil(lambda: len(layer.data[0]) > before)
+    assert layer.nshapes == 1
 
 
 @pytest.mark.parametrize("name", ["image", "seeds", LIVE])
@@ -68,12 +87,12 @@ def test_propagation_is_followed_and_can_be_stopped(viewer, snake, finish, qtbot
     viewer.dims.set_point(0, 0)
     viewer.add_shapes([dab()])
     snake.stack.button.native.click()
-    qtbot.waitUntil(lambda: viewer.dims.current_step[0] == 1 and snake.progress.value == 50)
-    assert not snake.progress.native.isHidden()
-    snake.stop_button.native.click()
+    qtbot.waitUntil(lambda: viewer.dims.current_step[0] == 1 and snake.runs.progress.value == 50)
+    assert not snake.runs.progress.native.isHidden()
+    snake.runs.stop_button.native.click()
     go_on.set()
     assert finish(snake).startswith("Stopped at 3 outlines on 3 slices")
-    assert finish(snake, snake.continue_button).startswith("4 outlines on 4 slices")
+    assert finish(snake, snake.runs.continue_button).startswith("4 outlines on 4 slices")
     assert len(results(viewer)) == 1
 
 

@@ -4,8 +4,8 @@ from plugin.viewer_scenes import dab, disc, in_pixels_of, results
 
 import napari_adaptive_snake as nas
 from napari_adaptive_snake.plugin.layers import metric as metric_layers
-from napari_adaptive_snake.plugin.layers.convert import recorded_settings
 from napari_adaptive_snake.plugin.layers.metric import ELLIPSES, PREVIEW
+from napari_adaptive_snake.plugin.layers.tags import recorded_settings
 from napari_adaptive_snake.plugin.widgets.form import group
 
 MAPS = {
@@ -125,3 +125,21 @@ def test_the_snake_uses_exactly_the_inspected_metric(viewer, metric, compute, fi
     used = recorded_settings(results(viewer)[0].metadata)
     assert used.rho == 0.9
     assert all(getattr(used, name) == getattr(inspected, name) for name in group("metric"))
+
+
+def test_a_used_metric_yields_to_detail_and_stays_with_its_image(viewer, metric, compute, finish):
+    viewer.add_image(disc())
+    viewer.add_shapes([dab()])
+    metric.form.controls["rho"].value = "2"
+    compute()
+    metric.use_button.native.click()
+    snake = viewer.window.dock_widgets["Snake (Adaptive Snake)"]
+    finish(snake, snake.run_button)
+    before = len(results(viewer)[0].data[0])
+    snake.form.controls["detail"].value = 3
+    finish(snake, snake.run_button)
+    assert len(results(viewer)[0].data[0]) > 1.3 * before
+    assert snake.form.settings((1, 1)) == nas.Settings(detail=3, rho=2)
+    metric.use_button.native.click()
+    viewer.add_image(100 * disc())
+    assert snake.form.settings((1, 1)) == nas.Settings()

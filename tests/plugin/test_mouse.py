@@ -2,58 +2,22 @@
 
 import gc
 
-import numpy as np
 import pytest
-from plugin.viewer_scenes import assert_on_circle, results, two_discs
-from qtpy.QtCore import QEvent, QPointF, Qt
-from qtpy.QtGui import QMouseEvent, QOpenGLContext
-from qtpy.QtWidgets import QApplication, QWidget
+from plugin.hands import CONTROL, LEFT, Hands
+from plugin.viewer_scenes import assert_on_circle, held, results, two_discs
+from qtpy.QtCore import QEvent
+from qtpy.QtGui import QOpenGLContext
 from vispy.gloo.glir import GlirProgram
-
-LEFT, NONE = Qt.MouseButton.LeftButton, Qt.MouseButton.NoButton
-
-
-class Mouse:
-    def __init__(self, viewer, image, qtbot):
-        self.viewer, self.image, self.qtbot = viewer, image, qtbot
-        self.canvas = next(
-            widget
-            for widget in viewer.window._qt_window.findChildren(QWidget)
-            if "CanvasBackend" in type(widget).__name__
-        )
-
-    def send(self, kind, pixel, button=LEFT, held=NONE):
-        camera = getattr(self.viewer, "scene", self.viewer).camera
-        y, x = (np.array(self.image.data_to_world(pixel)) - camera.center[-2:]) * camera.zoom
-        at = QPointF(x + self.canvas.width() / 2, y + self.canvas.height() / 2)
-        event = QMouseEvent(kind, at, at, button, held, Qt.KeyboardModifier.NoModifier)
-        QApplication.sendEvent(self.canvas, event)
-        self.qtbot.wait(20)
-
-    def drag(self, *pixels):
-        self.send(QEvent.Type.MouseMove, pixels[0], NONE)
-        self.send(QEvent.Type.MouseButtonPress, pixels[0], held=LEFT)
-        for pixel in pixels[1:]:
-            self.send(QEvent.Type.MouseMove, pixel, NONE, held=LEFT)
-        self.send(QEvent.Type.MouseButtonRelease, pixels[-1])
-
-    def lasso(self, centre, radius=8):
-        angles = np.linspace(0, 6, 10)
-        self.drag(*(centre + radius * np.column_stack([np.sin(angles), np.cos(angles)])))
 
 
 @pytest.fixture
 def mouse(viewer, snake, qtbot):
     image = viewer.add_image(two_discs(), scale=(0.3, 0.3), translate=(40, -9))
-    viewer.window.resize(1200, 700)
-    viewer.show()
-    qtbot.wait(100)
-    viewer.reset_view()
-    return Mouse(viewer, image, qtbot)
+    return Hands(viewer, image, qtbot)
 
 
 def test_draw_run_and_draw_again(viewer, snake, mouse, finish, qtbot):
-    qtbot.mouseClick(snake.draw_button.native, LEFT)
+    qtbot.mouseClick(snake.shapes_button.native, LEFT)
     mouse.lasso((40, 30))
     qtbot.mouseClick(snake.run_button.native, LEFT)
     finish(snake)
@@ -66,8 +30,8 @@ def test_draw_run_and_draw_again(viewer, snake, mouse, finish, qtbot):
 
 
 def test_click_and_run(viewer, snake, mouse, run, qtbot):
-    qtbot.mouseClick(snake.draw_button.native, LEFT)
-    qtbot.mouseClick(snake.click_button.native, LEFT)
+    qtbot.mouseClick(snake.shapes_button.native, LEFT)
+    qtbot.mouseClick(snake.points_button.native, LEFT)
     assert len(viewer.layers) == 2
     mouse.drag((40, 85))
     run()
@@ -75,7 +39,7 @@ def test_click_and_run(viewer, snake, mouse, run, qtbot):
 
 
 def test_an_unfinished_polygon_is_neither_run_nor_cut_short(viewer, snake, mouse, run):
-    snake.draw_button.native.click()
+    snake.shapes_button.native.click()
     seeds = viewer.layers[-1]
     seeds.mode = "add_polygon"
     for corner in (35, 25), (35, 35), (45, 35):
@@ -89,7 +53,7 @@ def test_an_unfinished_polygon_is_neither_run_nor_cut_short(viewer, snake, mouse
 
 
 def test_a_result_waits_for_the_shape_being_drawn(viewer, snake, mouse, gate, finish, qtbot):
-    snake.draw_button.native.click()
+    snake.shapes_button.native.click()
     seeds = viewer.layers[-1]
     mouse.lasso((40, 30))
     snake.run_button.native.click()
@@ -126,20 +90,42 @@ def test_a_removed_layer_is_freed_in_the_canvas_context(viewer, snake, mouse, mo
     assert all(in_canvas)
 
 
-def test_drag_a_vertex_of_the_result_and_run_again(viewer, snake, mouse, run):
-    snake.click_button.native.click()
+def test_a_dragged_vertex_survives_the_next_run_and_can_be_undone(
+    viewer, snake, mouse, run, finish
+):
+    snake.points_button.native.click()
+    seeds = viewer.layers[-1]
     mouse.drag((40, 85))
+    assert seeds.face_color[0, 3] == 0
     run()
-    (first,) = results(viewer)
-    viewer.layers.selection.active = first
-    first.mode = "direct"
+    (layer,) = results(viewer)
+    viewer.layers.selection.active = layer
+    layer.mode = "direct"
     mouse.drag((40, 85))
-    vertex = first.data[0][3].copy()
-    inwards = vertex + 0.4 * ((40, 85) - vertex)
-    mouse.drag(vertex, (vertex + inwards) / 2, inwards)
-    edited = first.data[0].copy()
+    before = layer.data[0].copy()
+    inwards = before[3] + 0.4 * ((40, 85) - before[3])
+    mouse.drag(before[3], (before[3] + inwards) / 2, inwards)
+    finish(snake)
+    edited = layer.data[0].copy()
     assert edited[3] == pytest.approx(inwards, abs=1)
-    assert snake.seeds.layer == first
-    run()
-    assert (first.data[0] == edited).all()
-    assert_on_circle(results(viewer)[1].data[0], (40, 85), 22)
+    assert list(layer.selected_data) == [0] and snake.seeds.layer == seeds
+    seeds.add([(40, 30)])
+    snake.form.controls["detail"].value = 2
+    assert run().startswith("1 outline")
+    assert results(viewer) == [layer] and (held(snake)[0].points == edited).all()
+    for _ in range(2):
+        mouse.key("Z", CONTROL)
+    finish(snake)
+    assert len(layer.data) == 1 and (layer.data[0] == before).all()
+
+
+def test_a_double_click_on_run_does_not_stop_it(viewer, snake, mouse, gate, finish, qtbot):
+    viewer.add_points([(40, 85)], scale=mouse.image.scale, translate=mouse.image.translate)
+    qtbot.wait(50)
+    spot = snake.run_button.native.geometry().center()
+    for _ in range(2):
+        qtbot.mouseClick(snake.native.childAt(spot), LEFT)
+        qtbot.wait(50)
+    assert snake.runs.running and snake.native.childAt(spot) is snake.run_button.native
+    gate.set()
+    assert finish(snake).startswith("1 outline")

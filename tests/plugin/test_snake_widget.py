@@ -2,14 +2,17 @@ import csv
 
 import numpy as np
 import pytest
+import shapely
 from plugin.viewer_scenes import (
     CENTRE,
     RADIUS,
     SHAPE,
     annulus,
     assert_on_circle,
+    by_label,
     dab,
     disc,
+    held,
     results,
     two_discs,
 )
@@ -18,8 +21,8 @@ import napari_adaptive_snake as nas
 from napari_adaptive_snake.core.formats import read_settings, write_settings
 from napari_adaptive_snake.core.settings import PARAMETERS
 from napari_adaptive_snake.plugin.demo import open_demo
-from napari_adaptive_snake.plugin.layers.convert import recorded_settings
 from napari_adaptive_snake.plugin.layers.holes import split_rings
+from napari_adaptive_snake.plugin.layers.tags import recorded_settings
 
 TWO_DABS = [dab((40, 30)), dab((40, 85))]
 
@@ -85,9 +88,8 @@ def test_labels_seed_and_keep_their_numbers(viewer, snake, run):
     assert list(results(viewer)[0].features["label"]) == [4, 9]
     labels.selected_label = 9
     snake.seeds.only_selected.value = True
-    run()
-    (only,) = results(viewer)[1].data
-    assert_on_circle(only, (40, 30), 16)
+    assert run().startswith("1 outline")
+    assert_on_circle(by_label(results(viewer)[0])[9], (40, 30), 16)
 
 
 def test_an_open_path_needs_the_edges_preset(viewer, snake, run):
@@ -114,53 +116,86 @@ def test_only_the_selected_shapes(viewer, snake, run):
     assert list(results(viewer)[0].features["label"]) == [2]
 
 
-def test_running_again_updates_a_result_until_the_user_makes_it_theirs(viewer, snake, run):
+def test_runs_add_to_one_layer_and_leave_what_the_user_did(viewer, snake, run, finish):
     viewer.add_image(two_discs())
     seeds = viewer.add_shapes(TWO_DABS[:1])
     run()
+    (layer,) = results(viewer)
+    first = held(snake)[0]
     seeds.add_rectangles(TWO_DABS[1:])
+    assert run().startswith("1 outline") and held(snake)[0] is first
+    assert "had its turn" in run()
+    layer.name = "renamed"
+    layer.data = edited = [layer.data[0] + 1, layer.data[1]]
+    snake.form.controls["detail"].value = 3
     run()
-    (first,) = results(viewer)
-    assert list(first.features["label"]) == [1, 2]
-    first.data = edited = [first.data[0] + 1, first.data[1]]
-    snake.seeds.choose(seeds)
-    run()
-    assert (first.data[0] == edited[0]).all()
-    results(viewer)[1].name = "keep this"
-    run()
-    assert len(results(viewer)) == 3
+    assert results(viewer) == [layer] and (by_label(layer)[1] == edited[0]).all()
+    assert len(by_label(layer)[2]) > len(edited[1])
+    layer.selected_data = {list(layer.features["label"]).index(2)}
+    layer.remove_selected()
+    assert "had its turn" in run() and list(by_label(layer)) == [1]
 
 
-def test_an_edited_result_runs_again_with_its_hole(viewer, snake, run):
+def test_a_moved_seed_redoes_its_object(viewer, snake, run):
+    viewer.add_image(disc())
+    seeds = viewer.add_shapes([dab()])
+    run()
+    seeds.data = [dab(radius=8)]
+    assert run().startswith("1 outline") and list(by_label(results(viewer)[0])) == [1]
+
+
+def test_each_image_has_its_own_outlines(viewer, snake, run):
+    viewer.add_image(disc(), name="first")
+    viewer.add_shapes([dab()])
+    run()
+    viewer.add_image(disc(radius=12), name="second")
+    run()
+    first, second = results(viewer)
+    assert_on_circle(first.data[0])
+    assert_on_circle(second.data[0], radius=12)
+    viewer.layers.selection.active = first
+    assert snake.image.layer.name == "first"
+
+
+def test_long_names_show_where_they_differ(viewer, snake):
+    names = [f"2024-03-01_plate_7_well_{w}_field_03_deconvolved_maximum" for w in ("B04", "B05")]
+    for name in names:
+        viewer.add_image(disc(), name=name)
+    shown = [snake.image.native.itemText(index) for index in (1, 0)]
+    assert "B04" in shown[0][:20] and "B05" in shown[1][:20]
+
+
+def test_a_selected_outline_snaps_again_with_its_hole(viewer, snake, run):
     viewer.add_image(annulus())
     viewer.add_shapes([dab(CENTRE + np.array([0, 20]), 3)])
     assert run().startswith("1 outline with 1 hole")
-    (first,) = results(viewer)
-    assert first.get_value(CENTRE)[0] is None
-    first.data = [first.data[0] + 2]
-    assert snake.seeds.layer == first
+    (layer,) = results(viewer)
+    assert layer.get_value(CENTRE)[0] is None
+    layer.data = [layer.data[0] + 2]
+    snake.seeds.choose(layer)
+    assert "had its turn" in run()
+    layer.mode, layer.selected_data = "select", {0}
+    snake.seeds.only_selected.value = True
     run()
-    (shell, _), (hole, is_hole) = split_rings(results(viewer)[1].data[0])
+    (shell, _), (hole, is_hole) = split_rings(layer.data[0])
     assert is_hole
     assert_on_circle(shell, radius=28)
     assert_on_circle(hole, radius=12)
 
 
-def test_a_shape_added_to_a_result_is_a_new_object_and_the_rest_is_carried(viewer, snake, run):
+def test_shapes_drawn_and_named_with_napari_join_the_outlines(viewer, snake, run, finish):
     viewer.add_image(two_discs())
     viewer.add_shapes(TWO_DABS[:1])
     run()
-    (first,) = results(viewer)
-    first.mode, first.selected_data = "select", {0}
-    first.mode = "add_rectangle"
-    first.add_rectangles(TWO_DABS[1:])
-    first.mode, first.selected_data = "select", {1}
-    snake.seeds.only_selected.value = True
-    run()
-    second = results(viewer)[1]
-    assert list(second.features["label"]) == [1, 2]
-    assert (second.data[0] == first.data[0]).all()
-    assert_on_circle(second.data[1], (40, 85), 22)
+    (layer,) = results(viewer)
+    first = held(snake)[0]
+    layer.add_rectangles([dab((40, 50), 10)])
+    finish(snake)
+    assert list(layer.features["label"]) == [1, 2] and held(snake)[0] is first
+    assert shapely.Polygon(first.points).disjoint(shapely.Polygon(held(snake)[1].points))
+    layer.features = layer.features.assign(name=["left", ""])
+    finish(snake)
+    assert held(snake)[0].name == "left" and (held(snake)[0].points == first.points).all()
 
 
 def test_table_vertices_and_saved_outlines(viewer, snake, run, qtbot, choose_file):
@@ -194,7 +229,7 @@ def test_table_vertices_and_saved_outlines(viewer, snake, run, qtbot, choose_fil
     snake.form.controls["detail"].value = 4
     area = table.columns[next(name for name in table.columns if "area" in name)][0]
     run()
-    qtbot.waitUntil(lambda: bool(table.columns) and len(viewer.layers["vertices"].data) > count)
+    qtbot.waitUntil(lambda: not table.running and len(viewer.layers["vertices"].data) > count)
     assert table.columns[next(name for name in table.columns if "area" in name)][0] != area
     snake.results.vertices.value = False
     assert "vertices" not in viewer.layers
@@ -223,7 +258,7 @@ def test_settings_go_through_a_file_exactly(viewer, snake, choose_file):
 def test_each_missing_step_gets_its_message(viewer, snake, run):
     assert "Open an image" in run()
     viewer.add_image(np.stack([disc()] * 2))
-    assert "Press Draw" in run()
+    assert "Press Outline" in run()
     seeds = viewer.add_shapes(name="marks")
     assert "“marks” is empty" in run()
     seeds.add_polygons([dab()[[0, 1, 1]]])
@@ -254,5 +289,5 @@ def test_a_seed_that_vanishes_and_a_run_that_does_not_settle_say_so(viewer, snak
     snake.settings.reset_button.native.click()
     snake.form.controls["balloon"].value = "-1"
     seeds.data = [dab((20, 20))]
-    assert "Seed 1 vanished" in run()
-    assert not results(viewer)[0].data
+    assert "Seed 2 vanished" in run()
+    assert list(results(viewer)[0].features["label"]) == [1]

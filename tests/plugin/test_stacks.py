@@ -1,5 +1,5 @@
 import numpy as np
-from plugin.viewer_scenes import SHAPE, assert_on_circle, dab, disc, on_slice, results
+from plugin.viewer_scenes import SHAPE, assert_on_circle, dab, disc, held, on_slice, results
 
 
 def by_slice(layer):
@@ -60,15 +60,17 @@ def test_propagating_a_correction_keeps_the_earlier_slices(viewer, snake, finish
     viewer.add_image(dividing_cell()[:3])
     viewer.add_points([(0, 40, 36)])
     finish(snake, snake.stack.button)
-    (first,) = results(viewer)
-    first.data = [vertices + np.array([0, 2, 0]) for vertices in first.data]
+    (layer,) = results(viewer)
+    layer.data = [vertices + np.array([0, 2, 0]) * (vertices[0, 0] == 1) for vertices in layer.data]
+    finish(snake)
+    before = held(snake)
     viewer.dims.set_point(0, 1)
     snake.stack.direction.value = "forwards"
     finish(snake, snake.stack.button)
-    second = results(viewer)[1]
-    assert by_slice(second) == {0: [1], 1: [1], 2: [1]}
-    assert (second.data[0] == first.data[0]).all()
-    assert_on_circle(second.data[2][:, 1:], (40, 44), 14)
+    assert results(viewer) == [layer] and by_slice(layer) == {0: [1], 1: [1], 2: [1]}
+    assert all(now is then for now, then in zip(held(snake)[:2], before, strict=False))
+    assert held(snake)[2] is not before[2]
+    assert_on_circle(held(snake)[2].points, (40, 44), 14)
 
 
 def test_propagation_follows_the_chosen_axis(viewer, snake, finish):
@@ -77,5 +79,4 @@ def test_propagation_follows_the_chosen_axis(viewer, snake, finish):
     finish(snake, snake.stack.button)
     snake.stack.along.value = 0
     finish(snake, snake.stack.button)
-    planes = [[tuple(v[0, :2]) for v in layer.data] for layer in results(viewer)]
-    assert planes == [[(1, 0), (1, 1), (1, 2)], [(0, 2), (1, 2)]]
+    assert [c.plane for c in held(snake)] == [(1, 0), (1, 1), (1, 2), (0, 2)]

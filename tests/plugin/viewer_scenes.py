@@ -3,7 +3,7 @@
 import numpy as np
 import shapely
 
-from napari_adaptive_snake.plugin.layers.convert import role_of
+from napari_adaptive_snake.plugin.layers.tags import role_of
 
 SHAPE = (80, 120)
 CENTRE, RADIUS = np.array([36.0, 70.0]), 20.0
@@ -32,6 +32,15 @@ def on_slice(plane, points):
 
 def results(viewer):
     return [layer for layer in viewer.layers if role_of(layer.metadata) == "outlines"]
+
+
+def held(snake):
+    """The exact contours behind the outlines layer that was last used."""
+    return snake.workspace.sessions[-1].ledger.contours()
+
+
+def by_label(layer):
+    return dict(zip(layer.features["label"], layer.data, strict=True))
 
 
 def in_pixels_of(image, layer, vertices):

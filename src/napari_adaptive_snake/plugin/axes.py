@@ -12,7 +12,7 @@ from ..core.formats import notices
 from ..core.formats.axes import StackAxes, letters
 from ..core.formats.drawing import Canvas
 from ..core.formats.images import Source, describe
-from .layers.convert import role_of
+from .layers.tags import role_of
 
 
 def image_layers() -> list[Image]:

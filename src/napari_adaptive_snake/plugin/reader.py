@@ -15,8 +15,10 @@ from ..core.formats.axes import Position
 from ..core.formats.contour_files import read_onto
 from ..core.formats.drawing import Canvas
 from .axes import canvas_of, image_layers, picture_axes
-from .layers.convert import LayerData, tag, to_points, to_shapes
+from .layers.convert import LayerData, to_points, to_shapes
 from .layers.grid import Axes, placement
+from .layers.lookup import id_of
+from .layers.tags import tag
 
 
 def get_reader(path: str | list[str]) -> Callable[[str | list[str]], list[LayerData]] | None:
@@ -51,9 +53,9 @@ def _read(path: Path, image: Any) -> list[LayerData]:
         axes = Axes(depth + 2, picture_axes(image)) if fits else Axes.last_two(depth + 2)
         data, options, kind = (to_points if are_points else to_shapes)(contours, axes)
         options["name"] = path.stem + (" points" if are_points and len(groups) > 1 else "")
-        options["metadata"] = tag(
-            "outlines", settings, **({} if are_points else {"contours": contours})
-        )
+        recorded: dict[str, Any] = {} if are_points else {"contours": contours}
+        recorded |= {} if image is None else {"image_id": id_of(image)}
+        options["metadata"] = tag("outlines", settings, **recorded)
         if image is not None and image.ndim >= axes.ndim:
             options |= placement(image, axes.ndim)
         layers.append((data, options, kind))

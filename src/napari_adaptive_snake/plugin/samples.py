@@ -4,7 +4,8 @@ import numpy as np
 
 from ..core import samples
 from ..core.settings import Settings
-from .layers.convert import SEED_STYLE, LayerData, line_width, tag
+from .layers.convert import SEED_STYLE, LayerData, line_width
+from .layers.tags import tag
 
 
 def coins() -> list[LayerData]:

@@ -14,8 +14,10 @@ from ..core.formats import notices, write_contours
 from ..core.formats.drawing import Canvas
 from ..core.settings import Settings
 from .axes import canvas_of, image_layers, picture_axes
-from .layers.convert import LayerData, from_shapes, identify, recorded_settings
+from .layers.convert import LayerData, from_shapes, identify
 from .layers.grid import Axes, world_matrix
+from .layers.lookup import find
+from .layers.tags import KEY, exact, originals_of, recorded_settings
 
 _PLACEMENT = ("scale", "translate", "rotate", "shear", "affine")
 
@@ -41,6 +43,9 @@ def write_layers(path: str, layers: list[LayerData]) -> list[str]:
             "them in the same place, label the two axes of that view y and x."
         )
     save(path, contours, recorded.pop() if len(recorded) == 1 else None, image if upright else None)
+    for layer in filled:
+        if _outlined_image(layer) is not None:
+            layer[1]["metadata"][KEY]["unsaved"] = False
     return [path]
 
 
@@ -64,13 +69,27 @@ def save(
 
 def _image_under(layer: LayerData) -> Image | None:
     """The image on whose pixels the layer lies, or else the one on which the file would open."""
+    if (outlined := _outlined_image(layer)) is not None:
+        return outlined
     images = image_layers()
     on_grid = (image for image in images if _to_pixels(layer, image) is None)
     return next(on_grid, images[0] if images else None)
 
 
+def _outlined_image(layer: LayerData) -> Image | None:
+    """The image whose one layer of outlines this is, if it is that and not a copy of it."""
+    viewer, state = napari.current_viewer(), layer[1]
+    recorded = state.get("metadata", {}).get(KEY, {})
+    own = None if viewer is None else find(viewer, recorded.get("layer"))
+    if viewer is None or own is None or own.name != state.get("name"):
+        return None
+    return find(viewer, recorded.get("image_id"))
+
+
 def _to_pixels(layer: LayerData, image: Image) -> np.ndarray | None:
     """The matrix from the layer's data to the image's, along the last axes. None if they agree."""
+    if _outlined_image(layer) is image:  # It may be shifted to show on another channel.
+        return None
     data, state, _ = layer
     ndim = np.shape(data[0])[-1]
     own = world_matrix(Points(ndim=ndim, **{key: state[key] for key in _PLACEMENT if key in state}))
@@ -95,7 +114,8 @@ def _contours(layer: LayerData, image: Image | None) -> tuple[list[Contour], Axe
     identities = identify(len(shapes), state.get("features", {}), state.get("metadata", {}))
     axes = _flat_axes(shapes, state.get("name", ""), image)
     converted = from_shapes(shapes, kinds, identities, axes)
-    return [contour for contours in converted for contour in contours], axes
+    contours = [contour for contours in converted for contour in contours]
+    return exact(contours, originals_of(state.get("metadata", {}))), axes
 
 
 def _picture(ndim: int, image: Image | None) -> tuple[int, int]:

@@ -202,11 +202,11 @@ class Annotation:
 
         Each cell contains its nucleus and has its label. A label that has a cell is left alone.
         """
-        growth = cells.Growth(self._ledger, self._plane, self._outliner, listed(nuclei))
-        for _ in growth.steps():
+        growth = cells.Growth(self._ledger, self._plane, listed(nuclei))
+        for _ in growth.steps(self._outliner):
             pass
         with self._ledger.step("growing the cells"):
-            return growth.put()
+            return [cell.label for cell in growth.put()]
 
     def undo(self) -> bool:
         """Take back the last edit. False if there is none."""

@@ -26,7 +26,9 @@ class Batch:
         How many seeds were left out, since their objects are outlined or were deleted.
     """
 
-    def __init__(self, ledger: Ledger, recipe: Hashable) -> None:
+    def __init__(self, ledger: Ledger, recipe: Hashable, *, follows: bool = False) -> None:
+        """`recipe` stands for the settings. A run that `follows` goes on to other slices."""
+        self._follows = follows
         self.seeds: list[Contour] = []
         self.settled = 0
         self._ledger, self._recipe = ledger, recipe
@@ -92,11 +94,12 @@ class Batch:
         ledger, made = self._ledger, []
         with ledger.step(title):
             self._renumber()
-            for plane, result in results.items():
+            for plane, result in sorted(results.items()):
                 found = {label: parts for (_, label), parts in by_object(result.contours).items()}
                 planned = [label for on, label in self._replaced if on == plane]
-                free = [label for label in {*found, *planned} if self._vacate(plane, label)]
-                for label in sorted(free):
+                planned += [seed.label for seed in self.seeds] if self._follows else []
+                free = [label for label in sorted({*found, *planned}) if self._vacate(plane, label)]
+                for label in free:
                     key, entry = (plane, self._fresh.get(label, label)), None
                     if label in found:
                         entry = Entry.of(

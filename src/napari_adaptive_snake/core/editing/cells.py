@@ -22,10 +22,8 @@ _RIM_POINTS = 8
 class Growth:
     """Proposes a cell for each nucleus that has none, then shares out what several claim."""
 
-    def __init__(
-        self, ledger: Ledger, plane: Plane, outliner: Outliner, nuclei: list[Contour]
-    ) -> None:
-        self._ledger, self._plane, self._outliner = ledger, plane, outliner
+    def __init__(self, ledger: Ledger, plane: Plane, nuclei: list[Contour]) -> None:
+        self._ledger, self._plane = ledger, plane
         objects = by_object(nuclei)
         if len({on for on, _ in objects}) > 1:
             raise InputError("The nuclei lie on several slices. Grow one slice at a time.")
@@ -38,7 +36,7 @@ class Growth:
     def __len__(self) -> int:
         return len(self._wanted)
 
-    def steps(self) -> Iterator[None]:
+    def steps(self, outliner: Outliner) -> Iterator[None]:
         """Propose one cell at a time. Nothing changes until `put`."""
         for index in self._wanted:
             nucleus = self._nuclei[index].area
@@ -49,16 +47,17 @@ class Growth:
             marks = rim.interpolate(np.arange(_RIM_POINTS) / _RIM_POINTS, normalized=True)
             marks = marks[~shapely.dwithin(marks, union(others), _RIM * size)]
             include = shapely.get_coordinates([nucleus.point_on_surface(), *marks])
-            area, confidence = self._outliner.outline(include=include, neighbours=others)
+            seed = [Contour(shapely.get_coordinates(rim))]
+            area, confidence = outliner.outline(seed, include=include, neighbours=others)
             area = touching(_filled(area, NOTHING), nucleus)
             self._proposals[index] = Outline(area, confidence)
             yield
 
-    def put(self) -> list[int]:
-        """Add the cells proposed so far, within a step of the ledger, and return their labels."""
+    def put(self) -> list[Entry]:
+        """Add the cells proposed so far, within a step of the ledger, and return them."""
         order = list(self._proposals)
         claims = shapely.STRtree([self._proposals[index].area for index in order])
-        labels = []
+        cells = []
         for index, (area, confidence) in self._proposals.items():
             nucleus = self._nuclei[index]
             if self._ledger.get(nucleus.key) is not None:
@@ -71,9 +70,9 @@ class Growth:
             self._make_room(nucleus.area)
             if cell := nucleus.covering(body, confidence=confidence if area.area else 0.0):
                 inside = shapely.get_coordinates(nucleus.area.point_on_surface())
-                self._ledger.put(cell.key, replace(cell, include=inside))
-                labels.append(cell.label)
-        return labels
+                cells.append(replace(cell, include=inside))
+                self._ledger.put(cell.key, cells[-1])
+        return cells
 
     def _others(self, index: int, place: shapely.Geometry) -> list[shapely.Geometry]:
         return [self._nuclei[i].area for i in self._tree.query(place, "intersects") if i != index]

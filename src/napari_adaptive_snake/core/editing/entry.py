@@ -82,6 +82,12 @@ class Entry:
         """Points that the user has said are in the object."""
         return np.vstack([centres(self.seed), self.include])
 
+    def moved(self, plane: Plane, label: int | None = None) -> "Entry":
+        """The same object on another slice, or under another label."""
+        return replace(
+            self, contours=Entry.of(self.contours, (plane, label or self.label)).contours
+        )
+
     def covering(self, area: shapely.Geometry, **changes: Any) -> "Entry | None":
         """The same object with other rings, or None if nothing is left of it."""
         first = self.contours[0]

@@ -81,6 +81,10 @@ class Ledger:
             return sorted(self._doubtful, key=lambda key: (self._doubtful[key], key))
 
     @property
+    def doubtful_count(self) -> int:
+        return len(self._doubtful)
+
+    @property
     def next_label(self) -> int:
         """A number that no object has or had, on any slice."""
         return self._highest + 1

@@ -7,12 +7,16 @@ import numpy as np
 import shapely
 
 from ..contour import Contour
+from ..snake.result import DOUBTFUL
 from .areas import overlap, padded, swept, union, walled
 from .entry import Entry, Key
 from .ledger import Ledger
 
 SAME_OBJECT = 0.5
 """An outline or seed that walls cover more of than this marks something already outlined."""
+
+_SAMPLE = 100  # objects, which tell a majority to within a tenth
+_GRAZE = 0.02  # the overlap (IoU) of neighbours whose shared border was rounded in a file
 
 
 def walls_at(ledger: Ledger, key: Key, place: shapely.Geometry) -> list[shapely.Geometry]:
@@ -29,12 +33,14 @@ def fitted(ledger: Ledger, entry: Entry) -> Entry | None:
     return entry.covering(area) if is_marked or area.area > SAME_OBJECT * entry.area.area else None
 
 
-def redraw(ledger: Ledger, drawn: Mapping[Key, Sequence[Contour]]) -> None:
-    """Take outlines as the user drew them, in one step. One with no contours is deleted.
+def redraw(
+    ledger: Ledger, drawn: Mapping[Key, Sequence[Contour]], new: Sequence[Sequence[Contour]] = ()
+) -> None:
+    """Take changed and new outlines as the user drew them, in one step. An empty one is deleted.
 
     They are only repaired if they cross themselves, and clipped where they newly enter another.
     """
-    with ledger.step("the deletion" if not any(drawn.values()) else "the change by hand"):
+    with ledger.step("the deletion" if not (new or any(drawn.values())) else "the change by hand"):
         before = {key: ledger.get(key) for key in drawn}
         for key, old in before.items():
             if old is not None and drawn[key]:
@@ -44,6 +50,9 @@ def redraw(ledger: Ledger, drawn: Mapping[Key, Sequence[Contour]]) -> None:
         for key, old in before.items():
             if drawn[key]:
                 ledger.put(key, _redrawn(ledger, Entry.of(drawn[key], key, checked=True), old))
+        for parts in new:
+            key = parts[0].plane, ledger.next_label
+            ledger.put(key, _redrawn(ledger, Entry.of(parts, key, checked=True), None))
 
 
 def _redrawn(ledger: Ledger, new: Entry, old: Entry | None) -> Entry | None:
@@ -82,8 +91,18 @@ def bring_in(ledger: Ledger, entries: Iterable[Entry], title: str) -> int:
         labels: dict[int, int] = {}
         for entry in clashes:
             key = entry.key[0], labels.setdefault(entry.label, ledger.next_label)
-            ledger.put(key, replace(entry, contours=Entry.of(entry.contours, key).contours))
+            ledger.put(key, entry.moved(*key))
     return len(entries) - len(placed)
+
+
+def is_another_set(ledger: Ledger, entries: Sequence[Entry]) -> bool:
+    """Whether most of these lie on outlined objects without being them, as cells do on nuclei."""
+    sample, clashes = entries[:: max(1, len(entries) // _SAMPLE)], 0
+    for entry in sample:
+        near = [other.area for other in ledger.near(entry.key[0], entry.area)]
+        shares = [(a & entry.area).area / (a | entry.area).area for a in near if a.area]
+        clashes += _GRAZE < max(shares, default=0) < DOUBTFUL
+    return 2 * clashes > len(sample)
 
 
 def holds_all(ledger: Ledger, entries: Iterable[Entry]) -> bool:

@@ -45,9 +45,9 @@ class Journal:
         self._ledger, self._kind, self._is_whole = ledger, kind, False
         ledger.changes(self)
 
-    def record(self) -> None:
-        """Write what has changed since the last call."""
-        if not (changes := self._ledger.changes(self)):
+    def record(self, *, anyway: bool = False) -> None:
+        """Write what has changed since the last call. `anyway` starts the file with no change."""
+        if not (changes := self._ledger.changes(self)) and not anyway:
             return
         is_whole, self._is_whole = self._is_whole and self.path.exists(), False
         with naming("write", self.path):

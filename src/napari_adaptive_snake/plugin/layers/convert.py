@@ -1,7 +1,7 @@
 """Contours as layer data, and layer data as contours. Needs neither a viewer nor Qt."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import asdict, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,47 +10,32 @@ from ...core.contour import Contour
 from ...core.errors import InputError
 from ...core.polygons import by_object, numbered, to_polygons
 from ...core.raster import from_labels, to_mask
-from ...core.settings import Settings
 from .grid import Axes
 from .holes import can_be_filled, join_rings, split_rings
+from .tags import role_of
 
 LayerData = tuple[Any, dict[str, Any], str]
-
-KEY = "adaptive_snake"
-"""The entry of `layer.metadata` in which the plugin says what a layer is and how it was made."""
 
 NEW_SHAPE = {"label": 0, "name": "", "category": "", "parent": 0}
 """The features of a shape that the user adds: it belongs to no object yet."""
 
 SEED_STYLE = {"edge_color": "#00e5ff", "face_color": "#00e5ff40"}
 
-_PALETTE = np.array(
+POINT_STYLE = {"face_color": "transparent", "border_color": "#00e5ff", "border_width": 0.15}
+"""A ring, through which the smallest object still shows."""
+
+DOUBTFUL_COLOUR = (1.0, 0.15, 0.1, 1.0)
+
+_PALETTE = np.array(  # no red or orange, which would pass for doubtful
     [
         (1.0, 0.88, 0.1, 1),
         (1.0, 0.4, 0.85, 1),
         (0.35, 1.0, 0.4, 1),
-        (1.0, 0.55, 0.15, 1),
         (0.45, 0.65, 1.0, 1),
-        (1.0, 0.35, 0.35, 1),
         (0.75, 0.55, 1.0, 1),
     ]
 )
 _MAX_LABEL_PIXELS = 2**29  # in one slice
-
-
-def tag(role: str, settings: Settings | None = None, **more: Any) -> dict[str, Any]:
-    """The metadata of a layer that the plugin makes."""
-    recorded = {} if settings is None else {"settings": asdict(settings)}
-    return {KEY: {"role": role, **recorded, **more}}
-
-
-def role_of(metadata: Mapping[str, Any]) -> str:
-    return metadata.get(KEY, {}).get("role", "")
-
-
-def recorded_settings(metadata: Mapping[str, Any]) -> Settings | None:
-    values = metadata.get(KEY, {}).get("settings")
-    return None if values is None else Settings().updated(**values)
 
 
 def label_colours(labels: Sequence[int] | np.ndarray) -> np.ndarray:
@@ -84,7 +69,7 @@ def to_shapes(contours: Iterable[Contour], axes: Axes) -> LayerData:
 def to_points(marks: list[Contour], axes: Axes) -> LayerData:
     """A Points layer of one-point contours."""
     data = np.vstack([axes.lift(mark.points, mark.plane) for mark in marks])
-    return data, {"face_color": SEED_STYLE["edge_color"], **_features(marks)}, "points"
+    return data, POINT_STYLE | _features(marks), "points"
 
 
 def to_vertices(contours: list[Contour], axes: Axes) -> LayerData:

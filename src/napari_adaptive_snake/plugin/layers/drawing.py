@@ -10,6 +10,7 @@ from ...core.contour import Contour
 from ...core.errors import InputError
 from .convert import from_label_image, from_shapes, identify
 from .grid import Axes, Grid
+from .tags import exact, originals_of
 
 
 @dataclass
@@ -58,6 +59,21 @@ def read_drawing(layer: Any, grid: Grid, selection: frozenset[int] | None = None
             "roll the axes back to where it was drawn."
         )
     return drawing
+
+
+def read_outlines(layer: Any, grid: Grid) -> list[Contour] | None:
+    """The exact contours of a layer of outlines, or None if they do not lie on this image's slices.
+
+    They count in the image's pixels wherever the layer lies, as they do in a file.
+    """
+    if layer.ndim != grid.axes.ndim:
+        return read_drawing(layer, grid).chosen if layer.ndim < grid.axes.ndim else None
+    identities = identify(layer.nshapes, layer.features, layer.metadata)
+    shapes = from_shapes(layer.data, layer.shape_type, identities, grid.axes)
+    contours = [contour for shape in shapes for contour in shape]
+    if (shapes and not contours) or not all(grid.holds(contour.plane) for contour in contours):
+        return None
+    return exact(contours, originals_of(layer.metadata))
 
 
 def _painted(

@@ -21,11 +21,14 @@ class CanvasGuard:
         # Removing the selected layer may repaint the window before its objects are freed.
         viewer.layers.selection.events.changed.connect(self._make_current)
 
-    def _make_current(self, _: Any) -> None:
+    def canvas(self) -> QOpenGLWidget | None:
         window = self._docked
         while (parent := window.parentWidget()) is not None:
             window = parent
         canvases = window.findChildren(QOpenGLWidget)
         self._canvas = max(canvases, key=lambda c: c.width() * c.height(), default=self._canvas)
-        if self._canvas is not None:
-            self._canvas.makeCurrent()
+        return self._canvas
+
+    def _make_current(self, _: Any) -> None:
+        if (canvas := self.canvas()) is not None:
+            canvas.makeCurrent()

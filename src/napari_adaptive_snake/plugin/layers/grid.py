@@ -58,8 +58,8 @@ class Grid:
         self.name: str = image.name
         self.axes = Axes(image.ndim, displayed)
         self.placement = placement(image)
-        self._data = image.data[0] if image.multiscale else image.data
-        self.shape: tuple[int, ...] = tuple(self._data.shape[: image.ndim])
+        self.data = full_resolution(image)
+        self.shape: tuple[int, ...] = tuple(self.data.shape[: image.ndim])
         self._world_units = getattr(viewer.layers, "units", None)  # napari 0.6 ignores units
         self._to_world = self._world_matrix(image)
         self._from_world = np.linalg.inv(self._to_world)
@@ -75,14 +75,23 @@ class Grid:
     def holds(self, plane: Plane) -> bool:
         return all(0 <= i < self.shape[a] for i, a in zip(plane, self.axes.stacked, strict=True))
 
-    def pixels(self, plane: Plane) -> Any:
-        """One slice at full resolution. Nothing is read from a lazy array until it is indexed."""
+    def pixels(self, plane: Plane, data: Any = None) -> Any:
+        """One slice of the image, or of data like it. A lazy array is not read until indexed."""
+        data = self.data if data is None else data
         if not self.holds(plane):
             raise InputError(f"“{self.name}” has no slice there. Move the slider onto the image.")
         if not plane:
-            return self._data
-        view = _LazySlice(self._data, self.axes, plane)
-        return view[:] if isinstance(self._data, np.ndarray) else view
+            return data
+        view = _LazySlice(data, self.axes, plane)
+        return view[:] if isinstance(data, np.ndarray) else view
+
+    def to_pixels(self, positions: np.ndarray) -> np.ndarray:
+        """Positions in the viewer's world as (row, column)."""
+        return _apply(self._from_world, positions[:, -self.axes.ndim :])[:, self.axes.displayed]
+
+    def to_world(self, points: np.ndarray, plane: Plane) -> np.ndarray:
+        """(row, column) points of a slice, along the last axes of the viewer's world."""
+        return _apply(self._to_world, self.axes.lift(points, plane))
 
     def locate(self, layer: Layer, shapes: list[np.ndarray]) -> list[np.ndarray]:
         """Another layer's coordinates in this image's pixels. Axes it lacks follow the sliders."""
@@ -118,6 +127,10 @@ class Grid:
         if str(unit) in ("pixel", "dimensionless", "") or not other.is_compatible_with(unit):
             return (height, width), "px" if height == width == 1 else "units"
         return (height, width), f"{unit:~P}"
+
+
+def full_resolution(image: Image) -> Any:
+    return image.data[0] if image.multiscale else image.data
 
 
 def placement(image: Layer, ndim: int | None = None) -> dict[str, Any]:
@@ -171,7 +184,8 @@ class _LazySlice:
             self._fixed[axis] if axis in self._fixed else next(free, slice(None))
             for axis in range(len(self._data.shape))
         )
-        return np.asarray(self._data[index])
+        window = self._data[index]
+        return np.asanyarray(window.compute() if hasattr(window, "compute") else window)
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
         return np.asarray(self[:], dtype)

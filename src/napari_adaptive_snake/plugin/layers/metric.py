@@ -13,8 +13,9 @@ import napari_adaptive_snake as nas
 from ...core.contour import Contour
 from ...core.errors import InputError
 from ...core.settings import Settings
-from .convert import LayerData, tag, to_vectors
+from .convert import LayerData, to_vectors
 from .grid import Grid, shifted_placement
+from .tags import tag
 
 if TYPE_CHECKING:
     from ...core.field.metric import MetricField

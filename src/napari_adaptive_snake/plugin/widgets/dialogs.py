@@ -30,7 +30,7 @@ def ask_to_save(parent: Widget, stem: str, formats: dict[str, str]) -> Path | No
     if not name:
         return None
     path = Path(name)
-    if path.suffix.lower() not in formats.values():
+    if not path.name.lower().endswith(tuple(formats.values())):
         path = path.with_name(path.name + filters.get(chosen, proposal.suffix))
         if path.exists():  # The dialog asked about another name.
             raise InputError(f"{path.name} exists. Type its whole name to replace it.")

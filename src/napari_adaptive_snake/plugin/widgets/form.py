@@ -81,6 +81,7 @@ class SettingsForm:
     def __init__(self, names: Iterable[str]) -> None:
         self.controls = {name: _control(name) for name in names if name != "spacing"}
         self._rows: dict[str, Rows] = {}
+        self._lent: dict[str, Any] = {}
         if "preset" in self.controls:
             self.controls["preset"].changed.connect(self._show_relevant)
 
@@ -109,6 +110,16 @@ class SettingsForm:
                 control.set_number(value)
             else:
                 control.value = value
+
+    def borrow(self, settings: Settings, names: list[str]) -> None:
+        """Set values that hold only for now. `give_back` clears those not changed since."""
+        self.set(settings, names)
+        self._lent = {name: self.controls[name].value for name in names if name in self.controls}
+
+    def give_back(self, but: Iterable[str] = ()) -> None:
+        for name in self._lent.keys() - {*but}:
+            if self._lent.pop(name) == self.controls[name].value:
+                self.set(Settings(), [name])
 
     def count_changed(self, names: Iterable[str]) -> int:
         """How many of these settings the user has taken away from their default."""
@@ -155,7 +166,8 @@ def _control(name: str) -> Any:
     if parameter.choices:
         control = ComboBox(choices=parameter.choices, value=parameter.default)
     elif parameter.kind is bool:
-        control = ComboBox(choices=[("auto", None), ("yes", True), ("no", False)])
+        automatic = [("auto", None)] if parameter.default is None else []
+        control = ComboBox(choices=[*automatic, ("yes", True), ("no", False)])
         control.value = parameter.default
     elif parameter.group == "main":
         control = FloatSlider(

@@ -14,11 +14,13 @@ from ...core.errors import InputError
 from ...core.settings import Settings
 from ..layers.convert import LayerData
 from ..layers.grid import Grid, placement
+from ..layers.lookup import find, remove_quietly, selection_kept
 from ..layers.metric import ELLIPSES, PREVIEW, Region, inspect, threshold
 from ..work import compilation
 from ..work.runner import Runner
+from .choices import ImageChoice
 from .form import Rows, SettingsForm, group
-from .panel import Fold, ImageChoice, Panel, find, remove_quietly, selection_kept, side_by_side
+from .panel import Fold, Panel, side_by_side
 from .snake import open_snake_widget
 
 _NOTCHES = 1000
@@ -208,7 +210,8 @@ class MetricWidget(Panel):
         if self._inspected is None or self.running:
             raise InputError("Wait until the metric has been computed.")
         image_id, settings = self._inspected
-        open_snake_widget(self._viewer).use_metric(find(self._viewer, image_id), settings)
+        chosen = [name for name in group("metric") if self.form.count_changed([name])]
+        open_snake_widget(self._viewer).use_metric(find(self._viewer, image_id), settings, chosen)
 
     def _forget(self) -> None:
         """The layers stay until the next Compute, but they no longer describe the chosen image."""

@@ -1,133 +1,153 @@
-"""What can be made of outlines: a table, labels, vertices, a file. Edits are included."""
+"""What can be made of outlines: a table, labels, vertices, cells, a file."""
 
-from typing import Any
+from collections.abc import Callable
 
 from magicgui.widgets import CheckBox
-from napari.layers import Shapes
 from napari.viewer import Viewer
 from qtpy.QtCore import QTimer
 
-from ...core.contour import Contour
 from ...core.errors import InputError
-from ...core.formats import write_contours
-from ..layers.convert import recorded_settings, role_of, tag, to_label_image, to_vertices
-from ..layers.drawing import read_drawing
-from ..layers.grid import Grid
+from ..axes import picture_axes
+from ..gestures.commands import Commands
+from ..layers.convert import to_label_image, to_vertices
+from ..layers.grid import placement
+from ..layers.lookup import add_quietly, find, id_of, remove_quietly
+from ..layers.picture import Picture
+from ..layers.tags import recorded_settings, tag
+from ..session import Session
+from ..workspace import Workspace
+from ..writer import save
+from .choices import told_apart
 from .dialogs import ask_to_save
-from .form import Rows
-from .panel import (
-    Fold,
-    ImageChoice,
-    LayerChoice,
-    Status,
-    add_quietly,
-    find,
-    remove_quietly,
-    side_by_side,
-)
+from .panel import Fold, Status, side_by_side
 from .table import MeasurementTable
 
-_FORMATS = {"GeoJSON, for QuPath and this plugin": ".geojson", "ImageJ": ".zip", "Table": ".csv"}
+_FORMATS = {
+    "GeoJSON, for QuPath and this plugin": ".geojson",
+    "ImageJ": ".zip",
+    "COCO": ".coco.json",
+    "Table": ".csv",
+}
+_MOST_NUMBERS = 400  # More cannot be read, and napari lays them all out at every zoom.
 
 
 class Results:
-    """The Results fold. It shows once the viewer holds outlines, from a run or from a file."""
+    """The Results fold. It shows once the image has outlines."""
 
-    def __init__(self, viewer: Viewer, image: ImageChoice, status: Status) -> None:
-        self._viewer, self._image, self._status = viewer, image, status
-        self._images: dict[str, str] = {}
+    def __init__(
+        self,
+        viewer: Viewer,
+        workspace: Workspace,
+        commands: Commands,
+        status: Status,
+        grow_cells: Callable[[Session], None],
+    ) -> None:
+        self._viewer, self._workspace, self._status = viewer, workspace, status
+        self._picture = commands.picture
+        self._session: Session | None = None
         self._vertices_id: str | None = None
-        self.outlines = LayerChoice(
-            viewer,
-            lambda layer: isinstance(layer, Shapes) and role_of(layer.metadata) == "outlines",
-            "The outlines to measure, fill or save, as they are now.",
-        )
-        self.table = MeasurementTable(viewer, status)
+        self._dotted: Session | None = None
+        self.table = MeasurementTable(viewer, status, commands.go_to)
         self.measure_button = status.button(
             "Measure",
-            "Number the objects, and list their size, shape and intensity.",
+            "List each object's size, shape and intensity in every channel.",
             self._measure,
         )
         self.labels_button = status.button(
             "Labels", "Fill the outlines into a new Labels layer.", self._add_labels
         )
         self.save_button = status.button(
-            "Save…", "Save the outlines for ImageJ, QuPath or a spreadsheet.", self._save
+            "Save…", "Save the outlines for later, or for ImageJ or QuPath.", self._save
+        )
+        self.cells_button = status.button(
+            "Grow cells",
+            "Take these outlines as nuclei, and outline the cell around each on the chosen "
+            "channels. A cell has the number of its nucleus.",
+            lambda: grow_cells(self._outlined()),
         )
         self.vertices = CheckBox(
             text="Show vertices", tooltip="Dense where the outline bends, sparse where it does not."
         )
         self.fold = Fold(
             "Results",
-            Rows([("Outlines", self.outlines)]),
             side_by_side(self.measure_button, self.labels_button, self.save_button),
-            self.vertices,
+            side_by_side(self.vertices, self.cells_button),
         )
         self.fold.toggle.setChecked(True)
-        self.fold.offer(self.outlines.layer is not None)
+        self.fold.offer(False)
         self._refresh = QTimer(self.fold)
         self._refresh.setSingleShot(True)
         self._refresh.timeout.connect(self._show_vertices)
         self.vertices.changed.connect(self._show_vertices)
-        self.outlines.changed.connect(self._on_outlines_changed)
 
-    def show(self, layer: Any, image_id: str) -> None:
-        """Turn to the outlines of a run, and bring the vertices and the table up to date."""
-        self._images[str(layer.unique_id)] = image_id
-        with self.outlines.changed.blocked():
-            self.outlines.choose(layer)
-        self._on_outlines_changed()
+    def show(self, session: Session | None, picture: Picture | None) -> None:
+        """Turn to an image's outlines. One that has none is measured with another channel's."""
+        sessions = [other for other in self._workspace.sessions if other.view.id is not None]
+        if session is None and picture is not None:
+            session = next((other for other in sessions[::-1] if other.fits(picture)), None)
+        is_other, self._session = session is not self._session, session
+        self.fold.offer(session is not None)
+        if session is not None and len(sessions) > 1:
+            names = told_apart([other.name for other in sessions])
+            self.fold.set_title(f"Results: {names[sessions.index(session)]}")
+        else:
+            self.fold.set_title("Results")
         if self.table.is_open:
-            self.table.clear()
-            if layer.data:
-                self._measure()
+            self.table.follow(session, picture)
+        if self.vertices.value and (is_other or (session and session.ledger.changes(self))):
+            self._refresh.start()  # Not now: napari may be in the middle of removing a layer.
 
-    def _read(self) -> tuple[Any, Grid, list[Contour]]:
-        layer = self.outlines.layer
-        if layer is None:
-            raise InputError("There are no outlines yet. Press Run first.")
-        image = find(self._viewer, self._images.get(self.outlines.value))
-        grid = Grid(self._viewer, self._image.layer if image is None else image)
-        drawing = read_drawing(layer, grid)
-        if drawing.skipped:
-            raise InputError(
-                f"“{layer.name}” has shapes with no area in this view. Finish or delete them."
-            )
-        return layer, grid, drawing.chosen
+    def _outlined(self) -> Session:
+        self._workspace.settle()
+        if self._session is None or not len(self._session.ledger):
+            raise InputError("There are no outlines yet. Press Outline and click an object.")
+        return self._session
 
     def _measure(self) -> None:
-        layer, grid, contours = self._read()
-        self.table.measure(layer.name, contours, grid)
-        if not any(layer.text.values.flat) and "label" in layer.features:
+        session = self._outlined()
+        self.table.open()
+        self.table.follow(session, self._picture())
+        layer = session.view.layer
+        if layer.nshapes <= _MOST_NUMBERS and not any(layer.text.values.flat):
             layer.text = {"string": "{label}", "color": "white", "size": 10}
 
     def _add_labels(self) -> None:
-        layer, grid, contours = self._read()
+        session = self._outlined()
         options = {
-            "name": f"{grid.name} labels",
-            "metadata": tag("labels", recorded_settings(layer.metadata)),
-            **grid.placement,
+            "name": f"{session.image.name} labels",
+            "metadata": tag("labels", recorded_settings(session.view.layer.metadata)),
+            **placement(session.image),
         }
-        labels = to_label_image(contours, grid.axes, grid.shape)
+        shape = session.picture.grid.shape
+        labels = to_label_image(session.ledger.contours(), session.axes, shape)
         add_quietly(self._viewer, labels, options, "labels")
 
     def _save(self) -> None:
-        layer, _, contours = self._read()
-        if path := ask_to_save(self.save_button, layer.name, _FORMATS):
-            write_contours(path, contours, settings=recorded_settings(layer.metadata))
-            self._status.say(f"Saved the outlines to {path.name}.")
-
-    def _on_outlines_changed(self) -> None:
-        self.fold.offer(self.outlines.layer is not None)
-        if self.vertices.value:
-            self._refresh.start()  # Not now: napari may be in the middle of removing a layer.
+        session = self._outlined()
+        if not (path := ask_to_save(self.save_button, session.name, _FORMATS)):
+            return
+        self._workspace.settle()
+        is_complete, image = not self._workspace.busy, session.image
+        settings = recorded_settings(session.view.layer.metadata)
+        is_upright = session.axes.displayed == picture_axes(image)
+        save(str(path), session.ledger.contours(), settings, image if is_upright else None)
+        if is_complete:
+            session.unsaved = False
+            self._workspace.edit(session, session.journal.clear)
+        self._status.say(f"Saved the outlines to {path.name}.")
 
     def _show_vertices(self) -> None:
-        layer_id, self._vertices_id = self._vertices_id, None
-        remove_quietly(self._viewer, layer_id)
-        if self.vertices.value and self.outlines.layer is not None and self.outlines.layer.data:
-            with self._status.reporting():
-                _, grid, contours = self._read()
-                data, options, kind = to_vertices(contours, grid.axes)
-                options |= {"name": "vertices", "metadata": tag("vertices"), **grid.placement}
-                self._vertices_id = str(add_quietly(self._viewer, data, options, kind).unique_id)
+        session, layer = self._session, find(self._viewer, self._vertices_id)
+        contours = session.ledger.contours() if session and self.vertices.value else []
+        if not contours or session is not self._dotted:
+            remove_quietly(self._viewer, self._vertices_id)
+            layer = None
+        self._dotted = session
+        if session and contours:
+            session.ledger.changes(self)
+            data, options, kind = to_vertices(contours, session.axes)
+            if layer is not None:
+                layer.data = data
+                return
+            options |= {"name": "vertices", "metadata": tag("vertices"), **placement(session.image)}
+            self._vertices_id = id_of(add_quietly(self._viewer, data, options, kind))

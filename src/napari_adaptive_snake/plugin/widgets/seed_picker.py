@@ -8,17 +8,17 @@ from napari.components import ViewerModel
 from napari.layers import Labels, Layer, Points, Shapes
 
 from ...core.errors import InputError
-from ..layers.convert import SEED_STYLE, line_width, role_of, tag
+from ..layers.convert import POINT_STYLE, SEED_STYLE, line_width
 from ..layers.drawing import selection_of
 from ..layers.grid import Grid
-from .panel import LayerChoice
+from ..layers.tags import is_managed, role_of, tag
+from .choices import LayerChoice
 
 
 class SeedPicker(LayerChoice):
     """The seed layer. It follows the layer that the user last opened or drew in."""
 
     def __init__(self, viewer: ViewerModel) -> None:
-        self.following = True
         self.only_selected = CheckBox(
             visible=False, tooltip="Leave the other seeds out of the run."
         )
@@ -53,8 +53,8 @@ class SeedPicker(LayerChoice):
         if points:
             layer = self._viewer.add_points(
                 np.empty((0, grid.axes.ndim)),
-                size=5 * line_width(size),
-                face_color=SEED_STYLE["edge_color"],
+                size=6 * line_width(size),
+                **POINT_STYLE,
                 **options,
             )
         else:
@@ -65,7 +65,9 @@ class SeedPicker(LayerChoice):
 
     def checked_layer(self) -> Any:
         if self.layer is None:
-            raise InputError("There are no seeds. Press Draw or Click, and mark each object.")
+            raise InputError(
+                "There are no seeds. Press Outline and click an object, or start New seeds."
+            )
         if self.is_drawing():
             raise InputError(
                 "A shape is unfinished. Double-click on the image to close it, then press Run."
@@ -84,14 +86,15 @@ class SeedPicker(LayerChoice):
 
     def _on_inserted(self, event: Any) -> None:
         super()._on_inserted(event)
-        if self.following and not isinstance(event.value, Labels):
+        if not isinstance(event.value, Labels) and not is_managed(event.value.metadata):
             self.choose(event.value)
 
     def _on_edit(self, event: Any) -> None:
         action = str(getattr(event, "action", ""))
         if action in ("adding", "added"):
             self._unfinished = event.source.unique_id if action == "adding" else None
-        if self.following and str(event.source.unique_id) != self.value:
+        # Mending an outline must not turn Run away from the seeds.
+        if not is_managed(event.source.metadata) and str(event.source.unique_id) != self.value:
             self.choose(event.source)
 
     def _show_selection(self, _: Any = None) -> None:
@@ -99,7 +102,7 @@ class SeedPicker(LayerChoice):
         layer, text = self.layer, ""
         if isinstance(layer, Labels):
             text = f"Only label {layer.selected_label}" if layer.selected_label else ""
-        elif layer is not None and layer.selected_data and not layer.mode.startswith("add"):
+        elif layer is not None and layer.selected_data and layer.mode in ("select", "direct"):
             text = f"Only the {len(layer.selected_data)} selected"
         self.only_selected.text = text
         self.only_selected.native.setVisible(bool(text))

@@ -1,258 +1,271 @@
-"""The Snake widget: choose an image, mark the objects, press Run."""
+"""The Snake widget: choose an image, then click its objects, or seed them and press Run."""
 
-import time
-from collections.abc import Hashable
-from dataclasses import dataclass, field
+from contextlib import suppress
 from typing import Any
 
-from magicgui.widgets import ProgressBar, PushButton
 from napari.viewer import Viewer
 
-from ...core.contour import Contour
 from ...core.errors import InputError
 from ...core.settings import Settings
-from ..layers.convert import recorded_settings, role_of
-from ..layers.drawing import Drawing, read_drawing
-from ..layers.grid import Grid, world_matrix
-from ..layers.outlines import LiveCurve, OutlineLayers
-from ..work.jobs import Job, Propagation, Segmentation
-from ..work.runner import Runner
+from ..gestures.commands import Commands
+from ..gestures.overlay import Overlay
+from ..gestures.tool import Tool
+from ..layers.lookup import id_of
+from ..layers.picture import Picture
+from ..layers.tags import is_managed, recorded_settings, role_of
+from ..session import CELLS, Session
+from ..work.jobs import CellGrowth, Propagation, Segmentation
+from ..work.planning import plan_propagation, plan_run
+from ..workspace import Workspace
+from .channels import ChannelPicker
+from .choices import ImageChoice
+from .editing import EditingControls
 from .form import Rows, SettingsForm, group
-from .panel import ImageChoice, Panel, find, side_by_side
+from .panel import Panel, side_by_side
+from .recovery import RecoveryOffer
 from .results import Results
+from .runs import Runs
 from .seed_picker import SeedPicker
 from .settings_folds import SettingsFolds
 from .stack_controls import StackControls
-from .summary import summarise
 
-_LIVE_AFTER_SECONDS = 0.3  # Adding and removing a layer takes as long, so quick runs go without.
-
-
-@dataclass
-class _Run:
-    """A job, and what the widget must remember in order to show its result."""
-
-    job: Job
-    key: Hashable
-    image_id: str
-    seeds_id: str
-    carried: list[Contour]
-    skipped: int
-    resumed: float = field(default_factory=time.perf_counter)
+_PROMINENT = "QPushButton { font-weight: bold; padding: 6px; }"
+_PRESSED = "QPushButton:checked { background: #2f6fd0; color: white; }"
 
 
 class SnakeWidget(Panel):
-    """Turns rough seeds into outlines. The seed layer is only ever read."""
+    """A view of the outlines in `workspace`. A layer of seeds is only ever read."""
 
     def __init__(self, napari_viewer: Viewer) -> None:
         super().__init__(napari_viewer)
         self._viewer = viewer = napari_viewer
-        self._run: _Run | None = None
-        self._runner = Runner(self.native, held=self._is_held)
+        status = self.status
         self._presets_taken: set[str] = set()
-        self._live = LiveCurve(viewer)
-        self._outlines = OutlineLayers(viewer)
+        self._chosen_metric: list[str] = []
+        self._layout_seen: Any = None
+        self._session_seen: Session | None = None
 
         self.image = ImageChoice(viewer)
+        self.channels = ChannelPicker(viewer, self.image)
         self.seeds = SeedPicker(viewer)
         self.form = SettingsForm(group("main", "metric", "snake"))
-        self.settings = SettingsFolds(self.form, self.status, self._pixel_size)
-        self.results = Results(viewer, self.image, self.status)
-        self.stack = StackControls(viewer, self.image, self.status, self.propagate)
-        self._make_buttons()
-        self.progress = ProgressBar(max=100, visible=False)
-        self.progress.native.setTextVisible(False)
-        self.progress.native.setMaximumHeight(6)
-
-        rows = Rows([("Image", self.image), ("Seeds", self.seeds)])
-        rows.add_row("New seeds", side_by_side(self.draw_button, self.click_button))
-        self.form.place(rows, group("main"))
-        buttons = side_by_side(self.run_button, self.stop_button, self.continue_button)
-        self.assemble(
-            [rows, self.seeds.only_selected, buttons, self.progress],
-            [self.results.fold, self.stack.fold, *self.settings.folds],
-        )
-        self._show_state()
-        self.image.changed.connect(self._on_image_changed)
-        self.seeds.changed.connect(self._on_seeds_changed)
+        self.workspace = workspace = Workspace(viewer, self.native, status.reporting, status.say)
+        self.commands = Commands(viewer, workspace, self.picture, self._settings, status.say)
+        overlay = Overlay(self.canvas_guard.canvas)
+        self.tool = Tool(viewer, workspace, self.commands, overlay, status.reporting)
+        workspace.is_held = self.seeds.is_drawing
+        self.runs = Runs(viewer, workspace, status)
+        self.recovery = RecoveryOffer(viewer, workspace, status)
+        self.editing = EditingControls(self.commands, status)
+        self.results = Results(viewer, workspace, self.commands, status, self.grow_cells)
+        self.stack = StackControls(viewer, self.image, status, self.propagate)
+        self.settings = SettingsFolds(self.form, status, self._pixel_size)
+        self._lay_out()
+        self._connect()
         self._on_image_changed()
         self._on_seeds_changed()
 
     @property
     def running(self) -> bool:
-        return self._runner.running
+        return self.runs.running or self.workspace.busy
+
+    def picture(self) -> Picture:
+        """The chosen image and channels, as they are displayed now."""
+        return Picture(self._viewer, self.image.layer, self.channels.ticked)
 
     def run(self) -> None:
-        """Evolve the seeds, each on its own slice."""
-        grid, drawing, settings = self._read_inputs()
-        self._start(Segmentation(grid, drawing.chosen, settings), drawing, ())
+        """Outline the seeds that have no outline yet, each on its own slice."""
+        picture, settings, session = self._begin()
+        seeds, recipe = self.seeds.checked_layer(), (picture.source, settings)
+        batch, skipped = plan_run(session, seeds, self.seeds.selection, recipe)
+        if batch.seeds:
+            job = Segmentation(picture, batch, settings)
+            self.runs.start(job, session, [id_of(seeds)], skipped)
+        else:
+            self.status.say(
+                "Every seed has had its turn. Add seeds or change a setting, or select some and "
+                "tick “Only the selected”."
+            )
 
     def propagate(self, along: int, directions: tuple[int, ...]) -> None:
-        """Carry the seeds of the displayed slice through the stack."""
-        grid, drawing, settings = self._read_inputs()
-        planes = {seed.plane for seed in drawing.chosen}
-        start = planes.pop() if len(planes) == 1 else grid.current_plane
-        seeds = [seed for seed in drawing.chosen if seed.plane == start]
-        if not seeds:
-            raise InputError("There are seeds on several slices. Go to the one to start from.")
-        drawing.others += [seed for seed in drawing.chosen if seed.plane != start]
-        job = Propagation(grid, seeds, settings, along, directions)
-        self._start(job, drawing, (start, along, directions))
+        """Carry the seeds or outlines of the displayed slice through the stack."""
+        picture, settings, session = self._begin()
+        seeds, recipe = self.seeds.checked_layer(), (picture.source, settings)
+        batch, skipped = plan_propagation(session, seeds, self.seeds.selection, recipe)
+        job = Propagation(picture, batch, settings, along, directions)
+        self.runs.start(job, session, [id_of(seeds)], skipped)
+
+    def grow_cells(self, source: Session) -> None:
+        """Outline the cell around each of some nuclei, in a layer of cells."""
+        picture = self.picture()
+        sets = [source, *reversed(self.workspace.sessions)]
+        nuclei = next((s for s in sets if s.kind != CELLS and s.fits(picture)), None)
+        if nuclei is None or not len(nuclei.ledger):
+            raise InputError("Outline the nuclei first. Then choose the channel of the cells.")
+        cells = self._session_seen = self.workspace.session(picture, CELLS)
+        cells.ticked = self.channels.ticked
+        seeds = cells.at_home(nuclei.ledger.contours())
+        self.runs.start(
+            CellGrowth(picture, cells.ledger, seeds, self._settings(picture)), cells, []
+        )
 
     def cancel(self) -> None:
-        self._runner.abandon()
-        self._live.clear()
-        if self._run is not None:
-            self._outlines.hide(self._run.key, False)
-        self._run = None
-        self._show_state()
+        self.runs.cancel()
+        self.results.table.cancel()
 
-    def use_metric(self, image: Any, settings: Settings) -> None:
-        """Fix every setting of the metric, so that runs use exactly this one."""
+    def on_closed(self) -> None:
+        self.cancel()
+        self.tool.close()
+        self.workspace.close()
+
+    def use_metric(self, image: Any, settings: Settings, chosen: list[str]) -> None:
+        """Use exactly this metric on this image. `chosen` names the values that the user set."""
         self.image.choose(image)
-        self.form.set(settings, [*group("metric"), "detail"])
-        self.status.say("Runs now use the inspected metric. Reset goes back to automatic values.")
+        self.form.set(settings, ["detail"])
+        self.form.borrow(settings, group("metric"))
+        self._chosen_metric = chosen
+        self.status.say("The inspected metric now holds for this image. Detail still refines it.")
 
-    def _make_buttons(self) -> None:
+    def _lay_out(self) -> None:
         button = self.status.button
-        self.draw_button = button(
-            "Draw",
+        self.outline_button = button(
+            "Outline",
+            "Then click an object, or drag a loop around it, and its outline appears.",
+            self.tool.toggle,
+        )
+        self.outline_button.native.setCheckable(True)
+        self.outline_button.native.setStyleSheet(_PROMINENT + _PRESSED)
+        self.shapes_button = button(
+            "Shapes",
             "Start a seed layer and pick the lasso. Drag a small loop inside each object, or one "
             "loop around several.",
             lambda: self._start_seeds(points=False),
         )
-        self.click_button = button(
-            "Click",
+        self.points_button = button(
+            "Points",
             "Start a layer of points. Click once inside each object.",
             lambda: self._start_seeds(points=True),
         )
-        self.run_button = button("Run", "Move the seeds onto the objects' outlines.", self.run)
-        self.run_button.native.setStyleSheet("QPushButton { font-weight: bold; padding: 6px; }")
-        self.stop_button = button("Stop", "Keep the outlines as they are now.", self._runner.stop)
-        self.continue_button: PushButton = button(
-            "Continue", "Go on from where the run stopped, with the same settings.", self._resume
+        self.run_button = button("Run", "Outline all the new seeds at once.", self.run)
+        self.run_button.native.setStyleSheet(_PROMINENT)
+        self._rows = Rows([("Image", self.image), ("Channels", self.channels.button)])
+        self.form.place(self._rows, group("main"))
+        starters = side_by_side(self.shapes_button, self.points_button)
+        seeding = Rows([("Seeds", self.seeds), ("New seeds", starters)])
+        controls = [self._rows, self.outline_button, seeding, self.seeds.only_selected]
+        self.assemble(
+            [*controls, self.run_button, self.runs.row, self.runs.progress, self.recovery],
+            [self.results.fold, self.stack.fold, self.editing.fold, *self.settings.folds],
         )
 
-    def _grid(self) -> Grid:
-        return Grid(self._viewer, self.image.layer)
+    def _connect(self) -> None:
+        self.image.changed.connect(self._on_image_changed)
+        self.seeds.changed.connect(self._on_seeds_changed)
+        self.form.controls["detail"].changed.connect(self._on_detail_changed)
+        self.channels.changed.connect(self._on_channels_changed)
+        self.channels.axis_named.connect(self._on_axis_named)
+        self.workspace.changed.connect(self._show_session)
+        self.tool.switched.connect(self._on_tool_switched)
+        self.runs.switched.connect(self.run_button.native.setDisabled)
+        self.runs.used.connect(self.form.show_automatic)
+        self._viewer.layers.selection.events.active.connect(self._on_active)
+        self._viewer.dims.events.point.connect(self._on_slider)
+
+    def _settings(self, picture: Picture) -> Settings:
+        self.form.set_unit(picture.grid.unit)
+        return self.form.settings(picture.grid.spacing)
+
+    def _begin(self) -> tuple[Picture, Settings, Session]:
+        picture = self.picture()
+        self.workspace.settle()
+        return picture, self._settings(picture), self.workspace.session(picture)
 
     def _pixel_size(self) -> tuple[float, float]:
-        return (1.0, 1.0) if self.image.layer is None else self._grid().spacing
+        return (1.0, 1.0) if self.image.layer is None else self.picture().grid.spacing
 
     def _start_seeds(self, points: bool) -> None:
-        self.seeds.start_layer(self._grid(), points)
+        self.seeds.start_layer(self.picture().grid, points)
         how = "Click once inside each object" if points else "Drag a loop inside each object"
         self.status.say(f"{how}, then press Run.")
 
-    def _read_inputs(self) -> tuple[Grid, Drawing, Settings]:
-        grid = self._grid()
-        self.form.set_unit(grid.unit)
-        drawing = read_drawing(self.seeds.checked_layer(), grid, self.seeds.selection)
-        return grid, drawing, self.form.settings(grid.spacing)
+    def _show_session(self) -> None:
+        """Turn the folds to the chosen image's outlines."""
+        picture = None
+        with suppress(InputError):
+            picture = self.picture()
+        if picture is None and self.image.layer is not None:
+            return  # It is in 3D display or edge-on, for now.
+        session = None if picture is None else self.workspace.find(picture)
+        if session is not self._session_seen:
+            self._session_seen = session
+            if session is not None and session.ticked:
+                self.channels.ticked = session.ticked
+        layout = self.image.value, session, [id_of(layer) for layer in self._viewer.layers]
+        if layout != self._layout_seen:
+            self._layout_seen = layout
+            self._on_channels_changed()
+            with self.status.reporting():
+                self.recovery.look(picture)
+        self.editing.show(session)
+        self.results.show(session if session and session.view.id else None, picture)
 
-    def _start(self, job: Job, drawing: Drawing, variant: Hashable) -> None:
-        self.cancel()
-        # Running on part of a result gives the whole result again, with that part redone.
-        metadata = self.seeds.layer.metadata
-        is_result = role_of(metadata) == "outlines" and recorded_settings(metadata) is not None
-        carried = drawing.others if is_result else []
-        where = (self.image.value, job.grid.axes, world_matrix(self.image.layer).tobytes())
-        key = (*where, self.seeds.value, self.seeds.selection, variant)
-        self._run = _Run(job, key, self.image.value, self.seeds.value, carried, drawing.skipped)
-        self._resume()
+    def _on_active(self, event: Any) -> None:
+        """Selecting a layer of outlines turns to them and to their image."""
+        if (session := self.workspace.showing(event.value)) is not None:
+            with suppress(InputError):
+                if session is not self._session_seen or not session.belongs_to(self.picture()):
+                    self.image.choose(session.image)
+                    self.channels.ticked = session.ticked
+            self._show_session()
 
-    def _resume(self) -> None:
-        if self._run is not None and not self.running:
-            job = self._run.job
-            self._run.resumed = time.perf_counter()
-            self._runner.start(job.steps, self._on_end, self._on_tick, job.wrap_up)
-            self.status.say(job.activity)
-            self._show_state()
+    def _on_slider(self, _: Any) -> None:
+        if self.results.table.is_open:  # Its mean_intensity is that of the shown channel.
+            self._show_session()
 
-    def _is_held(self) -> bool:
-        """Adding a layer would cut short a shape that is being drawn, so the display waits."""
-        if drawing := self.seeds.is_drawing():
-            self.status.say("The outlines will show when you finish this shape.")
-        return drawing
+    def _on_tool_switched(self, is_on: bool) -> None:
+        self.outline_button.native.setChecked(is_on)
+        if is_on:
+            self._show_session()
+            self.status.say("Click an object, or drag a loop around it.")
 
-    def _lost_a_layer(self, run: _Run) -> bool:
-        lost = self._live.was_removed or any(
-            find(self._viewer, layer_id) is None for layer_id in (run.image_id, run.seeds_id)
-        )
-        if lost:
-            self.cancel()
-            self.status.say("The run ended because one of its layers was removed.", problem=True)
-        return lost
+    def _on_channels_changed(self) -> None:
+        self.channels.update()
+        self._rows.show_row(self.channels.button, self.channels.is_offered)
+        if self._session_seen is not None:
+            self._session_seen.ticked = self.channels.ticked
 
-    def _on_tick(self) -> None:
-        run = self._run
-        if run is None or self._lost_a_layer(run):
-            return
-        job, curves = run.job, run.job.curves
-        self.status.say(job.activity)
-        self.progress.native.setVisible(job.progress > 0)
-        self.progress.value = int(100 * job.progress)
-        if not curves or time.perf_counter() - run.resumed < _LIVE_AFTER_SECONDS:
-            return
+    def _on_axis_named(self) -> None:
         with self.status.reporting():
-            if not self._live.is_shown:
-                self._outlines.hide(run.key, True)
-            self._live.show(curves, job.grid)
-            if isinstance(job, Propagation):
-                self.stack.go_to(job.grid, curves[0].plane)
+            self.workspace.lay_out_again(self.picture())
+        self._on_channels_changed()
+        self.stack.update()
 
-    def _on_end(self, error: Exception | None) -> None:
-        run = self._run
-        if run is None or self._lost_a_layer(run):
-            return
-        self._live.clear()
-        if error is not None or run.job.finished:
-            self._run = None
-        self._show_state()
-        with self.status.reporting():
-            if run.job.results:
-                self._publish(run)
-            else:
-                self._outlines.hide(run.key, False)
-                self.status.say("Stopped before the first step.")
-            if error is not None:
-                raise error
-
-    def _publish(self, run: _Run) -> None:
-        job = run.job
-        self.seeds.following = False
-        try:
-            layer = self._outlines.publish(run.key, job, _not_redone(run))
-        finally:
-            self.seeds.following = True
-        if isinstance(job, Propagation):
-            self.stack.go_to(job.grid, job.start if job.finished else [*job.results][-1])
-        first = next(iter(job.results.values()))
-        self.form.show_automatic(job.results.get(job.grid.current_plane, first).settings)
-        self.status.say(*summarise(job, run.skipped))
-        if layer is not None:
-            self.results.show(layer, run.image_id)
-
-    def _show_state(self) -> None:
-        self.run_button.native.setVisible(not self.running)
-        self.stop_button.native.setVisible(self.running)
-        self.continue_button.native.setVisible(self._run is not None and not self.running)
-        self.progress.native.hide()
+    def _on_detail_changed(self) -> None:
+        self.form.give_back(but=self._chosen_metric)
 
     def _on_image_changed(self) -> None:
+        self.form.give_back()
         self.form.show_automatic(None)
         with self.status.reporting():
             if self.image.layer is None:
                 self.status.say("Open an image to begin. File > Open Sample has two with seeds.")
             else:
-                self.form.set_unit(self._grid().unit)
-                self.status.say("Press Draw or Click, mark each object, then press Run.")
+                picture = self.picture()
+                self.form.set_unit(picture.grid.unit)
+                if self.workspace.find(picture) is not self._session_seen:
+                    self.tool.turn_off()
+                if not self.tool.is_on:
+                    self.status.say("Press Outline, then click each object.")
+        self.workspace.look_soon()
 
     def _on_seeds_changed(self) -> None:
         layer = self.seeds.layer
-        if layer is None or self.image.layer is None or self.running:
+        if layer is None or self.image.layer is None or self.runs.running:
             return
-        self.status.say(f"Press Run to outline what “{layer.name}” marks.")
+        if role_of(layer.metadata) == "outlines" and not is_managed(layer.metadata):
+            self.status.say("Press Outline to go on with these outlines, or Run to snap them.")
+        elif not is_managed(layer.metadata):
+            self.status.say(f"Press Run to outline what “{layer.name}” marks.")
         if role_of(layer.metadata) == "seeds" and self.seeds.value not in self._presets_taken:
             self._presets_taken.add(self.seeds.value)
             if wanted := recorded_settings(layer.metadata):  # A sample names its preset.
@@ -270,11 +283,3 @@ def open_snake_widget(viewer: Viewer) -> SnakeWidget:
     widget.native.parent().show()
     widget.native.parent().raise_()
     return widget
-
-
-def _not_redone(run: _Run) -> list[Contour]:
-    """The carried outlines that the job has not replaced by following their object there."""
-    if not isinstance(run.job, Propagation):
-        return run.carried
-    labels = {seed.label for seed in run.job.seeds}
-    return [c for c in run.carried if c.label not in labels or c.plane not in run.job.results]

@@ -7,9 +7,11 @@ from magicgui.widgets import ComboBox
 from napari.components import ViewerModel
 
 from ...core.errors import InputError
-from ..layers.grid import Grid, Plane
+from ..layers.grid import Grid
+from ..layers.picture import channel_axis_of
+from .choices import ImageChoice
 from .form import Rows
-from .panel import Fold, ImageChoice, Status
+from .panel import Fold, Status
 
 _DIRECTIONS = {"both ways": (1, -1), "forwards": (1,), "backwards": (-1,)}
 
@@ -31,24 +33,19 @@ class StackControls:
         )
         self.button = status.button(
             "Propagate",
-            "Outline the seeds of this slice, and let each slice seed the next. Objects keep their "
-            "labels as they move and divide.",
+            "Start from the seeds or outlines of this slice, and let each slice seed the next. "
+            "Objects keep their labels as they move and divide.",
             lambda: propagate(self.along.value or 0, _DIRECTIONS[self.direction.value]),
         )
         rows = Rows([("Along", self.along), ("Direction", self.direction)])
         self.fold = Fold("Through the stack", rows, self.button)
-        image.changed.connect(self._update)
+        image.changed.connect(self.update)
         for name in ("order", "ndisplay", "ndim", "axis_labels"):
-            getattr(viewer.dims.events, name).connect(self._update)
+            getattr(viewer.dims.events, name).connect(self.update)
         self.fold.toggle.setChecked(True)
-        self._update()
+        self.update()
 
-    def go_to(self, grid: Grid, plane: Plane) -> None:
-        """Move the viewer's sliders to a slice."""
-        for axis, position in grid.sliders_at(plane, self._viewer.dims.ndim).items():
-            self._viewer.dims.set_point(axis, position)
-
-    def _update(self, _: Any = None) -> None:
+    def update(self, _: Any = None) -> None:
         self.along.reset_choices()
         self.fold.offer(bool(self.along.choices))
 
@@ -63,5 +60,5 @@ class StackControls:
         return [
             (f"axis {names[axis]} ({grid.shape[axis]} slices)", index)
             for index, axis in axes
-            if grid.shape[axis] > 1
+            if grid.shape[axis] > 1 and axis != channel_axis_of(self._image.layer)
         ]

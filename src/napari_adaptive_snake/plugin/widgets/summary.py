@@ -1,11 +1,12 @@
 """What the snake widget says when a run ends."""
 
+from ...core.editing.entry import Entry
 from ..work.jobs import Job, Propagation, describe
 
 
-def summarise(job: Job, skipped: int) -> tuple[str, bool]:
+def summarise(job: Job, made: list[Entry], skipped: int) -> tuple[str, bool]:
     """The message, and whether it asks the user to do something."""
-    contours = job.contours()
+    contours = [contour for entry in made for contour in entry.contours]
     results = job.results.values()
     holes = sum(contour.is_hole for contour in contours)
     text = count(len(contours) - holes, "outline")
@@ -13,7 +14,9 @@ def summarise(job: Job, skipped: int) -> tuple[str, bool]:
     text += f" on {len(results)} slices" if len(results) > 1 else ""
     text += f", {sum(len(contour.points) for contour in contours):,} vertices."
     if not job.finished:
-        return f"Stopped at {text} Continue, or edit the outlines and run again.", False
+        return f"Stopped at {text} Continue, or keep them as they are.", False
+    if doubtful := sum(entry.doubtful for entry in made):
+        text += f" {doubtful:,} doubtful, in red."
 
     problems = []
     restless = [result for result in results if not result.converged]

@@ -1,49 +1,53 @@
 """The table of measurements, in a dock of its own."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Hashable, Iterator
 from typing import Any
 
 import numpy as np
 from magicgui.widgets import Container, Label
 from napari.viewer import Viewer
-from qtpy.QtCore import QAbstractTableModel, QModelIndex, Qt
-from qtpy.QtWidgets import QTableView
+from qtpy.QtCore import QModelIndex, Qt
+from qtpy.QtGui import QKeySequence
+from qtpy.QtWidgets import QApplication, QSizePolicy, QTableView
 
-from ...core.contour import Contour
+from ...core.editing.entry import Entry, Key
+from ...core.editing.ledger import Changes
 from ...core.formats import write_table
-from ...core.measurements import join_tables, measure
-from ..layers.grid import Grid, Plane
+from ..layers.picture import Picture
+from ..session import Session
 from ..work.runner import Runner
 from .dialogs import ask_to_save
 from .panel import Status, side_by_side
+from .rows import MeasuredRows, Row
 
-_UNITS = {
-    "area": "{}²",
-    "perimeter": "{}",
-    "length": "{}",
-    "centroid_row": "{}",
-    "centroid_column": "{}",
-    "mean_curvature": "1/{}",
-}
+_BATCH = 200  # objects measured between two chances to stop
 
 
 class MeasurementTable(Container):
-    """Measures in a worker, since intensities may have to be read from disk."""
+    """Follows the outlines. It measures what changed, in a worker, as pixels may be on disk."""
 
-    def __init__(self, viewer: Viewer, status: Status) -> None:
+    def __init__(
+        self, viewer: Viewer, status: Status, go_to: Callable[[Session, Key], None]
+    ) -> None:
         super().__init__(labels=False)
-        self._viewer, self._status = viewer, status
+        self._viewer, self._status, self._go_to = viewer, status, go_to
         self._runner = Runner(self.native)
-        self._name = ""
-        self.columns: dict[str, np.ndarray] = {}
+        self._session: Session | None = None
+        self._measured_on: Hashable = None
+        self._waiting: Changes = {}
+        self._is_following = False
         self._caption = Label()
+        self._caption.native.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
         self.save_button = status.button("Save as CSV…", "Save the whole table.", self._save)
-        header = side_by_side(self.save_button, self._caption)
-        header.native.layout().addStretch()
+        self.copy_button = status.button(
+            "Copy", "Copy the whole table. The copy key takes only the selected rows.", self._copy
+        )
+        header = side_by_side(self.save_button, self.copy_button, self._caption)
+        header.native.layout().setStretch(2, 1)
         self.append(header)
-        self.view = QTableView()
-        if (row_numbers := self.view.verticalHeader()) is not None:
-            row_numbers.hide()
+        self.rows = MeasuredRows()
+        self.view = _View(self.rows, self._on_row_chosen)
+        self.rows.modelReset.connect(self._show_selection)
         self.native.layout().addWidget(self.view)
         self.margins = (4, 0, 4, 0)
 
@@ -51,90 +55,133 @@ class MeasurementTable(Container):
     def is_open(self) -> bool:
         return self.native.parent() is not None
 
-    def measure(self, name: str, contours: list[Contour], grid: Grid) -> None:
-        planes: dict[Plane, list[Contour]] = {}
-        for contour in contours:
-            planes.setdefault(contour.plane, []).append(contour)
-        tables = []
+    @property
+    def running(self) -> bool:
+        return self._runner.running
 
-        def steps() -> Iterator[None]:
-            for plane in sorted(planes):
-                tables.append(measure(planes[plane], grid.pixels(plane), spacing=grid.spacing))
-                yield
+    @property
+    def columns(self) -> dict[str, np.ndarray]:
+        return self.rows.columns()
 
-        def show(error: Exception | None) -> None:
-            self.save_button.enabled = error is None
-            with self._status.reporting():
-                if error is not None:
-                    raise error
-                self._name = name
-                self._fill(_with_units(join_tables(tables), grid.unit))
-                self._caption.value = f"“{name}”, measured on “{grid.name}”"
-
-        self.clear()
-        self._caption.value = "Measuring…"
-        self._open()
-        self._runner.start(steps(), show)
-
-    def clear(self) -> None:
-        self.cancel()
-        self._fill({})
-        self._caption.value = ""
-        self.save_button.enabled = False
-
-    def cancel(self) -> None:
-        self._runner.abandon()
-
-    def _open(self) -> None:
+    def open(self) -> None:
         if not self.is_open:
             self._viewer.window.add_dock_widget(self, name="Measurements", area="bottom")
         self.native.parent().show()
 
-    def _fill(self, columns: dict[str, np.ndarray]) -> None:
-        self.columns = columns
-        model = _Columns(columns)
-        self.view.setModel(model)
-        self._model = model  # The view does not own it.
-        self.view.resizeColumnsToContents()
+    def follow(self, session: Session | None, picture: Picture | None) -> None:
+        """Catch up with a session's edits, or start over for other outlines or other pixels."""
+        measured_on = picture and picture.measured_on
+        if session is not self._session or measured_on != self._measured_on:
+            self.cancel()
+            self._session, self._measured_on = session, measured_on
+            self.rows.clear()
+            self._caption.value = ""
+        if session is not None and picture is not None:
+            if changes := session.ledger.changes(self):
+                self._waiting |= changes
+                self._measure(session, picture)
+            self._show_selection()
+
+    def cancel(self) -> None:
+        self._runner.abandon()
+        if self._session is not None:
+            self._session.ledger.forget(self)
+        self._session, self._waiting = None, {}
+
+    def _measure(self, session: Session, picture: Picture) -> None:
+        waiting = dict(self._waiting)
+        rows: dict[Key, Row | None] = dict.fromkeys(waiting)
+
+        def steps() -> Iterator[None]:
+            planes: dict[tuple[int, ...], list[Entry]] = {}
+            for entry in filter(None, waiting.values()):
+                planes.setdefault(entry.key[0], []).append(entry)
+            for plane, entries in planes.items():
+                for start in range(0, len(entries), _BATCH):
+                    some = entries[start : start + _BATCH]
+                    table = picture.measure([c for entry in some for c in entry.contours], plane)
+                    values = zip(*(column.tolist() for column in table.values()), strict=True)
+                    for entry, row in zip(some, values, strict=True):
+                        rows[entry.key] = dict(zip(table, row, strict=True))
+                    yield
+
+        def show(error: Exception | None) -> None:
+            with self._status.reporting():
+                if error is not None:  # Rows that are out of date must not be taken for true.
+                    self.follow(None, None)
+                    raise error
+                self._waiting, self.rows.unit = {}, picture.grid.unit
+                self._show(rows)
+                shown = picture.shown.name
+                self._caption.value = f"“{session.name}”; mean_intensity is that of “{shown}”"
+
+        self.save_button.enabled = self.copy_button.enabled = False
+        self._caption.value = self._caption.value or "Measuring…"
+        self._runner.start(steps(), show)
+
+    def _show(self, rows: dict[Key, Row | None]) -> None:
+        columns, self._is_following = self.rows.columnCount(), True
+        try:
+            self.rows.change(rows)
+        finally:
+            self._is_following = False
+        if self.rows.columnCount() != columns:
+            self.view.resizeColumnsToContents()
+        self.save_button.enabled = self.copy_button.enabled = True
+        self._show_selection()
+
+    def _show_selection(self) -> None:
+        keys = [] if self._session is None else self._session.view.selected
+        row = self.rows.row_of(keys[0]) if keys else None
+        if row is not None and row not in self.view.selected_rows():
+            self._is_following = True
+            self.view.selectRow(row)
+            self._is_following = False
+
+    def _on_row_chosen(self, row: int) -> None:
+        if self._session is not None and not self._is_following:
+            with self._status.reporting():
+                self._go_to(self._session, self.rows.key_at(row))
+
+    def _copy(self) -> None:
+        self.view.copy(list(range(self.rows.rowCount())))
+        self._status.say("Copied the table.")
 
     def _save(self) -> None:
-        if path := ask_to_save(self.save_button, f"{self._name} measurements", {"Table": ".csv"}):
+        name = f"{self._session.name} measurements" if self._session else "measurements"
+        if path := ask_to_save(self.save_button, name, {"Table": ".csv"}):
             write_table(path, self.columns)
             self._status.say(f"Saved the table to {path.name}.")
 
 
-class _Columns(QAbstractTableModel):
-    """Formats only the cells in view, so a table of any length opens at once."""
-
-    def __init__(self, columns: dict[str, np.ndarray]) -> None:
+class _View(QTableView):
+    def __init__(self, rows: MeasuredRows, on_chosen: Callable[[int], None]) -> None:
         super().__init__()
-        self._names, self._columns = list(columns), list(columns.values())
+        self._rows, self._on_chosen = rows, on_chosen
+        self.setModel(rows)
+        self.setSelectionBehavior(QTableView.SelectionBehavior.SelectRows)
+        if (headings := self.horizontalHeader()) is not None:
+            headings.setSortIndicator(-1, Qt.SortOrder.AscendingOrder)
+            headings.setResizeContentsPrecision(_BATCH)
+        self.setSortingEnabled(True)
+        if (row_numbers := self.verticalHeader()) is not None:
+            row_numbers.hide()
 
-    def rowCount(self, parent: QModelIndex | None = None) -> int:
-        return len(self._columns[0]) if self._columns else 0
+    def selected_rows(self) -> list[int]:
+        selection = self.selectionModel()
+        return [] if selection is None else sorted(i.row() for i in selection.selectedRows())
 
-    def columnCount(self, parent: QModelIndex | None = None) -> int:
-        return len(self._columns)
+    def copy(self, rows: list[int]) -> None:
+        if (clipboard := QApplication.clipboard()) is not None:
+            clipboard.setText(self._rows.as_text(rows))
 
-    def data(self, index: QModelIndex, role: int = Qt.ItemDataRole.DisplayRole) -> Any:
-        if role != Qt.ItemDataRole.DisplayRole:
-            return None
-        value = self._columns[index.column()][index.row()]
-        if isinstance(value, float):
-            return "" if np.isnan(value) else f"{value:.5g}"
-        return str(value)
+    def currentChanged(self, current: QModelIndex, previous: QModelIndex) -> None:
+        super().currentChanged(current, previous)
+        if current.isValid() and current.row() != previous.row():
+            self._on_chosen(current.row())
 
-    def headerData(
-        self, section: int, orientation: Qt.Orientation, role: int = Qt.ItemDataRole.DisplayRole
-    ) -> Any:
-        if role == Qt.ItemDataRole.DisplayRole and orientation == Qt.Orientation.Horizontal:
-            return self._names[section]
-        return None
-
-
-def _with_units(table: dict[str, np.ndarray], unit: str) -> dict[str, np.ndarray]:
-    return {
-        f"{name} [{_UNITS[name].format(unit)}]" if name in _UNITS else name: column
-        for name, column in table.items()
-        if name != "name" or any(column)
-    }
+    def keyPressEvent(self, event: Any) -> None:
+        if event.matches(QKeySequence.StandardKey.Copy):
+            self.copy(self.selected_rows())
+        else:
+            super().keyPressEvent(event)

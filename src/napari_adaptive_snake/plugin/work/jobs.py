@@ -8,12 +8,17 @@ from typing import TYPE_CHECKING
 import napari_adaptive_snake as nas
 
 from ...core.contour import Contour
+from ...core.editing.batch import Batch
+from ...core.editing.entry import Entry
+from ...core.editing.ledger import Ledger
 from ...core.errors import InputError
 from ...core.settings import Settings
-from ..layers.grid import Grid, Plane
+from ..layers.grid import Plane
+from ..layers.picture import Picture
 from . import compilation
 
 if TYPE_CHECKING:
+    from ...core.editing.cells import Growth
     from ...core.snake.evolution import Snake
     from ...core.snake.result import Result
 
@@ -28,8 +33,8 @@ class Job:
     slices that are done: how far a curve still has to grow cannot be known.
     """
 
-    def __init__(self, grid: Grid, seeds: list[Contour], settings: Settings) -> None:
-        self.grid, self.seeds, self.settings = grid, seeds, settings
+    def __init__(self, picture: Picture, settings: Settings) -> None:
+        self.picture, self.grid, self.settings = picture, picture.grid, settings
         self.results: dict[Plane, Result] = {}
         self.finished = False
         self.progress = 0.0
@@ -37,12 +42,9 @@ class Job:
         self.curves: list[Contour] = []
         self.steps = self._all_steps()
 
-    def contours(self) -> list[Contour]:
-        return [
-            replace(contour, plane=plane)
-            for plane in sorted(self.results)
-            for contour in self.results[plane].contours
-        ]
+    def put(self) -> list[Entry]:
+        """Add what has been found to the outlines, as one edit, and return those objects."""
+        raise NotImplementedError
 
     def wrap_up(self) -> None:
         """Put unfinished work into `results`."""
@@ -60,7 +62,13 @@ class Job:
 class Segmentation(Job):
     """Each seed evolves on the slice where it was drawn."""
 
-    _evolving: "tuple[Plane, Snake] | None" = None
+    def __init__(self, picture: Picture, batch: Batch, settings: Settings) -> None:
+        super().__init__(picture, settings)
+        self.batch = batch
+        self._evolving: tuple[Plane, Snake] | None = None
+
+    def put(self) -> list[Entry]:
+        return self.batch.put(dict(self.results), "the run")
 
     def wrap_up(self) -> None:
         if self._evolving is not None:
@@ -69,12 +77,17 @@ class Segmentation(Job):
 
     def _work(self) -> Iterator[None]:
         planes: dict[Plane, list[Contour]] = {}
-        for seed in self.seeds:
+        for seed in self.batch.seeds:
             planes.setdefault(seed.plane, []).append(seed)
         for done, (plane, seeds) in enumerate(planes.items(), 1):
             where = f"Slice {describe(plane)}: " if plane else ""
             try:
-                snake = nas.Snake(self.grid.pixels(plane), seeds, settings=self.settings)
+                snake = nas.Snake(
+                    self.picture.pixels(plane),
+                    seeds,
+                    settings=self.settings,
+                    channel_axis=self.picture.channel_axis,
+                )
             except InputError as error:
                 raise InputError(f"{where}{error}") from None
             self._evolving = plane, snake
@@ -102,15 +115,16 @@ class Propagation(Job):
 
     def __init__(
         self,
-        grid: Grid,
-        seeds: list[Contour],
+        picture: Picture,
+        batch: Batch,
         settings: Settings,
         along: int,
         directions: tuple[int, ...],
     ) -> None:
-        super().__init__(grid, seeds, settings)
-        self.start = start = seeds[0].plane
-        length = grid.shape[grid.axes.stacked[along]]
+        super().__init__(picture, settings)
+        self.batch = batch
+        self.start = start = batch.seeds[0].plane
+        length = self.grid.shape[self.grid.axes.stacked[along]]
         self._routes = [
             [
                 (*start[:along], index, *start[along + 1 :])
@@ -119,16 +133,57 @@ class Propagation(Job):
             for step in directions
         ]
 
+    def put(self) -> list[Entry]:
+        return self.batch.put(dict(self.results), "the propagation")
+
     def _work(self) -> Iterator[None]:
         total = len({plane for route in self._routes for plane in route})
         for route in self._routes:
-            images = (self.grid.pixels(plane) for plane in route)
-            results = nas.propagate(images, self.seeds, settings=self.settings)
+            images = (self.picture.pixels(plane) for plane in route)
+            results = nas.propagate(
+                images,
+                self.batch.seeds,
+                settings=self.settings,
+                channel_axis=self.picture.channel_axis,
+            )
             for plane, result in zip(route, results, strict=False):
                 self.results[plane] = result
                 self.curves = [replace(contour, plane=plane) for contour in result.contours]
                 self.progress = len(self.results) / total
                 self.activity = f"Slice {describe(plane)}: {len(self.results)} of {total} done."
+                yield
+
+
+class CellGrowth(Job):
+    """A cell grows around each nucleus that has none yet, on every slice."""
+
+    def __init__(
+        self, picture: Picture, cells: Ledger, nuclei: list[Contour], settings: Settings
+    ) -> None:
+        super().__init__(picture, settings)
+        self._cells, self._nuclei = cells, nuclei
+        self._growths: list[Growth] = []
+
+    def put(self) -> list[Entry]:
+        with self._cells.step("growing the cells"):
+            return [cell for growth in self._growths for cell in growth.put()]
+
+    def _work(self) -> Iterator[None]:
+        from ...core.editing.cells import Growth  # These load numba, which takes a while.
+        from ...core.snake.outliner import Outliner
+
+        planes: dict[Plane, list[Contour]] = {}
+        for nucleus in self._nuclei:
+            planes.setdefault(nucleus.plane, []).append(nucleus)
+        for done, (plane, nuclei) in enumerate(planes.items()):
+            outliner = Outliner(
+                self.picture.pixels(plane), self.settings, self.picture.channel_axis
+            )
+            self._growths.append(growth := Growth(self._cells, plane, nuclei))
+            where = f"Slice {describe(plane)}: " if plane else ""
+            for count, _ in enumerate(growth.steps(outliner), 1):
+                self.progress = (done + count / len(growth)) / len(planes)
+                self.activity = f"{where}{count:,} of {len(growth):,} cells."
                 yield
 
 

@@ -1,0 +1,63 @@
+"""Lines painted over the canvas. They need no layer, and napari redraws nothing for them."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+from qtpy.QtCore import QPointF, Qt
+from qtpy.QtGui import QColor, QPainter, QPainterPath, QPen, QPolygonF
+from qtpy.QtWidgets import QWidget
+
+_LINE = 2.0  # screen pixels
+
+
+class Figure(NamedTuple):
+    """Lines of (x, y) on the canvas. A `fill` makes rings of them, and tints their inside."""
+
+    lines: list[np.ndarray]
+    colour: QColor
+    fill: QColor | None = None
+
+
+class Overlay:
+    """Groups of figures by name, over whatever widget `canvas` returns."""
+
+    def __init__(self, canvas: Callable[[], QWidget | None]) -> None:
+        self.canvas = canvas
+        self._sheet: _Sheet | None = None
+
+    def show(self, name: str, figures: list[Figure]) -> None:
+        if self._sheet is None:
+            if not figures or (canvas := self.canvas()) is None:
+                return
+            self._sheet = _Sheet(canvas)
+        sheet = self._sheet
+        if figures or sheet.groups.get(name):
+            sheet.groups[name] = figures
+            if (canvas := sheet.parentWidget()) is not None:
+                sheet.resize(canvas.size())
+            sheet.setVisible(any(sheet.groups.values()))
+            sheet.update()
+
+
+class _Sheet(QWidget):
+    def __init__(self, canvas: Any) -> None:
+        super().__init__()
+        self.setParent(canvas)
+        self.groups: dict[str, list[Figure]] = {}
+        self.setAttribute(Qt.WidgetAttribute.WA_TransparentForMouseEvents)
+        self.setStyleSheet("background: transparent")
+
+    def paintEvent(self, event: Any) -> None:
+        painter = QPainter(self)
+        painter.setRenderHint(QPainter.RenderHint.Antialiasing)
+        for figure in (figure for group in self.groups.values() for figure in group):
+            path = QPainterPath()
+            for line in figure.lines:
+                path.addPolygon(QPolygonF([QPointF(x, y) for x, y in line.tolist()]))
+                if figure.fill is not None:
+                    path.closeSubpath()
+            if figure.fill is not None:
+                painter.fillPath(path, figure.fill)
+            painter.strokePath(path, QPen(figure.colour, _LINE))
+        painter.end()

@@ -1,0 +1,45 @@
+"""The curve of a run, as it moves."""
+
+from napari.components import ViewerModel
+
+from ...core.contour import Contour
+from .convert import line_width, to_vectors
+from .grid import Grid
+from .lookup import add_quietly, find, remove_quietly
+from .tags import tag
+
+
+class LiveCurve:
+    """A temporary layer with the curve as it is now."""
+
+    def __init__(self, viewer: ViewerModel) -> None:
+        self._viewer = viewer
+        self._id: str | None = None
+        self._shown: list[Contour] = []
+
+    @property
+    def was_removed(self) -> bool:
+        return self._id is not None and find(self._viewer, self._id) is None
+
+    def show(self, curves: list[Contour], grid: Grid) -> None:
+        if curves is self._shown or not curves:
+            return
+        self._shown = curves
+        vectors = to_vectors(curves, grid.axes)
+        if self._id is not None:
+            find(self._viewer, self._id).data = vectors
+            return
+        options = {
+            "name": "moving outlines",
+            "vector_style": "line",
+            "edge_color": "#ffe01a",
+            "edge_width": 1.5 * line_width(max(grid.plane_shape)),
+            "opacity": 1.0,
+            "metadata": tag("live"),
+        }
+        layer = add_quietly(self._viewer, vectors, options | grid.placement, "vectors")
+        self._id = str(layer.unique_id)
+
+    def clear(self) -> None:
+        layer_id, self._id, self._shown = self._id, None, []
+        remove_quietly(self._viewer, layer_id)

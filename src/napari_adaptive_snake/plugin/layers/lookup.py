@@ -1,0 +1,45 @@
+"""Finding, adding and removing layers without disturbing the user."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from napari.components import ViewerModel
+from napari.layers import Image, Layer
+
+from .tags import role_of
+
+
+def id_of(layer: Layer) -> str:
+    """What stands for a layer without keeping it alive."""
+    return str(layer.unique_id)
+
+
+def is_image(layer: Layer) -> bool:
+    """Whether a layer is one of the user's images, not a map that the plugin made."""
+    return isinstance(layer, Image) and not role_of(layer.metadata)
+
+
+def find(viewer: ViewerModel, layer_id: str | None) -> Any:
+    """The layer with this id, or None once it has been removed."""
+    return next((layer for layer in viewer.layers if str(layer.unique_id) == layer_id), None)
+
+
+@contextmanager
+def selection_kept(viewer: ViewerModel) -> Iterator[None]:
+    """A new layer takes the selection, and with it the tool, from the user's. Give them back."""
+    active = viewer.layers.selection.active
+    yield
+    if active is not None and active in viewer.layers:
+        viewer.layers.selection.active = active
+
+
+def add_quietly(viewer: ViewerModel, data: Any, options: dict[str, Any], kind: str) -> Any:
+    with selection_kept(viewer):
+        return getattr(viewer, f"add_{kind}")(data, **options)
+
+
+def remove_quietly(viewer: ViewerModel, layer_id: str | None) -> None:
+    layer = find(viewer, layer_id)
+    if layer is not None:
+        del viewer.layers[layer.name]

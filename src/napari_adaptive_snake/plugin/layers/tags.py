@@ -1,0 +1,57 @@
+"""What the plugin records in a layer's metadata."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import asdict, replace
+from typing import Any
+
+import numpy as np
+
+from ...core.contour import Contour
+from ...core.polygons import by_object
+from ...core.settings import Settings
+
+KEY = "adaptive_snake"
+"""The entry of `layer.metadata` in which the plugin says what a layer is and how it was made."""
+
+
+def tag(role: str, settings: Settings | None = None, **more: Any) -> dict[str, Any]:
+    """The metadata of a layer that the plugin makes."""
+    recorded = {} if settings is None else {"settings": asdict(settings)}
+    return {KEY: {"role": role, **recorded, **more}}
+
+
+def role_of(metadata: Mapping[str, Any]) -> str:
+    return metadata.get(KEY, {}).get("role", "")
+
+
+def is_managed(metadata: Mapping[str, Any]) -> bool:
+    """Whether this is, or was copied from, the layer that shows an image's outlines."""
+    return "layer" in metadata.get(KEY, {})
+
+
+def recorded_settings(metadata: Mapping[str, Any]) -> Settings | None:
+    values = metadata.get(KEY, {}).get("settings")
+    return None if values is None else Settings().updated(**values)
+
+
+def originals_of(metadata: Mapping[str, Any]) -> Iterable[Contour]:
+    """The contours that a Shapes layer was made from. It holds only single precision itself."""
+    return metadata.get(KEY, {}).get("contours", ())
+
+
+def exact(contours: Iterable[Contour], originals: Iterable[Contour]) -> list[Contour]:
+    """Contours read from a layer, with the exact points back in each unchanged object."""
+    sources = by_object(originals)
+    restored = []
+    for key, parts in by_object(contours).items():
+        source = sources.get(key)
+        if source and _vertices(source) == _vertices(parts):
+            name, category = parts[0].name, parts[0].category
+            parts = [replace(part, name=name, category=category) for part in source]
+        restored += parts
+    return restored
+
+
+def _vertices(parts: list[Contour]) -> set[complex]:
+    points = np.concatenate([part.points for part in parts]).astype(np.float32, order="C")
+    return set(points.view(np.complex64).ravel().tolist())

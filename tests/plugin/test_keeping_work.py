@@ -1,0 +1,99 @@
+"""Files that are opened into the outlines, and the recovery file."""
+
+import numpy as np
+import pytest
+from editing.scenes import contours_of, exact
+from editing.scenes import disc as round_area
+from plugin.viewer_scenes import by_label, held, results, two_discs
+
+import napari_adaptive_snake as nas
+from napari_adaptive_snake.plugin import session
+
+PLUGIN = "napari-adaptive-snake"
+
+
+@pytest.fixture
+def begun(viewer, snake, finish):
+    viewer.add_image(two_discs())
+    for point in (40, 30), (40, 85):
+        snake.commands.outline(np.array([point], float))
+    finish(snake)
+    return held(snake)
+
+
+def is_offered(snake, finish):
+    finish(snake)
+    return not snake.recovery.native.isHidden()
+
+
+def test_unsaved_work_is_offered_to_its_image_alone(viewer, snake, begun, finish, recovery_folder):
+    (journal,) = recovery_folder.iterdir()
+    left_by_a_crash = journal.read_bytes() + b'[[[], 3, {"conto'
+    viewer.layers.clear()
+    journal.write_bytes(left_by_a_crash)
+    viewer.add_image(two_discs()[::-1])
+    assert not is_offered(snake, finish)
+    viewer.add_image(two_discs(), name="under another name")
+    assert is_offered(snake, finish) and "2 outlines" in snake.recovery.message.value
+    finish(snake, snake.recovery.restore_button)
+    assert exact(held(snake)) == exact(begun) and results(viewer)[0].nshapes == 2
+    assert not is_offered(snake, finish) and len(list(recovery_folder.iterdir())) == 1
+    viewer.layers.remove(results(viewer)[0])
+    assert is_offered(snake, finish)
+    finish(snake, snake.recovery.discard_button)
+    assert not list(recovery_folder.iterdir())
+
+
+@pytest.mark.parametrize("by_napari", [False, True])
+def test_saved_work_is_not_offered(viewer, snake, begun, finish, choose_file, by_napari):
+    path = choose_file("work.geojson")
+    if by_napari:
+        results(viewer)[0].save(str(path), plugin=PLUGIN)
+    else:
+        finish(snake, snake.results.save_button)
+    viewer.layers.remove(results(viewer)[0])
+    assert not is_offered(snake, finish)
+
+
+def test_outlining_goes_on_where_no_recovery_file_can_be_written(
+    viewer, snake, finish, monkeypatch, tmp_path
+):
+    (tmp_path / "file").touch()
+    monkeypatch.setattr(session, "recovery_folder", lambda: tmp_path / "file" / "folder")
+    viewer.add_image(two_discs())
+    snake.commands.outline(np.array([(40.0, 30)]))
+    assert "save often" in finish(snake) and results(viewer)[0].nshapes == 1
+
+
+def test_a_reopened_widget_goes_on_with_the_layer(viewer, snake, begun, finish, qtbot):
+    viewer.window.remove_dock_widget(snake.native)
+    qtbot.addWidget(snake.native)
+    _, again = viewer.window.add_plugin_dock_widget(PLUGIN, "Snake")
+    assert not is_offered(again, finish) and exact(held(again)) == exact(begun)
+    viewer.layers.remove(results(viewer)[0])
+    assert is_offered(again, finish)
+
+
+def test_a_file_opens_into_the_one_layer_and_can_be_undone(viewer, snake, begun, finish, tmp_path):
+    other = contours_of(round_area(70, 55, 6))
+    nas.write_contours(tmp_path / "more.geojson", [*other, begun[1]])
+    viewer.open(tmp_path / "more.geojson", plugin=PLUGIN)
+    assert "1 of its objects" in finish(snake)
+    (layer,) = results(viewer)
+    assert list(by_label(layer)) == [1, 2, 3] and exact(held(snake)[:2]) == exact(begun)
+    assert (held(snake)[2].points == other[0].points).all()
+    finish(snake, snake.editing.undo_button)
+    assert list(by_label(layer)) == [1, 2]
+
+
+def test_nuclei_and_duplicates_keep_their_own_layers(viewer, snake, begun, finish, tmp_path):
+    viewer.add_layer(type(layer := results(viewer)[0]).create(*layer.as_layer_data_tuple()))
+    nuclei = contours_of(round_area(40, 30, 6), round_area(40, 85, 8))
+    nas.write_contours(tmp_path / "nuclei.geojson", nuclei)
+    viewer.open(tmp_path / "nuclei.geojson", plugin=PLUGIN)
+    assert "layer of its own" in finish(snake)
+    assert len(results(viewer)) == 3
+    assert [exact(s.ledger.contours()) for s in snake.workspace.sessions] == [
+        exact(begun),
+        exact(nuclei),
+    ]
