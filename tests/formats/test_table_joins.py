@@ -58,6 +58,7 @@ def test_whatever_parts_two_rings_is_honoured(read, said, text, warning):
     [
         ("x,y\n0,0\n4,0\n4,4\n\n9,9\n", "empty line"),
         ("k,x,y\n1,0,0\n2,4,0\n1,5,2\n2,4,4\n1,2,5\n2,0,4\n", "'k' was ignored"),
+        ("id,name,x,y\n1,cel,0,0\n1,cell,4,0\n1,cell,4,4\n", "name changes inside a contour"),
         ("x,y\n0,0\n9,9\n9,0\n0,7\n", "crosses itself"),
         ("x,y,class\n0,0,a\n9,0,a\n0,9,a\n", "separate points"),
         ("0,1\n4.5,1.5\n4.5,7.5\n", "column names from pandas"),
@@ -86,12 +87,21 @@ def test_a_table_of_several_images_gives_the_one_asked_for(read):
     [
         ("x\ty\t", "{x}\t{y}", 0.5),
         ("x\ty\tclass\tname\tcolor\t", "{x}\t{y}\tTumor\t\t-3670016", 0.5),
+        ('"Class"\t"Y"\t"X"', "Tumor\t{y}\t{x}", 0.5),
         (" ,X,Y", "{n},{x},{y}", 0),
         ("Type,Slice,X,Y,Value", "1,1,{x},{y},80", 0),
         ("axis-0,axis-1", "{y},{x}", 0),
         ("shape_type,x,y", "point,{x},{y}", 0),
     ],
-    ids=["QuPath", "QuPath classes", "ImageJ", "Cell Counter", "napari", "shape type"],
+    ids=[
+        "QuPath",
+        "QuPath classes",
+        "QuPath saved again",
+        "ImageJ",
+        "Cell Counter",
+        "napari",
+        "shape type",
+    ],
 )
 def test_points_stay_points(read, said, header, row, offset):
     rows = [row.format(n=n, x=x + offset, y=y + offset) for n, (x, y) in enumerate(RINGS[0], 1)]

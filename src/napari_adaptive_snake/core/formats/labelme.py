@@ -45,7 +45,7 @@ def read(document: dict[str, Any]) -> Iterator[Shape]:
 def _parts(item: dict[str, Any], label: int) -> Iterator[Shape]:
     if item.get("points") == []:
         return
-    kind = json_text(item.get("shape_type")).lower() or "polygon"
+    kind = json_text(item.get("shape_type")).strip().lower() or "polygon"
     points = from_pairs(item.get("points"), CORNERS)
     if kind in ("point", "points"):
         yield from (Shape(point[None], closed=False) for point in points)

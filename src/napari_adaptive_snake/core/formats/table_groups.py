@@ -7,6 +7,7 @@ from .notices import warn
 from .table_cells import MISSING, Column, Table
 
 _RING = 3  # The fewest rows that make one.
+_NAMES = ("name", "category")
 
 
 class _Groups:
@@ -53,13 +54,15 @@ class _Groups:
 def group_rows(table: Table, rows: np.ndarray, planes: np.ndarray) -> list[np.ndarray]:
     """The rows of each contour, in the order of its vertices."""
     keys = [planes, _count_before(table.headers, len(table))]
-    for role in "contour", "label", "name", "category", "kind", "image", "hole":
+    names = () if is_numbered(table) else _NAMES
+    for role in "contour", "label", "kind", "image", "hole", *names:
         if column := table.column(role):
             keys.append(column.codes if role == "hole" else filled_down(column))
     index = table.column("index")
     if index and not is_numbered(table) and (np.diff(index.codes) == 0).any():
         keys.append(index.codes)
     groups = _Groups(rows, keys)
+    _part_by_names(table, groups)
     _part_at_restarts(table, groups)
     _part_at_gaps(table, groups)
     _part_by_other_columns(table, groups)
@@ -89,6 +92,21 @@ def _count_before(marks: list[int], length: int) -> np.ndarray:
     steps = np.zeros(length + 1, np.int32)
     steps[marks] = 1
     return np.cumsum(steps[:-1], dtype=np.int32)
+
+
+def _part_by_names(table: Table, groups: _Groups) -> None:
+    """Numbers may start again for each class. But a slip in one row must not cut a ring."""
+    for role in _NAMES:
+        column = table.column(role)
+        if column and (breaks := groups.breaks(filled_down(column))).any():
+            pieces = groups.pieces(breaks)
+            if pieces.min() >= _RING or pieces.max() == 1:
+                groups.starts |= breaks
+            else:
+                warn(
+                    f"The {role} changes inside a contour, on line "
+                    f"{table.lines[groups.rows[breaks].min()]}. The first was kept."
+                )
 
 
 def _part_at_restarts(table: Table, groups: _Groups) -> None:

@@ -31,7 +31,7 @@ _ROLES = {
     "depth": ("z", "slice"),
 }
 _PIXELS = ("", "px", "pix", "pixel", "pixels")
-_QUPATH_POINTS = re.compile(r"x\ty(\t(c|z|t|class|name|color))*\t?")
+_QUPATH_POINTS = {"x", "y", "c", "z", "t", "class", "name", "color"}
 _LINES_BEFORE_TABLE = 100
 _DELIMITERS = ("\t", ";", ",", "|", " ")
 
@@ -141,12 +141,13 @@ def _has_row_names(lines: list[str], layout: Layout) -> bool:
 
 def _marks(layout: Layout, header: str, lines: list[str], file_name: str) -> str:
     """Whose table of separate points this is, if anyone's."""
-    if _QUPATH_POINTS.fullmatch(header):
+    names = {_heading(cell)[0] for cell in layout.headings}
+    if names <= _QUPATH_POINTS and (layout.delimiter == "\t" or "-points." in file_name):
         # QuPath ends its header with a tab, but not its rows. A spreadsheet drops that tab.
         tabbed = header.endswith("\t") and all(
             line.count("\t") < header.count("\t") for line in lines
         )
-        if tabbed or {"class", "color"} & set(layout.headings) or "-points." in file_name:
+        if tabbed or {"class", "color"} & names or "-points." in file_name:
             return "QuPath"
     if "contour" in layout.columns:
         return ""

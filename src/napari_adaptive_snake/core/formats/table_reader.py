@@ -67,7 +67,7 @@ def _shapes(table: Table, canvas: Canvas) -> Iterator[Shape]:
             vertices = _ellipse(vertices, line)
         if closed and not layout.headings:  # ImageJ saves an area selection as a bare list.
             vertices = vertices - CORNERS
-        if closed and unsure and (doubt := _doubt(vertices, name, category)):
+        if closed and unsure and (doubt := _doubt(vertices, category)):
             unsure = False
             warn(
                 f"The rows from line {line} on were joined into a ring{doubt}. If they are "
@@ -92,9 +92,9 @@ def _shapes(table: Table, canvas: Canvas) -> Iterator[Shape]:
             yield Shape(vertices, closed, is_hole, label, name, category, place)
 
 
-def _doubt(ring: np.ndarray, name: str, category: str) -> str:
+def _doubt(ring: np.ndarray, category: str) -> str:
     """Why rows that nothing numbers may be clicks, and not the vertices of a ring."""
-    if category and not name:
+    if category:
         return " for each class"
     area = shapely.polygons(ring)
     if area.is_valid:

@@ -79,7 +79,7 @@ def _load(reader: type, path: Path, as_labels: bool) -> np.ndarray:
             return from_palette(pixels, palette, as_labels)
         if kind == _PNG_GREY and bits in (2, 4):  # Pillow stretches them to eight.
             return pixels // (255 // (2**bits - 1))
-        return pixels
+        return pixels.astype(np.uint16, copy=False) if bits == 16 else pixels  # Some give 32.
 
 
 def _pixels(picture: Image.Image) -> np.ndarray:
