@@ -1,80 +1,98 @@
-"""Filters that say how much each cell stands out as part of a bright tube."""
+"""Each cell's odds of lying in a vessel, for vessels of any width."""
 
+import math
+from threading import Lock
 from typing import NamedTuple
 
 import numpy as np
-from scipy import ndimage
 
-from ..field.filters import radius, smooth, smooth_along, trimmed
+from ..field.filters import radius, trimmed
+from ..field.grid import Grid
+from ..field.recipe import Recipe
 from ..field.tiles import Tiles, Window
+from .tube_network import REACH, SMALLEST, STRIDE, inflation, log_odds
+from .vessel_seeds import Seeded
 
-_HEADINGS = ((0, 1), (1, 2), (1, 1), (2, 1), (1, 0), (2, -1), (1, -1), (1, -2))
-_LINE_LENGTH, _LINE_APART = 4.0, 3.5  # in cells: a Gaussian's σ, and the distance to each side
-_LINE_MARGIN = 24
+_WIDEST_TAU = 14.0  # cells. The network has learned τ up to about this, and widths up to 20.
+_LEVEL_RATIO = 4  # between the cells of successive levels; each covers widths from 3 to 20
+_WALL = 16.0  # log-odds per seeded contrast, across the wall of a very wide vessel
 
 
 class Response(NamedTuple):
-    excess: np.ndarray  # over the background
-    peak: np.ndarray  # the largest excess nearby
-    line: np.ndarray  # the excess of a short thin line over both its sides
-    line_peak: np.ndarray
-    background: np.ndarray
+    odds: np.ndarray  # their logarithm; NaN where the image is missing
+    excess: np.ndarray  # the paper's I - g_τ * I, with vessels positive
+    brightness: np.ndarray  # I, likewise
 
 
 class TubeFilter:
-    """Works on one channel, times a sign that makes the vessels bright."""
+    """The network on the run's own grid, and on coarser ones if τ asks for wider vessels."""
 
     def __init__(
-        self, channel: int, sign: float, sigma: float, tau: float, cell: np.ndarray
+        self, recipe: Recipe, pixels: Tiles, seeded: Seeded, tau: float, margin: float
     ) -> None:
-        self._channel, self._sign, self._sigma, self._tau, self._cell = (
-            channel,
-            sign,
-            sigma,
-            tau,
-            cell,
-        )
-        self._opening = [2 * int(1.5 * tau / c) + 1 for c in cell]
-        self.margin = max(radius(sigma, c) + 2 * radius(tau, c) for c in cell) + _LINE_MARGIN
+        grid = recipe.grid
+        self._fine, self._margin = _Level(grid, pixels, seeded, tau), margin
+        self._grid, self._contrast = grid, seeded.contrast
+        self.reach = max(self._fine.reach) + STRIDE
+        self._coarse: list[tuple[Grid, Tiles]] = []
+        self._lock = Lock()  # the coarse tiles are computed on demand, from any thread
+        factor = tau / self._fine.tau
+        count = math.ceil(math.log(factor, _LEVEL_RATIO))
+        for level in range(1, count + 1):
+            scale = recipe.unit * grid.cell.min() * math.ceil(factor ** (level / count))
+            coarse = Grid(
+                grid.image, recipe.settings.spacing, grid.survey._replace(scale=scale), scale
+            )
+            tiles = _Level(coarse, coarse.cached(), seeded, tau * recipe.unit / scale).tiles()
+            self._coarse.append((coarse, tiles))
 
-    def __call__(self, pixels: Tiles, window: Window) -> Response:
-        patch = pixels.read(window.grown(self.margin, self.margin))[self._channel]
-        fine = smooth(self._sign * patch, self._sigma, self._cell)
-        missing = np.isnan(fine)
+    def __call__(self, window: Window) -> Response:
+        odds, excess, brightness = self._fine(window)
+        for coarse, tiles in self._coarse:
+            cells = np.moveaxis(np.indices(window.shape), 0, -1) + window[:2]
+            points = (cells * self._grid.cell + self._grid.origin) / self._grid.pixel * coarse.pixel
+            with self._lock:
+                wide, background = np.moveaxis(tiles.sample(points), -1, 0)
+            # A coarse level finds the wide vessels; the paper's force says where they end.
+            excess = brightness - background
+            wide = np.minimum(wide, _WALL * (excess - self._margin) / self._contrast)
+            odds = np.where(wide > odds, wide, odds)
+        return Response(odds, excess, brightness)
+
+
+class _Level:
+    """The network on one grid."""
+
+    def __init__(self, grid: Grid, pixels: Tiles, seeded: Seeded, tau: float) -> None:
+        self._grid, self._pixels, self._seeded = grid, pixels, seeded
+        self.tau = min(tau, _WIDEST_TAU * float(grid.cell.min()))
+        self.reach = [REACH + radius(self.tau, cell) for cell in grid.cell]
+        # Dark vessels are taken to absorb light, unless the image's zero is no true black.
+        black = -grid.survey.level / grid.survey.contrast
+        absorbs = seeded.sign < 0 and seeded.background - black > seeded.contrast
+        self._light = seeded.background - black if absorbs else None
+        self._zero = np.float32(black if absorbs else 0)
+
+    def __call__(self, window: Window) -> Response:
+        seeded, (rows, columns) = self._seeded, window.shape
+        shape = [max(-(-size // STRIDE) * STRIDE, SMALLEST) for size in window.shape]
+        whole = window._replace(bottom=window.top + shape[0], right=window.left + shape[1])
+        plane = self._pixels.read(whole.grown(*self.reach))[seeded.channel]
+        plane = np.float32(seeded.sign) * (plane - self._zero)
+        missing = np.isnan(plane)
         if missing.any():
-            fine = np.where(missing, 0 if missing.all() else np.median(fine[~missing]), fine)
+            plane[missing] = 0 if missing.all() else np.median(plane[~missing])
+        excess, relative = inflation(plane, self.tau, self._grid.cell, seeded.contrast, self._light)
+        odds = log_odds(relative)
+        odds[trimmed(missing, odds.shape)] = np.nan
+        return Response(*(trimmed(p, odds.shape)[:rows, :columns] for p in (odds, excess, plane)))
 
-        # The paper's g_τ * I, taken a second time without the vessels that raise it.
-        mean = smooth(fine, self._tau, self._cell)
-        mean = smooth(np.minimum(trimmed(fine, mean.shape), mean), self._tau, self._cell)
-        # An opening follows steps, so that the rim of the field of view is never a vessel.
-        near = window.grown(4, 4).shape
-        floor = ndimage.grey_opening(
-            trimmed(fine, window.grown(*self._opening).grown(4, 4).shape), self._opening
-        )
-        background = np.maximum(trimmed(mean, near), trimmed(floor, near))
-        # The closing fills the reflection that runs down the middle of an artery.
-        excess = ndimage.grey_closing(trimmed(fine, near), 3) - background
-        line = _line_excess(trimmed(fine, window.grown(_LINE_MARGIN, _LINE_MARGIN).shape), near)
-        planes = (
-            np.where(trimmed(missing, near), np.nan, excess),
-            ndimage.maximum_filter(excess, 5),
-            line,
-            ndimage.maximum_filter(line, 5),
-            background,
-        )
-        return Response(*(trimmed(plane, window.shape) for plane in planes))
+    def tiles(self) -> Tiles:
+        """A cache of the odds and of the background."""
 
+        def fill(window: Window, out: np.ndarray) -> None:
+            odds, excess, brightness = self(window)
+            out[: len(odds), : odds.shape[1]] = np.dstack([odds, brightness - excess])
 
-def _line_excess(plane: np.ndarray, shape: tuple[int, int]) -> np.ndarray:
-    best = np.full(shape, -np.inf, np.float32)
-    top, left = (np.subtract(plane.shape, shape) // 2).tolist()
-    for dy, dx in _HEADINGS:
-        step = np.hypot(dy, dx)
-        lines = smooth_along(plane, _LINE_LENGTH / step, (dy, dx))
-        y, x = round(_LINE_APART * dx / step), round(-_LINE_APART * dy / step)
-        one, middle, other = (
-            lines[top + k * y :, left + k * x :][: shape[0], : shape[1]] for k in (-1, 0, 1)
-        )
-        np.maximum(best, middle - np.maximum(one, other), out=best)
-    return best
+        source = (self._pixels, max(self.reach) + STRIDE)
+        return Tiles(self._grid.shape, 2, self._grid.frame, fill, source)

@@ -1,0 +1,1 @@
+"""Makes the weights of the vessel filter, from drawn images alone."""
