@@ -57,7 +57,9 @@ class Network(torch.nn.ModuleDict):
         for name in _SIDES:
             layer = self[f"{name}_layer"]
             rows = torch.vstack([layer.weight.permute(2, 3, 1, 0).flatten(0, 2), layer.bias])
-            found[name] = functional.pad(rows, (0, CHANNELS - rows.shape[1])).detach().half().numpy()
+            found[name] = (
+                functional.pad(rows, (0, CHANNELS - rows.shape[1])).detach().half().numpy()
+            )
         return found
 
 

@@ -15,6 +15,9 @@ from .vessel_seeds import Seeded
 
 _WIDEST_TAU = 14.0  # cells. The network has learned τ up to about this, and widths up to 20.
 _LEVEL_RATIO = 4  # between the cells of successive levels; each covers widths from 3 to 20
+# Log-odds lost per contrast below the background. Alone, the network overshoots a blunt end.
+_DEFLATION = 2.0
+_GAP = 2  # cells that are bridged: one gap would lose the whole branch beyond it
 _WALL = 16.0  # log-odds per seeded contrast, across the wall of a very wide vessel
 
 
@@ -33,7 +36,7 @@ class TubeFilter:
         grid = recipe.grid
         self._fine, self._margin = _Level(grid, pixels, seeded, tau), margin
         self._grid, self._contrast = grid, seeded.contrast
-        self.reach = max(self._fine.reach) + STRIDE
+        self.reach = self._fine.margin
         self._coarse: list[tuple[Grid, Tiles]] = []
         self._lock = Lock()  # the coarse tiles are computed on demand, from any thread
         factor = tau / self._fine.tau
@@ -66,7 +69,8 @@ class _Level:
     def __init__(self, grid: Grid, pixels: Tiles, seeded: Seeded, tau: float) -> None:
         self._grid, self._pixels, self._seeded = grid, pixels, seeded
         self.tau = min(tau, _WIDEST_TAU * float(grid.cell.min()))
-        self.reach = [REACH + radius(self.tau, cell) for cell in grid.cell]
+        self._reach = [REACH + radius(self.tau, cell) for cell in grid.cell]
+        self.margin = max(self._reach) + STRIDE
         # Dark vessels are taken to absorb light, unless the image's zero is no true black.
         black = -grid.survey.level / grid.survey.contrast
         absorbs = seeded.sign < 0 and seeded.background - black > seeded.contrast
@@ -75,15 +79,21 @@ class _Level:
 
     def __call__(self, window: Window) -> Response:
         seeded, (rows, columns) = self._seeded, window.shape
+        window = window.grown(_GAP, _GAP)
         shape = [max(-(-size // STRIDE) * STRIDE, SMALLEST) for size in window.shape]
         whole = window._replace(bottom=window.top + shape[0], right=window.left + shape[1])
-        plane = self._pixels.read(whole.grown(*self.reach))[seeded.channel]
+        plane = self._pixels.read(whole.grown(*self._reach))[seeded.channel]
         plane = np.float32(seeded.sign) * (plane - self._zero)
         missing = np.isnan(plane)
         if missing.any():
             plane[missing] = 0 if missing.all() else np.median(plane[~missing])
         excess, relative = inflation(plane, self.tau, self._grid.cell, seeded.contrast, self._light)
+        # Past the border the pixels repeat, which would draw noise out into lines.
+        context = whole.grown(REACH, REACH)
+        top, left, bottom, right = np.subtract(context.within(self._grid.shape), context[:2] * 2)
+        relative[:top] = relative[bottom:] = relative[:, :left] = relative[:, right:] = 0
         odds = log_odds(relative)
+        odds = _bridged(odds + _DEFLATION * np.minimum(trimmed(relative, odds.shape), 0))
         odds[trimmed(missing, odds.shape)] = np.nan
         return Response(*(trimmed(p, odds.shape)[:rows, :columns] for p in (odds, excess, plane)))
 
@@ -94,5 +104,13 @@ class _Level:
             odds, excess, brightness = self(window)
             out[: len(odds), : odds.shape[1]] = np.dstack([odds, brightness - excess])
 
-        source = (self._pixels, max(self.reach) + STRIDE)
+        source = (self._pixels, self.margin)
         return Tiles(self._grid.shape, 2, self._grid.frame, fill, source)
+
+
+def _bridged(odds: np.ndarray) -> np.ndarray:
+    """A grey closing over 3 x 3 cells, smaller by _GAP on each side."""
+    for pick in (np.maximum, np.minimum):
+        odds = pick(pick(odds[:-2], odds[1:-1]), odds[2:])
+        odds = pick(pick(odds[:, :-2], odds[:, 1:-1]), odds[:, 2:])
+    return odds

@@ -21,6 +21,8 @@ _NOISE_PER_SCALE = 0.05  # of the contrast. Each such share of noise hides one m
 _TAU_PER_WIDTH, _LEAST_TAU = 0.7, 8.0  # the background is then about half vessel at most
 _USUAL_MARGIN = 0.25  # of the seeded contrast. At this margin the filter's odds stand as they are.
 _BEYOND_ANY_PIXEL = 1e12  # contrasts; a higher margin would overflow single precision
+_GAIN = 3.0  # push per unit of log-odds: with much less, the curve stalls in a branch's mouth
+_OUTLINE = 0.3  # its log-odds. Bridging gaps raises them; this gave the best Dice on drawn images.
 _SURE = 3.0  # log-odds beyond which a cell is simply vessel, or simply not
 
 
@@ -55,7 +57,7 @@ def drive(recipe: Recipe, pixels: Tiles, shapes: list[shapely.Geometry]) -> Driv
         return [np.maximum(np.minimum(odds, _SURE) - 2 * _SURE * strictness * short, -_SURE)]
 
     models = np.zeros(len(shapes), MODEL)
-    models["weights"][:, 0], models["gain"] = 1, 1
+    models["weights"][:, 0], models["offset"], models["gain"] = 1, _OUTLINE, _GAIN
     settings = settings.updated(
         polarity="bright" if seeded.sign > 0 else "dark",
         neighbourhood=neighbourhood,
