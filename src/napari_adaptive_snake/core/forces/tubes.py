@@ -5,6 +5,7 @@ from threading import Lock
 from typing import NamedTuple
 
 import numpy as np
+from scipy import ndimage
 
 from ..field.filters import radius, trimmed
 from ..field.grid import Grid
@@ -17,6 +18,7 @@ _WIDEST_TAU = 14.0  # cells. The network has learned τ up to about this, and wi
 _LEVEL_RATIO = 4  # between the cells of successive levels; each covers widths from 3 to 20
 # Log-odds lost per contrast below the background. Alone, the network overshoots a blunt end.
 _DEFLATION = 2.0
+_OUTSIDE_BLUR = 3.0  # cells: half a trunk's width, so that only trunks run on past the border
 _GAP = 2  # cells that are bridged: one gap would lose the whole branch beyond it
 _WALL = 16.0  # log-odds per seeded contrast, across the wall of a very wide vessel
 
@@ -88,10 +90,7 @@ class _Level:
         if missing.any():
             plane[missing] = 0 if missing.all() else np.median(plane[~missing])
         excess, relative = inflation(plane, self.tau, self._grid.cell, seeded.contrast, self._light)
-        # Past the border the pixels repeat, which would draw noise out into lines.
-        context = whole.grown(REACH, REACH)
-        top, left, bottom, right = np.subtract(context.within(self._grid.shape), context[:2] * 2)
-        relative[:top] = relative[bottom:] = relative[:, :left] = relative[:, right:] = 0
+        _blur_outside(relative, whole.grown(REACH, REACH), self._grid.shape)
         odds = log_odds(relative)
         odds = _bridged(odds + _DEFLATION * np.minimum(trimmed(relative, odds.shape), 0))
         odds[trimmed(missing, odds.shape)] = np.nan
@@ -106,6 +105,14 @@ class _Level:
 
         source = (self._pixels, self.margin)
         return Tiles(self._grid.shape, 2, self._grid.frame, fill, source)
+
+
+def _blur_outside(plane: np.ndarray, window: Window, shape: tuple[int, int]) -> None:
+    """Past the image's border its pixels repeat, which would draw noise out into thin lines."""
+    top, left, bottom, right = np.subtract(window.within(shape), window[:2] * 2)
+    for strip in (plane[:top], plane[bottom:], plane.T[:left], plane.T[right:]):
+        if strip.size:
+            strip[:] = ndimage.gaussian_filter1d(strip, _OUTSIDE_BLUR)
 
 
 def _bridged(odds: np.ndarray) -> np.ndarray:
