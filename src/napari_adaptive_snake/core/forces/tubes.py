@@ -17,8 +17,8 @@ from .vessel_seeds import Seeded
 _WIDEST_TAU = 14.0  # cells. The network has learned τ up to about this, and widths up to 20.
 _LEVEL_RATIO = 4  # between the cells of successive levels; each covers widths from 3 to 20
 # Log-odds lost per contrast below the background. Alone, the network overshoots a blunt end.
-_DEFLATION = 2.0
-_OUTSIDE_BLUR = 3.0  # cells: half a trunk's width, so that only trunks run on past the border
+_DEFLATION = 0.5
+_OUTSIDE_BLUR = 12.0  # cells: wider than a trunk, so only broad shading runs on past the border
 _GAP = 2  # cells that are bridged: one gap would lose the whole branch beyond it
 _WALL = 16.0  # log-odds per seeded contrast, across the wall of a very wide vessel
 
