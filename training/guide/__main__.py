@@ -20,11 +20,11 @@ from .model import Guide
 from .optimiser import Muon
 from .scenes import REAL, Scenes
 
-_STEPS = 28_000
+_STEPS = 22_000
 _TERM = 500  # steps between checkpoints
-_RATE, _DECAY = 2.5e-3, 0.05
+_RATE, _DECAY = 2.5e-3, 0.08
 _WARM_UP = 100
-_COOLING = 0.75  # the last share of the steps, over which the rate falls to zero
+_COOLING = 0.85  # the last share of the steps, over which the rate falls to zero
 _MEMORY = 0.995  # of the running mean of the weights, which is what ships
 
 
@@ -49,7 +49,7 @@ def main() -> None:
     scenes = Scenes(load_cases(arguments.folder), kinds, np.random.default_rng(arguments.seed))
 
     guide = Guide().to(memory_format=torch.channels_last)
-    mean = AveragedModel(guide, multi_avg_fn=get_ema_multi_avg_fn(_MEMORY))
+    mean = AveragedModel(guide, multi_avg_fn=get_ema_multi_avg_fn(_MEMORY), use_buffers=True)
     inner = [layer.weight for layer in guide.layers.values()][:-1]
     rest = [p for p in guide.parameters() if not any(p is weight for weight in inner)]
     optimisers = [Muon(inner, _RATE, _DECAY), torch.optim.AdamW(rest, _RATE, (0.9, 0.99))]

@@ -77,4 +77,4 @@ def _verdict_loss(verdicts: torch.Tensor, wanted: torch.Tensor) -> torch.Tensor:
         verdicts[:, :2], wanted[:, :2], reduction="none"
     ).mean(0)
     size = functional.smooth_l1_loss(verdicts[:, 2], wanted[:, 2], reduction="none", beta=0.3)
-    return overlap + 0.3 * nothing + 0.1 * (size * (1 - wanted[:, 1])).mean()
+    return 2 * overlap + 0.5 * nothing + 0.15 * (size * (1 - wanted[:, 1])).mean()

@@ -112,7 +112,7 @@ def episode(rng: Rng, scene: Scene) -> Episode:
     reply = yield teach(view, given, f"{gesture} first")
     if not reply.region.area:
         return
-    if rng.random() < (0.45 if gesture in ("click", "dab") else 0.2):
+    if rng.random() < (0.4 if gesture in ("click", "dab") else 0.12):
         for _ in range(2):
             margin = 2.2 if reply.region.opening else 1.5
             view = _jittered(rng, View.around(_joined(reply.region.box(view), seed), margin))
@@ -130,7 +130,7 @@ def episode(rng: Rng, scene: Scene) -> Episode:
         and rng.random() < 0.4
     ):
         yield from _follow(rng, teach, truth, given, view, reply)
-    elif reply.overlap < rng.uniform(0.55, 1.05) and rng.random() < 0.5:
+    elif reply.overlap < rng.uniform(0.55, 1.05) and rng.random() < 0.42:
         yield from _correct(rng, teach, truth, given, view, reply)
 
 

@@ -1,9 +1,12 @@
 """The guide's network in PyTorch. `core/guide/network.py` runs the same layers without it."""
 
+from copy import deepcopy
+
 import numpy as np
 import torch
 from torch import Tensor, nn
 from torch.nn import functional
+from torch.nn.utils import fuse_conv_bn_eval
 
 from napari_adaptive_snake.core.guide.window import PLANES
 
@@ -30,10 +33,14 @@ class Guide(nn.Module):
             layers += [_residual(_WIDTHS[level]) for _ in range(_ON_THE_WAY_UP[level])]
         layers.append(("out", nn.Conv2d(_WIDTHS[0], 4, 1)))
         self.layers = nn.ModuleDict({f"{k:02}_{n}": c for k, (n, c) in enumerate(layers)})
+        self.norms = nn.ModuleDict()
         for name, layer in self.layers.items():
             nn.init.kaiming_normal_(layer.weight)
-            nn.init.zeros_(layer.bias)
-            layer.weight.data *= 1 if name.endswith("down") else 0.4
+            if name.endswith("out"):
+                layer.weight.data *= 0.2
+            else:
+                layer.bias, self.norms[name] = None, nn.BatchNorm2d(layer.out_channels)
+                self.norms[name].weight.data *= 1 if name.endswith("down") else 0.5
         self.judge = nn.Sequential(
             nn.Linear(_WIDTHS[-1] + _TRAITS, _JUDGE), nn.ReLU(), nn.Linear(_JUDGE, _VERDICTS)
         )
@@ -44,21 +51,23 @@ class Guide(nn.Module):
         for name, layer in self.layers.items():
             if name.endswith("down"):
                 skips.append(x)
-                x = layer(x).relu_()
+                x = self.norms[name](layer(x)).relu_()
             elif name.endswith("same"):
-                x = layer(x).add_(x).relu_()
+                x = self.norms[name](layer(x)).add_(x).relu_()
             elif name.endswith("up"):
                 summary = x.mean((2, 3)) if summary is None else summary
-                x = (_spread(layer(x)) + skips.pop()).relu_()
+                x = (_spread(self.norms[name](layer(x))) + skips.pop()).relu_()
             else:
                 x = functional.pixel_shuffle(layer(x), 2)
         return x[:, 0], summary
 
     def arrays(self) -> dict[str, np.ndarray]:
-        """The weights as they ship: half precision, (row, column, source, target)."""
+        """The weights as they ship: norms folded in, halves, (row, column, source, target)."""
         out = {}
         judges = {"judge_hidden": self.judge[0], "judge_out": self.judge[2]}
         for name, layer in {**self.layers, **judges}.items():
+            if name in self.norms:
+                layer = fuse_conv_bn_eval(deepcopy(layer).eval(), deepcopy(self.norms[name]).eval())
             weight = layer.weight.permute(2, 3, 1, 0) if layer.weight.ndim == 4 else layer.weight.T
             out[name], out[f"{name}_bias"] = weight, layer.bias
         return {name: a.detach().contiguous().to(torch.float16).numpy() for name, a in out.items()}

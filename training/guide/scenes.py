@@ -11,7 +11,7 @@ from .canvas import Canvas
 from .textures import Rng, Textures, between, blur, waves
 
 # The share of all scenes that each real kind supplies. The rest are drawn.
-REAL = {"nuclei": 0.115, "cells": 0.115, "worms": 0.085, "axons": 0.055, "heads": 0.05}
+REAL = {"nuclei": 0.115, "cells": 0.11, "worms": 0.075, "axons": 0.055, "heads": 0.05}
 HELD_OUT = 10  # every tenth real image is kept for choosing the search's constants
 
 _CELLS = (layouts.blobs, layouts.blobs, layouts.spread_cells, layouts.rods, layouts.sheet)
