@@ -48,7 +48,9 @@ class Classroom:
             except StopIteration:
                 continue
 
-        target = torch.from_numpy(np.stack([lesson.target for lesson in lessons]))
+        target = torch.from_numpy(
+            np.stack([a.target if a.wanted is None else a.wanted for a in lessons])
+        )
         traits = torch.tensor([reply.region.traits for reply in replies], dtype=torch.float32)
         verdicts = guide.judge(torch.cat([summary, traits], 1))
         wanted = [(r.overlap, not a.area, a.octaves) for r, a in zip(replies, lessons, strict=True)]

@@ -19,7 +19,7 @@ from napari_adaptive_snake.core.polygons import cropped, polygons_in
 from .gestures import CIRCLE, Gestures, Truth, correction, coverage, edges
 from .textures import Rng, between
 
-_GESTURES = {"click": 0.46, "dab": 0.13, "lasso": 0.14, "box": 0.15, "outline": 0.06, "stray": 0.06}
+_GESTURES = {"click": 0.46, "dab": 0.13, "lasso": 0.14, "box": 0.15, "outline": 0.04, "stray": 0.08}
 _ALL_LABELLED = ("drawn", "nuclei", "cells", "worms")  # elsewhere the background holds things too
 
 
@@ -38,6 +38,7 @@ class Lesson(NamedTuple):
     area: float
     octaves: float
     topic: str
+    wanted: np.ndarray | None = None  # what to answer, if not the target
 
 
 class Reply(NamedTuple):
@@ -124,6 +125,9 @@ def episode(rng: Rng, scene: Scene) -> Episode:
     elif reply.overlap < 0.3 and rng.random() < 0.9:
         return  # a window of the wrong size, which the search would not have kept
 
+    if not reply.region.opening and rng.random() < 0.1:
+        yield _again(rng, teach, scene, k, trace(reply.odds, view.frame))
+        return
     if (
         reply.region.area < 2.5 * reply.region.perimeter
         and truth.extent > 50
@@ -137,11 +141,11 @@ def episode(rng: Rng, scene: Scene) -> Episode:
 def _first_view(rng: Rng, scene: Scene, gesture: str, seed: np.ndarray, extent: float) -> View:
     """Every size that the search may try, and most often about the right one."""
     view = View.around(seed, between(rng, 1.15, 1.6))
-    if rng.random() < {"click": 0, "dab": 0.15}.get(gesture, 0.88):
+    if rng.random() < {"click": 0, "dab": 0.3}.get(gesture, 0.85):
         return view
     size = extent * (between(rng, 1.2, 3.6) if rng.random() < 0.55 else between(rng, 1 / 9, 14))
-    if size > 1.8 * scene.picture.size:
-        size = scene.picture.size * between(rng, 0.3, 1.8)
+    if size > 1.8 * scene.picture.size or rng.random() < 0.07:
+        size = scene.picture.size * between(rng, 0.4, 1.8)
     if size < view.size:
         size = view.size * between(rng, 1, 3)
     return view._replace(size=max(size, SMALLEST))
@@ -170,6 +174,16 @@ def _stray(rng: Rng, scene: Scene, extent: float) -> Episode:
     reply = yield teach(view, given, "")
     if reply.region.area:
         yield teach(View.around(_joined(reply.region.box(view), seed), 1.5), given, "")
+
+
+def _again(rng: Rng, teach: _Teacher, scene: Scene, k: int, found: shapely.Geometry) -> Lesson:
+    """The network's own outline as the seed: it is to be left as it is, right or wrong."""
+    if teach.crowd is not marks.NOBODY:
+        teach.crowd, teach.own = scene.gestures.neighbours(rng, k, 1, marks.SEEDED), (0, 0)
+    view = View.around(found.bounds, between(rng, 1.25, 1.45))
+    outline = edges(found.simplify(0.15 * max(view.step, 1)))
+    lesson = teach(view, marks.Marks(drawn=outline), "again")
+    return lesson._replace(wanted=coverage(view, outline))
 
 
 def _correct(

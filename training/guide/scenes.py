@@ -33,7 +33,7 @@ _DRAWN = (
     (looks.anything, 15, _ALL),
 )
 _NUCLEATED = (looks.plain, looks.fluorescence, looks.smear, looks.membranes, looks.anything)
-_WIDEST = 448  # pixels of a real image that are kept along each side
+_WIDEST = 512  # pixels of a real image that are kept along each side
 
 Labelled = tuple[np.ndarray, np.ndarray]
 
@@ -72,6 +72,8 @@ class Scenes:
             image = np.atleast_3d(cv2.copyMakeBorder(image, *4 * [200], cv2.BORDER_REFLECT))
             cut = np.concatenate([labels[0], labels[-1], labels[:, 0], labels[:, -1]])
             labels = np.pad(np.where(np.isin(labels, cut), 0, labels), 200)
+            if rng.random() < 0.5:
+                image = _in_a_dish(rng, image)
         return image, labels
 
     def _disguised(self, rng: Rng, kind: str) -> Labelled:
@@ -134,6 +136,18 @@ def _moved(rng: Rng, image: np.ndarray, labels: np.ndarray) -> Labelled:
         image, labels = np.atleast_3d(image), cv2.warpAffine(labels, matrix, size, None, back)
     turns, mirror = rng.integers(4), rng.choice([-1, 1])
     return np.rot90(image, turns)[::mirror], np.rot90(labels, turns)[::mirror]
+
+
+def _in_a_dish(rng: Rng, image: np.ndarray) -> np.ndarray:
+    """A well, a colony or a piece of tissue round the objects: plain to see, and not what is meant."""
+    y, x = np.abs(np.indices((64, 64), np.float32) / 31.5 - 1)
+    power = rng.choice([2, 2, 3, 5])
+    off_centre = (y**power + x**power) ** (1 / power)
+    off_centre += rng.choice([0, 0.06]) * waves(rng, y.shape, 12)
+    inside = np.clip((rng.uniform(0.55, 0.95) - off_centre) * between(rng, 10, 60), 0, 1)
+    inside = cv2.resize(inside.astype(np.float32), image.shape[1::-1])[..., None]
+    around = float(rng.choice([rng.uniform(-2, 0), image[::8, ::8].mean(), rng.uniform(1, 1.5)]))
+    return (image - around) * inside + around
 
 
 def _photographed(rng: Rng, image: np.ndarray, most_noise: float) -> np.ndarray:

@@ -57,6 +57,8 @@ def learn(pixels: Tiles, areas: np.ndarray, steps: np.ndarray) -> Guided:
     models["shape"] = (high - low + 2 * BAND * reaches[:, None]) // step[:, None] + 2
     ends = np.cumsum(models["shape"].prod(axis=1))
     models["start"][1:], models["step"], models["reach"] = ends[:-1], step, reaches
+    # The outline is smooth already, so tension should even it out without shrinking it.
+    models["curvature"] = np.minimum(2 * np.pi / shapely.length(areas), 1)
     maps = np.zeros((ends[-1], MAP_CHANNELS), np.float32)
     _draw_maps(models, edges, starts, local, np.zeros(ends[-1], np.float32), maps)
     return Guided(models, maps, directions, size[:, 0] / fall.shape[1] ** 0.5)

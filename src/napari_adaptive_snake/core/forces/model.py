@@ -44,6 +44,7 @@ MODEL = np.dtype(
         ("core", "f8"),  # the push inside the guess, whatever the image says
         ("drift", "f8"),  # FLOW only: the push far from any edge
         ("reach", "f8"),  # how finely the guide saw the object; 0 if the model has no map
+        ("curvature", "f8"),  # the mean along the guide's outline
         ("start", "i8"),  # where its map lies among the maps
         ("shape", "i8", 2),
         ("origin", "f8", 2),

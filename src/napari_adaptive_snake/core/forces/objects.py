@@ -23,7 +23,7 @@ _FRAME = 0.6  # a seed round more of the image than this is no dab
 _CLEAR_RIM = 0.03  # the share of a frame or lasso that may cross objects
 _ROOMY = 200.0  # square scales; a smaller seed holds no hole and no crowd
 _LOOSE = 0.25  # a sighting that fills less of its seed may be one of a crowd
-_TOLERANCE = 0.1  # of a sample or a scale, by which a sighting is simplified
+_TOLERANCE = 0.04  # of a sample or a scale, by which a sighting is simplified
 _FAINTEST = 0.05  # of the image's contrast: the least that the metric is tuned to
 
 

@@ -29,7 +29,11 @@ def followed(search: Search, look: Look) -> Claim:
     width = 2.5 * region.area / max(region.perimeter, 1)  # stairs make a perimeter 1.25 too long
     step = max(width * look.view.step / _WIDTH, _FINEST)
     coarse = width < _THIN and step < 0.75 * look.view.step
-    if not region.area or not (coarse or (region.opening and width < SIDE / 4)):
+    if (
+        look.confirms_seed
+        or not region.area
+        or not (coarse or (region.opening and width < SIDE / 4))
+    ):
         return look.claim
 
     mosaic = _Mosaic(look, min(step, look.view.step))

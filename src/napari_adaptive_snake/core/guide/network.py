@@ -13,12 +13,14 @@ from typing import NamedTuple
 import numpy as np
 
 from ..compiled import kernel
+from ..threads import mapped
 from .region import Region, isolate
 from .vector import LANES, PIXELS, convolve_block
 from .window import PLANES, SIDE
 
 WEIGHTS = Path(__file__).with_name("weights.npz")
 
+_FLIPS = ((), (-2, -1), (-1,), (-2,))
 _PLACES = ("source", "across", "down", "line", "rows", "run", "target", "added", "apart", "below")
 _LAYER = np.dtype(
     [*((name, "i8") for name in (*_PLACES, "side", "blocks", "weights")), ("floor", "f4")],
@@ -120,8 +122,20 @@ class Network:
         )
         return odds, summary
 
-    def __call__(self, planes: np.ndarray) -> Answer:
-        odds, summary = self.maps(planes)
+    def __call__(self, planes: np.ndarray, turns: int = 1) -> Answer:
+        """With more `turns`, the mean of the answers for that many mirror images."""
+
+        def mirrored(flip: tuple[int, ...]) -> tuple[np.ndarray, np.ndarray]:
+            odds, summary = self.maps(np.ascontiguousarray(np.flip(planes, flip)))
+            return np.flip(odds, flip), summary
+
+        if turns == 1:
+            odds, summary = self.maps(planes)
+        else:
+            odds, summary = (
+                np.mean(a, 0) for a in zip(*mapped(mirrored, _FLIPS[:turns]), strict=True)
+            )
+            odds = np.ascontiguousarray(odds)
         region = isolate(odds, planes)
         hidden, hidden_bias, out, out_bias = self._judge
         evidence = np.concatenate([summary, region.traits], dtype=np.float32)

@@ -15,8 +15,9 @@ from .region import trace
 from .search import FIT, Look, Search
 from .window import Picture, View
 
-_EMPTY = 0.8  # a seed finds nothing if the guide gives that this chance ...
-_HOPELESS = 0.35  # ... and expects less overlap than this of its best answer
+# A seed finds nothing if its best answer expects less overlap than the first of these, plus the
+# second times the chance that it is on nothing.
+_HOPELESS, _EMPTY = 0.05, 0.6
 
 
 class Sighting(NamedTuple):
@@ -27,6 +28,8 @@ class Sighting(NamedTuple):
     step: float
 
 
+_FEW = 2
+_PROBES = (0, 1, 3, 8, 20, 50, 128)
 UNCONVINCING = 0.5
 NOTHING = Sighting(shapely.Polygon(), 0.0, 1.0)
 
@@ -58,8 +61,10 @@ def find(
     claims: dict[int, Claim] = {}
 
     def claim(k: int) -> None:
+        if len(seeds) <= _FEW:
+            looks[k] = searches[k].polished(looks[k])
         answer = looks[k].answer
-        if answer.region.area and not (answer.nothing > _EMPTY and answer.overlap < _HOPELESS):
+        if answer.region.area and answer.overlap > _HOPELESS + _EMPTY * answer.nothing:
             claims[k] = followed(searches[k], looks[k])
 
     for_each(claim, range(len(seeds)))
@@ -74,14 +79,16 @@ def find(
 def _best_looks(searches: list[Search], size: float | None) -> list[Look]:
     """Search thoroughly at a few seeds, and begin at the size of their objects for the others."""
     # Seeds added at the end seldom change which are probed, and so leave the others as they were.
-    probes = [k for k in (0, 1, 2, 4, 8, 16, 32, 64, 128) if k < len(searches)]
+    probes = (
+        [k for k in _PROBES if k < len(searches)] if len(searches) > 3 else [*range(len(searches))]
+    )
     looks: dict[int, Look] = {}
 
     def search(k: int) -> None:
         looks[k] = searches[k].best(size, thorough=k in probes)
 
     for_each(search, probes)
-    if len(probes) > 2:
+    if len(searches) > 3:
         extents, weights = np.array(
             sorted((looks[k].extent, looks[k].answer.overlap) for k in probes)
         ).T
@@ -113,7 +120,7 @@ def mend(
         look = search.best(size, thorough=True)
     else:
         look = search.fitted(search.look(View.around(box, FIT)))
-    return _sighting(picture, followed(search, look))
+    return _sighting(picture, followed(search, search.polished(look)))
 
 
 def _sighting(picture: Picture, claim: Claim) -> Sighting:

@@ -58,6 +58,7 @@ def integrate(mesh: Mesh, world: World, edge: int) -> None:
 
         if model.reach:
             push = guided_push(model, world.maps, membership(model, data, at), y, x)
+            push += physics.tension * model.curvature
         elif physics.force == REGION:
             push = region_push(model, membership(model, data, at), y, x)
         elif physics.force == FLOW:
