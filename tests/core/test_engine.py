@@ -154,3 +154,35 @@ def test_settled_stretches_sleep_while_a_tip_grows():
     while snake.curves()[0].points[:, 1].max() < 800 and not snake.step(20):
         pass
     assert 0 < snake.moving < 0.3
+
+
+@pytest.mark.parametrize("start", [(50, -3), (50, 5), (-9, 50)])
+def test_a_path_that_crosses_itself_stays_one_path(start):
+    path = nas.Contour([start, (55, 80), (25, 65), (85, 35)], closed=False)
+    result = nas.segment(photo(np.zeros((100, 100))), [path], preset="edges")
+    assert [contour.closed for contour in result.contours] == [False]
+
+
+def test_a_path_is_cut_where_it_leaves_the_image():
+    path = nas.Contour([(20, 20), (20, 150), (70, 150), (70, 20)], closed=False)
+    result = nas.segment(np.zeros((100, 100)), [path], preset="edges")
+    ends = sorted(contour.points[[0, -1]].round(1).tolist() for contour in result.contours)
+    assert ends == [[[20, 20], [20, 99.5]], [[70, 99.5], [70, 20]]]
+
+
+def test_a_long_step_returns_to_python_often_enough_to_hear_ctrl_c(monkeypatch):
+    from napari_adaptive_snake.core.snake import engine
+
+    def interrupted(mesh, world, until):
+        assert (until - mesh.tally["iterations"][0]) * len(mesh.vertices) <= 1e6
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(engine, "evolve", interrupted)
+    with pytest.raises(KeyboardInterrupt):
+        nas.segment(still_life(200)[0], [frame(200)], sampling="uniform")
+
+
+def test_a_wide_sigma_raises_the_automatic_scale_and_is_kept():
+    settings = nas.compute_metric(still_life(200)[0], sigma=200).settings
+    assert (settings.sigma, settings.rho) == (200, 400)
+    assert settings.scale > 4

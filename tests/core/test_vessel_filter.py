@@ -10,7 +10,7 @@ from scipy import ndimage
 
 import napari_adaptive_snake as nas
 from napari_adaptive_snake.core import threads
-from napari_adaptive_snake.core.forces.tube_layers import convolved
+from napari_adaptive_snake.core.convolution import convolved
 from napari_adaptive_snake.core.forces.tube_network import REACH, log_odds
 
 Y, X = np.mgrid[:200, :200]

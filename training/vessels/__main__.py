@@ -8,7 +8,7 @@ import numpy as np
 import torch
 from torch.nn import functional
 
-from napari_adaptive_snake.core.forces.tube_layers import CHANNELS
+from napari_adaptive_snake.core.convolution import LANES
 from napari_adaptive_snake.core.forces.tube_network import WEIGHTS
 
 from .examples import SIDE, example
@@ -28,8 +28,8 @@ class Network(torch.nn.ModuleDict):
         for name, side in _SIDES.items():
             stride = 2 - side % 2
             layer = torch.nn.Conv2d(
-                1 if name == "stem" else CHANNELS,
-                4 if name == "head" else CHANNELS,
+                1 if name == "stem" else LANES,
+                4 if name == "head" else LANES,
                 side,
                 stride,
                 (side - stride) // 2,
@@ -52,14 +52,12 @@ class Network(torch.nn.ModuleDict):
         return functional.pixel_shuffle(self["head_layer"](half), 2)
 
     def arrays(self) -> dict[str, np.ndarray]:
-        """The weights as `tube_layers.convolved` takes them."""
+        """The weights as `convolution.convolved` takes them."""
         found = {}
         for name in _SIDES:
             layer = self[f"{name}_layer"]
             rows = torch.vstack([layer.weight.permute(2, 3, 1, 0).flatten(0, 2), layer.bias])
-            found[name] = (
-                functional.pad(rows, (0, CHANNELS - rows.shape[1])).detach().half().numpy()
-            )
+            found[name] = functional.pad(rows, (0, LANES - rows.shape[1])).detach().half().numpy()
         return found
 
 
@@ -88,7 +86,7 @@ def train(examples: np.ndarray, steps: int, seed: int) -> Network:
     square = [p for p in network.parameters() if p.shape[2:] == (3, 3)]
     rest = [p for p in network.parameters() if p.shape[2:] != (3, 3)]
     adam = torch.optim.Adam(rest, betas=(0.9, 0.99), fused=True)
-    momentum, losses = torch.zeros(len(square), CHANNELS, 9 * CHANNELS), []
+    momentum, losses = torch.zeros(len(square), LANES, 9 * LANES), []
     for step in range(steps):
         rate = _RATE * min((step + 1) / 100, 1 - step / steps)
         crops = batch(examples, rng)

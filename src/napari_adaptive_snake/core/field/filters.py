@@ -48,15 +48,6 @@ def smooth(
     return out.reshape(height, width)[: size // width, : width - 2 * (len(across) - 1)]
 
 
-def smooth_along(plane: np.ndarray, sigma: float, step: tuple[int, int]) -> np.ndarray:
-    """Blur along a lattice direction, with σ in steps. The shape stays; its margin is spoiled."""
-    taps, stride = gaussian(sigma), step[0] * plane.shape[1] + step[1]
-    flat = np.ascontiguousarray(plane, np.float32).ravel()
-    out = np.zeros_like(flat)
-    _convolve(flat, taps, stride, False, out[(len(taps) - 1) * stride :])
-    return out.reshape(plane.shape)
-
-
 def trimmed(array: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
     """The middle of the last two axes."""
     top, left = (array.shape[-2] - shape[-2]) // 2, (array.shape[-1] - shape[-1]) // 2

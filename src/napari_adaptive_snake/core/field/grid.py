@@ -12,6 +12,10 @@ from .image import Image
 from .survey import Survey
 from .tiles import Tiles, Window
 
+_SCALE_PER_CELL = 0.8  # a Gaussian of fewer cells would be sampled too coarsely
+_FIRST_BINNED = (
+    1.4  # the first binning saves three quarters of the work, so it comes a little early
+)
 _SAMPLES = 4  # per bin and axis. A wider bin is oversampled, and these stand for it.
 
 
@@ -23,7 +27,7 @@ class Grid:
     ) -> None:
         self.image, self.survey = image, survey
         self.bins = tuple(
-            max(1, min(int(min(finest, survey.scale) / (0.8 * pixel)), size))
+            min(_bin_width(min(finest, survey.scale) / pixel), size)
             for pixel, size in zip(spacing, image.shape, strict=True)
         )
         self.shape = (-(-image.shape[0] // self.bins[0]), -(-image.shape[1] // self.bins[1]))
@@ -74,6 +78,11 @@ class Grid:
     def _normalised(self, window: Window) -> np.ndarray:
         with np.errstate(over="ignore", invalid="ignore"):
             return self.survey.normalised(binned_window(self.image, window, self.bins))
+
+
+def _bin_width(pixels: float) -> int:
+    """How many pixels make a cell, for a scale of so many."""
+    return max(int(pixels / _SCALE_PER_CELL + 1e-9), 2 if pixels >= _FIRST_BINNED else 1)
 
 
 def binned_window(image: Image, window: Window, bins: tuple[int, ...]) -> np.ndarray:

@@ -15,7 +15,13 @@ from .image import Image
 from .survey import survey
 from .tiles import Window
 
+UNIFORM_EDGE = 0.5  # pixels: the shortest edge of the paper's baseline
+
 _WIDEST_FILTER = 256  # cells
+_WIDEST_FILTERS = 160  # cells of σ and ρ together; a tile then takes about a second
+# The work of a run grows with the inverse square of these two.
+_FINEST_EDGE = 32  # edges to a unit of scale
+_LEAST_LONGEST_EDGE = 0.25  # pixels
 
 
 def lay_grid(
@@ -23,9 +29,7 @@ def lay_grid(
 ) -> tuple[Grid, Settings]:
     """Find the image's scale around some boxes, fill in every length, and lay the grid."""
     found = survey(image, settings.spacing, boxes)
-    scale = settings.scale or max(
-        min(found.scale, settings.sigma or math.inf), min(settings.spacing)
-    )
+    scale = settings.scale or _automatic_scale(found.scale, settings)
     sigma = settings.sigma or scale / settings.detail**0.5
     rho = settings.rho or 2 * sigma
     l_min = settings.l_min or min(0.5 * scale / settings.detail, settings.l_max or math.inf)
@@ -40,7 +44,48 @@ def lay_grid(
         raise InputError(f"l_max ({l_max:g}) can be at most 100,000 times l_min ({l_min:g}).")
     check_filter("sigma", sigma, grid)
     check_filter("rho", rho, grid)
+    _check_work(settings, sigma + rho, l_max, grid)
     return grid, settings.updated(scale=scale, sigma=sigma, rho=rho, l_min=l_min, l_max=l_max)
+
+
+def _automatic_scale(measured: float, settings: Settings) -> float:
+    """The image's own scale, unless other settings would make the work at that scale a crawl."""
+    pixel = min(settings.spacing)
+    scale = min(measured, settings.sigma or math.inf, _FINEST_EDGE * _shortest_edge(settings))
+    # Filters wider than that are a mistaken unit, and are refused later.
+    sigma, rho = settings.sigma or 0, settings.rho or 2 * (settings.sigma or 0)
+    if max(sigma, rho) <= _WIDEST_FILTER * max(measured, pixel):
+        scale = max(scale, 2 * (sigma + rho) / _WIDEST_FILTERS)
+    return max(scale, pixel)
+
+
+def _shortest_edge(settings: Settings) -> float:
+    """What the settings themselves fix, whatever the scale."""
+    if settings.sampling == "uniform":
+        return UNIFORM_EDGE * min(settings.spacing)
+    return settings.l_min or settings.l_max or math.inf
+
+
+def _check_work(settings: Settings, filters: float, l_max: float, grid: Grid) -> None:
+    """Refuse lengths that are each allowed, but together would take minutes on a small image."""
+    scale, pixel, shortest = grid.survey.scale, min(settings.spacing), _shortest_edge(settings)
+    if scale > _FINEST_EDGE * shortest * (1 + 1e-9):
+        cause = "Uniform sampling" if settings.sampling == "uniform" else "l_min"
+        raise InputError(
+            f"{cause} gives edges of {shortest:g}, under 1/{_FINEST_EDGE} of the scale "
+            f"({scale:g}). The image shows nothing that fine. Lengthen them, or lower scale."
+        )
+    if l_max < _LEAST_LONGEST_EDGE * pixel and settings.sampling != "uniform":
+        raise InputError(
+            f"l_max ({l_max:g}) must be at least {_LEAST_LONGEST_EDGE:g} of a pixel ({pixel:g}). "
+            "Lengths are in the unit of spacing."
+        )
+    widest = _WIDEST_FILTERS * grid.cell.min() * scale
+    if filters > widest:
+        raise InputError(
+            f"sigma and rho add up to {filters:g}, but at this scale ({scale:g}) they can be at "
+            f"most {widest:g}. Raise scale to work more coarsely, or leave it automatic."
+        )
 
 
 def check_filter(name: str, length: float, grid: Grid) -> None:

@@ -117,7 +117,7 @@ class Split:
         return taken / there
 
     def is_thin(self, upper: bool) -> bool:
-        return np.count_nonzero(self._deep[upper]) < _FEW
+        return bool(self._deep[upper].sum() < _FEW)
 
     def is_flat(self, upper: bool) -> bool:
         """Whether a phase is level at its top, has no texture, and hides nothing at the seed."""

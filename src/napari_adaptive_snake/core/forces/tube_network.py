@@ -9,13 +9,13 @@ from pathlib import Path
 
 import numpy as np
 
+from ..convolution import PIXELS, convolved
 from ..field.filters import smooth, trimmed
-from .tube_layers import BLOCK, convolved
 
 WEIGHTS = Path(__file__).with_name("tube_weights.npz")
 REACH = 32  # cells that the layers take off each side
 STRIDE = 8  # of the coarsest level. Windows start and end at multiples of it.
-SMALLEST = STRIDE * BLOCK  # window
+SMALLEST = STRIDE * PIXELS  # window
 _DIMMEST = 0.25  # below this share of the seeds' light, noise would be all that is amplified
 
 

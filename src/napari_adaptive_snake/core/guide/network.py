@@ -13,9 +13,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..compiled import kernel
+from ..convolution import LANES, PIXELS, convolve_block
 from ..threads import mapped
 from .region import Region, isolate
-from .vector import LANES, PIXELS, convolve_block
 from .window import PLANES, SIDE
 
 WEIGHTS = Path(__file__).with_name("weights.npz")
@@ -87,18 +87,28 @@ class Network:
     ) -> _Level:
         """List one layer. Going up takes four, one for each pixel of a 2 x 2 block."""
         taps, stride, spread = len(weight), 1 + (role == "down"), 1 + (role == "up")
-        matrix = np.vstack([bias, weight.reshape(-1, len(bias))])
+        matrix = np.vstack([weight.reshape(-1, len(bias)), bias])
         matrix = np.pad(matrix, [(0, 0), (0, -len(bias) % LANES)])
         side = source.side // stride
         target = _Level(source.end, side * spread, matrix.shape[1] // spread**2)
         for phase, part in enumerate(np.hsplit(matrix, spread**2)):
             shift = phase // 2 * target.line + phase % 2 * target.channels
-            reading = source.start if taps > 1 else source.first, stride * source.channels
-            reading += source.line, stride * source.line, taps, taps * source.channels
-            writing = target.first + shift, shortcut.first + shift if role in ("same", "up") else 0
-            writing += spread * target.channels, spread * target.line
+            row = {
+                "source": source.start if taps > 1 else source.first,
+                "across": stride * source.channels,
+                "down": source.line,
+                "line": stride * source.line,
+                "rows": taps,
+                "run": taps * source.channels,
+                "target": target.first + shift,
+                "added": shortcut.first + shift if role in ("same", "up") else 0,
+                "apart": spread * target.channels,
+                "below": spread * target.line,
+            }
             start, floor = sum(map(len, self._packed)), -np.inf if role == "out" else 0
-            self._rows.append((*reading, *writing, side, target.channels // LANES, start, floor))
+            self._rows.append(
+                (*(row[name] for name in _PLACES), side, target.channels // LANES, start, floor)
+            )
             self._packed.append(part.reshape(len(part), -1, LANES).swapaxes(0, 1).ravel())
         return target
 
@@ -173,15 +183,15 @@ def _run(
                 first[row, column, plane] = planes[plane, row, column]
     for k in range(len(layers)):
         layer = layers[k]
+        steps = layer.across, layer.down, layer.rows, layer.run, layer.apart
         for block in range(layer.blocks):
             taps = weights[layer.weights + block * LANES * (layer.rows * layer.run + 1) :]
             for row in range(layer.side):
                 for column in range(0, layer.side, PIXELS):
                     start = layer.source + row * layer.line + column * layer.across
                     shift = row * layer.below + column * layer.apart + block * LANES
-                    source = start, layer.across, layer.down, layer.rows, layer.run
-                    target = layer.target + shift, layer.added + shift, layer.apart
-                    convolve_block(memory, taps, source, target, layer.floor)
+                    added, target = memory[layer.added + shift :], memory[layer.target + shift :]
+                    convolve_block(memory[start:], taps, added, target, steps, layer.floor)
     for row in range(len(coarsest)):
         for column in range(len(coarsest)):
             for channel in range(len(summary)):

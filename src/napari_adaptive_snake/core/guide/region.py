@@ -13,6 +13,8 @@ from .window import OUTSIDE, POINTS, SIDE, View
 _LESSER = 0.25  # a piece with less of the main one's weight is dropped, unless it is marked
 _MARKED = 1.2  # the height of the points plane within a sample of a mark
 _SURE = 4.0  # log odds past which a sample counts as settled
+# The class itself, since `contour_generator` takes ten times as long as the tracing.
+_Tracer: Any = contourpy.SerialContourGenerator
 _TRACING: dict[str, Any] = {
     "corner_mask": False,
     "line_type": contourpy.LineType.Separate,
@@ -61,8 +63,7 @@ def trace(odds: np.ndarray, frame: tuple[float, float, float]) -> shapely.Geomet
     padded[:, 0], padded[:, -1] = -np.abs(padded[:, 1]), -np.abs(padded[:, -2])
     top, left, step = frame
     polygons = []
-    # The class itself, since `contour_generator` takes ten times as long as the tracing.
-    tracer = contourpy.SerialContourGenerator(*_lattice(padded.shape), padded, None, **_TRACING)
+    tracer = _Tracer(*_lattice(padded.shape), padded, None, **_TRACING)
     for points, starts in zip(*tracer.filled(1e-6, np.inf), strict=True):
         points = points * step + (top - step, left - step)
         if len(starts) == 2:

@@ -130,7 +130,7 @@ def _resample(
                 line[i] = 0
             for y in range(first, end):
                 share, pixels = np.float32(min(reach - abs(y - centre), 1.0)), patch[channel, y]
-                height += share
+                height += float(share)
                 for i in range(len(line)):
                     line[i] += share * pixels[i]
             for column in range(SIDE):

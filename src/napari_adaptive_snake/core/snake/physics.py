@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..field.equations import ZETA
-from ..field.recipe import Recipe
+from ..field.recipe import UNIFORM_EDGE, Recipe
 from ..field.tiles import TileArrays
 
 PHYSICS = np.dtype(
@@ -47,7 +47,7 @@ def derive(recipe: Recipe, force: int, rivals: bool) -> np.ndarray:
     physics = np.zeros(1, PHYSICS)
     p, grid, settings = physics[0], recipe.grid, recipe.settings
     uniform = settings.sampling == "uniform"
-    p["l_min"] = 0.5 * grid.pixel.min() if uniform else recipe.l_min
+    p["l_min"] = UNIFORM_EDGE * grid.pixel.min() if uniform else recipe.l_min
     p["delta"] = p["l_min"] if uniform else recipe.l_max / ZETA
     p["longest_step"] = _STEP * p["delta"]
     p["fineness"] = max(2 * p["l_min"], 0.5)

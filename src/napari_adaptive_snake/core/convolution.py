@@ -1,0 +1,114 @@
+"""Convolutions for the small networks, with the innermost loop in LLVM's portable vectors.
+
+numba vectorises one loop at a time, and so cannot keep a block of sums in registers. That block
+is what brings a convolution near the processor's peak. BLAS would need each patch copied nine
+times, and brings threads of its own.
+"""
+
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+from .compiled import kernel
+
+PIXELS, LANES = 4, 16  # the block: eight AVX2 registers, or sixteen of NEON
+
+_VECTOR = ir.VectorType(ir.FloatType(), LANES)
+_NOTHING_ADDED = np.zeros(PIXELS * LANES, np.float32)
+
+
+def convolved(
+    planes: np.ndarray, weights: np.ndarray, stride: int = 1, floor: float = 0.0
+) -> np.ndarray:
+    """Filter (rows, columns, channels) to LANES channels, unpadded, and raise them to `floor`.
+
+    `weights` has a row for each (row, column, channel) of a square filter, and then the bias.
+    """
+    rows, columns, channels = planes.shape
+    side = round(((len(weights) - 1) / channels) ** 0.5)
+    shape = ((rows - side) // stride + 1, (columns - side) // stride + 1)
+    assert shape[1] >= PIXELS and weights.shape == (side * side * channels + 1, LANES)
+    out = np.empty((*shape, LANES), np.float32)
+    planes, weights = (np.ascontiguousarray(a, np.float32) for a in (planes, weights))
+    _convolve_plane(planes, weights, side, stride, np.float32(floor), _NOTHING_ADDED, out)
+    return out
+
+
+@kernel
+def _convolve_plane(
+    planes: np.ndarray,
+    weights: np.ndarray,
+    side: int,
+    stride: int,
+    floor: float,
+    zeros: np.ndarray,
+    out: np.ndarray,
+) -> None:
+    _, columns, channels = planes.shape
+    steps = stride * channels, columns * channels, side, side * channels, np.int64(LANES)
+    for row in range(out.shape[0]):
+        for start in range(0, out.shape[1], PIXELS):
+            column = min(start, out.shape[1] - PIXELS)  # the last block overlaps the one before
+            source = planes[row * stride, column * stride :]
+            convolve_block(source, weights, zeros, out[row, column:], steps, floor)
+
+
+def _block(
+    typing: Any, source: Any, weights: Any, added: Any, target: Any, steps: Any, floor: Any
+) -> tuple[Any, Any]:
+    """Compute LANES channels of PIXELS neighbouring pixels: max(floor, added + bias + Σ w x).
+
+    The arrays begin at the first value that is read or written. `steps` holds the source's steps
+    to the next pixel and the next row, the filter's rows, its values in a row, and the step to
+    the next pixel in `added` and `target`. `weights` has LANES for each value, then the biases.
+    """
+    return types.void(source, weights, added, target, steps, floor), _emit
+
+
+convolve_block: Any = intrinsic(_block)
+
+
+def _emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+    source, weights, added, target = (
+        context.make_array(signature.args[k])(context, builder, arguments[k]).data for k in range(4)
+    )
+    across, down, rows, run, apart = cgutils.unpack_tuple(builder, arguments[4])
+    kind = ir.FunctionType(_VECTOR, 3 * [_VECTOR])
+    multiply_add = cgutils.get_or_insert_function(builder.module, kind, f"llvm.fmuladd.v{LANES}f32")
+
+    def at(base: Any, step: Any, count: Any) -> Any:
+        count = step.type(count) if isinstance(count, int) else count
+        return builder.gep(base, [builder.mul(step, count)])
+
+    def lanes(pointer: Any) -> Any:
+        return builder.bitcast(pointer, _VECTOR.as_pointer())
+
+    def load(pointer: Any) -> Any:
+        return builder.load(lanes(pointer), align=4)
+
+    def repeated(value: Any) -> Any:
+        one = builder.insert_element(_VECTOR(None), value, ir.IntType(32)(0))
+        return builder.shuffle_vector(one, one, ir.VectorType(ir.IntType(32), LANES)(None))
+
+    width = run.type(LANES)
+    bias = load(at(weights, width, builder.mul(rows, run)))
+    sums = [
+        cgutils.alloca_once_value(builder, builder.fadd(bias, load(at(added, apart, pixel))))
+        for pixel in range(PIXELS)
+    ]
+    with cgutils.for_range(builder, rows) as row:
+        lines = [at(at(source, down, row.index), across, pixel) for pixel in range(PIXELS)]
+        taps = at(weights, width, builder.mul(row.index, run))
+        with cgutils.for_range(builder, run) as value:
+            weight = load(at(taps, width, value.index))
+            for line, total in zip(lines, sums, strict=True):
+                x = repeated(builder.load(builder.gep(line, [value.index])))
+                builder.store(builder.call(multiply_add, [x, weight, builder.load(total)]), total)
+    floor = repeated(arguments[5])
+    for pixel, total in enumerate(map(builder.load, sums)):
+        kept = builder.select(builder.fcmp_ordered(">", total, floor), total, floor)
+        builder.store(kept, lanes(at(target, apart, pixel)), align=4)

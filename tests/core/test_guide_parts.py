@@ -1,0 +1,107 @@
+"""The guide's windows, marks and network, against plain NumPy, SciPy and shapely."""
+
+import numpy as np
+import pytest
+import shapely
+from scipy import signal
+
+from napari_adaptive_snake.core.field.image import Image
+from napari_adaptive_snake.core.field.survey import Survey
+from napari_adaptive_snake.core.guide import claims, marks, network, region, window
+from napari_adaptive_snake.core.guide.window import SIDE, Picture, View
+
+RING = shapely.Point(30, 34).buffer(21) - shapely.box(24, 22, 37.3, 40.6)
+
+
+def picture(array, spacing=(1, 1)):
+    axis = None if array.ndim == 2 else -1
+    return Picture(Image(array, channel_axis=axis), Survey(1, 0, 1, 0), spacing)
+
+
+def test_the_weights_are_small_and_only_numbers():
+    assert network.WEIGHTS.stat().st_size <= 2_000_000
+    with np.load(network.WEIGHTS, allow_pickle=False) as arrays:
+        assert all(np.isfinite(arrays[name]).all() for name in arrays)
+
+
+def test_the_network_computes_what_its_layers_say():
+    def convolved(x, weight, stride):
+        x = np.pad(x, [(1, 1), (1, 1), (0, 0)]) if len(weight) > 1 else x
+        planes = [signal.correlate(x, w, "valid")[..., 0] for w in np.moveaxis(weight, 3, 0)]
+        return np.dstack(planes)[::stride, ::stride]
+
+    def spread(x):
+        side = len(x)
+        return x.reshape(side, side, 2, 2, -1).swapaxes(1, 2).reshape(2 * side, 2 * side, -1)
+
+    planes = np.random.default_rng(0).normal(0, 0.5, (window.PLANES, SIDE, SIDE)).astype("f4")
+    arrays = {name: array.astype(float) for name, array in np.load(network.WEIGHTS).items()}
+    x, skips = np.moveaxis(planes, 0, 2), []
+    for name in sorted(n for n in arrays if n[0].isdigit() and not n.endswith("bias")):
+        y = convolved(x, arrays[name], 1 + name.endswith("down")) + arrays[f"{name}_bias"]
+        if name.endswith("down"):
+            skips.append(x)
+            x = y.clip(0)
+        elif name.endswith("same"):
+            x = (x + y).clip(0)
+        else:
+            x = (spread(y) + skips.pop()).clip(0) if name.endswith("up") else spread(y)
+    np.testing.assert_allclose(network.network().maps(planes)[0], x[..., 0], atol=2e-3, rtol=1e-3)
+
+
+@pytest.mark.parametrize("step", [1, 2, 4])
+def test_a_sample_is_the_mean_of_its_pixels(step):
+    image = np.random.default_rng(0).random((SIDE * step,) * 2)
+    middle = (len(image) - 1) / 2
+    means = image.reshape(SIDE, step, SIDE, step).mean(axis=(1, 3))
+    np.testing.assert_allclose(
+        picture(image).sample(View(middle, middle, len(image)))[0], means, 1e-5
+    )
+
+
+@pytest.mark.parametrize("size", [20, 77.7, 300, 900])
+@pytest.mark.parametrize("spacing", [(1, 1), (2, 1)])
+def test_samples_lie_where_the_view_says(size, spacing):
+    y, x = np.mgrid[:1000, :1000] * np.reshape(spacing, (2, 1, 1)) / 1000
+    view = View(500.3, 480.1, size)
+    top, left, step = view.frame
+    expected = (np.indices((SIDE, SIDE)) * step + [[[top]], [[left]]]) / 1000
+    found = picture(np.dstack([y, x]), spacing).sample(view)
+    np.testing.assert_allclose(found, expected, atol=max(0.1 * step, 0.1) / 1000)
+
+
+def test_a_window_marks_what_is_outside_and_ignores_gain_and_offset():
+    image = np.random.default_rng(0).random((40, 40))
+    planes, other = (picture(a).window(View(7.5, 31.5, SIDE)) for a in (image, 3 * image - 1))
+    inside = np.zeros((SIDE, SIDE), bool)
+    inside[24:, :40] = True
+    np.testing.assert_array_equal(planes[window.OUTSIDE] == 0, inside)
+    np.testing.assert_allclose(planes, other, atol=2e-3)
+
+
+def test_coverage_is_the_area_in_each_sample():
+    plane = np.zeros((SIDE, SIDE), np.float32)
+    marks.cover(plane, (0.0, 20.0, 1.0), marks.edges_of([RING])[0])
+    y, x = np.indices(plane.shape) + np.reshape((0, 20), (2, 1, 1))
+    exact = shapely.area(
+        shapely.intersection(shapely.box(y - 0.5, x - 0.5, y + 0.5, x + 0.5), RING)
+    )
+    np.testing.assert_allclose(plane, exact, atol=0.13)
+
+
+def test_a_traced_map_gives_its_area_back_with_the_hole():
+    y, x = np.indices((SIDE, SIDE)) * 0.9 + 2
+    distance = shapely.distance(shapely.points(y, x), RING.boundary)
+    found = region.trace(np.where(shapely.contains_xy(RING, y, x), 1, -1) * distance, (2, 2, 0.9))
+    assert len(found.interiors) == 1
+    assert (found ^ RING).area < 0.005 * RING.area
+
+
+def test_rival_claims_meet_where_they_are_equal():
+    y, x = np.indices((SIDE, SIDE), np.float32)
+    odds = 0.4 * (20 - np.hypot(y - 32, x - 32))
+    both = [claims.Claim(odds, (0.0, shift, 1.0), 1.0) for shift in (0.0, 30.0)]
+    shared = claims.shared_out(both, np.array([(32.0, 32), (32, 62)]), np.arange(2))
+    left, right = (region.trace(claim.odds, claim.frame) for claim in shared)
+    assert left.bounds[3] == pytest.approx(47, abs=0.05)
+    assert right.bounds[1] == pytest.approx(47, abs=0.05)
