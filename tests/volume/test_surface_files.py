@@ -38,7 +38,7 @@ def test_measures_are_in_physical_units():
     for axis, name in enumerate(("slice", "row", "column")):
         expected = [np.argwhere(k == LABELS)[:, axis].mean() * SPACING[axis] for k in (3, 7)]
         assert table[f"centroid_{name}"] == pytest.approx(expected)
-    for name in ("mean", "std", "min", "max"):
+    for name in ("mean", "sum", "std", "min", "max"):
         expected = [getattr(np, f"nan{name}")(volume[k == LABELS]) for k in (3, 7)]
         assert table[f"{name}_intensity"] == pytest.approx(expected)
     with pytest.raises(InputError, match="shape"):

@@ -106,7 +106,7 @@ def test_touching_objects_part_at_their_neck_unless_merged():
     truth = (pair < 0) * (1 + (AT[..., 2] > 0))
     assert np.sum(result.to_labels() != truth) < 0.04 * np.sum(pair < 0)
     merged = segment_volume(imaged(pair), seeds, merge=True)
-    assert only(merged).label == 1 and merged.vanished == ()
+    assert only(merged).label == 1 and merged.vanished == () and merged.fused == {2: 1}
 
 
 def test_long_voxels_give_the_same_ball():
@@ -147,12 +147,12 @@ def test_missing_voxels_change_nothing():
 
 
 def test_a_lazy_volume_is_read_only_near_the_surface():
-    read = []
+    read, middle = [], imaged(ball(coordinates((64,) * 3), 10), noise=0)
 
     def chunk(block_info):
         corner = [start for start, _ in block_info[None]["array-location"]]
         read.append(corner)
-        return imaged(ball(coordinates((64,) * 3) + corner, 10, (256,) * 3), noise=0)
+        return middle * (corner == [256] * 3)
 
     volume = da.map_blocks(chunk, chunks=((64,) * 9,) * 3, meta=np.zeros((0,) * 3, np.float32))
     surface = only(segment_volume(volume, [[(288, 288, 288)]]))

@@ -13,6 +13,7 @@ from .sampling import BRICK, WEAR, BrickArrays, sample_pushes
 from .volume import Box, check_memory
 
 _NODES = BRICK // 2 + 1  # the metric is pooled over ρ, so every second cell describes it
+_BYTES = 8 * (BRICK + 1) ** 3 + 32 * _NODES**3
 
 
 class _Job(NamedTuple):
@@ -89,8 +90,14 @@ class Bricks:
         arrays.metric[job.slot] = np.moveaxis(tensor.metric(pooled, self._constants), 0, -1)
 
 
+def check_room(extent: np.ndarray) -> None:
+    """Refuse at once a seed, of an extent in cells, whose bricks could not be held."""
+    area = 2 * float(extent @ np.roll(extent, 1))
+    check_memory(area / BRICK**2 * _BYTES, "The field around so large a seed")
+
+
 def _storage(slots: int) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-    check_memory(slots * (8 * (BRICK + 1) ** 3 + 32 * _NODES**3), "The field around this surface")
+    check_memory(slots * _BYTES, "The field around this surface")
     full, half = (slots, *3 * [BRICK + 1]), (slots, *3 * [_NODES])
     return (
         np.zeros(full, np.float32),

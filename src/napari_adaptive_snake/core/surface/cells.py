@@ -7,6 +7,7 @@ oversampled volume is binned, so that a cell is about one unit wide.
 
 import math
 from collections.abc import Sequence
+from copy import copy
 from itertools import product
 from threading import Lock
 
@@ -23,8 +24,10 @@ from .volume import Box, Plane, Volume, check_memory
 _BLOCK = 16  # cells along each side of what is binned and kept at a time
 _CACHE_BLOCKS = 2**14  # 256 MB
 _SAMPLES = 4  # per bin and axis. A wider bin is oversampled, and these stand for it.
-_PLANES = 4  # that are surveyed
+_PLANES, _AROUND = 5, 32  # planes that are surveyed, and voxels around a seed that count as its own
+_MOST_SAMPLED = 192  # cells along a side of what is blurred to be sampled
 _WIDEST_FILTER = 32  # cells
+_MEDIAN_OF_3 = 0.67  # the share of the noise that is left in what the survey reads
 _LONGEST_EDGE = 12  # units: the smallest object in the middle of such a triangle is still felt
 _LEAST_KNOWN = 1e-3  # share of a Gaussian's weight on known voxels, below which it says nothing
 
@@ -45,15 +48,30 @@ class Cells:
         self.l_min, self.l_max = settings.l_min / self.unit, settings.l_max / self.unit
         self.voxel = spacing / self.unit
         widest = min(self.sigma, self.rho, 1) / (0.8 * self.voxel)
-        self.bins = np.clip(widest.astype(int), 1, np.array(volume.shape) // 2)
-        self.box = Box.of(-(-np.array(volume.shape) // self.bins))
-        self.cell = self.voxel * self.bins
-        self.origin = self.voxel * (self.bins - 1) / 2
         self.low, self.high = -0.5 * self.voxel, np.subtract(volume.shape, 0.5) * self.voxel
+        self._coarser: dict[int, Cells] = {}
+        self._bin(widest)
         self.check_filter("sigma", self.sigma)
         self.check_filter("rho", self.rho)
+
+    def _bin(self, widest: np.ndarray) -> None:
+        self.bins = np.clip(widest.astype(int), 1, np.array(self.volume.shape) // 2)
+        self.box = Box.of(-(-np.array(self.volume.shape) // self.bins))
+        self.cell = self.voxel * self.bins
+        self.origin = self.voxel * (self.bins - 1) / 2
         self._blocks: dict[tuple[int, ...], np.ndarray] = {}
         self._lock = Lock()
+
+    def coarser(self, width: float) -> "Cells":
+        """The same volume in cells up to so many units wide, for looking at something large."""
+        level = int(math.log2(max(width, 1)))
+        if 2**level < 1.5 * self.cell.min():
+            return self
+        if level not in self._coarser:
+            other = copy(self)
+            other._bin(2**level / self.voxel)
+            self._coarser[level] = other
+        return self._coarser[level]
 
     def check_filter(self, name: str, length: float) -> None:
         """Refuse a filter so wide that it must be a mistaken unit."""
@@ -63,6 +81,11 @@ class Cells:
                 f"{widest * self.unit:g}. Lengths are in the unit of spacing; raise scale to work "
                 "more coarsely."
             )
+
+    def noise(self, sigma: float) -> float:
+        """The standard deviation of white noise like the volume's, after a blur."""
+        shares = np.minimum(self.voxel / (2 * math.sqrt(math.pi) * sigma), 1)
+        return self.survey.noise / self.survey.contrast * float(shares.prod()) ** 0.5 / _MEDIAN_OF_3
 
     def index(self, points: np.ndarray) -> np.ndarray:
         """Points in the surface's coordinates as fractional indices of cells."""
@@ -94,10 +117,11 @@ class Cells:
         return [np.where(w > 0.5, v / np.maximum(w, 0.5), np.nan) for v, w in blurred]
 
     def sample(self, points: np.ndarray, sigma: float) -> np.ndarray:
-        """The blurred volume at (..., 3) points."""
-        box = self.around(points.reshape(-1, 3))
-        at = np.moveaxis(self.index(points) - box.low, -1, 0)
-        return ndimage.map_coordinates(self.smooth(box, sigma)[0], at, order=1, mode="nearest")
+        """The blurred volume at (N, 3) points."""
+        cells = self.coarser(2 * np.ptp(points, axis=0).prod() ** (1 / 3) / _MOST_SAMPLED)
+        box = cells.around(points)
+        at = (cells.index(points) - box.low).T
+        return ndimage.map_coordinates(cells.smooth(box, sigma)[0], at, order=1, mode="nearest")
 
     def read(self, box: Box) -> np.ndarray:
         """Normalised float32 cells, for a box within the volume."""
@@ -166,18 +190,19 @@ def _survey(volume: Volume, spacing: np.ndarray, around: Sequence[np.ndarray]) -
     axis = int(spacing.argmax())
     pixel = tuple(np.delete(spacing, axis).tolist())
     around = around or [np.array([(0, 0, 0), np.subtract(volume.shape, 1)])]
-    around = around[:: math.ceil(len(around) / _PLANES)]
     found = []
-    for points in around:
+    for k in range(_PLANES):
+        points = around[k * len(around) // _PLANES]
         low, high = points.min(axis=0), points.max(axis=0)
-        box = (*np.delete(low, axis), *np.delete(high, axis))
-        depths = np.linspace(low[axis], high[axis], _PLANES // len(around) + 2)[1:-1]
-        for depth in np.unique(np.clip(np.rint(depths), 0, volume.shape[axis] - 1)):
-            found.append(survey(Plane(volume, axis, int(depth)), pixel, [box]))
-    # A plane that misses the objects shows only noise, and one that grazes them shows them blurred.
+        box = (*np.delete(low - _AROUND, axis), *np.delete(high + _AROUND, axis))
+        depth = low[axis] + (high - low)[axis] * (k + 1) / (_PLANES + 1) + k - _PLANES // 2
+        position = int(np.clip(np.rint(depth), 0, volume.shape[axis] - 1))
+        found.append(survey(Plane(volume, axis, position), pixel, [box]))
+    # A plane that misses the objects shows only noise, and any one may be fooled by it.
     seen = [s for s in found if s.contrast != (abs(s.level) or 1.0) or s.noise] or found
     strongest = max(s.contrast for s in seen)
-    return min((s for s in seen if s.contrast >= 0.5 * strongest), key=lambda s: s.scale)
+    seen = sorted((s for s in seen if s.contrast >= 0.5 * strongest), key=lambda s: s.scale)
+    return seen[(len(seen) - 1) // 2]
 
 
 def _with_lengths(settings: Settings, found: float, finest: float) -> Settings:

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 import numba
+from numba.core import event
 
 # No fast mathematics: the tests for crossing need a*b - c*d to be exactly -(c*d - a*b).
 _OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
@@ -47,13 +48,23 @@ def is_compiled() -> bool:
     )
 
 
-@cache
-def announce() -> None:
-    """Say, once, why the first volume is slow."""
-    if not is_compiled():
-        logging.getLogger("napari_adaptive_snake").warning(
-            "Compiling the adaptive surface for this computer. This takes up to 20 s, once."
-        )
+class _Announcer(event.Listener):
+    """Says why the first volume is slow: once, and only when a kernel is not in the cache."""
+
+    said = False
+
+    def on_start(self, happening: Any) -> None:
+        if not self.said and happening.data["dispatcher"] in _KERNELS:
+            self.said = True
+            logging.getLogger("napari_adaptive_snake").warning(
+                "Compiling the adaptive surface for this computer. This takes up to 20 s, once."
+            )
+
+    def on_end(self, happening: Any) -> None:
+        """Nothing needs saying afterwards."""
+
+
+event.register("numba:compile", _Announcer())
 
 
 @cache

@@ -9,17 +9,17 @@ from scipy.spatial import cKDTree
 from ..errors import InputError
 from ..settings import Settings, combined
 from . import collisions, mending, physics, tensor
-from .bricks import Bricks
+from .bricks import Bricks, check_room
 from .cells import Cells
-from .compilation import announce
 from .engine import Engine
 from .forces import two_phase, vessels
 from .forces.drive import Drive
 from .mesh import Packed, joined
 from .result import Surface, VolumeResult
-from .seeds import Seed, read_seeds
+from .seeds import Seed, groups_of, read_seeds
 from .volume import Volume, checked_spacing
 
+_FRAME = 0.75  # of the volume along every axis: a seed so wide is a frame
 _TENSION = 0.05  # enough to iron out noise; it moves a ball of radius 10 by a hundredth of a unit
 
 
@@ -39,8 +39,9 @@ class Evolution:
         settings = combined(settings, options).updated(spacing=tuple(sizes[1:]))
         _check(settings)
         self._seeds = read_seeds(seeds, data.shape)
-        announce()
         self._cells = cells = Cells(data, sizes, settings, [seed.points for seed in self._seeds])
+        for seed in self._seeds:
+            check_room(np.ptp(seed.points, axis=0) / cells.bins)
         drive = _drive(cells, self._seeds)
         settings = drive.settings.updated(
             merge=settings.preset == "vessels" if settings.merge is None else settings.merge,
@@ -52,13 +53,17 @@ class Evolution:
         self._constants = None if settings.sampling == "uniform" else constants
 
         self._found = np.flatnonzero(drive.gains)
-        self._groups = np.arange(1, len(self._seeds) + 1)
+        self._groups = groups_of(self._seeds)
+        for k in self._found[::-1]:  # a group takes the model of a seed that found something
+            if not drive.gains[first := self._groups[k] - 1]:
+                drive.levels[first], drive.gains[first] = drive.levels[k], drive.gains[k]
         if settings.merge:  # bright objects fuse with bright ones, and dark with dark
             for side in (drive.gains > 0, drive.gains < 0):
                 alike = np.flatnonzero(side)
                 if len(alike):
                     self._groups[alike] = alike[np.abs(drive.gains[alike]).argmax()] + 1
-        starts = [self._seeds[k].surface(cells, self._groups[k]) for k in self._found]
+        self._starts = drive.starts or self._seeds
+        starts = [self._starts[k].surface(cells, self._groups[k]) for k in self._found]
         self._engine = Engine(
             joined([Packed.new(np.zeros((0, 3)), np.zeros((0, 3)), 0), *starts]),
             Bricks(cells, drive, self._constants),
@@ -75,21 +80,16 @@ class Evolution:
         """Evolve to the end, pausing every few iterations."""
         return self._engine.run()
 
-    def preview(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Vertices, faces and the label of each vertex as they stand, cheaply, for display."""
-        whole, labels = self._engine.mesh(), np.array([0] + [seed.label for seed in self._seeds])
-        return whole.points / self._cells.voxel, whole.faces, labels[whole.groups]
-
     def result(self) -> VolumeResult:
         """The surfaces, once `steps` has ended."""
         whole, cells = self._engine.mesh(), self._cells
         numbers, volumes = mending.components(whole)
         parts = [whole.only(numbers == number) for number in np.argsort(-volumes)]
         if self.settings.merge and parts:
-            labels, present = self._merged_labels(parts, int((volumes > 0).sum()))
+            labels, fused = self._merged_labels(parts, int((volumes > 0).sum()))
         else:
             labels = [self._seeds[part.groups[0] - 1].label for part in parts]
-            present = set(labels)
+            fused = {}
         surfaces = [
             Surface(part.points / cells.voxel, part.faces, label)
             for part, label in zip(parts, labels, strict=True)
@@ -101,7 +101,8 @@ class Evolution:
             self.settings,
             cells.volume.shape,
             tuple(cells.spacing.tolist()),
-            tuple(seed.label for seed in self._seeds if seed.label not in present),
+            tuple(sorted({seed.label for seed in self._seeds} - {*labels, *fused})),
+            fused,
         )
 
     def _divided(self, whole: Packed, groups: np.ndarray) -> Bricks:
@@ -111,26 +112,28 @@ class Evolution:
         drive = divided(self._cells, self._engine.bricks.drive, whole, centres)
         return Bricks(self._cells, drive, self._constants)
 
-    def _merged_labels(self, parts: list[Packed], solid: int) -> tuple[list[int], set[int]]:
+    def _merged_labels(self, parts: list[Packed], solid: int) -> tuple[list[int], dict[int, int]]:
         """Each solid takes the lowest label among the seeds in it, or else the nearest seed's.
 
-        The parts come largest first, and those after the first `solid` are cavities.
+        The parts come largest first, and those after the first `solid` are cavities. With the
+        labels comes what has become of those that are gone.
         """
-        seeds = [self._seeds[k] for k in self._found]
+        seeds = [self._starts[k] for k in self._found]
         inside = [seed.inside(self._cells)[:200] for seed in seeds]
         owners = np.repeat([seed.label for seed in seeds], [len(points) for points in inside])
         probes = np.concatenate([*inside, *(part.points[:1] for part in parts[solid:])])
-        labels, present, tree = [0] * len(parts), set(), cKDTree(probes[: len(owners)])
+        labels, tree = [0] * len(parts), cKDTree(probes[: len(owners)])
+        fused: dict[int, int] = {}
         for k, part in enumerate(parts[:solid]):
             own = np.full(len(probes), part.groups[0])
             holds = collisions.windings(part.points, part.faces, part.groups, probes, own)[:, 0] > 0
             held = owners[holds[: len(owners)]]
             distance, nearest = tree.query(part.points[:: len(part.points) // 64 + 1])
             labels[k] = int(held.min() if len(held) else owners[nearest[distance.argmin()]])
-            present |= {labels[k], *held.tolist()}
+            fused |= dict.fromkeys(held.tolist(), labels[k])
             for cavity in np.flatnonzero(holds[len(owners) :]):
                 labels[solid + cavity] = labels[k]
-        return labels, present
+        return labels, {old: new for old, new in fused.items() if old not in labels}
 
 
 def _check(settings: Settings) -> None:
@@ -143,7 +146,16 @@ def _drive(cells: Cells, seeds: list[Seed]) -> Drive:
     if cells.settings.preset == "vessels":
         return vessels.drive(cells, seeds)
     phases = [two_phase.learn(cells, seed) for seed in seeds]
-    return two_phase.drive(cells, phases)
+    # The guide outlines one object for each seed. A frame asks for whatever the volume holds.
+    framed = any(
+        (np.ptp(s.points, axis=0) > _FRAME * np.array(cells.volume.shape)).all() for s in seeds
+    )
+    clean = any(phases) and all(found.is_clean for found in phases if found)
+    if clean or (framed and any(phases)) or not cells.settings.guide:
+        return two_phase.drive(cells, phases)
+    from .forces import guided  # a clean volume needs no network
+
+    return guided.drive(cells, seeds)
 
 
 def segment_volume(

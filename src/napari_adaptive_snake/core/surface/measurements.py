@@ -1,11 +1,12 @@
 """Size, shape and intensity of the objects in a volume."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
+from ..intensities import STATISTICS, column_names
 from .lattice import filled
 from .result import Surface, by_label, voxel_runs
 from .volume import Volume, checked_spacing
@@ -15,7 +16,6 @@ _SHAPE_COLUMNS = (
     *("centroid_slice", "centroid_row", "centroid_column"),
 )
 _COUNT_COLUMNS = ("handles", "cavities")
-_INTENSITY_COLUMNS = ("mean_intensity", "std_intensity", "min_intensity", "max_intensity")
 _VOXELS_AT_ONCE = 1 << 21
 
 
@@ -28,10 +28,13 @@ def measure_surfaces(
     table = {"label": np.array(list(objects), int)}
     table |= dict(zip(_SHAPE_COLUMNS, shapes.T[:6], strict=True))
     table |= dict(zip(_COUNT_COLUMNS, shapes.T[6:].astype(int), strict=True))
-    if volume is not None:
-        data = Volume(volume)
-        rows = np.array([_intensities(surface, data) for surface in objects.values()])
-        table |= dict(zip(_INTENSITY_COLUMNS, rows.reshape(-1, 4).T, strict=True))
+    if volume is None:
+        return table
+    channels = volume if isinstance(volume, Mapping) else {"intensity": volume}
+    for name, data in zip(column_names(list(channels)), channels.values(), strict=True):
+        rows = np.array([_intensities(surface, Volume(data)) for surface in objects.values()])
+        columns = (f"{statistic}_{name}" for statistic in STATISTICS)
+        table |= dict(zip(columns, rows.reshape(-1, len(STATISTICS)).T, strict=True))
     return table
 
 
@@ -68,8 +71,8 @@ def _intensities(surface: Surface, volume: Volume) -> tuple[float, ...]:
             if len(values := values[np.isfinite(values)]):
                 parts.append((len(values), values.mean(), values.var(), values.min(), values.max()))
     if not parts:
-        return (np.nan,) * 4
+        return (np.nan,) * len(STATISTICS)
     counts, means, variances, lows, highs = np.transpose(parts)
     mean = np.average(means, weights=counts)
     variance = np.average(variances + (means - mean) ** 2, weights=counts)
-    return mean, variance**0.5, lows.min(), highs.max()
+    return mean, mean * counts.sum(), lows.min(), highs.max(), variance**0.5

@@ -2,8 +2,8 @@
 
 import math
 import os
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -67,6 +67,8 @@ class VolumeResult:
     spacing : (float, float, float)
     vanished : tuple of int
         Labels of the seeds that found nothing. Seeds that merged are not among them.
+    fused : dict
+        For the label of each seed that merged, the label that its object has.
     """
 
     surfaces: list[Surface]
@@ -76,6 +78,7 @@ class VolumeResult:
     shape: tuple[int, ...]
     spacing: tuple[float, ...]
     vanished: tuple[int, ...] = ()
+    fused: Mapping[int, int] = field(default_factory=dict)
 
     def to_labels(self) -> np.ndarray:
         """A label volume: label k grew from the k-th seed, or from the seed labelled k."""
@@ -88,13 +91,15 @@ class VolumeResult:
         - ``sphericity``: the area of a ball of that volume, over the surface area.
         - ``centroid_slice``, ``centroid_row`` and ``centroid_column``, from the first voxel.
         - The number of ``handles`` and of ``cavities``.
-        - Given a volume, which may be another channel: ``mean_intensity``, ``std_intensity``,
-          ``min_intensity`` and ``max_intensity`` of the finite voxels whose centres are inside.
+        - Given a volume, which may be another channel: ``mean_intensity``, and likewise ``sum_``,
+          ``min_``, ``max_`` and ``std_``, of the finite voxels whose centres are inside. A dict of
+          volumes gives these for each, by its name.
         """
         from .measurements import measure_surfaces
 
-        if volume is not None and (shape := Volume(volume).shape) != self.shape:
-            raise InputError(f"The volume has shape {shape}; the surfaces are of {self.shape}.")
+        for data in volume.values() if isinstance(volume, Mapping) else [volume]:
+            if data is not None and (shape := Volume(data).shape) != self.shape:
+                raise InputError(f"The volume has shape {shape}; the surfaces are of {self.shape}.")
         return measure_surfaces(self.surfaces, volume, spacing=self.spacing)
 
     def save(self, path: str | os.PathLike[str]) -> None:

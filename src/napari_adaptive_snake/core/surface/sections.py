@@ -1,6 +1,6 @@
 """Where surfaces cut a plane: their outlines in a slice."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
@@ -8,13 +8,27 @@ from ..contour import Contour
 from .result import Surface
 
 
-def section(surfaces: Iterable[Surface], position: int, axis: int = 0) -> list[Contour]:
+def section(
+    surfaces: Iterable[Surface], position: int, axis: int = 0, plane: tuple[int, ...] = ()
+) -> list[Contour]:
     """The outlines in the plane at a position along an axis, in the other two axes' order."""
     return [
-        Contour(ring, is_hole=_area(ring) < 0, label=surface.label, plane=(position,))
+        Contour(ring, is_hole=_area(ring) < 0, label=surface.label, plane=plane or (position,))
         for surface in surfaces
         for ring in _rings(surface, position, axis)
         if abs(_area(ring)) > 1e-6
+    ]
+
+
+def sections(surfaces: Sequence[Surface], slices: int) -> list[Contour]:
+    """The outlines in every slice of a volume, in order."""
+    ends = [(surface.vertices[:, 0].min(), surface.vertices[:, 0].max()) for surface in surfaces]
+    return [
+        contour
+        for z in range(slices)
+        for surface, (first, last) in zip(surfaces, ends, strict=True)
+        if first <= z < last
+        for contour in section([surface], z)
     ]
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from scipy import ndimage
 from scipy.spatial import ConvexHull
 
+from ..contour import Contour
 from ..errors import InputError
 from . import lattice
 from .cells import Cells
@@ -78,10 +79,16 @@ def _hull(points: np.ndarray, radii: np.ndarray) -> ConvexHull:
     return ConvexHull(balls + np.random.default_rng(0).uniform(-1e-3, 1e-3, balls.shape) * radii)
 
 
+def groups_of(seeds: list[Seed]) -> np.ndarray:
+    """For each seed, the number from 1 of the first with its label: those are no rivals."""
+    _, first, inverse = np.unique([seed.label for seed in seeds], True, True)
+    return first[inverse] + 1
+
+
 def read_seeds(seeds: Any, shape: tuple[int, ...]) -> list[Seed]:
     """Seeds from a label volume, from (N, 3) arrays, or from one such array."""
     if tuple(getattr(seeds, "shape", ())) == shape:
-        found = _painted(seeds)
+        found = from_labels(seeds)
     elif isinstance(seeds, str | bytes) or not isinstance(seeds, Iterable):
         raise InputError("Seeds must be a label volume, or (N, 3) arrays of (slice, row, column).")
     elif len(size := tuple(getattr(seeds, "shape", []))) == 3 and size[-1] != 3:
@@ -96,6 +103,16 @@ def read_seeds(seeds: Any, shape: tuple[int, ...]) -> list[Seed]:
     if not found:
         raise InputError("There are no seeds. Give a point inside each object.")
     return found
+
+
+def from_contours(contours: Iterable[Contour]) -> list[Seed]:
+    """A seed for each label, from all that was drawn of it. A plane's last index is its slice."""
+    points: dict[int, list[np.ndarray]] = {}
+    for contour in contours:
+        if not contour.is_hole:
+            raised = np.insert(contour.points, 0, contour.plane[-1], axis=1)
+            points.setdefault(contour.label, []).append(raised)
+    return [Seed(label, np.concatenate(parts)) for label, parts in points.items()]
 
 
 def _is_flat(items: list[Any]) -> bool:
@@ -130,7 +147,8 @@ def _drawn(item: Any, number: int, shape: tuple[int, ...]) -> Seed:
     return Seed(number, np.clip(points, 0, last))
 
 
-def _painted(data: Any) -> list[Seed]:
+def from_labels(data: Any) -> list[Seed]:
+    """A seed for each label of a volume."""
     if not isinstance(data, np.ndarray):
         check_memory(float(np.prod(data.shape, dtype=float)) * data.dtype.itemsize, "The seeds")
     labels = np.asarray(data)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...settings import Settings
+from ..seeds import Seed
 from ..volume import Box
 
 
@@ -32,7 +33,7 @@ class Drive(NamedTuple):
 
     A gain of 0 marks a seed that found nothing. `outside` is what the metric sees where there
     is no object, and `contrast` the height of a reliable step in what it sees. `is_divided` says
-    that the patches have owners, which keep the objects apart.
+    that the patches have owners, which keep the objects apart. `starts` replace the seeds.
     """
 
     patch: Callable[[Box], Patch]
@@ -42,3 +43,4 @@ class Drive(NamedTuple):
     contrast: float
     settings: Settings
     is_divided: bool = False
+    starts: list[Seed] | None = None

@@ -12,7 +12,6 @@ from .drive import Drive, Patch
 
 _FIRST_RADIUS, _LAST_RADIUS = 24.0, 400.0  # units around a click that are looked at
 _LEAST_STEP = 0.15  # of the volume's contrast: a smaller difference is no edge
-_NOISE_LEFT = 0.2  # of a voxel's noise after blurring over one cell, with some to spare
 _CLEAN = 0.06  # spread within each phase, over the step between them
 # Blur shrinks whatever is convex. Taking off what a second blur adds undoes ours; half as much
 # again is midway between a sharp volume and one whose optics blur it by a unit.
@@ -35,7 +34,7 @@ class Phases(NamedTuple):
 
 def learn(cells: Cells, seed: Seed) -> Phases | None:
     """What a seed lies in or around. None if that is only background."""
-    least = max(_LEAST_STEP, 4 * _NOISE_LEFT * cells.survey.noise / cells.survey.contrast)
+    least = max(_LEAST_STEP, 4 * cells.noise(cells.sigma))
     sign = {"auto": 0, "bright": 1, "dark": -1}[cells.settings.polarity]
     if seed.is_click:
         return _surrounding(cells, seed.centre(cells), least, sign)

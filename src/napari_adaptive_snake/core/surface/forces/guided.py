@@ -1,0 +1,109 @@
+"""Objects of any look: the guide says which edge, and the volume says exactly where."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...threads import mapped
+from ..cells import Cells
+from ..seeds import Seed, groups_of
+from ..volume import Box
+from . import sizing
+from .drive import Drive, Patch
+from .sighting import SURE, Sighting, centred, sighted
+from .sizing import Ball
+
+# Where the guide is sure it pushes with 1.5, so the volume only moves an edge that is in doubt.
+_GUIDE, _VOLUME = 1.5, 0.5
+_PLAIN = 1.3  # times the noise: a place that varies no more has no edge
+_DOUBT = (0.12, 0.92)  # shares of the sure log odds, between which a node is beside the edge
+
+
+class _Claim(NamedTuple):
+    """One object's map, and a two-phase model of its edge that is trusted from 0 to 1."""
+
+    seed: int
+    sighting: Sighting
+    ball: Ball
+    box: Box
+    level: float
+    gain: float
+    trust: float
+
+    def pushes(self, cells: Cells, box: Box) -> tuple[np.ndarray, np.ndarray]:
+        """The push in a box, and how strongly each cell is claimed against another object."""
+        points = cells.origin + cells.cell * (np.moveaxis(np.indices(box.shape), 0, -1) + box.low)
+        phase = np.nan_to_num((cells.smooth(box, cells.sigma)[0] - self.level) * self.gain)
+        push = _GUIDE * self.sighting.at(points) / SURE + _VOLUME * self.trust * phase.clip(-1, 1)
+        # Where two are equally sure, the nearer takes it.
+        remote = ((points - self.ball.centre) ** 2).sum(axis=-1) / self.ball.radius**2
+        return push, np.where(push > 0, push * np.exp(-remote), push)
+
+
+def drive(cells: Cells, seeds: list[Seed]) -> Drive:
+    claims, groups = _claims(cells, seeds), groups_of(seeds)
+    apart = not cells.settings.merge
+
+    def patch(box: Box) -> Patch:
+        owners = np.zeros(box.shape, np.int32)
+        best, second, own = np.full((3, *box.shape), -_GUIDE, np.float32)
+        for claim in claims:
+            if all((part := claim.box.within(box)).shape):
+                push, rank = claim.pushes(cells, part)
+                at = part.slices(box.low)
+                wins, group = rank > best[at], groups[claim.seed]
+                rival = np.where(owners[at] == group, -_GUIDE, np.minimum(rank, best[at]))
+                second[at] = np.maximum(second[at], rival)
+                best[at] = np.maximum(best[at], rank)
+                own[at][wins], owners[at][wins] = push[wins], group
+        if apart:  # the push fades to nothing where two claims are equal
+            own *= 1 - np.maximum(second, 0) / np.maximum(best, 1e-9)
+        return Patch(own, own.clip(-1, 1), owners * (own > 0) if apart else None)
+
+    gains, starts = np.zeros(len(seeds)), list(seeds)
+    for claim in claims:
+        k = claim.seed
+        gains[k], starts[k] = 1, Seed(seeds[k].label, claim.ball.centre[None] / cells.voxel)
+    return Drive(patch, np.zeros(len(seeds)), gains, -1.0, 2.0, cells.settings, True, starts)
+
+
+def _claims(cells: Cells, seeds: list[Seed]) -> list[_Claim]:
+    centres, numbers = np.array([seed.centre(cells) for seed in seeds]), range(len(seeds))
+    groups = groups_of(seeds)
+
+    def guess(k: int) -> list[sizing.Guess]:
+        others = centres[groups != groups[k]]
+        return sizing.guesses(cells, seeds[k].inside(cells), centres[k], others)
+
+    def besides(k: int) -> list[Ball]:
+        return [other for j, other in enumerate(balls) if other and groups[j] != groups[k]]
+
+    def centre(k: int) -> Ball | None:
+        return centred(cells, ball, besides(k)) if (ball := balls[k]) else None
+
+    def claim(k: int) -> _Claim | None:
+        found = sighted(cells, ball, besides(k)) if (ball := balls[k]) else None
+        return _claim(cells, k, found) if found else None
+
+    balls = sizing.chosen(list(mapped(guess, numbers)))
+    balls = list(mapped(centre, numbers))
+    return list(filter(None, mapped(claim, numbers)))
+
+
+def _claim(cells: Cells, seed: int, sighting: Sighting) -> _Claim | None:
+    """Compare the volume just inside the guide's edge with that just outside."""
+    shares = sighting.odds / SURE
+    box = cells.around(sighting.nodes(shares > -_DOUBT[1]), sighting.step)
+    beside = (np.abs(shares) > _DOUBT[0]) & (np.abs(shares) < _DOUBT[1])
+    level = gain = trust = 0.0
+    if beside.any():
+        values = cells.sample(sighting.nodes(beside), cells.sigma)
+        sides = [values[(sign * shares[beside] > 0) & np.isfinite(values)] for sign in (1, -1)]
+        if all(map(len, sides)):
+            if np.concatenate(sides).std() <= _PLAIN * cells.noise(cells.sigma) + 1e-6:
+                return None  # The guide has seen a shape in noise.
+            inside, outside = (np.quantile(side, [0.25, 0.5, 0.75]) for side in sides)
+            step, spread = inside[1] - outside[1], np.ptp(inside) + np.ptp(outside)
+            level, gain = (inside[1] + outside[1]) / 2, 1 / step if step else 0.0
+            trust = min(abs(step) / (spread + 1e-9), 1) ** 2
+    return _Claim(seed, sighting, sighting.ball(), box, level, gain, trust)
