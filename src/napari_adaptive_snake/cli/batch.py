@@ -13,6 +13,7 @@ from tqdm import tqdm
 
 from ..core.errors import InputError
 from ..core.formats import COCO, WRITE_SUFFIXES, coco, write_table
+from ..core.formats.conventions import MESH_SUFFIXES
 from ..core.formats.disk import naming
 from ..core.formats.images import is_image
 from ..core.measurements import join_tables
@@ -52,7 +53,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--pattern", default="*", help="Take only the images whose names match, such as '*.tif'.")
     add(
         "--format",
-        choices=[suffix[1:] for suffix in WRITE_SUFFIXES] + ["coco"],
+        choices=[suffix[1:] for suffix in (*WRITE_SUFFIXES, *MESH_SUFFIXES)] + ["coco"],
         default="geojson",
         help="The format of the outlines. With coco, one more file has all. (default: geojson)",
     )
@@ -72,6 +73,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="Run on a Dask cluster, whose workers must see the files at the same paths.",
     )
     flags.add_reading(parser, PLANE_HELP)
+    flags.add_volume(parser)
     flags.add_settings(parser)
 
 
@@ -81,7 +83,7 @@ def run(arguments: argparse.Namespace) -> int:
     seeds = arguments.seeds.absolute() if arguments.seeds else images
     folder = Folder(images, seeds, arguments.pattern)
     suffix = COCO if arguments.format == "coco" else f".{arguments.format}"
-    reading = Reading.of(arguments)
+    reading = Reading.of(arguments, suffix)
 
     outcomes: dict[str, _Outcome] = {}
     jobs: dict[str, Job] = {}

@@ -1,6 +1,7 @@
 """The flags that several commands share. Those for settings are made from their declarations."""
 
 import argparse
+import re
 from collections.abc import Callable, Collection, Sequence
 from pathlib import Path
 from typing import Any
@@ -11,7 +12,8 @@ from ..core.settings import PARAMETERS, Parameter, Settings
 
 EVERY_PLANE = "all"
 IMAGE_HELP = "TIFF, PNG, JPEG, BMP, .npy, OME-Zarr or zarr."
-_SPACING_FROM_FILE = "--spacing-from-file"
+_SPACING_FROM_FILE, _SPACING_DEPTH = "--spacing-from-file", "--spacing-depth"
+_NUMBER = re.compile(r"-?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
 _TITLES = {"main": "settings", "metric": "metric settings", "snake": "snake settings"}
 
 
@@ -59,14 +61,26 @@ def add_reading(parser: argparse.ArgumentParser, plane_help: str) -> None:
         "wrong: T for time, Z for depth, C for channels, S for colours, Y and X.",
     )
     parser.add_argument(_SPACING_FROM_FILE, action="store_true", help=argparse.SUPPRESS)
+    parser.add_argument(_SPACING_DEPTH, type=float, help=argparse.SUPPRESS)
+
+
+def add_volume(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--volume",
+        action="store_true",
+        help="Take the slices as one volume: a seed in any slice gives a closed surface. --spacing "
+        "then takes DZ DY DX. Writing .ply, .obj or .stl implies it.",
+    )
 
 
 def with_spacing_word(words: Sequence[str]) -> list[str]:
-    """`--spacing file` as a flag of its own, since argparse cannot take one word or two numbers."""
+    """`--spacing file` and a third number as flags of their own: argparse takes a fixed count."""
     out: list[str] = []
     for word in words:
         if word.lower() == "file" and out[-1:] == ["--spacing"]:
             out[-1] = _SPACING_FROM_FILE
+        elif out[-3:-2] == ["--spacing"] and _NUMBER.fullmatch(word):
+            out[-3:] = [f"{_SPACING_DEPTH}={out[-2]}", "--spacing", out[-1], word]
         else:
             out.append(_SPACING_FROM_FILE if word.lower() == "--spacing=file" else word)
     return out

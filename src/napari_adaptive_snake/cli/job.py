@@ -53,12 +53,19 @@ class Job:
             self.outputs.check(stack.source.companions)
             settings = self.reading.settings_for(stack, self.settings)
             size = stack.source.calibration if self.reading.spacing_from_file else None
-            try:
-                seeds = load_seeds(self.seeds, stack, self.reading.plane)
-            except InputError as error:  # What was odd about the image is the likely cause.
-                raise InputError(" ".join([str(error), *warnings])) from None
-            unit = size.unit if size else ""
-            report = segment_stack(stack, seeds, settings, self.outputs, measured, unit)
+            if self.reading.volume:
+                from .volumes import segment_volumes
+
+                report = segment_volumes(
+                    stack, self.seeds, settings, self.reading, self.outputs, measured
+                )
+            else:
+                try:
+                    seeds = load_seeds(self.seeds, stack, self.reading.plane)
+                except InputError as error:  # What was odd about the image is the likely cause.
+                    raise InputError(" ".join([str(error), *warnings])) from None
+                unit = size.unit if size else ""
+                report = segment_stack(stack, seeds, settings, self.outputs, measured, unit)
         return replace(
             report,
             warnings=warnings + report.warnings,
@@ -99,7 +106,7 @@ def segment_stack(
     write_contours(
         outputs.outlines,
         found,
-        settings=_shared(used),
+        settings=shared_settings(used),
         axes=stack.axes,
         image=stack.path.name,
         shape=stack.shape,
@@ -145,18 +152,18 @@ def _warnings(result: "nas.Result") -> list[str]:
             f"Not at rest after {counted(result.iterations, 'iteration')}. Raise --max-iterations."
         )
     if vanished := result.vanished:
-        warnings.append(f"{counted(len(vanished), 'seed')} left no outline: {_listed(vanished)}.")
+        warnings.append(f"{counted(len(vanished), 'seed')} left no outline: {listed(vanished)}.")
     if doubtful := result.doubtful:
         count = counted(len(doubtful), "doubtful outline")
-        warnings.append(f"Check {count}, the least sure first: {_listed(doubtful)}.")
+        warnings.append(f"Check {count}, the least sure first: {listed(doubtful)}.")
     return warnings
 
 
-def _listed(labels: Sequence[int]) -> str:
+def listed(labels: Sequence[int]) -> str:
     return ", ".join(map(str, labels[:_MOST_LISTED])) + ", ..." * (len(labels) > _MOST_LISTED)
 
 
-def _shared(used: list[Settings]) -> Settings:
+def shared_settings(used: list[Settings]) -> Settings:
     """The values that all planes used. One that differed between them stays automatic."""
     first = asdict(used[0])
     return Settings(**{n: v for n, v in first.items() if all(getattr(s, n) == v for s in used)})

@@ -6,9 +6,15 @@ from pathlib import Path
 
 from ..core.errors import InputError
 from ..core.formats import WRITE_SUFFIXES
+from ..core.formats.conventions import MESH_SUFFIXES
 
 TIFF = (".tif", ".tiff")
-_SUFFIXES = WRITE_SUFFIXES, (*TIFF, ".png"), (".csv", ".tsv", ".txt"), (".png", ".jpg", ".jpeg")
+_SUFFIXES = (
+    (*WRITE_SUFFIXES, *MESH_SUFFIXES),
+    (*TIFF, ".png"),
+    (".csv", ".tsv", ".txt"),
+    (".png", ".jpg", ".jpeg"),
+)
 
 
 @dataclass(frozen=True)

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from ..core.errors import InputError
 from ..core.formats.axes import Plane
+from ..core.formats.conventions import MESH_SUFFIXES
 from ..core.formats.images import Stack, open_image
 from ..core.settings import Settings
 
@@ -17,15 +18,20 @@ class Reading:
     axes: str | None = None
     spacing_from_file: bool = False
     spacing_given: bool = False
+    volume: bool = False
+    depth: float | None = None  # between slices, if --spacing gave three numbers
 
     @classmethod
-    def of(cls, arguments: argparse.Namespace) -> "Reading":
+    def of(cls, arguments: argparse.Namespace, suffix: str = "") -> "Reading":
+        """`suffix` is that of the output: a mesh file asks for a volume."""
         given = "spacing" in arguments
         if given and arguments.spacing_from_file:
             raise InputError("--spacing is given twice. Give two numbers, or the word file.")
-        return cls(
-            arguments.channel, arguments.plane, arguments.axes, arguments.spacing_from_file, given
-        )
+        volume = getattr(arguments, "volume", False) or suffix.lower() in MESH_SUFFIXES
+        if arguments.spacing_depth is not None and not volume:
+            raise InputError("--spacing takes three numbers only with --volume. Give DY DX.")
+        reading = arguments.channel, arguments.plane, arguments.axes, arguments.spacing_from_file
+        return cls(*reading, given, volume, arguments.spacing_depth)
 
     def open(self, path: Path) -> Stack:
         return open_image(path, self.channels, axes=self.axes)

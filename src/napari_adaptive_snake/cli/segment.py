@@ -13,6 +13,7 @@ from .reading import Reading
 from .seeds import PLANE_HELP
 
 SUMMARY = "Outline the seeded objects of one image."
+_MESHES = "Or the surfaces in a volume: .ply, .obj or .stl."
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -20,13 +21,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("image", type=Path, metavar="IMAGE", help=flags.IMAGE_HELP)
     for flag, required, text in (
         ("--seeds", True, "Shapes or points from napari, ImageJ or QuPath, or a label image."),
-        ("--output", True, f"The outlines: {', '.join(WRITE_SUFFIXES)} or {COCO}."),
+        ("--output", True, f"The outlines: {', '.join(WRITE_SUFFIXES)} or {COCO}. {_MESHES}"),
         ("--labels", False, "Also write a label image: .tif or .png."),
         ("--measurements", False, "Also write a table with a row per object: .csv or .tsv."),
         ("--overlay", False, "Also write a picture of the outlines on the image: .png or .jpg."),
     ):
         parser.add_argument(flag, type=Path, required=required, metavar="FILE", help=text)
     flags.add_reading(parser, PLANE_HELP)
+    flags.add_volume(parser)
     flags.add_settings(parser)
 
 
@@ -34,7 +36,13 @@ def run(arguments: argparse.Namespace) -> int:
     outputs = Outputs(arguments.output, arguments.labels, arguments.measurements, arguments.overlay)
     outputs.check([arguments.settings])
     settings = flags.chosen_settings(arguments)
-    job = Job(arguments.image, arguments.seeds, outputs, settings, Reading.of(arguments))
+    job = Job(
+        arguments.image,
+        arguments.seeds,
+        outputs,
+        settings,
+        Reading.of(arguments, arguments.output.suffix),
+    )
     print_report(job.run(), outputs)
     return 0
 

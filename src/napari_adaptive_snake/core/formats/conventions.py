@@ -7,6 +7,9 @@ import numpy as np
 from ..errors import InputError
 from . import limits
 
+MESH_SUFFIXES = (".ply", ".obj", ".stl")
+"""The files that hold surfaces, not outlines."""
+
 CORNERS = 0.5
 """Where the first pixel's centre lies for QuPath, COCO, LabelMe and ImageJ's areas."""
 CENTRES = 0.0

@@ -14,9 +14,9 @@ import numpy as np
 
 from ..errors import InputError
 from ..surface.result import Surface, as_one, by_label, separated, to_labels
+from .conventions import MESH_SUFFIXES
 from .disk import PathLike, naming, read_bytes, replacing
 
-MESH_SUFFIXES = (".ply", ".obj", ".stl")
 LABEL_SUFFIXES = (".tif", ".tiff")
 
 _ORIGIN = "napari-adaptive-snake surfaces"

@@ -65,6 +65,23 @@ def read_seeds(path: Path, image: Stack) -> list[Contour]:
     return seeds
 
 
+def read_volume(labels: Stack, frame: tuple[int, ...]) -> np.ndarray:
+    """The labels of one frame's slices. In a mask, each patch in 3D is an object."""
+    from scipy import ndimage
+
+    with naming("read", labels.path):
+        limits.check_memory(8 * labels.planes[-1] * math.prod(labels.shape), "Use shapes as seeds.")
+    voxels = np.stack([_grey(labels, (*frame, z)) for z in range(labels.planes[-1])])
+    black, white = voxels.min(), voxels.max()
+    if not ((voxels > black) & (voxels < white)).any():
+        patches, count = ndimage.label(voxels > black, np.ones((3, 3, 3)))
+        if count != 1 or black or white in _USUAL_WHITES or white % 1:
+            return patches
+    return (
+        voxels.astype(np.int64) if voxels.dtype.kind == "f" and not (voxels % 1).any() else voxels
+    )
+
+
 def _grey(labels: Stack, plane: tuple[int, ...]) -> np.ndarray:
     pixels = np.asarray(labels.plane(plane))
     if pixels.dtype.kind == "f":
