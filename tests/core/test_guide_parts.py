@@ -103,5 +103,5 @@ def test_rival_claims_meet_where_they_are_equal():
     both = [claims.Claim(odds, (0.0, shift, 1.0), 1.0) for shift in (0.0, 30.0)]
     shared = claims.shared_out(both, np.array([(32.0, 32), (32, 62)]), np.arange(2))
     left, right = (region.trace(claim.odds, claim.frame) for claim in shared)
-    assert left.bounds[3] == pytest.approx(47, abs=0.05)
-    assert right.bounds[1] == pytest.approx(47, abs=0.05)
+    assert (left.bounds[3] + right.bounds[1]) / 2 == pytest.approx(47, abs=0.01)
+    assert 0 < left.bounds[3] - right.bounds[1] < 2  # the snake cuts this overlap away

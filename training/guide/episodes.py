@@ -56,7 +56,9 @@ class _Teacher:
     def __init__(self, rng: Rng, scene: Scene, truth: Truth | None) -> None:
         self._scene, self._truth = scene, truth
         self._order = rng.permutation(COLOURS) if rng.random() < 0.6 else np.arange(COLOURS)
-        self._sign = -1 if rng.random() < 0.25 else 1
+        self._sign = np.full((COLOURS, 1, 1), -1 if rng.random() < 0.25 else 1, np.float32)
+        if scene.picture.image.channels > 1 and rng.random() < 0.12:
+            self._sign[0] *= -1
         self.crowd, self.own = marks.NOBODY, (0, 0)
 
     def __call__(self, view: View, given: marks.Marks, topic: str) -> Lesson:

@@ -33,6 +33,7 @@ _DRAWN = (
     (looks.anything, 15, _ALL),
 )
 _NUCLEATED = (looks.plain, looks.fluorescence, looks.smear, looks.membranes, looks.anything)
+_PIERCED = (looks.plain, looks.fluorescence, looks.anything)
 _WIDEST = 512  # pixels of a real image that are kept along each side
 
 Labelled = tuple[np.ndarray, np.ndarray]
@@ -52,7 +53,8 @@ class Scenes:
         while True:
             image, labels = self.drawn(rng) if kind == "drawn" else self._disguised(rng, kind)
             if np.count_nonzero(labels) > 30:
-                return kind, image, labels
+                is_tinted = image.shape[2] == 1 and rng.random() < 0.1
+                return kind, _tinted(rng, image) if is_tinted else image, labels
 
     def drawn(self, rng: Rng) -> Labelled:
         shares = np.array([share for _, share, _ in _DRAWN], float)
@@ -60,6 +62,9 @@ class Scenes:
         while np.count_nonzero(labels := choices[rng.integers(len(choices))](rng, 224)) < 60:
             pass
         canvas = Canvas(rng, labels, self._textures)
+        if canvas.radius > 7 and look in _PIERCED and rng.random() < 0.13:
+            labels = labels * (canvas.cores() == 0)  # true holes, in which the background shows
+            canvas = Canvas(rng, labels, self._textures)
         image = _stretched(np.atleast_3d(look(canvas)))
         if look in (looks.fluorescence, looks.plain, looks.anything) and rng.random() < 0.15:
             image = np.minimum(image * between(rng, 1.2, 2.5), 1)
@@ -138,8 +143,15 @@ def _moved(rng: Rng, image: np.ndarray, labels: np.ndarray) -> Labelled:
     return np.rot90(image, turns)[::mirror], np.rot90(labels, turns)[::mirror]
 
 
+def _tinted(rng: Rng, image: np.ndarray) -> np.ndarray:
+    """A grey image as it is often saved: in one colour, with nothing but noise in the others."""
+    colour = np.array([1, *rng.choice([0, 0, 0, 1, 0.5, -1], 2)], np.float32)
+    noise = rng.standard_normal((*image.shape[:2], 3), np.float32)
+    return image * colour + float(rng.choice([0, 0.01, 0.03])) * noise
+
+
 def _in_a_dish(rng: Rng, image: np.ndarray) -> np.ndarray:
-    """A well, a colony or a piece of tissue round the objects: plain to see, and not what is meant."""
+    """A well, a colony or a piece of tissue round the objects: plain to see, but not meant."""
     y, x = np.abs(np.indices((64, 64), np.float32) / 31.5 - 1)
     power = rng.choice([2, 2, 3, 5])
     off_centre = (y**power + x**power) ** (1 / power)

@@ -39,16 +39,22 @@ def for_each(work: Callable[[Item], None], items: Sequence[Item]) -> None:
                 helper.result()
 
 
+def each(work: Callable[[Item], Value], items: Sequence[Item]) -> list[Value]:
+    """The result for each item, in order, computed on all cores."""
+    results: dict[int, Value] = {}
+
+    def compute(index: int) -> None:
+        results[index] = work(items[index])
+
+    for_each(compute, range(len(items)))
+    return [results[index] for index in range(len(items))]
+
+
 def mapped(work: Callable[[Item], Value], items: Iterable[Item]) -> Iterator[Value]:
     """Results in order, computed on all cores. Only a few items are drawn and held at a time."""
-    queue, results = iter(items), {}
-
-    def compute(job: tuple[int, Item]) -> None:
-        results[job[0]] = work(job[1])
-
-    while jobs := list(enumerate(islice(queue, thread_count()))):
-        for_each(compute, jobs)
-        yield from (results.pop(index) for index, _ in jobs)
+    queue = iter(items)
+    while jobs := list(islice(queue, thread_count())):
+        yield from each(work, jobs)
 
 
 @cache

@@ -14,20 +14,28 @@ from .tiles import Tiles, Window
 
 _SCALE_PER_CELL = 0.8  # a Gaussian of fewer cells would be sampled too coarsely
 _FIRST_BINNED = (
-    1.4  # the first binning saves three quarters of the work, so it comes a little early
+    1.4  # the first binning saves three quarters of the work, and is worth a little detail
 )
 _SAMPLES = 4  # per bin and axis. A wider bin is oversampled, and these stand for it.
 
 
 class Grid:
-    """`finest` is the smallest Gaussian that will be applied, in the unit of the spacing."""
+    """`finest` is the smallest Gaussian that will be applied, in the unit of the spacing.
+
+    An `eager` grid starts to bin a little early, where the thinnest lines do not matter.
+    """
 
     def __init__(
-        self, image: Image, spacing: tuple[float, float], survey: Survey, finest: float
+        self,
+        image: Image,
+        spacing: tuple[float, float],
+        survey: Survey,
+        finest: float,
+        eager: bool = False,
     ) -> None:
         self.image, self.survey = image, survey
         self.bins = tuple(
-            min(_bin_width(min(finest, survey.scale) / pixel), size)
+            min(_bin_width(min(finest, survey.scale) / pixel, eager), size)
             for pixel, size in zip(spacing, image.shape, strict=True)
         )
         self.shape = (-(-image.shape[0] // self.bins[0]), -(-image.shape[1] // self.bins[1]))
@@ -80,9 +88,9 @@ class Grid:
             return self.survey.normalised(binned_window(self.image, window, self.bins))
 
 
-def _bin_width(pixels: float) -> int:
+def _bin_width(pixels: float, eager: bool) -> int:
     """How many pixels make a cell, for a scale of so many."""
-    return max(int(pixels / _SCALE_PER_CELL + 1e-9), 2 if pixels >= _FIRST_BINNED else 1)
+    return max(int(pixels / _SCALE_PER_CELL + 1e-9), 2 if eager and pixels >= _FIRST_BINNED else 1)
 
 
 def binned_window(image: Image, window: Window, bins: tuple[int, ...]) -> np.ndarray:

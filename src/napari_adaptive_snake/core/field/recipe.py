@@ -34,7 +34,8 @@ def lay_grid(
     rho = settings.rho or 2 * sigma
     l_min = settings.l_min or min(0.5 * scale / settings.detail, settings.l_max or math.inf)
     l_max = settings.l_max or max(25 * scale / settings.detail, ZETA * l_min)
-    grid = Grid(image, settings.spacing, found._replace(scale=scale), min(sigma, rho))
+    eager = settings.preset == "objects"
+    grid = Grid(image, settings.spacing, found._replace(scale=scale), min(sigma, rho), eager)
     if scale < 0.01 * min(settings.spacing) or l_min < 0.01 * min(settings.spacing):
         raise InputError(
             f"scale ({scale:g}) and l_min ({l_min:g}) must be at least a hundredth of a pixel "
@@ -81,7 +82,7 @@ def _check_work(settings: Settings, filters: float, l_max: float, grid: Grid) ->
             "Lengths are in the unit of spacing."
         )
     widest = _WIDEST_FILTERS * grid.cell.min() * scale
-    if filters > widest:
+    if filters > widest and (settings.sigma or settings.rho):
         raise InputError(
             f"sigma and rho add up to {filters:g}, but at this scale ({scale:g}) they can be at "
             f"most {widest:g}. Raise scale to work more coarsely, or leave it automatic."

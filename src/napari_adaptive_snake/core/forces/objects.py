@@ -24,6 +24,7 @@ _CLEAR_RIM = 0.03  # the share of a frame or lasso that may cross objects
 _ROOMY = 200.0  # square scales; a smaller seed holds no hole and no crowd
 _LOOSE = 0.25  # a sighting that fills less of its seed may be one of a crowd
 _TOLERANCE = 0.04  # of a sample or a scale, by which a sighting is simplified
+_CLEAR_CROWD = 0.08  # of its contrast: the most that the ground under a lassoed crowd may vary
 _FAINTEST = 0.05  # of the image's contrast: the least that the metric is tuned to
 
 
@@ -158,7 +159,8 @@ class _Study:
         loose = shapely.area(areas) < _LOOSE * shapely.area(self._shapes)
         doubted = (self._confidence < sightings.UNCONVINCING) | self._is_frame
         for k in np.flatnonzero(doubted & ~absorbed).tolist():
-            if loose[k] and (crowd := self._crowd_in(k)):
+            crowd = self._crowd_in(k) if loose[k] else None
+            if crowd and (self._is_frame or crowd.noise < _CLEAR_CROWD):
                 self.adopt(k, phases.Finding(crowd))
             elif not areas[k].is_empty and (clean := self.two_phases(k, strict=True)):
                 self.adopt(k, clean)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import shapely
 
+from ..guide.looks import NEAR_MISS
 from ..guide.region import trace
 from ..guide.window import SIDE, Picture, View
 from ..polygons import polygons_in
@@ -15,7 +16,6 @@ _WIDEST = 2048  # scales; a lazy image must not be read whole for a dab
 _SLIVER = 0.01  # of a window: too little of a phase to learn its level from
 _SURROUNDS = 0.75  # a phase with more of a window's border is the background, so far
 _LEAVES = 0.25  # one with less is an object, even if it leaves the window
-_NEAR_MISS = 3.5  # scales outside an object within which a click is meant for it
 
 
 class Phases(NamedTuple):
@@ -48,13 +48,15 @@ def learn(
 
     `rivals` are points in other objects. If `strict`, give up with None unless all is clean.
     """
-    near, was_clean, doubted = None, False, False
+    near, was_clean, was_upper, doubted = None, False, False, False
     for view in _views(picture, seed):
         split = Split.of(picture.sample(view))
         if not split:
             continue
         upper = split.upper_is_sought(view, seed) if polarity == "auto" else polarity == "bright"
-        other = split.share(not upper)
+        if was_clean and upper != was_upper:
+            break  # the window has grown too coarse to tell on which side the seed lies
+        other, was_upper = split.share(not upper), upper
         if other < _SLIVER:
             doubted = strict and not was_clean
             continue
@@ -79,7 +81,7 @@ def learn(
             return Finding(_phases(split, upper, clean))
         doubted = strict and not was_clean
         if clean and not near and not seed.area and border > _SURROUNDS:
-            start = _touched(split, not upper, view, seed.buffer(_NEAR_MISS * picture.scale))
+            start = _touched(split, not upper, view, seed.buffer(NEAR_MISS * picture.scale))
             if start and not shapely.contains_xy(start, *rivals.T).any():
                 near = Finding(_phases(split, not upper, clean), start)
     return None if doubted else near or Finding(None)

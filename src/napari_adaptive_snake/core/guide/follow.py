@@ -6,9 +6,9 @@ The window moves along the object at a scale that suits its width, for as long a
 import numpy as np
 
 from .claims import ABSENT, Claim
+from .looks import Look, Subject
 from .marks import edges_of
 from .region import trace
-from .search import Look, Search
 from .window import SIDE, View
 
 _THIN = 4.5  # an object fewer samples wide than this gets a closer look
@@ -23,17 +23,13 @@ _TAPER = np.sin(np.pi * (np.arange(SIDE) + 0.5) / SIDE)
 _WEIGHT = np.outer(_TAPER, _TAPER).astype(np.float32)
 
 
-def followed(search: Search, look: Look) -> Claim:
+def followed(subject: Subject, look: Look) -> Claim:
     """The object's map: that of the look itself, unless the object is too thin or long for it."""
     region = look.answer.region
     width = 2.5 * region.area / max(region.perimeter, 1)  # stairs make a perimeter 1.25 too long
     step = max(width * look.view.step / _WIDTH, _FINEST)
     coarse = width < _THIN and step < 0.75 * look.view.step
-    if (
-        look.confirms_seed
-        or not region.area
-        or not (coarse or (region.opening and width < SIDE / 4))
-    ):
+    if look.confirms or not region.area or not (coarse or (region.opening and width < SIDE / 4)):
         return look.claim
 
     mosaic = _Mosaic(look, min(step, look.view.step))
@@ -42,7 +38,7 @@ def followed(search: Search, look: Look) -> Claim:
             break
         view = mosaic.view(rows_columns)
         earlier = edges_of([trace(mosaic.odds[rows_columns], view.frame)])[0]
-        close = search.look(view, search.given._replace(earlier=earlier))
+        close = subject.look(view, subject.given._replace(earlier=earlier))
         mosaic.add(rows_columns, close.answer.odds)
     return Claim(mosaic.odds, (*mosaic.origin.tolist(), mosaic.step), look.answer.overlap)
 

@@ -11,6 +11,7 @@ from .window import DRAWN, EARLIER, EXCLUDED, OTHER_AREAS, OTHER_POINTS, POINTS,
 
 NO_POINTS, NO_EDGES = np.empty((0, 2)), np.empty((0, 4))
 SEEDED, FINISHED = 0.3, 1.0  # how firmly a neighbour's area is drawn
+ON_A_POINT = 1.2  # the height of a plane of points within a sample of one
 
 _SPOT = 12.0  # the radius in samples over which a point fades, so that it is felt from afar
 _SPECK = 8.0  # an area under this many samples across is marked by a point as well

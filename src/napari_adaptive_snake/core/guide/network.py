@@ -14,7 +14,7 @@ import numpy as np
 
 from ..compiled import kernel
 from ..convolution import LANES, PIXELS, convolve_block
-from ..threads import mapped
+from ..threads import each
 from .region import Region, isolate
 from .window import PLANES, SIDE
 
@@ -143,7 +143,7 @@ class Network:
             odds, summary = self.maps(planes)
         else:
             odds, summary = (
-                np.mean(a, 0) for a in zip(*mapped(mirrored, _FLIPS[:turns]), strict=True)
+                np.mean(a, 0) for a in zip(*each(mirrored, _FLIPS[:turns]), strict=True)
             )
             odds = np.ascontiguousarray(odds)
         region = isolate(odds, planes)

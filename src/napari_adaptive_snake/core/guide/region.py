@@ -8,10 +8,10 @@ import numpy as np
 import shapely
 
 from ..compiled import inner, kernel
+from .marks import ON_A_POINT
 from .window import OUTSIDE, POINTS, SIDE, View
 
 _LESSER = 0.25  # a piece with less of the main one's weight is dropped, unless it is marked
-_MARKED = 1.2  # the height of the points plane within a sample of a mark
 _SURE = 4.0  # log odds past which a sample counts as settled
 # The class itself, since `contour_generator` takes ten times as long as the tracing.
 _Tracer: Any = contourpy.SerialContourGenerator
@@ -90,7 +90,7 @@ def _flood(
         i = np.int64(queue[done])
         done += 1
         weight += min(odds[i], _SURE)
-        marked |= planes[POINTS, i] > _MARKED
+        marked |= planes[POINTS, i] > ON_A_POINT
         for j in (i - SIDE, i + SIDE, i - (i % SIDE > 0), i + (i % SIDE < SIDE - 1)):
             if 0 <= j < len(odds) and odds[j] > 0 and not pieces[j]:
                 pieces[j], queue[count] = first + 1, j

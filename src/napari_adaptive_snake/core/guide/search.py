@@ -1,23 +1,23 @@
-"""Finding the window that fits one object. Its size is the hard part, as a click hides it."""
+"""Finding the window that fits one object. Its size is the hard part, as a click hides it.
+
+The numbers here were chosen on held-out training images and on drawn ones.
+"""
 
 import math
 from typing import NamedTuple
 
 import numpy as np
 
-from ..threads import mapped
-from . import marks
-from .claims import Claim
-from .network import Answer, network
-from .window import DRAWN, OUTSIDE, SIDE, SMALLEST, Picture, View
+from ..threads import each
+from .looks import Look, Subject
+from .window import SIDE, View
 
-# The numbers on this page were chosen on held-out training images and on drawn ones.
-# Widths of a window, over that of what it is laid round:
+# The width of a window, over that of what it is laid round:
 FIT = 1.5  # an object
 _FIT_OPEN = 2.2  # one that ran out of the last window
-_FIT_UNSEEN = 1.7  # one whose size is only a guess, and whose middle is not known
+_FIT_GUESS = 1.7  # one whose size is a guess, and whose middle is not known
 _FIT_SEED = 1.35  # a lasso
-_FILLED = 0.5  # a window is kept if its object spans this share of it ...
+_FILLED = 0.4  # a window is kept if its object spans this share of it ...
 _RIM = 2  # ... and leaves so many samples free
 _REFITS = 4
 
@@ -29,178 +29,134 @@ _CONTEXT = 5.0  # it ends once it is this much wider than a convincing object
 _CLOSE_SECOND = 0.8  # an answer with this share of the best merit is fitted too ...
 _DISTINCT = 0.4  # ... if its size differs by so many octaves
 
-# Expected overlaps:
-_CONVINCING = 0.8
-_GOOD = 0.7  # spares the ladder, if found at the typical size
-_PLAUSIBLE = 0.5  # shows a seed to be a lasso
+# Expected overlaps that end the search:
+_CONVINCING = 0.8  # with nothing else to go by
+_GOOD = 0.55  # at the size of the other objects
+_PLAUSIBLE = 0.3  # within a seed, if that is an outline or the other seeds are lassos
 
 _SIZE_SPREAD = 1.5  # octaves by which the objects of one image differ
 _ODD_SIZE = 0.3  # the share of its merit that an answer keeps at any size
-
-_AGREES = 0.7  # a seed with this IoU with the answer is an earlier outline, or as good as one
-_LOYALTY = 1.5  # log odds in its favour, so that it moves only where the guide is sure
-
-
-class Look(NamedTuple):
-    """One window's answer, and how much of each sample the seed covers."""
-
-    view: View
-    answer: Answer
-    drawn: np.ndarray
-
-    @property
-    def box(self) -> np.ndarray:
-        return self.answer.region.box(self.view)
-
-    @property
-    def extent(self) -> float:
-        """The longer side of the object, as far as the window shows it."""
-        region = self.answer.region
-        samples = max(region.bottom - region.top, region.right - region.left, 0) + 1
-        return samples * self.view.step
-
-    @property
-    def confirms_seed(self) -> bool:
-        """Whether the seed is an outline already. A lasso would hold all of the answer, and more."""
-        area, drawn = self.answer.region.area, float(self.drawn.sum())
-        if not _AGREES * area < drawn < area / _AS_LARGE:
-            return False
-        shared = float(self.drawn[self.answer.odds > 0].sum())
-        return shared > _AGREES * (drawn + area - shared)
-
-    @property
-    def claim(self) -> Claim:
-        odds = self.answer.odds
-        if self.confirms_seed:
-            odds = odds + np.float32(_LOYALTY) * (2 * self.drawn - 1)
-        return Claim(odds, self.view.frame, self.answer.overlap)
+_UNSEEN = 8.0  # a window hardly shows what is this much smaller than itself
+_NO_CHANCE = 0.5  # how much such a thing under the seed counts against the window's answer
+_DAB_TELLS = 0.5  # how far the size of a dab tells that of its object, from 0 to 1
+_TURNS = 2
 
 
-_AS_LARGE = 0.82
-_TWICE = 1
-_UNSEEN = 5.5
-_NO_CHANCE = 0.5
+class Precedent(NamedTuple):
+    """What other objects say of this one: their longer side, and that of their seeds."""
+
+    size: float
+    seed_size: float = 0.0
+    lassos: bool = False
+    outlines: bool = False
 
 
 class Search:
-    """Looks at one object. `seed` is the box that its marks span, which every window shows."""
+    """Keeps every look at one object, so that it can be judged again by a precedent."""
 
-    def __init__(
-        self,
-        picture: Picture,
-        given: marks.Marks,
-        seed: np.ndarray,
-        crowd: marks.Crowd,
-        own: tuple[int, int] = (0, 0),
-    ) -> None:
-        self.picture, self.given, self.seed = picture, given, seed
-        self._crowd, self._own = crowd, own
+    def __init__(self, subject: Subject) -> None:
+        self.subject = subject
+        self._around = View.around(subject.seed, _FIT_SEED)
+        self._looks: dict[View, Look] = {}
 
-    def look(self, view: View, given: marks.Marks | None = None, turns: int = 1) -> Look:
-        planes = self.picture.window(view)
-        marks.draw(planes, view, given or self.given, self._crowd, self._own)
-        answer = network()(planes, turns)
-        if planes[OUTSIDE, :: SIDE - 1, :: SIDE - 1].any():
-            self._continue_past_border(view, answer.odds)
-        return Look(view, answer, planes[DRAWN].copy())
-
-    def best(self, typical: float | None, thorough: bool) -> Look:
-        """The surest answer. Unless `thorough`, a good one of the `typical` size will do."""
-        tried, guess = [], None if thorough else typical
-        around = View.around(self.seed, _FIT_SEED)
-        # A seed far smaller than the objects are is a dab.
-        if len(self.given.drawn) and not (
-            guess and guess > _RUNG * np.ptp(self.seed.reshape(2, 2), axis=0).max()
-        ):
-            tried.append(look := self.look(around))
-            # Other seeds may have shown that these are lassos; a lone one must be more convincing.
-            enough = _PLAUSIBLE if guess else _CONVINCING
-            is_lasso = look.answer.overlap > enough and look.answer.size < 1 / _AS_LARGE / _FIT_SEED
-            if look.confirms_seed or (is_lasso and not look.answer.region.opening):
+    def thorough(self, size: float | None) -> Look:
+        """The surest answer at any size, where objects of about `size` are preferred."""
+        least = 0.0
+        if len(self.subject.given.drawn):
+            look, least = self._look(self._around), _RUNG * self._around.size
+            if _is_within_seed(look, _PLAUSIBLE if look.confirms else _CONVINCING):
                 return self.fitted(look)
-        least = _RUNG * around.size if tried else SMALLEST
-        if guess:
-            view = around._replace(size=max(_FIT_UNSEEN * guess, least))
-            tried.append(look := self.fitted(self.look(view)))
-            if look.answer.overlap > _GOOD:
+        picture = self.subject.picture
+        sizes = [max(_FIRST_RUNG * max(1.0, picture.scale / 2), least)]
+        while sizes[-1] < min(0.9 * picture.size, _LARGEST * picture.scale):
+            sizes.append(_RUNG * sizes[-1])
+        for start in range(0, len(sizes), 2):  # in pairs, however many cores there are
+            widest = self._about_seed(sizes[start : start + 2])[-1]
+            sure = max(self._looks.values(), key=lambda look: look.answer.overlap)
+            if sure.answer.overlap > _CONVINCING and widest.view.size > _CONTEXT * sure.extent:
+                break
+        return self._best(size)
+
+    def quick(self, precedent: Precedent) -> Look:
+        """A good answer like those of the other seeds will do."""
+        size, seed_size = precedent.size, self.subject.seed_extent
+        least = self._around.size
+        if len(self.subject.given.drawn) and (precedent.lassos or seed_size > size / _FIT_SEED):
+            look, least = self._look(self._around), _RUNG * least
+            enough = _PLAUSIBLE if precedent.lassos or look.confirms else _CONVINCING
+            if _is_within_seed(look, enough) or (precedent.outlines and look.confirms):
+                return self.fitted(look)
+        if seed_size and precedent.seed_size:
+            size *= (seed_size / precedent.seed_size) ** (1 if precedent.lassos else _DAB_TELLS)
+        width = max(_FIT_GUESS * size, least)
+        if not any(abs(math.log2(view.size / width)) < 0.5 for view in self._looks):
+            look = self.fitted(self._about_seed([width])[0])
+            if look.answer.overlap > _GOOD and len(self._looks) <= _REFITS:
                 return look
-        tried += self._ladder(around, least, guess)
-
-        def merit(look: Look) -> float:
-            octaves = math.log2(look.extent / typical) if typical else 0
-            usual = math.exp(-0.5 * (octaves / _SIZE_SPREAD) ** 2)
-            # A window cannot see an object far smaller than its own, and to click on such a
-            # thing by chance is unlikely: the click is on the worm, not on its dish.
-            finer = [t.answer.overlap for t in tried if t.extent < look.view.size / _UNSEEN]
-            unseen = 1 - _NO_CHANCE * max(finer, default=0) * (
-                look.extent > look.view.size / _UNSEEN
-            )
-            return look.answer.overlap * (_ODD_SIZE + (1 - _ODD_SIZE) * usual) * unseen
-
-        first, *rest = sorted(tried, key=merit, reverse=True)
-        rest = [look for look in rest if merit(look) > _CLOSE_SECOND * merit(first)]
-        rest = [look for look in rest if abs(math.log2(look.extent / first.extent)) > _DISTINCT]
-        return max(mapped(self.fitted, [first, *rest[:1]]), key=merit)
+            self._about_seed([w for w in (width / _RUNG, width * _RUNG) if w >= least])
+        return self._best(size)
 
     def fitted(self, look: Look) -> Look:
         """Move and size the window until the object fills its middle."""
         for _ in range(_REFITS):
             region = look.answer.region
-            if not region.area:
+            if not region.area or (look.confirms and look.view == self._around):
                 break
             view = self._view_of(look)
             rim = min(region.top, region.left, SIDE - 1 - region.bottom, SIDE - 1 - region.right)
             if rim >= _RIM and view.size > _FILLED * FIT * look.view.size:
                 break
-            before, look = look, self.look(view)
+            before, look = look, self._look(view)
             is_worse = region.opening and look.answer.overlap < before.answer.overlap
-            if is_worse or not look.answer.region.area:
+            if is_worse or not look.answer.overlap:
                 return before
         return look
 
     def polished(self, look: Look) -> Look:
-        """The answer once more, in a window centred on it, as the mean of mirrored looks."""
-        if not look.answer.region.area or look.answer.region.opening or _TWICE < 2:
+        """The answer once more, in a window centred on it, as the mean of two mirrored looks."""
+        if not look.answer.overlap or look.answer.region.opening or look.confirms:
             return look
-        again = self.look(self._view_of(look), turns=_TWICE)
-        return again if again.answer.region.area else look
+        again = self.subject.look(self._view_of(look), turns=_TURNS)
+        return again if again.answer.overlap else look
+
+    def _look(self, view: View) -> Look:
+        return self._all([view])[0]
+
+    def _about_seed(self, sizes: list[float]) -> list[Look]:
+        return self._all([self._around._replace(size=size) for size in sizes])
+
+    def _all(self, views: list[View]) -> list[Look]:
+        new = [view for view in views if view not in self._looks]
+        self._looks.update(zip(new, each(self.subject.look, new), strict=True))
+        return [self._looks[view] for view in views]
+
+    def _best(self, size: float | None) -> Look:
+        tried = list(self._looks.values())
+
+        def merit(look: Look) -> float:
+            octaves = math.log2(look.extent / size) if size else 0
+            usual = math.exp(-0.5 * (octaves / _SIZE_SPREAD) ** 2)
+            # A click on a worm is no click on its dish, though the window of the dish cannot tell.
+            small = look.view.size / _UNSEEN
+            finer = [t.answer.overlap for t in tried if t.extent < small < look.extent]
+            unseen = 1 - _NO_CHANCE * max(finer, default=0)
+            return look.answer.overlap * (_ODD_SIZE + (1 - _ODD_SIZE) * usual) * unseen
+
+        first, *rest = sorted(tried, key=merit, reverse=True)
+        rest = [look for look in rest if merit(look) > _CLOSE_SECOND * merit(first)]
+        rest = [look for look in rest if abs(math.log2(look.extent / first.extent)) > _DISTINCT]
+        return max(map(self.fitted, [first, *rest[:1]]), key=merit)
 
     def _view_of(self, look: Look) -> View:
-        found = look.box
-        box = *np.minimum(found[:2], self.seed[:2]), *np.maximum(found[2:], self.seed[2:])
-        view = View.around(box, _FIT_OPEN if look.answer.region.opening else FIT)
-        return (
-            view._replace(size=max(view.size / FIT * _FIT_SEED, View.around(found, FIT).size))
-            if not look.answer.region.opening
-            else view
-        )
+        found, seed = look.box, self.subject.seed
+        both = *np.minimum(found[:2], seed[:2]).tolist(), *np.maximum(found[2:], seed[2:]).tolist()
+        if look.answer.region.opening:
+            return View.around(both, _FIT_OPEN)
+        view = View.around(both, _FIT_SEED)
+        return view._replace(size=max(view.size, FIT * look.extent))
 
-    def _ladder(self, middle: View, least: float, typical: float | None) -> list[Look]:
-        """Windows of growing size about the seed."""
-        scale = self.picture.scale
-        sizes = [max(_FIRST_RUNG * max(1.0, scale / 2), least)]
-        largest = min(0.9 * self.picture.size, _LARGEST * scale)
-        if typical:  # one rung on either side of the window that has been tried
-            tried = _FIT_UNSEEN * typical
-            sizes = [size for size in (tried / _RUNG, tried * _RUNG) if size > least]
-        while not typical and sizes[-1] < largest:
-            sizes.append(_RUNG * sizes[-1])
-        looks: list[Look] = []
-        for start in range(0, len(sizes), 2):  # in pairs, for two cores, however many there are
-            looks += mapped(self.look, [middle._replace(size=s) for s in sizes[start : start + 2]])
-            sure = max(looks, key=lambda look: look.answer.overlap)
-            if sure.answer.overlap > _CONVINCING and looks[-1].view.size > _CONTEXT * sure.extent:
-                break
-        return looks
 
-    def _continue_past_border(self, view: View, odds: np.ndarray) -> None:
-        """Repeat the last samples within the image, so that an outline runs up to its edge."""
-        *first, step = view.frame
-        for lines, start, low, high in zip(
-            (odds, odds.T), first, self.picture.low, self.picture.high, strict=True
-        ):
-            begin, end = math.ceil((low - start) / step), math.floor((high - start) / step)
-            if 0 < begin < SIDE:
-                lines[max(begin - 2, 0) : begin] = lines[begin]
-            if 0 <= end < SIDE - 1:
-                lines[end + 1 : end + 3] = lines[end]
+def _is_within_seed(look: Look, enough: float) -> bool:
+    """Whether a window round the seed shows it to be a lasso or an outline, and not a dab."""
+    answer = look.answer
+    return answer.overlap > enough and answer.size < 1 and not answer.region.opening

@@ -1,23 +1,28 @@
 """What the guide makes of all the seeds of an image, or of one outline and its corrections."""
 
+import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import shapely
 
 from ..polygons import cropped, repaired
-from ..threads import for_each
+from ..threads import each
 from . import marks
 from .claims import Claim, shared_out
 from .follow import followed
+from .looks import Look, Subject
 from .region import trace
-from .search import FIT, Look, Search
+from .search import FIT, Precedent, Search
 from .window import Picture, View
 
-# A seed finds nothing if its best answer expects less overlap than the first of these, plus the
-# second times the chance that it is on nothing.
-_HOPELESS, _EMPTY = 0.05, 0.6
+UNCONVINCING = 0.5  # an expected overlap that is worth a second opinion
+
+_HOPELESS, _EMPTY = 0.05, 0.5  # the least expected overlap, and its rise with the chance of nothing
+_FEW = 3  # so many seeds set no precedent, and there is time to look twice at each
+_PROBES = (0, 1, 3, 8, 20, 50, 128)  # spread over a long list, and the same if it grows
+_LASSO = 0.8  # seeds that span more of their objects than this are no dabs
 
 
 class Sighting(NamedTuple):
@@ -28,9 +33,6 @@ class Sighting(NamedTuple):
     step: float
 
 
-_FEW = 2
-_PROBES = (0, 1, 3, 8, 20, 50, 128)
-UNCONVINCING = 0.5
 NOTHING = Sighting(shapely.Polygon(), 0.0, 1.0)
 
 
@@ -55,21 +57,17 @@ def find(
         drawn = own.edges[own.starts[k] : own.starts[k + 1]]
         given = marks.Marks(drawn=drawn) if len(drawn) else marks.Marks(own.anchors[k : k + 1])
         skipped = (first, end) if crowd is own else (0, 0)
-        searches.append(Search(picture, given, own.boxes[k], crowd, skipped))
+        searches.append(Search(Subject(picture, given, own.boxes[k], crowd, skipped)))
 
     looks = _best_looks(searches, size)
-    claims: dict[int, Claim] = {}
-
-    def claim(k: int) -> None:
-        if len(seeds) <= _FEW:
-            looks[k] = searches[k].polished(looks[k])
-        answer = looks[k].answer
-        if answer.region.area and answer.overlap > _HOPELESS + _EMPTY * answer.nothing:
-            claims[k] = followed(searches[k], looks[k])
-
-    for_each(claim, range(len(seeds)))
-    found = sorted(claims)
-    shared = shared_out([claims[k] for k in found], own.anchors[found], owners[found])
+    # A seed finds nothing if its best answer is too poor, the more so if it seems to be on nothing.
+    found = [
+        k
+        for k, (_, a, held) in enumerate(looks)
+        if held or a.overlap > _HOPELESS + _EMPTY * a.nothing
+    ]
+    claims = each(lambda k: followed(searches[k].subject, looks[k]), found)
+    shared = shared_out(claims, own.anchors[found], owners[found])
     sightings = [NOTHING] * len(seeds)
     for k, one in zip(found, shared, strict=True):
         sightings[k] = _sighting(picture, one)
@@ -77,26 +75,26 @@ def find(
 
 
 def _best_looks(searches: list[Search], size: float | None) -> list[Look]:
-    """Search thoroughly at a few seeds, and begin at the size of their objects for the others."""
-    # Seeds added at the end seldom change which are probed, and so leave the others as they were.
+    """Search thoroughly at a few seeds, and let their objects be the precedent for all."""
     probes = (
-        [k for k in _PROBES if k < len(searches)] if len(searches) > 3 else [*range(len(searches))]
+        searches if len(searches) <= _FEW else [searches[k] for k in _PROBES if k < len(searches)]
     )
-    looks: dict[int, Look] = {}
+    looks = each(lambda search: search.thorough(size), probes)
+    weights = np.array([look.answer.overlap for look in looks]) + 1e-9
+    if len(searches) <= _FEW:
+        return each(lambda k: searches[k].polished(looks[k]), range(len(looks)))
 
-    def search(k: int) -> None:
-        looks[k] = searches[k].best(size, thorough=k in probes)
+    def typical(values: Any) -> float:
+        order = np.argsort(values)
+        return float(values[order[np.searchsorted(np.cumsum(weights[order]), weights.sum() / 2)]])
 
-    for_each(search, probes)
-    if len(searches) > 3:
-        extents, weights = np.array(
-            sorted((looks[k].extent, looks[k].answer.overlap) for k in probes)
-        ).T
-        typical = extents[np.searchsorted(np.cumsum(weights), 0.5 * weights.sum())]
-        size = float(2 ** (np.round(2 * np.log2(typical)) / 2))
-        probes = [k for k in probes if abs(np.log2(looks[k].extent / size)) < 1]
-    for_each(search, [k for k in range(len(searches)) if k not in probes])
-    return [looks[k] for k in range(len(searches))]
+    sizes = np.array([look.extent for look in looks])
+    shares = np.array([search.subject.seed_extent for search in probes]) / sizes
+    # In whole steps, so that one more seed seldom changes them at all.
+    size, share = (v and 2 ** (round(2 * math.log2(v)) / 2) for v in map(typical, (sizes, shares)))
+    outlines = bool(np.mean([look.confirms for look in looks]) > 0.5)
+    precedent = Precedent(size, share * size, outlines or share > _LASSO, outlines)
+    return each(lambda search: search.quick(precedent), searches)
 
 
 def mend(
@@ -115,12 +113,13 @@ def mend(
     held = (
         np.r_[include.min(axis=0), include.max(axis=0)] if len(include) else np.r_[box[2:], box[:2]]
     )
-    search = Search(picture, given, held, crowd)
+    subject = Subject(picture, given, held, crowd)
+    search = Search(subject)
     if earlier.is_empty:
-        look = search.best(size, thorough=True)
+        look = search.thorough(size)
     else:
-        look = search.fitted(search.look(View.around(box, FIT)))
-    return _sighting(picture, followed(search, search.polished(look)))
+        look = search.fitted(subject.look(View.around(box, FIT)))
+    return _sighting(picture, followed(subject, search.polished(look)))
 
 
 def _sighting(picture: Picture, claim: Claim) -> Sighting:

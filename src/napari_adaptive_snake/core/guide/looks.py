@@ -1,0 +1,124 @@
+"""One window put to the network, and what its answer means for the seed."""
+
+import math
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from . import marks
+from .claims import Claim
+from .network import Answer, network
+from .window import DRAWN, OTHER_POINTS, OUTSIDE, SIDE, Picture, View
+
+NEAR_MISS = 3.5  # scales outside an object within which a click is meant for it ...
+_MISS_SHARE = 0.08  # ... or this share of its size
+_TRESPASS = 0.5  # what is left of the expected overlap if an answer holds another object's seed
+
+_AGREES = 0.7  # a seed with this IoU with the answer may be an earlier outline ...
+_AS_LARGE = 0.8  # ... if the answer has this share of its area. A lasso is larger.
+_LOYALTY = 2.0  # log odds in favour of such a seed, so that it moves only where the guide is sure
+_FEWEST_CORNERS = 7  # the snake never leaves fewer
+_PERFECT = 1e-3  # a shape that fits a conic this well was made by the ellipse tool
+
+
+class Look(NamedTuple):
+    """A window's answer. It `confirms` a seed that is an outline of the object already."""
+
+    view: View
+    answer: Answer
+    confirms: bool
+
+    @property
+    def box(self) -> np.ndarray:
+        return self.answer.region.box(self.view)
+
+    @property
+    def extent(self) -> float:
+        """The longer side of the object, as far as the window shows it."""
+        region = self.answer.region
+        samples = max(region.bottom - region.top, region.right - region.left, 0) + 1
+        return samples * self.view.step
+
+    @property
+    def claim(self) -> Claim:
+        return Claim(self.answer.odds, self.view.frame, self.answer.overlap)
+
+
+class Subject:
+    """One object's marks on a picture. `seed` is the box that they span, which every window shows.
+
+    `own` is the range of the crowd that belongs to this object.
+    """
+
+    def __init__(
+        self,
+        picture: Picture,
+        given: marks.Marks,
+        seed: np.ndarray,
+        crowd: marks.Crowd,
+        own: tuple[int, int] = (0, 0),
+    ) -> None:
+        self.picture, self.given, self.seed = picture, given, seed
+        self._crowd, self._own = crowd, own
+
+    @property
+    def seed_extent(self) -> float:
+        return float(max(self.seed[2:] - self.seed[:2]))
+
+    def look(self, view: View, given: marks.Marks | None = None, turns: int = 1) -> Look:
+        given, planes = given or self.given, self.picture.window(view)
+        marks.draw(planes, view, given, self._crowd, self._own)
+        answer, confirms = network()(planes, turns), False
+        if not len(given.earlier) and answer.region.area:
+            confirms = self._is_confirmed(answer, planes[DRAWN])
+            if confirms:
+                answer.odds[:] += np.float32(_LOYALTY) * (2 * planes[DRAWN] - 1)
+            elif not self._is_at_seed(view, answer):
+                answer = answer._replace(overlap=0.0)
+            elif planes[OTHER_POINTS].max(where=answer.odds > 0, initial=0) > marks.ON_A_POINT:
+                answer = answer._replace(overlap=_TRESPASS * answer.overlap)
+        if planes[OUTSIDE, :: SIDE - 1, :: SIDE - 1].any():
+            self._continue_past_border(view, answer.odds)
+        return Look(view, answer, confirms)
+
+    def _is_confirmed(self, answer: Answer, drawn: np.ndarray) -> bool:
+        area, seeded = answer.region.area, float(drawn.sum())
+        if not _AGREES * area < seeded < area / _AS_LARGE:
+            return False
+        shared = float(drawn[answer.odds > 0].sum())
+        return shared > _AGREES * (seeded + area - shared) and self._is_freehand
+
+    @cached_property
+    def _is_freehand(self) -> bool:
+        """Whether the seed could be an outline, and not a box or an ellipse."""
+        points = self.given.drawn[:, :2]
+        if len(points) < _FEWEST_CORNERS:
+            return False
+        y, x = ((points - points.mean(axis=0)) / (points.std(axis=0) + 1e-12)).T
+        terms = np.c_[y * y, y * x, x * x, y, x]
+        misfit = terms @ np.linalg.lstsq(terms, np.ones(len(y)), rcond=None)[0] - 1
+        return bool(np.abs(misfit).max() > _PERFECT)
+
+    def _is_at_seed(self, view: View, answer: Answer) -> bool:
+        """Whether an answer reaches the seed, or is missed by it only narrowly."""
+        y, x, step = view.frame
+        miss = max(NEAR_MISS * self.picture.scale / step, _MISS_SHARE * answer.region.area**0.5, 1)
+        top, left, bottom, right = ((self.seed - (y, x, y, x)) / step).tolist()
+        rows, columns = (
+            slice(max(math.ceil(low - miss), 0), max(math.floor(high + miss) + 1, 0))
+            for low, high in ((top, bottom), (left, right))
+        )
+        return bool((answer.odds[rows, columns] > 0).any())
+
+    def _continue_past_border(self, view: View, odds: np.ndarray) -> None:
+        """Repeat the last samples within the image, so that an outline runs up to its edge."""
+        *first, step = view.frame
+        for lines, start, low, high in zip(
+            (odds, odds.T), first, self.picture.low, self.picture.high, strict=True
+        ):
+            begin, end = math.ceil((low - start) / step), math.floor((high - start) / step)
+            if 0 < begin < SIDE:
+                lines[max(begin - 2, 0) : begin] = lines[begin]
+            if 0 <= end < SIDE - 1:
+                lines[end + 1 : end + 3] = lines[end]
