@@ -66,10 +66,10 @@ class Subject:
     def seed_extent(self) -> float:
         return float(max(self.seed[2:] - self.seed[:2]))
 
-    def look(self, view: View, given: marks.Marks | None = None, turns: int = 1) -> Look:
+    def look(self, view: View, given: marks.Marks | None = None, twice: bool = False) -> Look:
         given, planes = given or self.given, self.picture.window(view)
         marks.draw(planes, view, given, self._crowd, self._own)
-        answer, confirms = network()(planes, turns), False
+        answer, confirms = network()(planes, twice), False
         if not len(given.earlier) and answer.region.area:
             confirms = self._is_confirmed(answer, planes[DRAWN])
             if confirms:

@@ -20,7 +20,6 @@ from .window import PLANES, SIDE
 
 WEIGHTS = Path(__file__).with_name("weights.npz")
 
-_FLIPS = ((), (-2, -1), (-1,), (-2,))
 _PLACES = ("source", "across", "down", "line", "rows", "run", "target", "added", "apart", "below")
 _LAYER = np.dtype(
     [*((name, "i8") for name in (*_PLACES, "side", "blocks", "weights")), ("floor", "f4")],
@@ -132,18 +131,18 @@ class Network:
         )
         return odds, summary
 
-    def __call__(self, planes: np.ndarray, turns: int = 1) -> Answer:
-        """With more `turns`, the mean of the answers for that many mirror images."""
+    def __call__(self, planes: np.ndarray, twice: bool = False) -> Answer:
+        """If `twice`, the mean of the answers for the window and for it upside down."""
 
         def mirrored(flip: tuple[int, ...]) -> tuple[np.ndarray, np.ndarray]:
             odds, summary = self.maps(np.ascontiguousarray(np.flip(planes, flip)))
             return np.flip(odds, flip), summary
 
-        if turns == 1:
+        if not twice:
             odds, summary = self.maps(planes)
         else:
             odds, summary = (
-                np.mean(a, 0) for a in zip(*each(mirrored, _FLIPS[:turns]), strict=True)
+                np.mean(a, 0) for a in zip(*each(mirrored, [(), (-2, -1)]), strict=True)
             )
             odds = np.ascontiguousarray(odds)
         region = isolate(odds, planes)

@@ -38,8 +38,7 @@ _SIZE_SPREAD = 1.5  # octaves by which the objects of one image differ
 _ODD_SIZE = 0.3  # the share of its merit that an answer keeps at any size
 _UNSEEN = 8.0  # a window hardly shows what is this much smaller than itself
 _NO_CHANCE = 0.5  # how much such a thing under the seed counts against the window's answer
-_DAB_TELLS = 0.5  # how far the size of a dab tells that of its object, from 0 to 1
-_TURNS = 2
+_DAB_TELLS = 0.6  # how far the size of a dab tells that of its object, from 0 to 1
 
 
 class Precedent(NamedTuple):
@@ -113,10 +112,10 @@ class Search:
         return look
 
     def polished(self, look: Look) -> Look:
-        """The answer once more, in a window centred on it, as the mean of two mirrored looks."""
+        """The answer once more, in a window centred on it, as the mean of two opposite looks."""
         if not look.answer.overlap or look.answer.region.opening or look.confirms:
             return look
-        again = self.subject.look(self._view_of(look), turns=_TURNS)
+        again = self.subject.look(self._view_of(look), twice=True)
         return again if again.answer.overlap else look
 
     def _look(self, view: View) -> Look:

@@ -8,6 +8,7 @@ import shapely
 from scipy import ndimage
 
 from ...guide import marks
+from ...guide.looks import Subject
 from ...guide.search import Search
 from ..cells import Cells
 from .slices import NEAR, WINDOW, Slice
@@ -91,8 +92,8 @@ def _drawn(plane: Slice, inside: np.ndarray, cells: Cells) -> shapely.Geometry:
 def _from_area(plane: Slice, area: shapely.Geometry, others: np.ndarray) -> list[Guess]:
     """A dab or a lasso is judged as in 2D, in the plane that shows most of it."""
     given = marks.Marks(drawn=marks.edges_of([area])[0])
-    search = Search(plane, given, np.array(area.bounds), plane.crowd(others, _THICKNESS))
-    look = search.best(None, thorough=True)
+    subject = Subject(plane, given, np.array(area.bounds), plane.crowd(others, _THICKNESS))
+    look = Search(subject).thorough(None)
     if not look.answer.region.area:
         return []
     depths = ndimage.distance_transform_edt(np.pad(look.answer.odds > 0, 1))[1:-1, 1:-1]

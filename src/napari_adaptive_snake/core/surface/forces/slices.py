@@ -7,7 +7,7 @@ import shapely
 from scipy import ndimage
 
 from ...guide import marks
-from ...guide.search import Look, Search
+from ...guide.looks import Look, Subject
 from ...guide.window import SIDE, SMALLEST, Picture, View
 from ..cells import Cells
 
@@ -72,8 +72,8 @@ class Slice(Picture):
     def look(self, size: float, others: np.ndarray, within: np.ndarray | float) -> Look:
         """What the guide makes of a click on the origin, in a window so many units wide."""
         click = marks.Marks(np.zeros((1, 2)))
-        search = Search(self, click, np.zeros(4), self.crowd(others, within))
-        return search.look(View(0, 0, max(size / self.length, SMALLEST)))
+        subject = Subject(self, click, np.zeros(4), self.crowd(others, within))
+        return subject.look(View(0, 0, max(size / self.length, SMALLEST)))
 
     def sample(self, view: View) -> np.ndarray:
         top, left, step = view.frame
