@@ -36,6 +36,10 @@ class Canvas:
         factors[0] = 0
         return factors[self.labels]
 
+    def either_way(self, share: float) -> np.ndarray:
+        """1 in each object, but -1 in about a share of them."""
+        return np.where(self.rng.random(len(self._radii)) < share, -1, 1).astype("f4")[self.labels]
+
     def texture(self, low: float, high: float, *families: str) -> np.ndarray:
         """A field with features between two shares of the radius."""
         length = max(self.radius * between(self.rng, low, high), 1.5)

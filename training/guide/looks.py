@@ -12,7 +12,8 @@ from .textures import blur
 
 def plain(c: Canvas) -> np.ndarray:
     """Two flat phases, with a faint seam at most where objects touch."""
-    image = c.each(c.some(0.05, 0.8, 0.6)) * (1 - c.some(0.1, 0.6, 0.5) * c.rim(1))
+    image = c.each(c.some(0.15, 0.9, 0.65)) * (1 - c.some(0.1, 0.6, 0.5) * c.rim(1))
+    image *= c.either_way(c.some(0.3, 0.6, 0.3))
     return image + c.some(0.03, 0.6, 0.4) * c.lighting()
 
 
@@ -207,7 +208,7 @@ def ultrasound(c: Canvas) -> np.ndarray:
 def anything(c: Canvas) -> np.ndarray:
     """Any mix of the parts in any colours. At least one of the first three shows the outline."""
     cues = [
-        c.each(c.some(0.05, 0.6)) * c.dome(c.some(0.03, 1)),
+        c.each(c.some(0.05, 0.6)) * c.dome(c.some(0.03, 1)) * c.either_way(c.some(0.2, 0.5, 0.2)),
         c.rim(c.radius * c.some(0.04, 0.3)) * c.patchy(c.some(0.1, 0.6)),
         0.5 * c.body * c.texture(0.05, 0.35),
     ]
