@@ -61,8 +61,8 @@ def retina(cases: ModuleType) -> None:
     seeds = cases.vessel_dabs(mask)
     ours, result = fastest(partial(nas.segment, photo, seeds, preset="vessels"), 4)
     memory = peak_megabytes(
-        "import imageio.v3, numpy as np, napari_adaptive_snake as nas\n"
-        f"photo = imageio.v3.imread({str(cases.DATA / 'retina' / name)!r} + '.jpg')\n"
+        "import skimage.io, numpy as np, napari_adaptive_snake as nas\n"
+        f"photo = skimage.io.imread({str(cases.DATA / 'retina' / name)!r} + '.jpg')\n"
         f"nas.segment(photo, np.array({np.array(seeds).tolist()}), preset='vessels')"
     )
     painted = cases.paint(seeds, photo.shape) > 0

@@ -1,7 +1,8 @@
 """Every parameter, declared once. The API, the widgets, the command line and files read it here."""
 
 import math
-from dataclasses import dataclass, field, fields, replace
+from copy import copy
+from dataclasses import dataclass, field, fields
 from difflib import get_close_matches
 from typing import Any
 
@@ -249,6 +250,9 @@ class Settings:
         for name, parameter in PARAMETERS.items():
             if (value := getattr(self, name)) is not parameter.default:
                 object.__setattr__(self, name, parameter.checked(name, value))
+        self._check_together()
+
+    def _check_together(self) -> None:
         if self.l_min is not None and self.l_max is not None and self.l_min > self.l_max:
             raise InputError(
                 f"l_min ({self.l_min:g}) is above l_max ({self.l_max:g}). Lower l_min or raise "
@@ -265,7 +269,13 @@ class Settings:
         for name in changes.keys() - PARAMETERS.keys():
             hint = "".join(f" Did you mean {n}?" for n in get_close_matches(name, PARAMETERS, 1))
             raise InputError(f"There is no setting called {name!r}.{hint}")
-        return replace(self, **changes) if changes else self
+        if not changes:
+            return self
+        changed = copy(self)  # `replace` would check every other setting again
+        for name, value in changes.items():
+            object.__setattr__(changed, name, PARAMETERS[name].checked(name, value))
+        changed._check_together()
+        return changed
 
 
 def combined(settings: Settings | None, options: dict[str, Any]) -> Settings:

@@ -99,7 +99,8 @@ def segment(
         Grey or colour, in a NumPy, memory-mapped, dask or zarr array. It is read only around the
         seeds and where the curve goes. NaN and infinite pixels count as missing.
     seeds : (N, 2) rings, Contours, or a label image
-        A dab inside each object or a lasso around it, as (row, column). Contours and label
+        A click or a dab in each object, or a lasso or a box around it, as (row, column).
+        Contours and label
         images keep their labels; rings are numbered from 1.
     settings : Settings, optional
         Values to start from. Keywords override them.
