@@ -24,7 +24,7 @@ class Key(NamedTuple):
 
 STROKES = (
     Stroke(frozenset(), "outline", "#00e5ff", "outline, or select"),
-    Stroke(frozenset({"Shift"}), "include", "#5aff66", "add to the object"),
+    Stroke(frozenset({"Shift"}), "include", "#5aff66", "add to it"),
     Stroke(frozenset({"Control"}), "exclude", "#ff5a5a", "cut from it"),
     Stroke(frozenset({"Control", "Shift"}), "split", "#ffe01a", "split it"),
 )
@@ -35,7 +35,7 @@ HISTORY_KEYS = (
 )
 
 KEYS = (
-    Key(("M",), "merge", "merge with the pointed one"),
+    Key(("M",), "merge", "merge with pointed"),
     Key(("Delete", "Backspace"), "delete", "delete it"),
     Key(("G",), "outline_again", "outline it again"),
     Key(("N",), "next_doubtful", "next doubtful one"),

@@ -111,6 +111,8 @@ class OutlinesLayer:
             indices = {index for index, shape in enumerate(self._shapes) if shape.key in wanted}
             if indices != set(layer.selected_data) and not layer.mode.startswith("add_"):
                 layer.selected_data = indices
+                # napari 0.9 would go on drawing the highlight of the last selection.
+                layer.refresh(data_displayed=False, extent=False, thumbnail=False)
 
     def _connect(self, layer: Any, recorded: dict[str, Any]) -> None:
         self.id = id_of(layer)
