@@ -141,6 +141,15 @@ def test_space_pans_and_naparis_tools_turn_the_tool_off(viewer, snake, hands, fi
     assert layer.mode == "pan_zoom" and snake.outline_button.native.isChecked()
 
 
+def test_a_run_is_undone_by_the_key_while_its_seeds_are_selected(viewer, snake, hands, finish):
+    snake.points_button.native.click()
+    hands.drag((40, 30))
+    hands.drag((40, 85))
+    assert finish(snake, snake.run_button).startswith("2 outlines")
+    hands.key("Z", CONTROL)
+    assert finish(snake) == "Undid the run." and not results(viewer)[0].nshapes
+
+
 def test_a_crowded_layer_catches_up_in_a_pause(viewer, snake, hands, finish, qtbot, monkeypatch):
     monkeypatch.setattr(workspace, "_CROWD", 0)
     monkeypatch.setattr(workspace, "_PAUSE_MS", 60_000)

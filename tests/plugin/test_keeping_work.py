@@ -70,6 +70,10 @@ def test_a_reopened_widget_goes_on_with_the_layer(viewer, snake, begun, finish, 
     qtbot.addWidget(snake.native)
     _, again = viewer.window.add_plugin_dock_widget(PLUGIN, "Snake")
     assert not is_offered(again, finish) and exact(held(again)) == exact(begun)
+    viewer.add_image(two_discs()[::-1])
+    finish(again)
+    assert not snake.workspace.sessions
+    viewer.layers.pop()
     viewer.layers.remove(results(viewer)[0])
     assert is_offered(again, finish)
 

@@ -64,11 +64,8 @@ class Workspace(QObject):
             (viewer.dims.events.point, self._follow_images),
             (viewer.dims.events.ndisplay, self.look_soon),
         ]
-        for emitter, slot in self._links:
-            emitter.connect(slot)
-        for layer in viewer.layers:
-            self._watch(layer)
-        self.look_soon()
+        self._is_open = False
+        self.open()
 
     @property
     def busy(self) -> bool:
@@ -152,7 +149,18 @@ class Workspace(QObject):
                 self._end(session)
         self.look()
 
+    def open(self) -> None:
+        if not self._is_open:
+            self._is_open = True
+            for emitter, slot in self._links:
+                emitter.connect(slot)
+            for layer in self._viewer.layers:
+                self._watch(layer)
+            self.look_soon()
+
     def close(self) -> None:
+        """Leave the layers as they are, for another widget to go on with."""
+        self._is_open = False
         self._queue.finish(_PATIENCE_SECONDS)
         self.catch_up()
         self._looking.stop()
@@ -255,7 +263,8 @@ class Workspace(QObject):
         self.look_soon()  # Not now: napari is in the middle of adding it.
 
     def look_soon(self, _: Any = None) -> None:
-        self._looking.start(0)
+        if self._is_open:
+            self._looking.start(0)
 
     def _on_removing(self, event: Any) -> None:
         gone = id_of(self._viewer.layers[event.index])

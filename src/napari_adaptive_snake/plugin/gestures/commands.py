@@ -30,6 +30,7 @@ class _Slice:
     def __init__(self, session: Session, picture: Picture, settings: Settings) -> None:
         self.session, self.ledger, self.view = session, session.ledger, session.view
         self.plane = session.plane_at(picture.grid.current_plane)
+        self.shape = picture.grid.plane_shape
         self._picture, self._settings = picture, settings
 
     @property
@@ -88,6 +89,9 @@ class Commands:
         """A click selects the object under it. Anything else outlines one."""
 
         def work(at: _Slice) -> str:
+            if (points.max(axis=0) < -0.5).any() or (points.min(axis=0) + 0.5 > at.shape).any():
+                at.select()
+                return "That is outside the image."
             if len(points) == 1 and (label := at.under(points)):
                 at.select(label)
                 return f"Selected object {label}."

@@ -50,10 +50,7 @@ class Tool(QObject):
         # What is painted over the canvas would be left behind by any move.
         for emitter in camera_of(viewer).events, viewer.dims.events.point:
             emitter.connect(self._on_moved)
-        for key in HISTORY_KEYS:  # so that a run can be undone while the seeds are selected
-            with suppress(ValueError):  # Someone else has the key.
-                viewer.bind_key(key.names[0], self._action(key.command))
-                self._viewer_keys.append(key.names[0])
+        self.open()
 
     @property
     def is_on(self) -> bool:
@@ -86,6 +83,12 @@ class Tool(QObject):
     def toggle(self) -> None:
         with self._reporting():
             self.turn_off() if self.is_on else self.turn_on()
+
+    def open(self) -> None:
+        for key in HISTORY_KEYS:  # so that a run can be undone while the seeds are selected
+            with suppress(ValueError):  # The key is taken.
+                self._viewer.bind_key(key.names[0], self._action(key.command))
+                self._viewer_keys.append(key.names[0])
 
     def close(self) -> None:
         for name in self._viewer_keys:

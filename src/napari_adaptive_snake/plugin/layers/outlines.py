@@ -101,7 +101,9 @@ class OutlinesLayer:
         layer = self.layer
         if layer is None or self.is_in_use:
             return
-        if layer.nshapes != len(self._shapes):  # napari announces no paste
+        # napari announces neither a paste nor the end of a change that was given up.
+        if layer.nshapes != len(self._shapes) or self._is_drawing or self._is_dragging:
+            self._is_drawing = self._is_dragging = False
             self._read_back()
         self.collect()
         changes, self.waiting = self.waiting, {}

@@ -139,12 +139,17 @@ class Panel(Container):
         """End whatever is running, and leave no trace of it."""
         raise NotImplementedError
 
+    def on_docked(self) -> None:
+        """Take up again whatever `on_closed` let go of."""
+
     def on_closed(self) -> None:
         self.cancel()
 
     def _on_parent_changed(self) -> None:
         if self.native.parent() is None:  # This is how napari closes a dock widget.
             self.on_closed()
+        else:
+            self.on_docked()
 
     def _show_compilation(self) -> None:
         if self._compilation.ready.is_set():

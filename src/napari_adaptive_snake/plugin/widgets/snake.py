@@ -12,7 +12,7 @@ from ..gestures.overlay import Overlay
 from ..gestures.tool import Tool
 from ..layers.lookup import id_of
 from ..layers.picture import Picture
-from ..layers.tags import is_managed, recorded_settings, role_of
+from ..layers.tags import is_managed, originals_of, recorded_settings, role_of
 from ..session import CELLS, Session
 from ..work.jobs import CellGrowth, Propagation, Segmentation
 from ..work.planning import plan_propagation, plan_run
@@ -43,6 +43,7 @@ class SnakeWidget(Panel):
         self._presets_taken: set[str] = set()
         self._chosen_metric: list[str] = []
         self._layout_seen: Any = None
+        self._owners_seen: Any = None
         self._session_seen: Session | None = None
 
         self.image = ImageChoice(viewer)
@@ -104,6 +105,7 @@ class SnakeWidget(Panel):
             raise InputError("Outline the nuclei first. Then choose the channel of the cells.")
         cells = self._session_seen = self.workspace.session(picture, CELLS)
         cells.ticked = self.channels.ticked
+        self._viewer.layers.selection.active = cells.open_layer()
         seeds = cells.at_home(nuclei.ledger.contours())
         self.runs.start(
             CellGrowth(picture, cells.ledger, seeds, self._settings(picture)), cells, []
@@ -112,6 +114,10 @@ class SnakeWidget(Panel):
     def cancel(self) -> None:
         self.runs.cancel()
         self.results.table.cancel()
+
+    def on_docked(self) -> None:
+        self.workspace.open()
+        self.tool.open()
 
     def on_closed(self) -> None:
         self.cancel()
@@ -204,6 +210,8 @@ class SnakeWidget(Panel):
         if layout != self._layout_seen:
             self._layout_seen = layout
             self._on_channels_changed()
+        if (owners := (self.image.value, *self.workspace.sessions)) != self._owners_seen:
+            self._owners_seen = owners
             with self.status.reporting():
                 self.recovery.look(picture)
         self.editing.show(session)
@@ -262,7 +270,7 @@ class SnakeWidget(Panel):
         layer = self.seeds.layer
         if layer is None or self.image.layer is None or self.runs.running:
             return
-        if role_of(layer.metadata) == "outlines" and not is_managed(layer.metadata):
+        if originals_of(layer.metadata) and not is_managed(layer.metadata):
             self.status.say("Press Outline to go on with these outlines, or Run to snap them.")
         elif not is_managed(layer.metadata):
             self.status.say(f"Press Run to outline what “{layer.name}” marks.")
