@@ -31,7 +31,9 @@ class Scripted:
         self.area, self.confidence = area, confidence
 
     def outline(self, seed=(), *, earlier=None, **marks):
-        return Outline(earlier if self.area is None else self.area, self.confidence)
+        if self.area is None:
+            return Outline(earlier or shapely.Polygon(), self.confidence)
+        return Outline(self.area, self.confidence)
 
 
 def annotated(*areas, proposing=None, confidence=1.0):

@@ -7,6 +7,7 @@ from editing.scenes import annotated, area, contours_of, disc, exact, iou, pictu
 
 from napari_adaptive_snake import Annotation, Contour, InputError
 from napari_adaptive_snake.core.editing import annotation
+from napari_adaptive_snake.core.snake.outliner import Outline
 
 BODY = disc(50, 50, 20)
 LOBE = disc(50, 78, 12)
@@ -78,6 +79,15 @@ def test_a_mark_to_include_is_obeyed_whatever_is_proposed(mark):
     assert shapely.contains_xy(area(notes, 1), *np.transpose(mark)).all()
     assert len(notes.contours) == 1
     assert {v for v in vertices(BODY) if v[1] < 40} <= vertices(area(notes, 1))
+
+
+@pytest.mark.parametrize("belongs", [True, False])
+def test_a_click_that_the_mending_ignores_takes_what_it_outlines_alone(belongs):
+    wrong, right = (BODY, BODY | LOBE) if belongs else (BODY | LOBE, BODY)
+    notes = annotated(wrong)
+    notes._outliner.outline = lambda seed=(), **_: Outline(LOBE - BODY if seed else wrong, 1)
+    (notes.include if belongs else notes.exclude)(1, [(50, 75)])
+    assert iou(area(notes, 1), right) > 0.98 and len(notes.contours) == 1
 
 
 def test_one_stroke_trims_a_leak_and_one_fills_a_bay():

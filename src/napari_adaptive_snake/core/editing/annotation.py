@@ -141,7 +141,7 @@ class Annotation:
         )
         mended: Entry | None = entry
         if not corrections.obeys(entry.area, mark, False):
-            for proposal in self._mend(entry, mark), NOTHING:
+            for proposal in self._mend(entry, mark, False), NOTHING:
                 cut = corrections.change(entry.area, proposal, mark, False, entry.include)
                 if mended := entry.covering(without(entry.area, cut, entry.anchors)):
                     break
@@ -269,12 +269,17 @@ class Annotation:
         neighbours = [e.area for e in around if e.key != key and e not in but and e.area.area]
         return self._outliner.outline(*seed, neighbours=neighbours, size=size, **marks)
 
-    def _mend(self, entry: Entry, mark: Mark, but: Any = ()) -> shapely.Geometry:
+    def _mend(self, entry: Entry, mark: Mark, belongs: bool, but: Any = ()) -> shapely.Geometry:
         if not entry.area.intersects(self._frame):
             return NOTHING
         place = shapely.GeometryCollection([entry.area, mark.shape])
         marks = {"earlier": entry.area, "include": entry.include, "exclude": entry.exclude}
-        return self._ask(entry.key, place, but=but, **marks).area
+        proposal = self._ask(entry.key, place, but=but, **marks).area
+        if not mark.is_click or (proposal.area and corrections.obeys(proposal, mark, belongs)):
+            return proposal
+        click, beside = [Contour(mark.points[:1])], [entry.area] if belongs else []
+        part = self._outliner.outline(click, neighbours=beside).area
+        return corrections.with_part(entry.area, part, mark, belongs)
 
     def _extended(self, entry: Entry, mark: Mark) -> dict[Key, Entry | None]:
         """An object that has taken in a mark, and the neighbours that the mark took from."""
@@ -283,7 +288,7 @@ class Annotation:
             for other in self._ledger.near(self._plane, mark.shape, corrections.PEN)
             if other.key != entry.key and other.area.dwithin(mark.shape, 4 * HAIR)
         ]
-        for proposal in self._mend(entry, mark, touched), NOTHING:
+        for proposal in self._mend(entry, mark, True, touched), NOTHING:
             gain = corrections.change(entry.area, proposal, mark, True, entry.exclude)
             # To swallow a neighbour is to merge, which the user did not ask for.
             if all((gain & e.area).area <= SAME_OBJECT * e.area.area for e in touched):

@@ -2,14 +2,14 @@
 
 A correction always obeys its mark, and changes the outline only at the mistake. So of all that
 differs between the outline and the proposal, only the piece under the mark is taken. Where the
-proposal does not obey, plain geometry does.
+proposal does not obey, the mark is outlined on its own. Where that fails too, plain geometry obeys.
 """
 
 import numpy as np
 import shapely
 
 from ..polygons import polygons_in
-from .areas import NOTHING, closed, grown, nearer, padded, touching, union, wobble
+from .areas import NOTHING, closed, grown, joined, nearer, padded, touching, union, wobble
 from .marks import Mark
 
 PEN = 0.75
@@ -18,6 +18,8 @@ PEN = 0.75
 _NECK = 1 / 3  # of a mistake's own half-width: what is thinner does not belong to it
 _CORNER = 2.5  # radii that regrow the corners of an eroded piece, down to about 45°
 _WIDEST_DAB = 0.25  # of the object's size: the radius of what a click changes unaided
+_LARGEST_PART = 2  # times the object's area: more is the background, not a part that was missed
+_NUDGE = 0.15  # of a part's size: about a quarter of its radius
 _RIM = 1 / 3  # of a gap's rim: a stroke that draws this much of it means the gap too
 
 
@@ -45,6 +47,20 @@ def change(
     if shapely.intersects_xy(taken, *contrary.T).any():
         taken = touching(nearer(mark.points, contrary, taken), pen)
     return union([taken, pen])
+
+
+def with_part(
+    area: shapely.Geometry, part: shapely.Geometry, mark: Mark, belongs: bool
+) -> shapely.Geometry:
+    """A second proposal, from what the mark outlines on its own: a pale lobe, or debris."""
+    if part.is_empty or not obeys(part, mark, True):
+        return NOTHING
+    # A click close to the outline is a nudge, and what it outlines alone is a neighbour.
+    if area.boundary.distance(mark.shape) < _NUDGE * part.area**0.5:
+        return NOTHING
+    if belongs:
+        return joined(area, part) if (part - area).area < _LARGEST_PART * area.area else NOTHING
+    return union([area - part]) if (part & area).area < area.area / 2 else NOTHING
 
 
 def obeys(area: shapely.Geometry, mark: Mark, belongs: bool) -> bool:

@@ -35,7 +35,7 @@ HISTORY_KEYS = (
 )
 
 KEYS = (
-    Key(("M",), "merge", "merge with pointed"),
+    Key(("M",), "merge", "merge hovered"),
     Key(("Delete", "Backspace"), "delete", "delete it"),
     Key(("G",), "outline_again", "outline it again"),
     Key(("N",), "next_doubtful", "next doubtful one"),

@@ -58,6 +58,7 @@ class Status(Label):
 
         button = PushButton(text=text, tooltip=f"<p>{tooltip}</p>")
         button.changed.connect(act)
+        button.native.setMinimumWidth(50)  # instead of a hint that would widen the dock
         # After a click the keys stay napari's: Space must pan, not press the button again.
         button.native.setFocusPolicy(Qt.FocusPolicy.TabFocus)
         return button

@@ -142,5 +142,6 @@ def _blank(name: str) -> Any:
 
 def _text(value: Any, digits: str) -> str:
     if isinstance(value, float):
-        return "" if np.isnan(value) else format(value, digits)
+        is_large = digits and 1e5 <= abs(value) < 1e12  # A sum reads better whole.
+        return "" if np.isnan(value) else format(value, ".0f" if is_large else digits)
     return str(value)
