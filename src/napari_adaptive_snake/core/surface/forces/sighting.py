@@ -25,6 +25,7 @@ _BEYOND = 1.3  # how far a map reaches, over the furthest point that a plane cla
 _SURE_PLANE = 0.6  # the overlap that the guide must expect of a plane, for it to be followed
 _NECK = 0.7  # of its depth at the hub: where an object is thinner, it may be another that follows
 _LONG = 1.6  # half-thicknesses from every hub, beyond which the object gets another
+_SLENDER = 3.0  # half-thicknesses; a window for a larger radius would show the object too thin
 _MOST_HUBS = 32
 
 
@@ -55,6 +56,10 @@ class Sighting(NamedTuple):
         padded = np.pad(self.odds > 0, 1)
         return ndimage.distance_transform_edt(padded)[1:-1, 1:-1, 1:-1] * self.step
 
+    def thickness(self) -> float:
+        """Half of it. What the volume's border cuts is thicker than the part that is left."""
+        return self.step * float(ndimage.distance_transform_edt(self.odds > 0).max())
+
     def ball(self) -> Ball:
         """About its centroid, or the nearest point to that which is well inside."""
         depths = self.depths()
@@ -75,6 +80,7 @@ class _Hub:
         self._views = [(plane, plane.look(size, centres, within)) for plane in planes]
         claimed = max(np.abs(look.box).max() * plane.length for plane, look in self._views)
         self.centre, self.reach = ball.centre, min(_BEYOND * claimed + 2, size / 2)
+        self.is_sure = np.median([look.answer.overlap for _, look in self._views]) > _SURE_PLANE
 
     @cached_property
     def spine(self) -> np.ndarray:
@@ -111,26 +117,31 @@ class _Hub:
 def centred(cells: Cells, ball: Ball, others: list[Ball]) -> Ball | None:
     """A better ball, from a quick look: a click is seldom in the middle of its object."""
     found = _blended(cells, [_Hub(cells, ball, others, _QUICK_FAN)], 2 * ball.radius / _ACROSS)
-    return found.ball() if found else None
+    if not found:
+        return None
+    centre, radius = found.ball()
+    return Ball(centre, min(radius, _SLENDER * found.thickness()))
 
 
 def sighted(cells: Cells, ball: Ball, others: list[Ball]) -> Sighting | None:
     """The map of the object about a ball, and of wherever it goes on from there."""
     hubs, step = [_Hub(cells, ball, others, _FULL_FAN)], ball.radius / _ACROSS
-    while (found := _blended(cells, hubs, step)) and len(hubs) < _MOST_HUBS:
-        thickness = float(found.depths().max())
+    found = _blended(cells, hubs, step)
+    if not found or not hubs[0].is_sure:
+        return found
+    thickness, tried = found.thickness(), [ball.centre]
+    while len(tried) < _MOST_HUBS:
         spine = np.concatenate([hub.spine for hub in hubs])
-        gaps = np.min([np.linalg.norm(spine - hub.centre, axis=1) for hub in hubs], axis=0)
+        gaps = np.min([np.linalg.norm(spine - centre, axis=1) for centre in tried], axis=0)
         if not (beyond := gaps > _LONG * thickness).any():
             break
         # The spine is a band, so take the middle of its near end.
         spine, gaps = spine[beyond], gaps[beyond]
-        nearest = spine[np.linalg.norm(spine - spine[gaps.argmin()], axis=1) < thickness].mean(
-            axis=0
-        )
-        hubs.append(_Hub(cells, Ball(nearest, 2 * thickness), others, _FULL_FAN))
-        step = min(step, 2 * thickness / _ACROSS)
-    return found
+        end = spine[np.linalg.norm(spine - spine[gaps.argmin()], axis=1) < thickness]
+        tried.append(end.mean(axis=0))
+        if (hub := _Hub(cells, Ball(tried[-1], 2 * thickness), others, _FULL_FAN)).is_sure:
+            hubs.append(hub)
+    return found if len(hubs) == 1 else _blended(cells, hubs, min(step, 2 * thickness / _ACROSS))
 
 
 def _blended(cells: Cells, hubs: list[_Hub], step: float) -> Sighting | None:
