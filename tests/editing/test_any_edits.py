@@ -5,9 +5,9 @@ from itertools import combinations
 import numpy as np
 import pytest
 import shapely
-from editing.scenes import SHAPE, area, contours_of, disc, exact, picture
+from editing.scenes import SHAPE, area, contours_of, disc, exact, picture, vertices
 
-from napari_adaptive_snake import Annotation, Contour
+from napari_adaptive_snake import Annotation, Contour, read_contours, write_contours
 from napari_adaptive_snake.core.editing.placing import redraw
 from napari_adaptive_snake.core.snake.outliner import Outline
 
@@ -90,6 +90,18 @@ def check_sequence(seed, erratic, length):
     assert exact(notes.contours) == start
     assert all(notes.redo() for _ in range(undone))
     assert exact(notes.contours) == end
+    return notes
+
+
+def test_what_was_outlined_comes_back_from_a_file_bit_for_bit(tmp_path):
+    notes = check_sequence(3, erratic=True, length=30)
+    write_contours(tmp_path / "work.geojson", notes.contours)
+    given = vertices(disc(*DISCS[0])) | vertices(disc(*DISCS[3]))
+    made, read = (
+        {tuple(point) for contour in contours for point in contour.points.tolist()}
+        for contours in (notes.contours, read_contours(tmp_path / "work.geojson"))
+    )
+    assert len(made - given) > 100 and made - given <= read
 
 
 @pytest.mark.parametrize("seed", range(10))

@@ -19,7 +19,7 @@ from ..snake.outliner import Outline, Outliner
 from ..snake.seeds import read_seeds
 from . import cells, corrections
 from .areas import HAIR, NOTHING, grown, joined, overlap, padded, swept, touching, union, without
-from .entry import Entry, Key, Plane
+from .entry import Entry, Key, Plane, storable
 from .ledger import Ledger
 from .marks import Mark, read_mark, read_points, read_seed
 from .placing import SAME_OBJECT, fitted, redraw, walls_at
@@ -239,7 +239,9 @@ class Annotation:
         found = [replace(like, points=c.points, closed=c.closed, is_hole=c.is_hole) for c in found]
         if not found:
             return None
-        entry = fitted(self._ledger, Entry.of(found, key, seed=tuple(seed), confidence=confidence))
+        entry = fitted(
+            self._ledger, Entry.of(storable(found), key, seed=tuple(seed), confidence=confidence)
+        )
         if entry is None:
             return None
         with self._ledger.step(title):

@@ -10,7 +10,7 @@ from ..contour import Contour
 from ..polygons import by_object
 from ..snake.result import Result
 from .areas import union
-from .entry import Entry, Key, Plane, area_of, signature
+from .entry import Entry, Key, Plane, area_of, signature, storable
 from .ledger import Ledger
 from .placing import SAME_OBJECT, fitted
 
@@ -103,7 +103,7 @@ class Batch:
                     key, entry = (plane, self._fresh.get(label, label)), None
                     if label in found:
                         entry = Entry.of(
-                            found[label],
+                            storable(found[label]),
                             key,
                             seed=self._origins.get((plane, label), ()),
                             confidence=result.confidence.get(label, 1.0),

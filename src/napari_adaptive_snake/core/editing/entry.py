@@ -93,12 +93,26 @@ class Entry:
         first = self.contours[0]
         rings = [
             replace(first, points=ring.points, closed=True, is_hole=ring.is_hole)
-            for ring in to_contours(area)
+            for ring in storable(to_contours(area), but=self.contours)
         ]
         parts = rings + [contour for contour in self.contours if not contour.closed]
         if not parts:
             return None
         return replace(self, contours=Entry.of(parts, self.key).contours, **changes)
+
+
+def storable(contours: Iterable[Contour], but: Iterable[Contour] = ()) -> list[Contour]:
+    """Contours whose points come back from a file bit for bit. Those of `but` stay as they are.
+
+    Files count from a pixel's corner, and adding that half can round a coordinate's last bit.
+    """
+    kept = np.concatenate([np.empty((0, 2)), *(contour.points for contour in but)]) @ (1, 1j)
+    stored = []
+    for contour in contours:
+        is_kept = np.isin(contour.points @ (1, 1j), kept)[:, None]
+        points = np.where(is_kept, contour.points, (contour.points + 0.5) - 0.5)
+        stored.append(replace(contour, points=points))
+    return stored
 
 
 def area_of(contours: Iterable[Contour]) -> shapely.Geometry:
