@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from .core.snake.propagation import propagate
     from .core.snake.result import Result
     from .core.surface.evolution import segment_volume
+    from .core.tracking.series import track
 
 __all__ = [
     "Annotation",
@@ -33,6 +34,7 @@ __all__ = [
     "read_contours",
     "segment",
     "segment_volume",
+    "track",
     "write_contours",
 ]
 
@@ -50,6 +52,7 @@ _HOMES = {
     "read_contours": "formats",
     "segment": "snake.evolution",
     "segment_volume": "surface.evolution",
+    "track": "tracking.series",
     "write_contours": "formats",
 }
 

@@ -11,9 +11,9 @@ from importlib.metadata import version
 from typing import NoReturn
 
 from ..core.errors import InputError
-from . import batch, demo, flags, metric, segment
+from . import batch, demo, flags, metric, segment, track
 
-_COMMANDS = {"segment": segment, "batch": batch, "metric": metric, "demo": demo}
+_COMMANDS = {"segment": segment, "batch": batch, "track": track, "metric": metric, "demo": demo}
 _BAD_INPUT, _INTERRUPTED, _TERMINATED = 2, 130, 143
 
 

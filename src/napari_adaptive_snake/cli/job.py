@@ -99,7 +99,7 @@ def segment_stack(
         used.append(result.settings)
         warnings += [where + warning for warning in _warnings(result)]
         if measured or outputs.measurements:
-            tables.append(_table(result, stack, plane, unit))
+            tables.append(table_of(result, stack, plane, unit))
 
     found = [contour for contours in outlines.values() for contour in contours]
     table = join_tables(tables)
@@ -125,7 +125,7 @@ def counted(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
-def _table(result: "nas.Result", stack: Stack, plane: Plane, unit: str) -> dict[str, np.ndarray]:
+def table_of(result: "nas.Result", stack: Stack, plane: Plane, unit: str) -> dict[str, np.ndarray]:
     """Every channel by name. `mean_intensity` is of those that were outlined on."""
     every = stack.choosing(sorted({*stack.choosing(ALL).channels, *stack.channels}))
     several = len(every.channels) > 1

@@ -21,8 +21,10 @@ PLANE_HELP = (
 )
 
 
-def load_seeds(path: Path, stack: Stack, plane: Plane | str | None) -> dict[Plane, list[Contour]]:
-    """The seeds of each plane, in order. `plane` is for those that name none."""
+def load_seeds(
+    path: Path, stack: Stack, plane: Plane | str | None, otherwise: Plane | None = None
+) -> dict[Plane, list[Contour]]:
+    """The seeds of each plane, in order. `plane`, or else `otherwise`, is for those with none."""
     if is_image(path):
         seeds = read_seeds(path, stack)
     elif path.suffix.lower() in READ_SUFFIXES:
@@ -36,7 +38,9 @@ def load_seeds(path: Path, stack: Stack, plane: Plane | str | None) -> dict[Plan
         raise InputError(f"{path} holds no seeds.")
     if isinstance(plane, tuple):
         stack.check(plane, "--plane names")
-    targets = {own: _targets(own, stack, plane) for own in {seed.plane: 0 for seed in seeds}}
+    targets = {
+        own: _targets(own, stack, plane or otherwise) for own in {seed.plane: 0 for seed in seeds}
+    }
     if isinstance(plane, tuple) and () not in targets and set(targets) != {plane}:
         warn("--plane was not used: every seed runs on the plane that its file names.")
     dealt: dict[Plane, list[Contour]] = {}

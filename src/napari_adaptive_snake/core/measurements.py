@@ -52,8 +52,8 @@ def measure(
     dict of arrays, a row per object, ready for ``pandas.DataFrame``
         A measure that an object does not have, such as the area of a path, is NaN.
 
-        - ``label`` and ``name``; ``category`` and ``plane`` if any object has one. Several plane
-          axes give ``plane_0``, ``plane_1`` and so on; -1 stands for no plane.
+        - ``label`` and ``name``; ``category``, ``parent`` and ``plane`` if any object has one.
+          Several plane axes give ``plane_0``, ``plane_1`` and so on; -1 stands for no plane.
         - ``area``, without the holes, and ``perimeter``, with theirs: both of the polygon
           itself, not of its pixels. ``length`` of open paths, if there are any.
         - ``centroid_row`` and ``centroid_column``, from the centre of the first pixel.
@@ -79,6 +79,8 @@ def measure(
     table["name"] = np.array([first.name for first in firsts], dtype=str)
     if any(first.category for first in firsts):
         table["category"] = np.array([first.category for first in firsts], dtype=str)
+    if any(first.parent for first in firsts):
+        table["parent"] = np.array([first.parent for first in firsts], dtype=int)
 
     shapes = [_shape(parts, pixel) for parts in objects]
     for column in _SHAPE_COLUMNS:
@@ -103,7 +105,8 @@ def join_tables(tables: Sequence[dict[str, np.ndarray]]) -> dict[str, np.ndarray
     blanks: dict[str, Any] = {}
     for table in sorted(tables, key=len, reverse=True):
         for name, column in table.items():
-            blanks.setdefault(name, {"U": "", "i": -1}.get(column.dtype.kind, np.nan))
+            blank = {"U": "", "i": -1}.get(column.dtype.kind, np.nan)
+            blanks.setdefault(name, 0 if name == "parent" else blank)
     return {
         name: np.concatenate([t.get(name, np.full(len(t["label"]), blank)) for t in tables])
         for name, blank in blanks.items()

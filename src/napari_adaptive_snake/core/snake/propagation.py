@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 from typing import Any
 
 from ..settings import Settings
-from .evolution import segment
+from ..tracking.series import follow
 from .result import Result
 
 
@@ -13,8 +13,8 @@ def propagate(
 ) -> Iterator[Result]:
     """Segment each image in turn, with the outlines of one as the seeds of the next.
 
-    An object keeps its label as long as it overlaps its last outline. When it divides, both
-    daughters keep the label. The iterator ends early if every outline has vanished.
+    Objects are followed as by `track`, but when one divides, both daughters keep its label. The
+    iterator ends early once every outline has vanished, unless that was only a blank image.
 
     Parameters
     ----------
@@ -23,9 +23,12 @@ def propagate(
     seeds
         For the first slice, as in `segment`, which also takes the remaining arguments.
     """
-    for image in images:
-        result = segment(image, seeds, settings=settings, **options)
-        yield result
-        seeds = result.contours
-        if not seeds:
-            return
+    empty: list[Result] = []  # held back until it is known whether the outlines return
+    for result in follow(images, seeds, {"settings": settings, **options}, lineage=False):
+        if result.contours:
+            yield from empty[1:]
+            empty.clear()
+        else:
+            empty.append(result)
+        if len(empty) < 2:
+            yield result

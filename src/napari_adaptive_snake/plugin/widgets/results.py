@@ -51,7 +51,7 @@ class Results:
         self.measure_button = status.button(
             "Measure",
             "List each object's size, shape and intensity in every channel.",
-            self._measure,
+            self.measure,
         )
         self.labels_button = status.button(
             "Labels", "Fill the outlines into a new Labels layer.", self._add_labels
@@ -103,7 +103,7 @@ class Results:
             raise InputError("There are no outlines yet. Press Outline and click an object.")
         return self._session
 
-    def _measure(self) -> None:
+    def measure(self) -> None:
         session = self._outlined()
         self.table.open()
         self.table.follow(session, self._picture())

@@ -16,6 +16,7 @@ from ..layers.lookup import find
 from ..session import Session
 from ..work.jobs import Job, Propagation
 from ..work.runner import Runner
+from ..work.tracking import Tracking
 from ..workspace import Workspace
 from .panel import Status, side_by_side
 from .summary import summarise
@@ -115,7 +116,7 @@ class Runs(QObject):
             return
         with self._status.reporting():
             self._live.show(curves, job.grid)
-            if isinstance(job, Propagation):
+            if isinstance(job, Propagation | Tracking):
                 go_to_slice(self._viewer, job.grid, curves[0].plane, run.session.shared_axis)
 
     def _on_end(self, error: Exception | None) -> None:
@@ -133,7 +134,7 @@ class Runs(QObject):
     def _report(self, run: _Run, made: list[Entry], error: Exception | None) -> None:
         job = run.job
         if job.results:
-            if isinstance(job, Propagation):
+            if isinstance(job, Propagation | Tracking):
                 plane = job.start if job.finished else [*job.results][-1]
                 go_to_slice(self._viewer, job.grid, plane, run.session.shared_axis)
             first = next(iter(job.results.values()))

@@ -16,6 +16,7 @@ from ..layers.tags import is_managed, originals_of, recorded_settings, role_of
 from ..session import CELLS, Session
 from ..work.jobs import CellGrowth, Propagation, Segmentation
 from ..work.planning import plan_propagation, plan_run
+from ..work.tracking import Tracking
 from ..workspace import Workspace
 from .channels import ChannelPicker
 from .choices import ImageChoice
@@ -28,6 +29,7 @@ from .runs import Runs
 from .seed_picker import SeedPicker
 from .settings_folds import SettingsFolds
 from .stack_controls import StackControls
+from .tracks import TrackControls
 
 _PROMINENT = "QPushButton { font-weight: bold; padding: 6px; }"
 _PRESSED = "QPushButton:checked { background: #2f6fd0; color: white; }"
@@ -60,6 +62,9 @@ class SnakeWidget(Panel):
         self.editing = EditingControls(self.commands, status)
         self.results = Results(viewer, workspace, self.commands, status, self.grow_cells)
         self.stack = StackControls(viewer, self.image, status, self.propagate)
+        self.tracks = TrackControls(
+            viewer, workspace, self.commands, status, self.stack, self.results, self.track
+        )
         self.settings = SettingsFolds(self.form, status, self._pixel_size)
         self._lay_out()
         self._connect()
@@ -95,6 +100,12 @@ class SnakeWidget(Panel):
         batch, skipped = plan_propagation(session, seeds, self.seeds.selection, recipe)
         job = Propagation(picture, batch, settings, along, directions)
         self.runs.start(job, session, [id_of(seeds)], skipped)
+
+    def track(self, along: int) -> None:
+        """Follow the seeds or outlines of the displayed frame to the last, with their lineage."""
+        picture, settings, session = self._begin()
+        job = Tracking(picture, session, settings, along, self.seeds.layer, self.seeds.selection)
+        self.runs.start(job, session, [], job.skipped)
 
     def grow_cells(self, source: Session) -> None:
         """Outline the cell around each of some nuclei, in a layer of cells."""

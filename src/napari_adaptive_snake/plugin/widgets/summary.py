@@ -2,6 +2,7 @@
 
 from ...core.editing.entry import Entry
 from ..work.jobs import Job, Propagation, describe
+from ..work.tracking import Tracking
 
 
 def summarise(job: Job, made: list[Entry], skipped: int) -> tuple[str, bool]:
@@ -15,6 +16,8 @@ def summarise(job: Job, made: list[Entry], skipped: int) -> tuple[str, bool]:
     text += f", {sum(len(contour.points) for contour in contours):,} vertices."
     if not job.finished:
         return f"Stopped at {text} Continue, or keep them as they are.", False
+    if isinstance(job, Tracking) and made:
+        return _tracked(job, made), bool(job.flags)
     if doubtful := sum(entry.doubtful for entry in made):
         text += f" {doubtful:,} doubtful, in red."
 
@@ -43,6 +46,23 @@ def summarise(job: Job, made: list[Entry], skipped: int) -> tuple[str, bool]:
             "with the axes rolled."
         )
     return " ".join([text, *problems]), bool(problems)
+
+
+def _tracked(job: Tracking, made: list[Entry]) -> str:
+    parents = {entry.label: entry.contours[0].parent for entry in made}
+    divisions = count(len({*parents.values()} & parents.keys()), "division")
+    sentences = [
+        f"Object {earlier} {'goes on' if len(heirs) == 1 else 'divides'} here."
+        for earlier, heirs in (job.plan.links if job.plan else ())
+    ]
+    frames = count(len({entry.key[0] for entry in made}), "frame")
+    sentences.append(f"Followed {count(len(parents), 'object')} on {frames}, with {divisions}.")
+    if job.unfound:
+        sentences.append(f"{_listed([*job.unfound], 'Seed')} vanished.")
+    sentences.append(
+        f"{count(job.flags, 'flag')} to check." if job.flags else "Nothing is flagged."
+    )
+    return " ".join(sentences)
 
 
 def count(number: int, noun: str) -> str:

@@ -1,0 +1,56 @@
+"""One connected object, as tracking remembers it."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+import shapely
+
+from ..contour import Contour
+from ..guide.window import Picture
+from .appearance import Appearance, Snapshot, centre_of, moved, width_of
+from .matching import Places
+
+
+@dataclass(eq=False)
+class Body:
+    """`source` passes on its label, name, class and parent. Several bodies may share a label.
+
+    `missed` counts the frames since it was last outlined, and `doubted` those in which its
+    outline was not believed, so that `area` and `look` are older.
+    """
+
+    source: Contour
+    area: shapely.Geometry
+    look: Appearance
+    snapshot: Snapshot | None
+    confidence: float | None
+    surroundings: Places | None = None  # what looked like it when it was last searched for
+    missed: int = 0
+    doubted: int = 0
+    size: float = field(init=False)  # the area that its next seed will have
+    centre: np.ndarray = field(init=False)
+    width: float = field(init=False)
+    radius: float = field(init=False)  # of a disc with as much area for its perimeter
+
+    def __post_init__(self) -> None:
+        self.centre, self.width = centre_of(self.area), width_of(self.area)
+        self.size = self.area.area
+        self.radius = 2 * self.size / self.area.length
+
+    @classmethod
+    def seen(
+        cls, picture: Picture, source: Contour, area: shapely.Geometry, confidence: float | None
+    ) -> "Body":
+        snapshot = Snapshot(picture.image, np.reshape(area.bounds, (2, 2)) / picture.pixel)
+        return cls(source, area, Appearance.of(picture, area), snapshot, confidence)
+
+    def seed(self, shift: np.ndarray) -> shapely.Geometry:
+        zoom = (self.size / self.area.area) ** 0.5
+        return shapely.transform(
+            self.area, lambda p: (p - self.centre) * zoom + self.centre + shift
+        )
+
+    def move(self, shift: np.ndarray) -> None:
+        if shift.any():
+            self.area, self.look = moved(self.area, shift), self.look.moved(shift)
+            self.centre, self.snapshot = self.centre + shift, None

@@ -1,0 +1,161 @@
+"""Seeds for a new frame: each outline moved to where its object went, or two for a division."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+import shapely
+
+from ..guide.window import Picture
+from .body import Body
+from .division import daughters
+from .matching import TAKEN, Places, places_like, share_out, too_close
+
+FAMILIAR = 0.85  # an object with this correlation to its last look has not changed much
+_RECOGNISED = 0.6  # ... and with this, it is an object of the same kind
+_WAISTED = 0.9  # an outline that fills less of its hull may hold two daughters
+_VOTERS = 8  # objects that decide whether the stage has moved
+_SAME_KIND = 3.0  # a bystander has an object's contrast to within this factor
+_STAYS = 0.5  # widths within which a bystander is expected again
+
+
+@dataclass(eq=False)
+class Lead:
+    """Where to look for one body. `likeness` is 0 if no place looked like it."""
+
+    body: Body
+    plane: np.ndarray
+    places: Places
+    is_still: bool
+    shift: np.ndarray = field(default_factory=lambda: np.zeros(2))
+    likeness: float = 0.0
+    seeds: list[shapely.Geometry] = field(default_factory=list)
+    rivals: list[shapely.Geometry] = field(default_factory=list)  # seeds for unfollowed neighbours
+
+
+def has_drifted(picture: Picture, bodies: list[Body], drift: np.ndarray) -> bool:
+    """Whether the objects themselves bear out a drift that the scene suggests."""
+
+    def cost(shift: np.ndarray) -> float:
+        voters = bodies[:: -(-len(bodies) // _VOTERS)]
+        looks = [(body.look.moved(shift), body.width) for body in voters]
+        return sum(places_like(look, look.seen_in(picture), w).least_cost(w) for look, w in looks)
+
+    return bool(drift.any()) and cost(drift) < cost(np.zeros(2))
+
+
+class Forecast:
+    """`bystanders` are the centres of similar objects that nobody follows, and `walls` the areas
+    of those that are outlined already.
+
+    `gain` is the change of contrast that all objects share, as by bleaching.
+    """
+
+    def __init__(
+        self,
+        picture: Picture,
+        bodies: list[Body],
+        bystanders: np.ndarray,
+        walls: list[shapely.Geometry],
+    ) -> None:
+        self.leads = [_lead(picture, body) for body in bodies]
+        self._bystanders, self._walls = bystanders, shapely.STRtree(walls)
+        gains = [
+            lead.places.gains[0]
+            for lead in self.leads
+            if len(lead.places.gains) and lead.places.likeness[0] > FAMILIAR
+        ]
+        self.gain = float(np.median(gains)) if gains else 1.0
+        self._place()
+
+    def look_for_divisions(self) -> None:
+        """Give two seeds to each object that has changed, and in whose place there is a pair."""
+        tree = shapely.STRtree([lead.seeds[0] if lead.likeness else None for lead in self.leads])
+        for lead in self.leads:
+            area, has_leapt = lead.body.area, np.hypot(*lead.shift) > lead.body.radius
+            if not lead.is_still and (
+                lead.likeness < FAMILIAR
+                or has_leapt
+                or area.area < _WAISTED * area.convex_hull.area
+            ):
+                near = [self.leads[k] for k in tree.query(_window(lead.body))]
+                others = [seed for other in near if other is not lead for seed in other.seeds]
+                whole = lead.seeds[0] if lead.seeds else area
+                lead.seeds = self._daughters(lead, others, whole) or lead.seeds
+
+    def divide_shrunken(self, lead: Lead, others: list[shapely.Geometry]) -> bool:
+        """Give two seeds to an object whose outline has shrunk, if its sister is there."""
+        near = np.array(others, object)[shapely.intersects(others, _window(lead.body))]
+        pair = self._daughters(lead, near.tolist(), None)
+        lead.seeds = pair or lead.seeds
+        return bool(pair)
+
+    def bystanders(self, bodies: list[Body]) -> np.ndarray:
+        """The places that looked like some object, and that no outline has taken."""
+        spots, radii = [], []
+        for lead in self.leads:
+            shifts, likeness, gains = lead.places
+            alike = (likeness > _RECOGNISED) & (np.abs(np.log(gains)) < np.log(_SAME_KIND))
+            spots.append(lead.body.centre + shifts[alike])
+            radii += [lead.body.radius] * int(alike.sum())
+        points = np.concatenate(spots)
+        tree = shapely.STRtree([body.area for body in bodies])
+        taken = tree.query(shapely.points(points), "dwithin", 0.25 * np.array(radii))[0]
+        return np.delete(points, taken, axis=0)
+
+    def _daughters(
+        self, lead: Lead, others: list[shapely.Geometry], undivided: shapely.Geometry | None
+    ) -> list[shapely.Geometry]:
+        others = [*others, *self._walls.geometries[self._walls.query(_window(lead.body))]]
+        return daughters(lead.body.look, lead.plane, self.gain, others, self._bystanders, undivided)
+
+    def _place(self) -> None:
+        centres = np.array([lead.body.centre for lead in self.leads])
+        radii = np.array([lead.body.radius for lead in self.leads])
+        shifts = [lead.places.shifts for lead in self.leads]
+        chosen = share_out(centres, radii, shifts, [self._costs(lead) for lead in self.leads])
+        for lead, rank in zip(self.leads, chosen, strict=True):
+            if lead.is_still:
+                lead.likeness, lead.seeds = 1.0, [lead.body.area]
+            elif rank is not None:
+                lead.shift, lead.likeness = lead.places.shifts[rank], lead.places.likeness[rank]
+                lead.seeds = [lead.body.seed(lead.shift)]
+        # What has changed beyond recognition may still be where it was.
+        placed = np.array([bool(lead.seeds) for lead in self.leads])
+        spots = (centres + [lead.shift for lead in self.leads])[placed]
+        for lead in self.leads:
+            body = lead.body
+            if not (lead.seeds or body.missed or len(self._walled(body.centre[None]))):
+                limits = too_close(radii[placed], np.array(body.radius))
+                if (np.hypot(*(spots - body.centre).T) >= limits).all():
+                    lead.seeds = [body.area]
+
+    def _walled(self, spots: np.ndarray) -> np.ndarray:
+        """The indices of those that lie in a wall."""
+        if not len(self._walls):
+            return np.empty(0, int)
+        return self._walls.query(shapely.points(spots), "within")[0]
+
+    def _costs(self, lead: Lead) -> np.ndarray:
+        body, shifts = lead.body, lead.places.shifts
+        costs = lead.places.costs(body.width, self.gain)
+        if len(self._bystanders):
+            gaps = np.linalg.norm(body.centre + shifts[:, None] - self._bystanders, axis=2)
+            is_taken = gaps.min(axis=1) < np.minimum(_STAYS * body.width, np.hypot(*shifts.T))
+            costs = costs + TAKEN * is_taken
+        costs[self._walled(body.centre + shifts)] = np.inf
+        # One that was lost must be recognised, lest it take up whatever passes by.
+        return np.where(lead.places.likeness < FAMILIAR * bool(body.missed), np.inf, costs)
+
+
+def _lead(picture: Picture, body: Body) -> Lead:
+    is_still = body.snapshot is not None and body.snapshot.matches(picture.image)
+    if is_still and body.surroundings is not None:
+        return Lead(body, body.look.plane, body.surroundings, True)
+    plane = body.look.seen_in(picture)
+    body.surroundings = places_like(body.look, plane, body.width)
+    return Lead(body, plane, body.surroundings, is_still)
+
+
+def _window(body: Body) -> shapely.Geometry:
+    y, x, size = body.look.view
+    return shapely.box(y - size / 2, x - size / 2, y + size / 2, x + size / 2)

@@ -1,0 +1,101 @@
+"""The snake's outlines for the forecast seeds of one frame."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+import shapely
+
+from ..contour import Contour
+from ..guide.window import Picture
+from ..polygons import by_object, polygons_in, to_contours, to_polygons
+from ..snake.result import Result
+from .appearance import scaled
+from .forecast import FAMILIAR, Forecast, Lead
+
+_SHRUNK = 0.7  # of its area: an outline that keeps less may have kept one daughter
+_SWOLLEN = 1.4  # ... and with more, although it looks the same, it has taken in a neighbour
+_CLEARANCE = 0.25  # of an object's radius, between it and the seed of that neighbour
+
+
+class Found(NamedTuple):
+    area: shapely.Geometry
+    confidence: float | None
+
+
+class Outlining:
+    """`found` holds the connected pieces for each lead, and `runs` the snake's own results.
+
+    Objects whose pixels have not changed keep their outlines. Nothing enters those or the `walls`.
+    """
+
+    def __init__(
+        self,
+        snake: Callable[[list[Contour]], Result],
+        picture: Picture,
+        forecast: Forecast,
+        walls: list[shapely.Geometry],
+    ) -> None:
+        self._snake, self._picture, self._walls = snake, picture, walls
+        self.runs: list[Result] = []
+        self.found = {
+            lead: [Found(lead.body.area, lead.body.confidence)]
+            for lead in forecast.leads
+            if lead.is_still
+        }
+        moving = [lead for lead in forecast.leads if not lead.is_still]
+        self._run(moving)
+        self._run([lead for lead in moving if self._deserves_another_try(lead, forecast)])
+
+    def _deserves_another_try(self, lead: Lead, forecast: Forecast) -> bool:
+        """If so, the lead has been given better seeds."""
+        if len(lead.seeds) != 1:
+            return False
+        areas = [one.area for one in self.found.get(lead, [])]
+        share = sum(area.area for area in areas) / lead.body.size
+        if share < _SHRUNK:
+            others = [
+                one.area for key, ones in self.found.items() if key is not lead for one in ones
+            ]
+            return forecast.divide_shrunken(lead, others)
+        if share > _SWOLLEN and lead.likeness > FAMILIAR:
+            own = lead.seeds[0].buffer(_CLEARANCE * lead.body.radius)
+            extra = _largest(shapely.union_all(areas) - own)
+            if extra.area > (_SWOLLEN - 1) * lead.body.size and not extra.interiors:
+                lead.rivals = [extra]
+        return bool(lead.rivals)
+
+    def _run(self, leads: list[Lead]) -> None:
+        """One run of the snake. Settled outlines nearby take part as rivals, and do not change."""
+        field, pixel = shapely.box(*self._picture.low, *self._picture.high), self._picture.pixel
+        for lead in leads:
+            self.found.pop(lead, None)
+        seeds = [
+            (lead, seed)
+            for lead in leads
+            for seed in lead.seeds
+            if field.contains(seed) or (field & seed).area > 1
+        ]
+        if not seeds:
+            return
+        settled = [one.area for ones in self.found.values() for one in ones] + self._walls
+        fixed, areas = shapely.STRtree(settled), [seed for _, seed in seeds]
+        near = fixed.query(areas, "dwithin", [lead.body.radius for lead, _ in seeds])[1]
+        rivals = [settled[k] for k in np.unique(near)] + [r for lead in leads for r in lead.rivals]
+        areas += [rival for rival in rivals if field.intersects(rival)]
+        drawn = [
+            to_contours(scaled(a, np.reciprocal(pixel)), label=k) for k, a in enumerate(areas, 1)
+        ]
+        self.runs.append(result := self._snake([part for parts in drawn for part in parts]))
+        for (_, label), parts in by_object(result.contours).items():
+            for piece in to_polygons(parts) if label <= len(seeds) else ():
+                area = scaled(piece, pixel)
+                for k in fixed.query(area, "intersects") if settled else ():
+                    area = _largest(area - settled[k])
+                if not area.is_empty:
+                    one = Found(area, result.confidence.get(label))
+                    self.found.setdefault(seeds[label - 1][0], []).append(one)
+
+
+def _largest(area: shapely.Geometry) -> shapely.Polygon:
+    return max(polygons_in(area), key=shapely.area, default=shapely.Polygon())

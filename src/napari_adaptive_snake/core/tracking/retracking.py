@@ -1,0 +1,159 @@
+"""Tracking on from one frame, as one edit of the growing result."""
+
+from collections.abc import Collection, Hashable, Mapping
+from dataclasses import replace
+
+from ..contour import Contour
+from ..editing.entry import Entry, Key, Plane
+from ..editing.ledger import Ledger
+from ..editing.placing import fitted
+from ..polygons import by_object
+from ..snake.result import Result
+from .appearance import overlap
+from .mending import links
+from .timeline import Timeline, renamed
+
+_SAME = 0.3  # the IoU from which a corrected outline and a new one are of the same object
+
+
+class Retracking:
+    """Decides which objects to follow from a frame, and then replaces their future.
+
+    These are the ones that are `selected`, corrected, `added` or have no future yet; if there are
+    none, all of them. Other tracks, earlier frames and corrected outlines stay.
+
+    Attributes
+    ----------
+    start : list of Entry
+        The objects to follow, with the labels and parents that they will have.
+    links : list of Link
+        How the newcomers among them were tied to earlier objects.
+    taken : int
+        Daughters must be numbered above it.
+    """
+
+    def __init__(
+        self,
+        ledger: Ledger,
+        timeline: Timeline,
+        time: int,
+        selected: Collection[int],
+        added: Collection[Entry],
+        recipe: Hashable,
+    ) -> None:
+        self._ledger, self._timeline, self._time, self._recipe = ledger, timeline, time, recipe
+        self._added = {entry.label for entry in added}
+        here = timeline.frames.get(time, {}) | {entry.label: entry for entry in added}
+        self.links = links(timeline, time, here)
+        self.taken = max([ledger.next_label - 1, *here])
+        names: dict[int, tuple[int, int]] = {}
+        for earlier, heirs in self.links:
+            if len(heirs) == 1:
+                names[heirs[0]] = earlier, timeline.parents.get(earlier, 0)
+            for heir in heirs if len(heirs) > 1 else ():
+                self.taken += heir == earlier
+                names[heir] = self.taken if heir == earlier else heir, earlier
+
+        mothers = set(timeline.parents.values())
+        ending = {k for k in here if timeline.times.get(k, [time])[-1] <= time} - mothers
+        chosen = {*selected, *names, *self._added, *(k for k in here if here[k].checked)} & {*here}
+        # Beside a mended object, one that the tracker lost here is another track, and stays.
+        newcomers = {k for k in ending if timeline.times.get(k, [time])[0] == time}
+        is_last = ending == here.keys()
+        chosen = {*here} if is_last or not (chosen or newcomers) else chosen | newcomers
+
+        self._replaced = {k: timeline.frames.get(time, {}).get(k) for k in {*names, *self._added}}
+        self._chosen = sorted(chosen)
+        here |= {k: replace(renamed(here[k], *names[k]), checked=True) for k in names}
+        self.start = [here[k] for k in self._chosen]
+        self._doomed = timeline.with_descendants([*chosen, *(link.earlier for link in self.links)])
+        self._labels = {e.label: e.label for e in self.start if ledger.was_issued(e.label)}
+        self._done: set[Plane] = set()
+
+    def standing(self, time: int) -> list[Contour]:
+        """The outlines of a later frame that stay: other tracks, and the user's of these."""
+        own = {entry.label for entry in self.start}
+        return [
+            contour
+            for label, entry in self._timeline.frames.get(time, {}).items()
+            if label not in self._doomed or (entry.checked and label in own)
+            for contour in entry.contours
+        ]
+
+    def put(self, results: Mapping[Plane, Result]) -> list[Entry]:
+        """Add the results in one step, and return what they became. It may be called again."""
+        made: list[Entry] = []
+        with self._ledger.step("the tracking"):
+            if not self._done:
+                made += self._begin()
+            for plane in sorted(results.keys() - self._done):
+                result = results[plane]
+                for (_, label), parts in by_object(result.contours).items():
+                    sure = result.confidence.get(label, 1.0)
+                    entry = Entry.of(parts, (plane, label), confidence=sure, recipe=self._recipe)
+                    made += self._place(self._named(entry))
+                self._done.add(plane)
+        return made
+
+    def _begin(self) -> list[Entry]:
+        ledger, timeline, plane = self._ledger, self._timeline, self._timeline.plane_at(self._time)
+        for label in self._doomed:
+            for time in timeline.times.get(label, ()):
+                entry = ledger.get(key := (timeline.plane_at(time), label))
+                if time > self._time and entry is not None and not entry.checked:
+                    ledger.put(key, None)
+        made = []
+        for label, entry in zip(self._chosen, self.start, strict=True):
+            if label not in self._replaced:
+                made.append(entry)
+                continue
+            now, old = ledger.get((plane, label)), self._replaced[label]
+            if old is not None and now is not old:  # The user has changed it meanwhile.
+                if now is None:
+                    continue
+                entry = renamed(now, entry.label, entry.contours[0].parent)
+            if old is not None:
+                ledger.put(old.key, None)
+            made += self._place(self._named(entry))
+        self._done.add(plane)
+        return made
+
+    def _named(self, entry: Entry) -> Entry:
+        """Give way to the labels that the user has used while the run was under way."""
+        label, parent = entry.label, entry.contours[0].parent
+        if label not in self._labels:
+            is_used = self._ledger.was_issued(label) or label in self._labels.values()
+            spare = max([self._ledger.next_label - 1, *self._labels.values()]) + 1
+            self._labels[label] = spare if is_used else label
+        names = self._labels[label], self._labels.get(parent, parent)
+        return entry if names == (label, parent) else renamed(entry, *names)
+
+    def _place(self, entry: Entry) -> list[Entry]:
+        if (standing := self._ledger.get(entry.key)) is not None:
+            return [standing]
+        placed: Entry | None
+        if (key := self._corrected(entry)) and (corrected := self._ledger.get(key)):
+            self._ledger.put(key, None)
+            placed = renamed(corrected, entry.label, entry.contours[0].parent)
+        else:
+            placed = fitted(self._ledger, entry)
+        if placed is not None:
+            self._ledger.put(placed.key, placed)
+        return [placed] if placed else []
+
+    def _corrected(self, entry: Entry) -> Key | None:
+        """The user's outline of this object, under a label of the tracks that are replaced."""
+        for other in self._ledger.near(entry.key[0], entry.area):
+            is_stray = other.label in self._doomed and other.label not in self._labels.values()
+            if is_stray and other.checked and overlap(other.area, entry.area) > _SAME:
+                return other.key
+        return None
+
+
+def as_result(entries: list[Entry], like: Result) -> Result:
+    """Finished outlines as the result of a run that had nothing to do."""
+    return replace(
+        like,
+        contours=[contour for entry in entries for contour in entry.contours],
+        confidence={entry.label: 1.0 if entry.checked else entry.confidence for entry in entries},
+    )
