@@ -58,6 +58,20 @@ def open_sample(viewer, name):
     viewer.reset_view()
 
 
+def volumes(viewer, snake, folder):
+    open_sample(viewer, "solids")
+    press(snake, snake.run_button)
+    viewer.layers["solids seeds"].visible = False
+    save(viewer, folder / "sections.png")
+    press(snake, snake.volume.view_button)
+    viewer.layers["solids"].visible = False
+    surfaces = viewer.layers["solids surfaces"]
+    surfaces.wireframe.visible, surfaces.wireframe.color = True, "black"
+    getattr(viewer, "scene", viewer).camera.set_view_direction((-1, 0.35, -0.3), (0, -1, 0))
+    save(viewer, folder / "surfaces.png")
+    press(snake, snake.volume.view_button)
+
+
 def main(folder):
     viewer = napari.Viewer()
     viewer.window.resize(1280, 720)
@@ -79,6 +93,7 @@ def main(folder):
     open_sample(viewer, "retina")
     press(snake, snake.run_button)
     save(viewer, folder / "retina.jpg")
+    volumes(viewer, snake, folder)
     viewer.window.remove_dock_widget(snake.native)
 
     metric = MetricWidget(viewer)

@@ -22,6 +22,9 @@ contributions:
     - id: napari-adaptive-snake.sample_retina
       title: Open the retina sample
       python_name: napari_adaptive_snake.plugin.samples:retina
+    - id: napari-adaptive-snake.sample_solids
+      title: Open the solids sample
+      python_name: napari_adaptive_snake.plugin.samples:solids
   widgets:
     - command: napari-adaptive-snake.snake_widget
       display_name: Snake
@@ -29,7 +32,7 @@ contributions:
       display_name: Metric
   readers:
     - command: napari-adaptive-snake.read_outlines
-      filename_patterns: ["*.roi", "*.zip", "*.geojson", "*.json", "*.csv", "*.tsv", "*.txt", "*.gz"]
+      filename_patterns: ["*.roi", "*.zip", "*.geojson", "*.json", "*.csv", "*.tsv", "*.txt", "*.gz", "*.ply"]
       accepts_directories: false
   writers:
     - command: napari-adaptive-snake.write_outlines
@@ -43,3 +46,6 @@ contributions:
     - command: napari-adaptive-snake.sample_retina
       key: retina
       display_name: Retina with seeds
+    - command: napari-adaptive-snake.sample_solids
+      key: solids
+      display_name: Solids in 3D with seeds

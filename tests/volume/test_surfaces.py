@@ -14,6 +14,7 @@ SHAPE = (40, 56, 56)
 AT = coordinates(SHAPE)
 MIDDLE = (np.array(SHAPE) - 1) / 2
 FRAME = np.array(list(np.ndindex(2, 2, 2))) * (np.array(SHAPE) - 5) + 2
+TURN = np.linspace(0, 2 * np.pi, 12, endpoint=False)
 BALL = imaged(ball(AT, 12))
 
 
@@ -47,10 +48,11 @@ def painted():
         [click(3, -4, 2)],
         [MIDDLE + np.array([(0, -3, -3), (0, 3, -3), (0, 0, 4)])],
         [MIDDLE + np.array([(2, -17, -17), (2, 17, -17), (2, 17, 17), (2, -17, 17)])],
+        [MIDDLE + 14 * np.c_[np.zeros(12), np.sin(TURN), np.cos(TURN)]],
         FRAME,
         painted(),
     ],
-    ids=["click", "dab in a slice", "lasso in a slice", "frame", "labels"],
+    ids=["click", "dab in a slice", "lasso in a slice", "tight lasso", "frame", "labels"],
 )
 @pytest.mark.parametrize("sign", [1, -1])
 def test_any_seed_finds_a_ball_to_a_tenth_of_a_voxel(seeds, sign):

@@ -1,4 +1,4 @@
-"""Sample images with seeds. The images ship inside scikit-image, so nothing is downloaded."""
+"""Sample images with seeds. They ship in scikit-image or are drawn here: none is downloaded."""
 
 import numpy as np
 from skimage import data
@@ -20,6 +20,21 @@ def coins() -> tuple[np.ndarray, list[np.ndarray]]:
 def retina() -> tuple[np.ndarray, list[np.ndarray]]:
     """A colour photograph of a retina, and five dabs on its vessels, for preset="vessels"."""
     return data.retina(), [_dab(centre, 3.0) for centre in _VESSELS]
+
+
+def solids() -> tuple[np.ndarray, np.ndarray, tuple[float, float, float]]:
+    """A z-stack of a ring, a dumbbell and a rounded slab, a click in each, and its spacing."""
+    spacing = (0.5, 0.25, 0.25)
+    z, y, x = (np.indices((41, 128, 128)).T * spacing - (10, 0, 0)).T
+    tilted, across = 0.9 * z - 0.44 * (x - 16), 0.44 * z + 0.9 * (x - 16)
+    ring = np.hypot(np.hypot(y - 10, across) - 6, tilted) - 2
+    bar = np.hypot(np.hypot(z, y - 25), np.maximum(np.abs(x - 9.5) - 4, 0)) - 1.2
+    ends = np.hypot(np.hypot(z, y - 25), np.abs(x - 9.5) - 4.5) - 3
+    slab = np.linalg.norm(np.maximum(np.abs([z, y - 25, x - 25]).T - (5, 3, 2.5), 0), axis=-1).T - 1
+    inside = 1 / (1 + np.exp(np.clip(np.min([ring, bar, ends, slab], axis=0) / 0.18, -30, 30)))
+    photons = np.random.default_rng(0).poisson(20 + 130 * inside)
+    clicks = np.array([(20, 16, 64), (20, 100, 20), (20, 100, 100)], float)
+    return photons.clip(0, 255).astype(np.uint8), clicks, spacing
 
 
 def _dab(centre: tuple[int, int], radius: float) -> np.ndarray:

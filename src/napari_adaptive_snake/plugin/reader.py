@@ -1,4 +1,4 @@
-"""napari's reader: outlines open as Shapes, and points as Points."""
+"""napari's reader: outlines open as Shapes, points as Points, and surfaces as a Surface."""
 
 from collections.abc import Callable
 from contextlib import suppress
@@ -23,7 +23,15 @@ from .layers.tags import tag
 
 def get_reader(path: str | list[str]) -> Callable[[str | list[str]], list[LayerData]] | None:
     """Decline files that hold no contours, so that other readers get them."""
-    return read_layers if all(map(holds_contours, _listed(path))) else None
+    return read_layers if all(map(_is_ours, _listed(path))) else None
+
+
+def _is_ours(path: str) -> bool:
+    if not path.lower().endswith(".ply"):
+        return holds_contours(path)
+    from ..core.formats.surface_files import holds_surfaces
+
+    return holds_surfaces(path)
 
 
 def read_layers(path: str | list[str]) -> list[LayerData]:
@@ -37,6 +45,10 @@ def read_layers(path: str | list[str]) -> list[LayerData]:
 
 
 def _read(path: Path, image: Any) -> list[LayerData]:
+    if path.suffix.lower() == ".ply":
+        from .layers.surfaces import read_layer
+
+        return [read_layer(path, image)]
     groups: dict[tuple[bool, int], list[Contour]] = {}
     for contour in _contours(path, image):
         groups.setdefault((len(contour.points) == 1, len(contour.plane)), []).append(contour)

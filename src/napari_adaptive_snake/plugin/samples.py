@@ -4,7 +4,7 @@ import numpy as np
 
 from ..core import samples
 from ..core.settings import Settings
-from .layers.convert import SEED_STYLE, LayerData, line_width
+from .layers.convert import POINT_STYLE, SEED_STYLE, LayerData, line_width
 from .layers.tags import tag
 
 
@@ -14,6 +14,16 @@ def coins() -> list[LayerData]:
 
 def retina() -> list[LayerData]:
     return _layers("retina", *samples.retina(), preset="vessels")
+
+
+def solids() -> list[LayerData]:
+    volume, clicks, spacing = samples.solids()
+    place = {"scale": spacing, "units": ("um",) * 3}
+    seeds = {"name": "solids seeds", "size": 4, "metadata": tag("seeds", Settings(), volume=True)}
+    return [
+        (volume, {"name": "solids", **place}, "image"),
+        (clicks, seeds | POINT_STYLE | place, "points"),
+    ]
 
 
 def _layers(name: str, image: np.ndarray, seeds: list[np.ndarray], preset: str) -> list[LayerData]:

@@ -8,18 +8,15 @@ from typing import Any
 import numpy as np
 from napari.components import ViewerModel
 from qtpy.QtCore import QObject, Signal
-from qtpy.QtGui import QColor
 
 from ..layers.camera import camera_of
 from ..layers.lookup import find, id_of
 from ..workspace import Workspace
-from .bindings import HISTORY_KEYS, KEYS, PAN_KEY, STROKES, TOOL_KEY
+from .bindings import HISTORY_KEYS, KEYS, TOOL_KEY
 from .commands import Commands
-from .overlay import Figure, Overlay
+from .overlay import Overlay
 from .sketch import sketch
-
-_SLIP = 4  # screen pixels that a hand may move during a click
-_LEFT = 1
+from .strokes import follow, release_mouse, take_mouse
 
 
 class Tool(QObject):
@@ -44,6 +41,7 @@ class Tool(QObject):
         self._on: str | None = None
         self._bound: set[str] = set()
         self._viewer_keys: list[str] = []
+        self.diverted: Callable[[str], bool] = lambda _: False  # whether an undo was another's
         workspace.sketch = partial(sketch, viewer, overlay)
         workspace.changed.connect(self._bind_layers)
         viewer.layers.selection.events.active.connect(self._on_active)
@@ -61,11 +59,8 @@ class Tool(QObject):
         self.turn_off()
         self._bind_layers()
         self._viewer.layers.selection.active = layer
-        layer.visible, layer.mode = True, "pan_zoom"
+        take_mouse(layer, self._on_drag)
         self._on = id_of(layer)
-        layer.mouse_drag_callbacks.append(self._on_drag)
-        layer.bind_key(PAN_KEY, _pan, overwrite=True)
-        layer.mouse_pan, layer.cursor = False, "cross"
         self.switched.emit(True)
 
     def turn_off(self) -> None:
@@ -73,10 +68,7 @@ class Tool(QObject):
             return
         layer, self._on = find(self._viewer, self._on), None
         if layer is not None:
-            layer.mouse_drag_callbacks.remove(self._on_drag)
-            layer.bind_key(PAN_KEY, None, overwrite=True)
-            if layer.mode == "pan_zoom":
-                layer.mouse_pan, layer.cursor = True, "standard"
+            release_mouse(layer, self._on_drag)
         self._overlay.show("stroke", [])
         self.switched.emit(False)
 
@@ -87,7 +79,7 @@ class Tool(QObject):
     def open(self) -> None:
         for key in HISTORY_KEYS:  # so that a run can be undone while the seeds are selected
             with suppress(ValueError):  # The key is taken.
-                self._viewer.bind_key(key.names[0], self._action(key.command))
+                self._viewer.bind_key(key.names[0], self._history_action(key.command))
                 self._viewer_keys.append(key.names[0])
 
     def close(self) -> None:
@@ -124,6 +116,9 @@ class Tool(QObject):
     def _action(self, command: str) -> Callable[[Any], None]:
         return lambda _: self._on_key(command)  # napari needs a function with a name
 
+    def _history_action(self, command: str) -> Callable[[Any], None]:
+        return lambda _: None if self.diverted(command) else self._on_key(command)
+
     def _on_key(self, command: str) -> None:
         with self._reporting():
             if self._workspace.sessions:
@@ -133,32 +128,9 @@ class Tool(QObject):
                 getattr(self._commands, command)(pointer)
 
     def _on_drag(self, layer: Any, event: Any) -> Iterator[None]:
-        held = {"Control" if key.name == "Meta" else key.name for key in event.modifiers}
-        stroke = next((stroke for stroke in STROKES if stroke.held == held), None)
-        if stroke is None or event.button != _LEFT or layer.mouse_pan:
-            return
         if self._viewer.dims.ndisplay == 3:
             return
-        on_screen, in_world = [np.array(event.pos, float)], [event.position]
-        try:
-            yield
-            while event.type == "mouse_move":
-                on_screen.append(np.array(event.pos, float))
-                in_world.append(event.position)
-                self._overlay.show("stroke", [Figure([np.array(on_screen)], QColor(stroke.colour))])
-                yield
-        finally:
-            self._overlay.show("stroke", [])
-        is_click = np.ptp(on_screen, axis=0).max() <= _SLIP
-        with self._reporting():
-            positions = np.array(in_world[:1] if is_click else in_world)
-            points = self._commands.picture().grid.to_pixels(positions)
-            getattr(self._commands, stroke.command)(points)
-
-
-def _pan(layer: Any) -> Iterator[None]:
-    """While the key is held, a drag moves the view."""
-    cursor, layer.mouse_pan, layer.cursor = layer.cursor, True, "standard"
-    yield
-    if layer.mode == "pan_zoom" and any(str(key) == PAN_KEY for key in layer.keymap):
-        layer.mouse_pan, layer.cursor = False, cursor
+        if drawn := (yield from follow(layer, event, self._overlay)):
+            with self._reporting():
+                points = self._commands.picture().grid.to_pixels(drawn[1])
+                getattr(self._commands, drawn[0].command)(points)

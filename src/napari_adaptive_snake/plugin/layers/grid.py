@@ -43,16 +43,21 @@ class Axes:
 
 
 class Grid:
-    """An image layer as it is displayed now. It holds no layer, so a worker may use it."""
+    """An image layer as it is displayed now. It holds no layer, so a worker may use it.
 
-    def __init__(self, viewer: ViewerModel, image: Image | None) -> None:
+    Given three `axes`, it takes those for displayed, and each "slice" is a volume.
+    """
+
+    def __init__(
+        self, viewer: ViewerModel, image: Image | None, axes: tuple[int, ...] | None = None
+    ) -> None:
         if image is None:
             raise InputError("Open an image first, with File > Open or File > Open Sample.")
-        if viewer.dims.ndisplay == 3:
+        if viewer.dims.ndisplay == 3 and axes is None:
             raise InputError("Switch the viewer to 2D display: the snake works slice by slice.")
         offset = viewer.dims.ndim - image.ndim
         # Sorted, so that transposing the view does not change the result.
-        displayed = tuple(sorted(axis - offset for axis in viewer.dims.displayed))
+        displayed = axes or tuple(sorted(axis - offset for axis in viewer.dims.displayed))
         if offset < 0 or displayed[0] < 0:
             raise InputError(f"“{image.name}” is seen edge-on. Roll the axes until it faces you.")
         self.name: str = image.name
@@ -66,7 +71,8 @@ class Grid:
         self._slider = np.array(viewer.dims.point[offset:])
         position = _apply(self._from_world, self._slider[None])
         self.current_plane: Plane = self.axes.plane_of(position) or ()
-        self.spacing, self.unit = self._pixel_size(image)
+        self.sizes, self.unit = self._pixel_size(image)
+        self.spacing = self.sizes[-2], self.sizes[-1]
 
     @property
     def plane_shape(self) -> tuple[int, ...]:
@@ -107,7 +113,7 @@ class Grid:
 
     def sliders_at(self, plane: Plane, ndim: int) -> dict[int, float]:
         """The slider positions that show a slice, in a viewer with `ndim` axes."""
-        world = _apply(self._to_world, self.axes.lift(np.zeros((1, 2)), plane))[0]
+        world = _apply(self._to_world, self.axes.lift(np.zeros((1, len(self.sizes))), plane))[0]
         return {axis + ndim - self.axes.ndim: world[axis] for axis in self.axes.stacked}
 
     def _world_matrix(self, layer: Layer) -> np.ndarray:
@@ -117,16 +123,19 @@ class Grid:
             matrix[:-1] *= [[(1 * own).to(world).magnitude] for own, world in units]
         return matrix
 
-    def _pixel_size(self, image: Image) -> tuple[tuple[float, float], str]:
-        rows, columns = self.axes.displayed
-        sizes = np.linalg.norm(world_matrix(image)[:-1, :-1], axis=0)
-        height, width = (float(f"{sizes[axis]:.12g}") for axis in (rows, columns))
-        unit, other = image.units[rows], image.units[columns]
-        if other != unit and other.is_compatible_with(unit):
-            width = float((width * other).to(unit).magnitude)
-        if str(unit) in ("pixel", "dimensionless", "") or not other.is_compatible_with(unit):
-            return (height, width), "px" if height == width == 1 else "units"
-        return (height, width), f"{unit:~P}"
+    def _pixel_size(self, image: Image) -> tuple[tuple[float, ...], str]:
+        steps = np.linalg.norm(world_matrix(image)[:-1, :-1], axis=0)
+        unit, sizes = image.units[self.axes.displayed[-2]], []
+        is_physical = str(unit) not in ("pixel", "dimensionless", "")
+        for axis in self.axes.displayed:
+            size, own = float(f"{steps[axis]:.12g}"), image.units[axis]
+            if own != unit and own.is_compatible_with(unit):
+                size = float((size * own).to(unit).magnitude)
+            is_physical &= own.is_compatible_with(unit)
+            sizes.append(size)
+        if not is_physical:
+            return tuple(sizes), "px" if set(sizes) == {1} else "units"
+        return tuple(sizes), f"{unit:~P}"
 
 
 def full_resolution(image: Image) -> Any:

@@ -25,7 +25,7 @@ ELLIPSES = "metric ellipses"
 
 _MAX_PIXELS = 2**25
 _ELLIPSES_ACROSS = 40
-_MASK = Colormap([(0.0, 1.0, 0.4, 0.0), (0.0, 1.0, 0.4, 1.0)], name="adaptive snake mask")
+MASK = Colormap([(0.0, 1.0, 0.4, 0.0), (0.0, 1.0, 0.4, 1.0)], name="adaptive snake mask")
 
 
 @dataclass(frozen=True)
@@ -67,18 +67,18 @@ def inspect(
     assert used.s_ref and used.kappa_max and used.l_max
     lengths = field.edge_length
     # The curvatures share their limits, so that they can be compared by eye.
-    bends = _limits(field.curvature, 0.0)
+    bends = limits(field.curvature, 0.0)
     maps = {
-        "strength s": (field.strength, "magma", _limits(field.strength, 0.0)),
+        "strength s": (field.strength, "magma", limits(field.strength, 0.0)),
         "curvature κ": (field.curvature, "inferno", bends),
-        "μ1 across contours": (field.mu1, "viridis", _limits(field.mu1, 1.0)),
-        "μ2 along contours": (field.mu2, "viridis", _limits(field.mu2, 1.0)),
+        "μ1 across contours": (field.mu1, "viridis", limits(field.mu1, 1.0)),
+        "μ2 along contours": (field.mu2, "viridis", limits(field.mu2, 1.0)),
         "edge length": (lengths, "turbo", (0.0, used.l_max)),
     }
     for estimator in estimators:
         other = nas.compute_metric(pixels, settings=used, estimator=estimator)
         maps[f"curvature κ, {estimator}"] = (other.curvature, "inferno", bends)
-    maps[PREVIEW] = (field.strength, _MASK, threshold(used.s_ref))
+    maps[PREVIEW] = (field.strength, MASK, threshold(used.s_ref))
 
     axes = region.grid.axes
     common = {"metadata": tag("metric", used), **region.placement}
@@ -104,10 +104,10 @@ def threshold(s_ref: float) -> tuple[float, float]:
     return s_ref * (1 - 1e-4), s_ref * (1 + 1e-4)
 
 
-def _limits(array: np.ndarray, low: float) -> tuple[float, float]:
+def limits(array: np.ndarray, low: float) -> tuple[float, float]:
     """From the least possible value up to all but the rare highest ones."""
-    stride = max(1, math.isqrt(array.size) // 500)
-    high = float(np.percentile(array[::stride, ::stride], 99.9))
+    stride = max(1, int((array.size / 250_000) ** (1 / array.ndim)))
+    high = float(np.percentile(array[(slice(None, None, stride),) * array.ndim], 99.9))
     if not high > low:
         high = float(array.max())
     return low, high if high > low else low + 1

@@ -41,9 +41,13 @@ class Picture:
     """
 
     def __init__(
-        self, viewer: ViewerModel, image: Image, ticked: Sequence[ChannelKey] = ()
+        self,
+        viewer: ViewerModel,
+        image: Image,
+        ticked: Sequence[ChannelKey] = (),
+        axes: tuple[int, ...] | None = None,
     ) -> None:
-        self.grid = grid = Grid(viewer, image)
+        self.grid = grid = Grid(viewer, image, axes)
         self.image_id = id_of(image)
         axis = channel_axis_of(image)
         self.slot = grid.axes.stacked.index(axis) if axis in grid.axes.stacked else None
@@ -78,21 +82,22 @@ class Picture:
 
     def pixels(self, plane: Plane) -> Any:
         """One slice of the channels to outline on."""
-        planes = [self._read(channel, plane) for channel in self.used]
+        planes = [self.read(channel, plane) for channel in self.used]
         return planes[0] if len(planes) == 1 else _Stacked(planes)
 
     def measure(self, contours: list[Contour], plane: Plane) -> dict[str, np.ndarray]:
         """The table of one slice. Its `mean_intensity` is that of the shown channel."""
         spacing = self.grid.spacing
         if len(self.channels) == 1:
-            return measure(contours, self._read(self.shown, plane), spacing=spacing)
+            return measure(contours, self.read(self.shown, plane), spacing=spacing)
         names = column_names([channel.name for channel in self.channels])
-        planes = {n: self._read(c, plane) for n, c in zip(names, self.channels, strict=True)}
+        planes = {n: self.read(c, plane) for n, c in zip(names, self.channels, strict=True)}
         table = measure(contours, planes, spacing=spacing)
         shown = [channel.key for channel in self.channels].index(self.shown.key)
         return table | {"mean_intensity": table[f"mean_{names[shown]}"]}
 
-    def _read(self, channel: Channel, plane: Plane) -> Any:
+    def read(self, channel: Channel, plane: Plane) -> Any:
+        """One slice of one channel."""
         return self.grid.pixels(with_index(plane, self.slot, channel.key[1]), channel.data)
 
 

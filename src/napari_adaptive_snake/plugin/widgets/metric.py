@@ -16,11 +16,14 @@ from ..layers.convert import LayerData
 from ..layers.grid import Grid, placement
 from ..layers.lookup import find, remove_quietly, selection_kept
 from ..layers.metric import ELLIPSES, PREVIEW, Region, inspect, threshold
+from ..layers.volume import volume_axes, volume_picture
+from ..layers.volume_metric import WholeVolume
 from ..work import compilation
 from ..work.runner import Runner
 from .choices import ImageChoice
 from .form import Rows, SettingsForm, group
 from .panel import Fold, Panel, side_by_side
+from .scope import Scope
 from .snake import open_snake_widget
 
 _NOTCHES = 1000
@@ -45,7 +48,10 @@ class MetricWidget(Panel):
         self.image = ImageChoice(napari_viewer)
         self.form = SettingsForm(["detail", *group("metric")])
         self._make_controls()
-        rows = self.form.place(Rows([("Image", self.image)]), ["detail"])
+        self.scope = Scope(napari_viewer, self.image)
+        self.scope.tooltip = "The metric of the displayed slice, or that of surfaces in the volume."
+        self.scope.place(rows := Rows([("Image", self.image)]))
+        self.form.place(rows, ["detail"])
         self._inspection = Fold(
             "Inspect",
             self.form.place(Rows([("Show", self.map)]), ["s_ref"]),
@@ -56,12 +62,13 @@ class MetricWidget(Panel):
         self._inspection.toggle.setChecked(True)
         self._others = [name for name in group("metric") if name != "s_ref"]
         self._fold = Fold("Metric settings", self.form.place(Rows(), self._others))
-        comparison = Fold("Compare curvature estimators", self.naive, self.rieger)
-        self.assemble([rows, self.compute_button], [self._inspection, self._fold, comparison])
+        self._comparison = Fold("Compare curvature estimators", self.naive, self.rieger)
+        self.assemble([rows, self.compute_button], [self._inspection, self._fold, self._comparison])
         for control in self.form.controls.values():
             control.changed.connect(self._show_count)
         self.form.controls["s_ref"].native.editingFinished.connect(self._on_s_ref_typed)
         self.image.changed.connect(self._forget)
+        self.scope.changed.connect(self._forget)
         self._forget()
 
     @property
@@ -70,9 +77,14 @@ class MetricWidget(Panel):
 
     def compute(self) -> None:
         self._settle.stop()
-        grid = Grid(self._viewer, self.image.layer)
+        image, grid = self.image.layer, self._grid()
         self.form.set_unit(grid.unit)
-        region, settings = Region.of(self.image.layer, grid), self.form.settings(grid.spacing)
+        settings = self.form.settings(grid.spacing)
+        region: Region | WholeVolume
+        if self.scope.is_volume:
+            region = WholeVolume.of(image, volume_picture(self._viewer, image))
+        else:
+            region = Region.of(image, grid)
         wanted = {"naive": self.naive.value, "rieger": self.rieger.value}
         estimators = tuple(name for name, ticked in wanted.items() if ticked)
         outcome: list[Any] = []
@@ -80,14 +92,17 @@ class MetricWidget(Panel):
         def steps() -> Iterator[None]:
             while not compilation.start().ready.wait(0.02):
                 yield
-            field, layers = inspect(region, settings, estimators)
+            if isinstance(region, WholeVolume):
+                field, layers = region.inspect(settings)
+            else:
+                field, layers = inspect(region, settings, estimators)
             outcome.extend([field.settings, float(field.strength.max()), layers])
 
         def show(error: Exception | None) -> None:
             with self.status.reporting():
                 if error is not None:
                     raise error
-                self._show(region, *outcome)
+                self._show(region.is_whole, *outcome)
 
         self.status.say("Computing…")
         self._runner.start(steps(), show)
@@ -96,9 +111,15 @@ class MetricWidget(Panel):
         self._settle.stop()
         self._runner.abandon()
 
+    def _grid(self) -> Grid:
+        axes = volume_axes(self.image.layer) if self.scope.is_volume else None
+        return Grid(self._viewer, self.image.layer, axes)
+
     def _make_controls(self) -> None:
         self.compute_button = self.status.button(
-            "Compute", "Measure the displayed slice, and add or update the layers.", self.compute
+            "Compute",
+            "Measure the slice or the volume, and add or update the layers.",
+            self.compute,
         )
         self.use_button = self.status.button(
             "Use in the snake", "Give the Snake widget exactly this metric.", self._use
@@ -126,9 +147,10 @@ class MetricWidget(Panel):
         return ["image only", *(t for t in self._layers if t not in (PREVIEW, ELLIPSES))]
 
     def _show(
-        self, region: Region, used: Settings, s_max: float, layers: dict[str, LayerData]
+        self, is_whole: bool, used: Settings, s_max: float, layers: dict[str, LayerData]
     ) -> None:
         is_first = self._layers_image != self.image.value
+        is_other_kind = self.map.value not in ("image only", *layers)
         self._layers_image = self.image.value
         for title in [t for t in self._layers if is_first or t not in layers]:
             remove_quietly(self._viewer, self._layers.pop(title))
@@ -139,7 +161,7 @@ class MetricWidget(Panel):
                 beneath.add(self._layers[title])
         with self.map.changed.blocked():
             self.map.reset_choices()
-            if is_first:
+            if is_first or is_other_kind:
                 self.map.value = "strength s"
         self._show_chosen()
         self._inspected, self._s_max = (self.image.value, used), s_max or 1.0
@@ -148,7 +170,7 @@ class MetricWidget(Panel):
             notch = round(_NOTCHES * ((used.s_ref or 0) / self._s_max) ** 0.5)
             self.s_ref_slider.value = min(max(notch, 1), _NOTCHES)
         self.s_ref_slider.enabled = self.use_button.enabled = True
-        part = "" if region.is_whole else " This image is large, so only the part in view is shown."
+        part = "" if is_whole else " This image is large, so only the part in view is shown."
         self.status.say(f"Drag the slider until the green covers the contours you want.{part}")
 
     def _put(self, title: str, layer_data: LayerData, beneath: set[str]) -> None:
@@ -211,19 +233,23 @@ class MetricWidget(Panel):
             raise InputError("Wait until the metric has been computed.")
         image_id, settings = self._inspected
         chosen = [name for name in group("metric") if self.form.count_changed([name])]
-        open_snake_widget(self._viewer).use_metric(find(self._viewer, image_id), settings, chosen)
+        snake = open_snake_widget(self._viewer)
+        snake.use_metric(find(self._viewer, image_id), settings, chosen)
+        snake.scope.value = self.scope.value
 
     def _forget(self) -> None:
         """The layers stay until the next Compute, but they no longer describe the chosen image."""
         self.cancel()
         self._inspected = None
+        self._comparison.offer(not self.scope.is_volume)
+        self.ellipses.enabled = not self.scope.is_volume
         self.form.show_automatic(None)
         self.s_ref_slider.enabled = self.use_button.enabled = False
         if self.image.layer is None:
             self.status.say("Open an image to begin.")
             return
         with self.status.reporting():
-            self.form.set_unit(Grid(self._viewer, self.image.layer).unit)
+            self.form.set_unit(self._grid().unit)
             self.status.say("Press Compute to see where the snake will put its vertices.")
 
     def _show_count(self) -> None:

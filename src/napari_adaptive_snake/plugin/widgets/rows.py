@@ -12,8 +12,11 @@ Row = dict[str, Any]
 
 _UNITS = {
     "area": "{}²",
+    "volume": "{}³",
+    "surface_area": "{}²",
     "perimeter": "{}",
     "length": "{}",
+    "centroid_slice": "{}",
     "centroid_row": "{}",
     "centroid_column": "{}",
     "mean_curvature": "1/{}",

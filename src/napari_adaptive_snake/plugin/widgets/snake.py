@@ -1,7 +1,7 @@
 """The Snake widget: choose an image, then click its objects, or seed them and press Run."""
 
 from contextlib import suppress
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from napari.viewer import Viewer
 
@@ -12,7 +12,8 @@ from ..gestures.overlay import Overlay
 from ..gestures.tool import Tool
 from ..layers.lookup import id_of
 from ..layers.picture import Picture
-from ..layers.tags import is_managed, originals_of, recorded_settings, role_of
+from ..layers.tags import KEY, is_managed, originals_of, recorded_settings, role_of
+from ..layers.volume import volume_axes
 from ..session import CELLS, Session
 from ..work.jobs import CellGrowth, Propagation, Segmentation
 from ..work.planning import plan_propagation, plan_run
@@ -22,14 +23,18 @@ from .channels import ChannelPicker
 from .choices import ImageChoice
 from .editing import EditingControls
 from .form import Rows, SettingsForm, group
-from .panel import Panel, side_by_side
+from .panel import Fold, Panel, side_by_side
 from .recovery import RecoveryOffer
 from .results import Results
 from .runs import Runs
+from .scope import Scope
 from .seed_picker import SeedPicker
 from .settings_folds import SettingsFolds
 from .stack_controls import StackControls
 from .tracks import TrackControls
+
+if TYPE_CHECKING:
+    from .volume_controls import VolumeControls
 
 _PROMINENT = "QPushButton { font-weight: bold; padding: 6px; }"
 _PRESSED = "QPushButton:checked { background: #2f6fd0; color: white; }"
@@ -54,7 +59,7 @@ class SnakeWidget(Panel):
         self.form = SettingsForm(group("main", "metric", "snake"))
         self.workspace = workspace = Workspace(viewer, self.native, status.reporting, status.say)
         self.commands = Commands(viewer, workspace, self.picture, self._settings, status.say)
-        overlay = Overlay(self.canvas_guard.canvas)
+        self._overlay = overlay = Overlay(self.canvas_guard.canvas)
         self.tool = Tool(viewer, workspace, self.commands, overlay, status.reporting)
         workspace.is_held = self.seeds.is_drawing
         self.runs = Runs(viewer, workspace, status)
@@ -66,14 +71,25 @@ class SnakeWidget(Panel):
             viewer, workspace, self.commands, status, self.stack, self.results, self.track
         )
         self.settings = SettingsFolds(self.form, status, self._pixel_size)
+        self.scope = Scope(viewer, self.image)
+        self.volume: VolumeControls | None = None
+        self._volume_fold = Fold("Surfaces")
+        self._volume_fold.toggle.setChecked(True)
+        self._volume_fold.offer(False)
         self._lay_out()
         self._connect()
         self._on_image_changed()
         self._on_seeds_changed()
+        for layer in viewer.layers:
+            self._notice_surfaces(layer)
 
     @property
     def running(self) -> bool:
-        return self.runs.running or self.workspace.busy
+        return (
+            self.runs.running
+            or self.workspace.busy
+            or bool(self.volume and self.volume.workspace.busy)
+        )
 
     def picture(self) -> Picture:
         """The chosen image and channels, as they are displayed now."""
@@ -81,6 +97,9 @@ class SnakeWidget(Panel):
 
     def run(self) -> None:
         """Outline the seeds that have no outline yet, each on its own slice."""
+        if volume := self._whole_volume():
+            volume.commands.run(self.seeds.checked_layer(), self.seeds.selection)
+            return
         picture, settings, session = self._begin()
         seeds, recipe = self.seeds.checked_layer(), (picture.source, settings)
         batch, skipped = plan_run(session, seeds, self.seeds.selection, recipe)
@@ -125,15 +144,21 @@ class SnakeWidget(Panel):
     def cancel(self) -> None:
         self.runs.cancel()
         self.results.table.cancel()
+        if self.volume:
+            self.volume.cancel()
 
     def on_docked(self) -> None:
         self.workspace.open()
         self.tool.open()
+        if self.volume:
+            self.volume.workspace.open()
 
     def on_closed(self) -> None:
         self.cancel()
         self.tool.close()
         self.workspace.close()
+        if self.volume:
+            self.volume.workspace.close()
 
     def use_metric(self, image: Any, settings: Settings, chosen: list[str]) -> None:
         """Use exactly this metric on this image. `chosen` names the values that the user set."""
@@ -148,7 +173,7 @@ class SnakeWidget(Panel):
         self.outline_button = button(
             "Outline",
             "Then click an object, or drag a loop around it, and its outline appears.",
-            self.tool.toggle,
+            lambda: (self._whole_volume() or self).tool.toggle(),
         )
         self.outline_button.native.setCheckable(True)
         self.outline_button.native.setStyleSheet(_PROMINENT + _PRESSED)
@@ -166,13 +191,20 @@ class SnakeWidget(Panel):
         self.run_button = button("Run", "Outline all the new seeds at once.", self.run)
         self.run_button.native.setStyleSheet(_PROMINENT)
         self._rows = Rows([("Image", self.image), ("Channels", self.channels.button)])
+        self.scope.place(self._rows)
         self.form.place(self._rows, group("main"))
         starters = side_by_side(self.shapes_button, self.points_button)
         seeding = Rows([("Seeds", self.seeds), ("New seeds", starters)])
         controls = [self._rows, self.outline_button, seeding, self.seeds.only_selected]
         self.assemble(
             [*controls, self.run_button, self.runs.row, self.runs.progress, self.recovery],
-            [self.results.fold, self.stack.fold, self.editing.fold, *self.settings.folds],
+            [
+                self._volume_fold,
+                self.results.fold,
+                self.stack.fold,
+                self.editing.fold,
+                *self.settings.folds,
+            ],
         )
 
     def _connect(self) -> None:
@@ -183,10 +215,48 @@ class SnakeWidget(Panel):
         self.channels.axis_named.connect(self._on_axis_named)
         self.workspace.changed.connect(self._show_session)
         self.tool.switched.connect(self._on_tool_switched)
+        self.tool.diverted = self._undo_in_volume
+        self.scope.changed.connect(self._on_scope_changed)
+        self._viewer.layers.events.inserted.connect(self._on_inserted)
         self.runs.switched.connect(self.run_button.native.setDisabled)
         self.runs.used.connect(self.form.show_automatic)
         self._viewer.layers.selection.events.active.connect(self._on_active)
         self._viewer.dims.events.point.connect(self._on_slider)
+
+    def _whole_volume(self) -> "VolumeControls | None":
+        return self.volume if self.scope.is_volume else None
+
+    def _undo_in_volume(self, command: str) -> bool:
+        if volume := self._whole_volume():
+            with self.status.reporting():
+                getattr(volume.commands, command)()
+        return volume is not None
+
+    def _on_scope_changed(self) -> None:
+        is_volume = self.scope.is_volume
+        if is_volume and self.volume is None:
+            from .volume_controls import VolumeControls
+
+            parts = self._volume_fold, self.image, self.status, self._overlay, self._settings
+            self.volume = VolumeControls(self._viewer, *parts)
+            self.volume.workspace.is_held = self.seeds.is_drawing
+            self.volume.tool.switched.connect(self._on_tool_switched)
+        self.tool.turn_off()
+        if self.volume:
+            self.volume.tool.turn_off()
+        self._volume_fold.offer(is_volume)
+        self.stack.is_offered = not is_volume
+        self.stack.update()
+        self._on_channels_changed()
+        self.status.say(f"Press Outline, then click each object{' in any slice' * is_volume}.")
+
+    def _on_inserted(self, event: Any) -> None:
+        self._notice_surfaces(event.value)
+
+    def _notice_surfaces(self, layer: Any) -> None:
+        """Surfaces that are opened, and seeds that were made for them, ask for the whole volume."""
+        if layer.metadata.get(KEY, {}).get("volume"):
+            self.scope.choose_volume()
 
     def _settings(self, picture: Picture) -> Settings:
         self.form.set_unit(picture.grid.unit)
@@ -198,7 +268,9 @@ class SnakeWidget(Panel):
         return picture, self._settings(picture), self.workspace.session(picture)
 
     def _pixel_size(self) -> tuple[float, float]:
-        return (1.0, 1.0) if self.image.layer is None else self.picture().grid.spacing
+        if self.image.layer is None:
+            return 1.0, 1.0
+        return (self._whole_volume() or self).picture().grid.spacing
 
     def _start_seeds(self, points: bool) -> None:
         self.seeds.start_layer(self.picture().grid, points)
@@ -249,7 +321,9 @@ class SnakeWidget(Panel):
 
     def _on_channels_changed(self) -> None:
         self.channels.update()
-        self._rows.show_row(self.channels.button, self.channels.is_offered)
+        self._rows.show_row(
+            self.channels.button, self.channels.is_offered and not self.scope.is_volume
+        )
         if self._session_seen is not None:
             self._session_seen.ticked = self.channels.ticked
 
@@ -267,7 +341,10 @@ class SnakeWidget(Panel):
         self.form.show_automatic(None)
         with self.status.reporting():
             if self.image.layer is None:
-                self.status.say("Open an image to begin. File > Open Sample has two with seeds.")
+                self.status.say("Open an image to begin. File > Open Sample has some with seeds.")
+            elif (volume := self._whole_volume()) and volume_axes(self.image.layer):
+                self.form.set_unit(volume.picture().grid.unit)
+                volume.tool.turn_off()
             else:
                 picture = self.picture()
                 self.form.set_unit(picture.grid.unit)

@@ -27,6 +27,7 @@ class StackControls:
         propagate: Callable[[int, tuple[int, ...]], None],
     ) -> None:
         self._viewer, self._image = viewer, image
+        self.is_offered = True
         self.along = ComboBox(choices=self._axes, tooltip="The slider to follow: time or depth.")
         self.direction = ComboBox(
             choices=list(_DIRECTIONS), tooltip="Which way to go from the displayed slice."
@@ -47,7 +48,7 @@ class StackControls:
 
     def update(self, _: Any = None) -> None:
         self.along.reset_choices()
-        self.fold.offer(bool(self.along.choices))
+        self.fold.offer(self.is_offered and bool(self.along.choices))
 
     def _axes(self, _: Any) -> list[tuple[str, int]]:
         """The stack's axes, longest first: a short one is more often the channel."""

@@ -26,6 +26,8 @@ _BATCH = 200  # objects measured between two chances to stop
 class MeasurementTable(Container):
     """Follows the outlines. It measures what changed, in a worker, as pixels may be on disk."""
 
+    title = "Measurements"
+
     def __init__(
         self, viewer: Viewer, status: Status, go_to: Callable[[Session, Key], None]
     ) -> None:
@@ -65,7 +67,7 @@ class MeasurementTable(Container):
 
     def open(self) -> None:
         if not self.is_open:
-            self._viewer.window.add_dock_widget(self, name="Measurements", area="bottom")
+            self._viewer.window.add_dock_widget(self, name=self.title, area="bottom")
         self.native.parent().show()
 
     def follow(self, session: Session | None, picture: Picture | None) -> None:

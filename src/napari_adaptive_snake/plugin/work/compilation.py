@@ -5,8 +5,9 @@ import subprocess
 import sys
 import threading
 from functools import cache
+from importlib import import_module
 
-_SCRIPT = "from napari_adaptive_snake.core.warmup import warm_up; warm_up()"
+CURVES, SURFACES = "napari_adaptive_snake.core.warmup", "napari_adaptive_snake.core.surface.warmup"
 
 
 class Compilation:
@@ -16,18 +17,18 @@ class Compilation:
     fills the cache on disk, and this one only loads it. If that process fails, this one compiles.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, module: str = CURVES) -> None:
+        self._module = module
         self.compiling = False
         self.ready = threading.Event()
         threading.Thread(target=self._prepare, name="adaptive-snake-compilation").start()
 
     def _prepare(self) -> None:
         try:
-            from ...core import warmup
-
+            warmup = import_module(self._module)
             self.compiling = not warmup.is_compiled()
             if self.compiling and not getattr(sys, "frozen", False):
-                _compile_in_another_process()
+                _compile_in_another_process(self._module)
             if threading.main_thread().is_alive():
                 warmup.warm_up()
         except Exception:  # The first run meets the same error, and shows it in the widget.
@@ -39,15 +40,15 @@ class Compilation:
 
 
 @cache
-def start() -> Compilation:
-    """The process's one compilation, started by the first call."""
-    return Compilation()
+def start(module: str = CURVES) -> Compilation:
+    """The process's one compilation of curves, or of surfaces, started by the first call."""
+    return Compilation(module)
 
 
-def _compile_in_another_process() -> None:
+def _compile_in_another_process(module: str) -> None:
     try:
         process = subprocess.Popen(
-            [sys.executable, "-P", "-c", _SCRIPT],
+            [sys.executable, "-P", "-c", f"from {module} import warm_up; warm_up()"],
             stdin=subprocess.DEVNULL,
             stdout=subprocess.DEVNULL,
             stderr=subprocess.DEVNULL,

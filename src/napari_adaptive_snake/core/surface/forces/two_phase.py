@@ -12,10 +12,12 @@ from .drive import Drive, Patch
 
 _FIRST_RADIUS, _LAST_RADIUS = 24.0, 400.0  # units around a click that are looked at
 _LEAST_STEP = 0.15  # of the volume's contrast: a smaller difference is no edge
-_CLEAN = 0.06  # spread within each phase, over the step between them
+# Spreads within each phase, over the step between them: to need no guide, and to be two at all.
+_CLEAN, _DISTINCT = 0.06, 0.12
 # Blur shrinks whatever is convex. Taking off what a second blur adds undoes ours; half as much
 # again is midway between a sharp volume and one whose optics blur it by a unit.
 _SHARPENING = 1.5
+_TIGHT = 0.2  # the share of a seed that its object fills, above which it is a tight one
 _RIM = 6  # cells around an object in which its background is judged
 _FULL_PUSH = 0.4  # of the step, from the level
 
@@ -41,8 +43,16 @@ def learn(cells: Cells, seed: Seed) -> Phases | None:
     points = seed.inside(cells)
     values = cells.sample(points, cells.sigma)
     points, values = points[np.isfinite(values)], values[np.isfinite(values)]
-    found = _enclosed(points, values, least, sign)
-    found = found or _surrounding(cells, seed.centre(cells), least, sign)
+    if found := _enclosed(points, values, least, sign):
+        # A tight lasso holds little but the object and its blur, so look around that as well.
+        shares = (values - found.outside) / (found.inside - found.outside)
+        if np.mean(shares > 0.5) > _TIGHT and (shares > 0.9).any():
+            sign = 1 if found.inside > found.outside else -1
+            core = points[shares > 0.9]
+            middle = core[np.linalg.norm(core - core.mean(axis=0), axis=1).argmin()]
+            return _surrounding(cells, middle, least, sign) or found
+        return found
+    found = _surrounding(cells, seed.centre(cells), least, sign)
     if not found and sign and len(values):  # its middle has missed what it lies across
         found = _surrounding(cells, points[(sign * values).argmax()], least, sign)
     return found
@@ -93,7 +103,7 @@ def _enclosed(points: np.ndarray, values: np.ndarray, least: float, sign: int) -
     found = _phases(_core(values[is_held], step), values[~is_held])
     # Texture within one object reaches its rim as well, and has no two distinct levels.
     stands_out = abs(step) > 6 * np.median(np.abs(rim - ground))
-    return found if stands_out or found.spread < 2 * _CLEAN else None
+    return found if stands_out or found.spread < _DISTINCT else None
 
 
 def _core(values: np.ndarray, step: float) -> np.ndarray:

@@ -1,0 +1,101 @@
+"""An image layer as a volume, and the seeds that other layers hold for it."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from napari.components import ViewerModel
+from napari.layers import Image, Labels, Points
+
+from ...core.errors import InputError
+from ...core.intensities import column_names
+from ..axes import axis_names, picture_axes
+from .convert import identify
+from .grid import Grid, full_resolution
+from .picture import Picture
+
+if TYPE_CHECKING:
+    from ...core.surface.seeds import Seed
+
+
+def volume_axes(image: Image | None) -> tuple[int, ...] | None:
+    """The axes of depth, rows and columns, or None if the layer is no stack in depth."""
+    if image is None:
+        return None
+    names, shape = axis_names(image), full_resolution(image).shape
+    deep = [a for letter in "QZ" for a, name in enumerate(names) if name == letter and shape[a] > 1]
+    return tuple(sorted((deep[-1], *picture_axes(image)))) if deep else None
+
+
+def volume_picture(viewer: ViewerModel, image: Image | None) -> Picture:
+    """A picture whose "plane" is the volume at the other sliders, in 2D or 3D display."""
+    if image is None:
+        raise InputError("Open an image first, with File > Open or File > Open Sample.")
+    if (axes := volume_axes(image)) is None:
+        raise InputError(f"“{image.name}” has no slices in depth, so it is no volume.")
+    return Picture(viewer, image, axes=axes)
+
+
+def frame_of(picture: Picture) -> tuple[int, ...]:
+    """Which volume of its layer a picture shows, whatever the channel."""
+    return tuple(i for k, i in enumerate(picture.grid.current_plane) if k != picture.slot)
+
+
+def channels_of(picture: Picture) -> dict[str, Any]:
+    """Every channel's volume by its name in the table, the shown one first."""
+    channels = sorted(picture.channels, key=lambda channel: channel.key != picture.shown.key)
+    names = column_names([c.name for c in channels]) if len(channels) > 1 else ["intensity"]
+    plane = picture.grid.current_plane
+    return {name: picture.read(c, plane) for name, c in zip(names, channels, strict=True)}
+
+
+def read_seeds(layer: Any, picture: Picture, selection: frozenset[int] | None) -> list["Seed"]:
+    """What a Shapes, Points or Labels layer marks in this volume, in any of its slices."""
+    from ...core.surface.seeds import Seed
+
+    grid = picture.grid
+    if isinstance(layer, Labels):
+        seeds = [s for s in _painted(layer, grid) if selection is None or s.label in selection]
+    else:
+        shapes = list(layer.data[:, None]) if isinstance(layer, Points) else _outlines(layer)
+        others = [axis for k, axis in enumerate(grid.axes.stacked) if k != picture.slot]
+        points: dict[int, list[np.ndarray]] = {}
+        identities = identify(len(shapes), layer.features, layer.metadata)
+        for index, vertices in enumerate(grid.locate(layer, shapes)):
+            is_here = (np.rint(vertices[0, others]) == frame_of(picture)).all()
+            if is_here and (selection is None or index in selection):
+                own = points.setdefault(identities[index]["label"], [])
+                own.append(vertices[:, grid.axes.displayed])
+        seeds = [Seed(label, np.concatenate(parts)) for label, parts in points.items()]
+    if not seeds:
+        raise InputError(f"“{layer.name}” marks nothing in this volume. Mark each object in it.")
+    return seeds
+
+
+def _outlines(layer: Any) -> list[np.ndarray]:
+    """napari keeps an ellipse as the corners of its box."""
+    turn = np.linspace(0, 2 * np.pi, 24, endpoint=False)
+    circle = np.column_stack([np.cos(turn), np.sin(turn)])
+    return [
+        shape.mean(axis=0) + circle @ (shape[[1, 3]] - shape[0]) / 2 if kind == "ellipse" else shape
+        for shape, kind in zip(layer.data, layer.shape_type, strict=True)
+    ]
+
+
+def _painted(layer: Labels, grid: Grid) -> list["Seed"]:
+    from ...core.surface.seeds import Seed, from_labels
+
+    data = full_resolution(layer)
+    if tuple(data.shape) == grid.shape:
+        data = grid.pixels(grid.current_plane, data)
+    elif len(data.shape) != 3:
+        raise InputError(f"“{layer.name}” must have three axes, or the shape of “{grid.name}”.")
+    seeds = from_labels(data)
+    if layer.ndim != 3:
+        return seeds
+    # The layer may have voxels of its own.
+    located = (at[:, grid.axes.displayed] for at in grid.locate(layer, [s.points for s in seeds]))
+    moved = []
+    for seed, at in zip(seeds, located, strict=True):
+        inside = ((at > -0.5) & (at < np.subtract(grid.plane_shape, 0.5))).all(axis=1)
+        moved += [Seed(seed.label, np.rint(at[inside]), painted=True)] if inside.any() else []
+    return moved
