@@ -148,6 +148,21 @@ def test_missing_voxels_change_nothing():
     assert np.abs(radii(only(segment_volume(volume, [click()]))) - 12).mean() < 0.15
 
 
+@pytest.mark.parametrize("seeds", [[click()], FRAME], ids=["click", "frame"])
+def test_hot_voxels_change_nothing(seeds):
+    volume = BALL.copy()
+    volume[20, 28, 42], volume[20, 28, 39], volume[3, 3, 3] = 1e6, -50, 1e30
+    assert np.abs(radii(only(segment_volume(volume, seeds))) - 12).max() < 0.5
+
+
+def test_tension_shrinks_a_ball_and_stiffness_does_not():
+    plain, tense, stiff = (
+        radii(only(segment_volume(BALL, [click()], **options))).mean()
+        for options in ({}, {"tension": 2}, {"bending": 2})
+    )
+    assert 0.2 < plain - tense < 0.6 and abs(plain - stiff) < 0.05
+
+
 def test_a_lazy_volume_is_read_only_near_the_surface():
     read, middle = [], imaged(ball(coordinates((64,) * 3), 10), noise=0)
 

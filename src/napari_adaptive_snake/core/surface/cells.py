@@ -29,6 +29,7 @@ _MOST_SAMPLED = 192  # cells along a side of what is blurred to be sampled
 _WIDEST_FILTER = 32  # cells
 _MEDIAN_OF_3 = 0.67  # the share of the noise that is left in what the survey reads
 _LONGEST_EDGE = 12  # units: the smallest object in the middle of such a triangle is still felt
+_HOT = 3.0  # contrasts from the level, past which a voxel may be a fault of the camera
 _LEAST_KNOWN = 1e-3  # share of a Gaussian's weight on known voxels, below which it says nothing
 
 
@@ -98,14 +99,14 @@ class Cells:
         return Box(np.clip(low, 0, self.box.high - 1), np.clip(high, 1, self.box.high))
 
     def smooth(self, box: Box, *sigmas: float) -> list[np.ndarray]:
-        """A box blurred by each σ. Missing voxels are bridged; deep in a gap it is NaN.
+        """A box blurred by each σ. Missing and hot voxels are bridged; deep in a gap it is NaN.
 
         Past the volume's border, the border repeats.
         """
         given = box.grown(smoothing.margin(max(sigmas), self.cell)).within(self.box)
         values = self.read(given)
-        known = np.abs(values) < 1e9
-        if known.all():
+        known = np.abs(values) < _HOT
+        if known.all() or (known := _sound(values, known)).all():
             return [smoothing.blur(values, given, box, s / self.cell) for s in sigmas]
         both = np.stack([np.where(known, values, 0), known], dtype=np.float32)
         # Across coarse slices a Gaussian may not reach the next one, so gaps get a wider one.
@@ -165,6 +166,18 @@ class Cells:
             centred = np.subtract(values, self.survey.level, dtype=wide, order="C")
             centred /= self.survey.contrast
             return centred.astype(np.float32, copy=False)
+
+
+def _sound(values: np.ndarray, ordinary: np.ndarray) -> np.ndarray:
+    """Neither missing nor hot. A hot voxel towers over five of its six neighbours."""
+    sound = np.abs(values) < 1e9
+    at = np.argwhere(sound & ~ordinary)
+    steps = np.r_[np.eye(3, dtype=int), -np.eye(3, dtype=int)]
+    last = np.subtract(values.shape, 1)
+    beside = last - np.abs(last - np.abs(at[:, None] + steps))  # mirrored at the box's sides
+    around = np.sort(np.nan_to_num(np.abs(values[tuple(beside.clip(0).T)])), axis=0)
+    sound[tuple(at.T)] = np.abs(values[tuple(at.T)]) < _HOT * (1 + around[-2].astype(float))
+    return sound
 
 
 def _binned(values: np.ndarray, size: int) -> np.ndarray:

@@ -8,11 +8,13 @@ from scipy.spatial import cKDTree
 from . import collisions, mending
 from .bricks import Bricks
 from .iteration import AT_REST, NEEDS_BRICKS, NEEDS_ROOM, evolve
-from .mesh import Packed, live_faces, packed, unpacked
+from .mesh import AWAKE, Packed, live_faces, packed, unpacked
+from .physics import TENSION
 
 _ROUNDS = 6  # of evolving and mending, before the careful way is taken
 _PREPARATIONS = 16  # each about halves or doubles the number of vertices
 _TANGLED = 0.15  # share of buried vertices at which mending does not wait for the last front
+_HEAD_START = 10  # iterations, in which a click grows to a radius of about ten units
 _LOOK_EVERY = 4  # iterations between looks for buried vertices, while most of the mesh moves
 _BESIDE = 0.02  # units outside a vertex at which it is asked whether that is really outside
 _STUCK = 0.6  # a force this strong on a resting vertex means that the topology holds it back
@@ -23,7 +25,7 @@ _CAREFUL_BATCHES = (1, 1, 2, 4, 4, 8)  # iterations between checks
 
 
 class Engine:
-    """`divide(mesh, groups)` is asked for new bricks when groups have grown into each other."""
+    """`divide(mesh, clusters)` is asked for new bricks when groups have grown into each other."""
 
     def __init__(
         self,
@@ -31,7 +33,7 @@ class Engine:
         bricks: Bricks,
         physics: np.ndarray,
         limit: int,
-        divide: Callable[[Packed, np.ndarray], Bricks] | None,
+        divide: Callable[[Packed, list[np.ndarray]], Bricks] | None,
     ) -> None:
         self.bricks, self._physics, self._limit, self._divide = bricks, physics, limit, divide
         self._mesh = unpacked(start, 0)
@@ -50,6 +52,7 @@ class Engine:
     def run(self) -> Iterator[None]:
         """Evolve to the end, pausing now and then so that the caller can look, or stop."""
         self._prepare()
+        self._inflate()
         for attempt in range(_ROUNDS):
             yield from self._settle(impatient=attempt < _ROUNDS // 2)
             whole = self._without_crumbs()
@@ -98,6 +101,17 @@ class Engine:
         self._take(self.mesh())
         self.bricks.forget_wear()
 
+    def _inflate(self) -> None:
+        """Let seeds grow a little before strong tension or stiffness acts, which would end them."""
+        physics = self._physics
+        if physics["tension"] > TENSION or physics["bending"]:
+            self._physics = physics.copy()
+            self._physics["tension"], self._physics["bending"] = TENSION, 0
+            self._iterate(min(_HEAD_START, self._limit))
+            self._physics, whole = physics, self.mesh()
+            whole.awake[:] = AWAKE
+            self._take(whole)
+
     def _settle(self, impatient: bool) -> Iterator[None]:
         self.converged, count = False, _LOOK_EVERY
         while not self.converged and self.iterations < self._limit:
@@ -123,8 +137,9 @@ class Engine:
         own, others = _enclosing(vertices, whole.faces, np.arange(len(vertices))).T
         pressing = np.unique(groups[others > 0])
         if self._divide is not None and len(pressing):
-            self.bricks, self._divide = self._divide(whole, pressing), None
-            return np.unique(groups)
+            clusters = mending.clusters(whole, pressing)
+            self.bricks, self._divide = self._divide(whole, clusters), None
+            return np.union1d(np.concatenate(clusters), self._stuck(whole, is_mended))
         stuck = (np.abs(vertices["unmet"]) > _STUCK) | (whole.awake > 0)
         if is_mended:  # what is still buried is too fine for a lattice, and is left to smoothing
             return np.flatnonzero(np.bincount(groups, stuck) > _FEW * np.bincount(groups))
@@ -180,7 +195,7 @@ class Engine:
                 widen *= 1.4
             sound = trial
         sound = self._without_crumbs()
-        while len(groups := self._nested(sound)):  # a small surface has jumped across another
+        if len(self._nested(sound)):  # a small surface has jumped across another
             sound = self._rebuilt(sound, np.unique(sound.groups))
         self._take(sound)
 

@@ -20,7 +20,6 @@ from .seeds import Seed, groups_of, read_seeds
 from .volume import Volume, checked_spacing
 
 _FRAME = 0.75  # of the volume along every axis: a seed so wide is a frame
-_TENSION = 0.05  # enough to iron out noise; it moves a ball of radius 10 by a hundredth of a unit
 
 
 class Evolution:
@@ -45,7 +44,7 @@ class Evolution:
         drive = _drive(cells, self._seeds)
         settings = drive.settings.updated(
             merge=settings.preset == "vessels" if settings.merge is None else settings.merge,
-            tension=_TENSION if settings.tension is None else settings.tension,
+            tension=physics.TENSION if settings.tension is None else settings.tension,
             bending=settings.bending or 0.0,
         )
         strength = tensor.step_strength(cells, drive.contrast)
@@ -105,11 +104,13 @@ class Evolution:
             fused,
         )
 
-    def _divided(self, whole: Packed, groups: np.ndarray) -> Bricks:
+    def _divided(self, whole: Packed, clusters: list[np.ndarray]) -> Bricks:
         from .forces.territory import divided  # scikit-image's watershed is slow to import
 
-        centres = {g: self._seeds[g - 1].centre(self._cells) for g in np.unique(whole.groups)}
-        drive = divided(self._cells, self._engine.bricks.drive, whole, centres)
+        drive = self._engine.bricks.drive
+        for groups in clusters:
+            centres = {group: self._seeds[group - 1].centre(self._cells) for group in groups}
+            drive = divided(self._cells, drive, whole.only(np.isin(whole.groups, groups)), centres)
         return Bricks(self._cells, drive, self._constants)
 
     def _merged_labels(self, parts: list[Packed], solid: int) -> tuple[list[int], dict[int, int]]:

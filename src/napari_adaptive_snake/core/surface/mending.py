@@ -32,6 +32,16 @@ def _neighbours(part: Packed) -> sparse.csr_array:
     return sparse.csr_array((np.ones(part.faces.size), ends), shape=2 * (len(part.vertices),))
 
 
+def clusters(part: Packed, groups: np.ndarray) -> list[np.ndarray]:
+    """Some groups, each with all that are linked to it by overlapping boxes."""
+    points, numbers = part.points, np.unique(part.groups)
+    own = [points[part.groups == group] for group in numbers]
+    low, high = np.array([p.min(axis=0) for p in own]), np.array([p.max(axis=0) for p in own])
+    overlap = (low[:, None] < high).all(axis=2)
+    linked = sparse.csgraph.connected_components(overlap & overlap.T, directed=False)[1]
+    return [numbers[linked == k] for k in np.unique(linked[np.isin(numbers, groups)])]
+
+
 def typical_edge(part: Packed) -> float:
     points = part.points
     edges = points[part.faces[:, 0]] - points[part.faces[:, 1]]

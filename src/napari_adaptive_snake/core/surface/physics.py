@@ -24,6 +24,7 @@ PHYSICS = np.dtype(
     ]
 )
 
+TENSION = 0.05  # enough to iron out noise; it moves a ball of radius 10 by a hundredth of a unit
 PATIENCE = 20  # iterations in one place before friction sets in; twice as many stop all change
 _NUDGE = 1e-3
 

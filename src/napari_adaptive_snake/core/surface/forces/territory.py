@@ -42,10 +42,13 @@ def divided(cells: Cells, drive: Drive, part: Packed, centres: dict[int, np.ndar
     shared = np.where(distance <= _RIM, shared[tuple(nearest)], 0)
 
     def patch(wanted: Box) -> Patch:
-        owners, both = np.zeros(wanted.shape, np.int32), wanted.within(box)
-        if all(both.shape):
-            owners[both.slices(wanted.low)] = shared[both.slices(box.low)]
-        return drive.patch(wanted)._replace(owners=owners)
+        found, both = drive.patch(wanted), wanted.within(box)
+        if not all(both.shape):
+            return found
+        owners = np.zeros(wanted.shape, np.int32) if found.owners is None else found.owners
+        part = owners[both.slices(wanted.low)]
+        np.copyto(part, shared[both.slices(box.low)], where=part == 0)
+        return found._replace(owners=owners)
 
     return drive._replace(patch=patch)
 
