@@ -19,7 +19,7 @@ from napari_adaptive_snake.core.polygons import cropped, polygons_in
 from .gestures import CIRCLE, Gestures, Truth, correction, coverage, edges
 from .textures import Rng, between
 
-_GESTURES = {"click": 0.46, "dab": 0.13, "lasso": 0.14, "box": 0.15, "outline": 0.04, "stray": 0.08}
+_GESTURES = {"click": 0.48, "dab": 0.13, "lasso": 0.14, "box": 0.15, "outline": 0.04, "stray": 0.06}
 _ALL_LABELLED = ("drawn", "nuclei", "cells", "worms")  # elsewhere the background holds things too
 
 
@@ -146,7 +146,9 @@ def _first_view(rng: Rng, scene: Scene, gesture: str, seed: np.ndarray, extent: 
     if rng.random() < {"click": 0, "dab": 0.3}.get(gesture, 0.85):
         return view
     size = extent * (between(rng, 1.2, 3.6) if rng.random() < 0.55 else between(rng, 1 / 9, 14))
-    if size > 1.8 * scene.picture.size or rng.random() < 0.07:
+    if size > 1.8 * scene.picture.size and extent < scene.picture.size / 3:
+        size = extent * between(rng, 1.2, 3.6)
+    if size > 1.8 * scene.picture.size or rng.random() < 0.05:
         size = scene.picture.size * between(rng, 0.4, 1.8)
     if size < view.size:
         size = view.size * between(rng, 1, 3)

@@ -116,7 +116,7 @@ def lump(rng: Rng, size: int) -> np.ndarray:
     """A lesion, an organ or a spheroid that takes up much of the image."""
     mask = np.zeros((size, size), np.uint8)
     ring = _ring(rng, between(rng, 1, 2), between(rng, 0.02, 0.25), rng.uniform(0, np.pi))
-    _fill(mask, size * (rng.normal(0.5, 0.07, 2) + between(rng, 0.1, 0.42) * ring))
+    _fill(mask, size * (rng.normal(0.5, 0.07, 2) + rng.uniform(0.1, 0.45) * ring))
     return warped(rng, mask, size * between(rng, 0.03, 0.2), rng.uniform(0, 0.25)).astype(np.uint16)
 
 

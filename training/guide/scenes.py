@@ -18,7 +18,11 @@ _CELLS = (layouts.blobs, layouts.blobs, layouts.spread_cells, layouts.rods, layo
 _ALL = (*_CELLS, layouts.strands, layouts.lump, layouts.lump, layouts.organs, layouts.figures)
 # Each look, how often it is drawn, and on which layouts.
 _DRAWN = (
-    (looks.plain, 6, (*_ALL, layouts.figures, layouts.figures, layouts.strands)),
+    (
+        looks.plain,
+        11,
+        (*_ALL, *2 * [layouts.figures, layouts.lump, layouts.blobs], layouts.strands),
+    ),
     (looks.fluorescence, 7, (*_CELLS, layouts.rods, layouts.strands)),
     (looks.stained, 11, (layouts.blobs,)),
     (looks.glands, 3, (layouts.blobs, layouts.lump)),
@@ -27,13 +31,14 @@ _DRAWN = (
     (looks.bright_field, 9, (*_CELLS, layouts.lump)),
     (looks.membranes, 8, (*4 * [layouts.sheet], layouts.blobs)),
     (looks.electron, 11, (layouts.sheet, layouts.blobs)),
-    (looks.skin, 7, (layouts.lump,)),
-    (looks.radiograph, 7, (*3 * [layouts.organs], layouts.lump)),
+    (looks.skin, 9, (layouts.lump,)),
+    (looks.radiograph, 9, (*3 * [layouts.organs], layouts.lump)),
     (looks.ultrasound, 2, (layouts.lump, layouts.organs)),
     (looks.anything, 15, _ALL),
 )
 _NUCLEATED = (looks.plain, looks.fluorescence, looks.smear, looks.membranes, looks.anything)
 _PIERCED = (looks.plain, looks.fluorescence, looks.anything)
+_SIDE = 224  # pixels of a drawn image
 _WIDEST = 512  # pixels of a real image that are kept along each side
 
 Labelled = tuple[np.ndarray, np.ndarray]
@@ -59,8 +64,12 @@ class Scenes:
     def drawn(self, rng: Rng) -> Labelled:
         shares = np.array([share for _, share, _ in _DRAWN], float)
         look, _, choices = _DRAWN[rng.choice(len(shares), p=shares / shares.sum())]
-        while np.count_nonzero(labels := choices[rng.integers(len(choices))](rng, 224)) < 60:
+        layout = choices[rng.integers(len(choices))]
+        is_close_up = layout in _CELLS and rng.random() < (0.5 if look is looks.plain else 0.15)
+        while np.count_nonzero(labels := layout(rng, _SIDE // (1 + is_close_up))) < 60:
             pass
+        if is_close_up:
+            labels = cv2.medianBlur(labels.repeat(2, axis=0).repeat(2, axis=1), 5)
         canvas = Canvas(rng, labels, self._textures)
         if canvas.radius > 7 and look in _PIERCED and rng.random() < 0.13:
             labels = labels * (canvas.cores() == 0)  # true holes, in which the background shows
@@ -77,7 +86,8 @@ class Scenes:
             image = np.atleast_3d(cv2.copyMakeBorder(image, *4 * [200], cv2.BORDER_REFLECT))
             cut = np.concatenate([labels[0], labels[-1], labels[:, 0], labels[:, -1]])
             labels = np.pad(np.where(np.isin(labels, cut), 0, labels), 200)
-            if rng.random() < 0.5:
+            # A dish that seems empty is an object like any other.
+            if np.count_nonzero(labels) > 0.1 * _SIDE**2 and rng.random() < 0.25:
                 image = _in_a_dish(rng, image)
         return image, labels
 

@@ -14,8 +14,8 @@ from ..field.tiles import Tiles
 from ..guide.marks import edges_of
 from .model import BAND, DISTANCE, GAIN, LEVEL, MAP_CHANNELS, MODEL, SLOPE, TRUST
 
-_SMOOTH = 0.1  # of the contrast: phases that vary less are trusted in full
-_ROUGH = 0.2  # and those that vary more, not at all
+_SMOOTH = 0.06  # of the contrast: phases that vary less are trusted in full
+_ROUGH = 0.14  # and those that vary more, not at all
 _LEVEL = 0.03  # of the contrast: phases that slope less away from the edge make a sharp step
 _SLOPING = 0.06  # and those that slope more, a glow
 _PROBES = np.array([-4.0, -2.5, 0.0, 2.5, 4.0])  # reaches along the normal: in, on and out
@@ -83,9 +83,10 @@ class _Around:
 def _local_models(profiles: np.ndarray, around: _Around, owner: np.ndarray) -> np.ndarray:
     """For each edge, the map's channels but for the distance, from a profile across it."""
     inside, outside = around(profiles[:2].mean(axis=0)), around(profiles[3:].mean(axis=0))
-    contrast = np.maximum(inside - outside, 1e-6)
+    # It is negative beside a neighbour that outshines the object.
+    contrast = np.copysign(np.maximum(np.abs(inside - outside), 1e-6), inside - outside)
     squares = ((profiles[:2] - inside) ** 2 + (profiles[3:] - outside) ** 2).mean(axis=0) / 2
-    roughness = np.sqrt(around(squares)) / contrast
+    roughness = np.sqrt(around(squares)) / np.abs(contrast)
     trust = np.nan_to_num(np.clip((_ROUGH - roughness) / (_ROUGH - _SMOOTH), 0, 1))
 
     # The outline of a sharp step between flat phases lies midway. On any other edge, such as a

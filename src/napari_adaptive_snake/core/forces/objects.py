@@ -100,9 +100,7 @@ class _Study:
     def two_phases(self, k: int, strict: bool) -> phases.Finding | None:
         if (self._is_frame or not strict) and (found := self._crowd_in(k)):
             return phases.Finding(found) if found.clean or not strict else None
-        others = np.ones(len(self._anchors), bool)
-        others[: len(self._owners)] = self._owners != self._owners[k]
-        rivals = self._anchors[others]
+        rivals = self._rivals(k)
         return phases.learn(self._picture, self._marks[k], rivals, self._settings.polarity, strict)
 
     def adopt(self, k: int, finding: phases.Finding | None) -> None:
@@ -119,8 +117,11 @@ class _Study:
         self._weights[k] = found.direction / found.contrast
         self._contrasts[k], self._noises[k] = found.contrast, found.noise
         if self._shapes[k].area > _ROOMY:
-            for hole in phases.holes(self._picture, self._marks[k], found):
-                self._starts[k] -= _scaled(hole, self._unit)
+            # A curve that shrinks from outside would never reach a hole.
+            pieces = phases.contents(self._picture, self._marks[k], found)
+            for hole in (shapely.Polygon(ring) for piece in pieces for ring in piece.interiors):
+                if self._marks[k].contains(hole):
+                    self._starts[k] -= _scaled(hole, self._unit)
 
     def ask_guide(self) -> None:
         seen = self._sightings()
@@ -158,12 +159,27 @@ class _Study:
                 self.adopt(k, self.two_phases(k, strict=False))
         loose = shapely.area(areas) < _LOOSE * shapely.area(self._shapes)
         doubted = (self._confidence < sightings.UNCONVINCING) | self._is_frame
-        for k in np.flatnonzero(doubted & ~absorbed).tolist():
+        for k in np.flatnonzero((doubted | loose) & ~absorbed).tolist():
             crowd = self._crowd_in(k) if loose[k] else None
-            if crowd and (self._is_frame or crowd.noise < _CLEAR_CROWD):
+            if crowd and (self._is_frame or self._holds_several(k, crowd)):
                 self.adopt(k, phases.Finding(crowd))
-            elif not areas[k].is_empty and (clean := self.two_phases(k, strict=True)):
+            elif doubted[k] and not areas[k].is_empty and (clean := self.two_phases(k, True)):
                 self.adopt(k, clean)
+
+    def _holds_several(self, k: int, crowd: phases.Phases) -> bool:
+        """Whether a lasso holds separate objects of like size on a quiet ground, all unseeded."""
+        if (
+            crowd.noise > _CLEAR_CROWD
+            or shapely.contains_xy(self._marks[k], *self._rivals(k).T).any()
+        ):
+            return False
+        sizes = shapely.area(phases.contents(self._picture, self._marks[k], crowd))
+        return len(sizes) > 1 and bool(np.sort(sizes)[-2] > _LOOSE * sizes.max())
+
+    def _rivals(self, k: int) -> np.ndarray:
+        others = np.ones(len(self._anchors), bool)
+        others[: len(self._owners)] = self._owners != self._owners[k]
+        return self._anchors[others]
 
     def _crowd_in(self, k: int) -> phases.Phases | None:
         """The phases of whatever a seed encloses, if its rim runs clear of all that."""

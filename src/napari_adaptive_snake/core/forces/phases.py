@@ -13,6 +13,7 @@ from ..polygons import polygons_in
 from .split import MINOR, Split
 
 _WIDEST = 2048  # scales; a lazy image must not be read whole for a dab
+_SPECK = 2  # samples
 _SLIVER = 0.01  # of a window: too little of a phase to learn its level from
 _SURROUNDS = 0.75  # a phase with more of a window's border is the background, so far
 _LEAVES = 0.25  # one with less is an object, even if it leaves the window
@@ -110,16 +111,20 @@ def _phases(split: Split, upper: bool, clean: bool) -> Phases:
     return Phases(direction, outside, contrast, split.noise / contrast, clean)
 
 
-def holes(picture: Picture, seed: shapely.Polygon, phases: Phases) -> list[shapely.Polygon]:
-    """The background that the object encloses within a seed. A shrinking curve cannot reach it."""
+def contents(picture: Picture, seed: shapely.Polygon, phases: Phases) -> list[shapely.Polygon]:
+    """Roughly, the objects that a seed meets, with their holes. Specks of noise are left out."""
     view = View.around(seed.bounds, 1)
     y, x = (start + view.step * np.arange(SIDE) for start in view.frame[:2])
     lighting = (y[:, None] - phases.centre[0]) * phases.slope[0]
     lighting = lighting + (x - phases.centre[1]) * phases.slope[1]
     height = np.tensordot(phases.direction, picture.sample(view), 1) - lighting - phases.outside
     found = polygons_in(trace(np.nan_to_num(height - phases.contrast / 2, nan=-1.0), view.frame))
-    inner = [shapely.Polygon(ring) for piece in found for ring in piece.interiors]
-    return [hole for hole in inner if hole.area > 2 * view.step**2 and seed.contains(hole)]
+    least = _SPECK * view.step**2
+    return [
+        shapely.Polygon(p.exterior, [r for r in p.interiors if shapely.Polygon(r).area > least])
+        for p in found
+        if p.area > least and p.intersects(seed)
+    ]
 
 
 def _views(picture: Picture, seed: shapely.Geometry) -> Iterator[View]:

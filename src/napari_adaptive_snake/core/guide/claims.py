@@ -12,6 +12,7 @@ ABSENT = -8.0  # the log odds beyond a map
 _CERTAIN = 5.0  # past these log odds, two claims on a place count as equal
 _OVERLAP = 0.25  # log odds by which neighbours overlap, so that no hairline is left between them
 _SURER = 5.0  # log odds for each unit of confidence that one claim has over the other
+_SEAM = 3.5  # a gap is closed where the log odds of both sides add up to more than minus this
 _NEARER = 0.05  # log odds for each sample by which a place is nearer to one's seed
 
 
@@ -84,11 +85,10 @@ def _yield_to(
             ours, y, x = own.odds[row, column], top + row * step, left + column * step
             theirs = _odds_at(other.odds, other.frame, y, x) if ours > -_CERTAIN else ABSENT
             if theirs > -_CERTAIN:
-                either = 1 / (1 + np.exp(-ours)) + 1 / (1 + np.exp(-theirs))
                 nearer = np.hypot(y - rival[0], x - rival[1]) - np.hypot(y - seed[0], x - seed[1])
                 lead = min(ours, _CERTAIN) - min(theirs, _CERTAIN) + _NEARER * nearer / step
                 lead += _SURER * (own.confidence - other.confidence)
                 # An earlier rival may have taken this place already, and keeps it.
                 so_far = out[row, column]
-                shared = max(ours, 4 * (either - 0.5)) if so_far >= ours else so_far
+                shared = ours + max(min(theirs, 0.0) + _SEAM, 0.0) if so_far >= ours else so_far
                 out[row, column] = min(shared, 0.5 * lead + _OVERLAP)

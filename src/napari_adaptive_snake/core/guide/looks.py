@@ -17,7 +17,9 @@ _TRESPASS = 0.5  # what is left of the expected overlap if an answer holds anoth
 
 _AGREES = 0.7  # a seed with this IoU with the answer may be an earlier outline ...
 _AS_LARGE = 0.8  # ... if the answer has this share of its area. A lasso is larger.
-_LOYALTY = 2.0  # log odds in favour of such a seed, so that it moves only where the guide is sure
+_AGREES_WELL = 0.88
+# Log odds in favour of a seed that agrees, and agrees well: it moves only where the guide is sure.
+_LOYALTY = (2.0, 6.0)
 _FEWEST_CORNERS = 7  # the snake never leaves fewer
 _PERFECT = 1e-3  # a shape that fits a conic this well was made by the ellipse tool
 
@@ -71,9 +73,10 @@ class Subject:
         marks.draw(planes, view, given, self._crowd, self._own)
         answer, confirms = network()(planes, twice), False
         if not len(given.earlier) and answer.region.area:
-            confirms = self._is_confirmed(answer, planes[DRAWN])
-            if confirms:
-                answer.odds[:] += np.float32(_LOYALTY) * (2 * planes[DRAWN] - 1)
+            agreement = self._agreement(answer, planes[DRAWN])
+            if confirms := agreement > _AGREES:
+                loyalty = np.interp(agreement, (_AGREES, _AGREES_WELL), _LOYALTY)
+                answer.odds[:] += np.float32(loyalty) * (2 * planes[DRAWN] - 1)
             elif not self._is_at_seed(view, answer):
                 answer = answer._replace(overlap=0.0)
             elif planes[OTHER_POINTS].max(where=answer.odds > 0, initial=0) > marks.ON_A_POINT:
@@ -82,12 +85,23 @@ class Subject:
             self._continue_past_border(view, answer.odds)
         return Look(view, answer, confirms)
 
-    def _is_confirmed(self, answer: Answer, drawn: np.ndarray) -> bool:
+    def held(self, look: Look) -> Look:
+        """The seed itself in place of an answer, if it can be an outline and is on something."""
+        if not self._is_freehand or look.answer.nothing > 0.5:
+            return look
+        drawn = np.zeros((SIDE, SIDE), np.float32)
+        marks.cover(drawn, look.view.frame, self.given.drawn)
+        odds = np.float32(_LOYALTY[1]) * (2 * drawn - 1)
+        self._continue_past_border(look.view, odds)
+        return Look(look.view, look.answer._replace(odds=odds), True)
+
+    def _agreement(self, answer: Answer, drawn: np.ndarray) -> float:
+        """The IoU of an answer with the seed, or 0 if the seed cannot be an outline of it."""
         area, seeded = answer.region.area, float(drawn.sum())
-        if not _AGREES * area < seeded < area / _AS_LARGE:
-            return False
+        if not _AGREES * area < seeded < area / _AS_LARGE or not self._is_freehand:
+            return 0.0
         shared = float(drawn[answer.odds > 0].sum())
-        return shared > _AGREES * (seeded + area - shared) and self._is_freehand
+        return shared / (seeded + area - shared)
 
     @cached_property
     def _is_freehand(self) -> bool:

@@ -10,19 +10,20 @@ import numpy as np
 
 from ..threads import each
 from .looks import Look, Subject
+from .marks import Marks
 from .window import SIDE, View
 
 # The width of a window, over that of what it is laid round:
-FIT = 1.5  # an object
+FIT = 1.7  # an object
 _FIT_OPEN = 2.2  # one that ran out of the last window
-_FIT_GUESS = 1.7  # one whose size is a guess, and whose middle is not known
+_FIT_GUESS = 1.8  # one whose size is a guess, and whose middle is not known
 _FIT_SEED = 1.35  # a lasso
-_FILLED = 0.4  # a window is kept if its object spans this share of it ...
+_FILLED = 0.38  # a window is kept if its object spans this share of it ...
 _RIM = 2  # ... and leaves so many samples free
 _REFITS = 4
 
 # The ladder of windows about a seed:
-_FIRST_RUNG = 28.0  # pixels
+_FIRST_RUNG = 34.0  # pixels
 _RUNG = 2.0
 _LARGEST = 2048  # scales; a lazy image must not be read whole for a click
 _CONTEXT = 5.0  # it ends once it is this much wider than a convincing object
@@ -31,6 +32,7 @@ _DISTINCT = 0.4  # ... if its size differs by so many octaves
 
 # Expected overlaps that end the search:
 _CONVINCING = 0.8  # with nothing else to go by
+_SETTLED = 0.85  # an answer that hardly depends on where the seed lies
 _GOOD = 0.55  # at the size of the other objects
 _PLAUSIBLE = 0.3  # within a seed, if that is an outline or the other seeds are lassos
 
@@ -38,6 +40,8 @@ _SIZE_SPREAD = 1.5  # octaves by which the objects of one image differ
 _ODD_SIZE = 0.3  # the share of its merit that an answer keeps at any size
 _UNSEEN = 8.0  # a window hardly shows what is this much smaller than itself
 _NO_CHANCE = 0.5  # how much such a thing under the seed counts against the window's answer
+_SECOND_THOUGHTS = 0.1  # a second look that expects this much less overlap is dropped
+_BLEND = 0.33  # otherwise the first counts as one of three
 _DAB_TELLS = 0.6  # how far the size of a dab tells that of its object, from 0 to 1
 
 
@@ -57,6 +61,11 @@ class Search:
         self.subject = subject
         self._around = View.around(subject.seed, _FIT_SEED)
         self._looks: dict[View, Look] = {}
+
+    @property
+    def emptiness(self) -> float:
+        """The highest chance that any window has given to the seed being on nothing."""
+        return max(look.answer.nothing for look in self._looks.values())
 
     def thorough(self, size: float | None) -> Look:
         """The surest answer at any size, where objects of about `size` are preferred."""
@@ -83,23 +92,27 @@ class Search:
         if len(self.subject.given.drawn) and (precedent.lassos or seed_size > size / _FIT_SEED):
             look, least = self._look(self._around), _RUNG * least
             enough = _PLAUSIBLE if precedent.lassos or look.confirms else _CONVINCING
+            if precedent.outlines and look.answer.overlap < _CONVINCING and not look.confirms:
+                look = self.subject.held(look)
             if _is_within_seed(look, enough) or (precedent.outlines and look.confirms):
                 return self.fitted(look)
         if seed_size and precedent.seed_size:
             size *= (seed_size / precedent.seed_size) ** (1 if precedent.lassos else _DAB_TELLS)
         width = max(_FIT_GUESS * size, least)
         if not any(abs(math.log2(view.size / width)) < 0.5 for view in self._looks):
-            look = self.fitted(self._about_seed([width])[0])
+            look = self._about_seed([width])[0]
+            if look.answer.region.opening or look.extent < _FILLED / _RUNG * width:
+                look = self.fitted(look)
             if look.answer.overlap > _GOOD and len(self._looks) <= _REFITS:
-                return look
+                return self._centred(look)
             self._about_seed([w for w in (width / _RUNG, width * _RUNG) if w >= least])
-        return self._best(size)
+        return self._best(size) if precedent.lassos else self._centred(self._best(size))
 
     def fitted(self, look: Look) -> Look:
         """Move and size the window until the object fills its middle."""
         for _ in range(_REFITS):
             region = look.answer.region
-            if not region.area or (look.confirms and look.view == self._around):
+            if not region.area or look.confirms:
                 break
             view = self._view_of(look)
             rim = min(region.top, region.left, SIDE - 1 - region.bottom, SIDE - 1 - region.right)
@@ -116,7 +129,25 @@ class Search:
         if not look.answer.overlap or look.answer.region.opening or look.confirms:
             return look
         again = self.subject.look(self._view_of(look), twice=True)
-        return again if again.answer.overlap else look
+        if again.answer.overlap < look.answer.overlap - _SECOND_THOUGHTS:
+            return look
+        earlier = look.claim.on(again.view.frame, (SIDE, SIDE))
+        again.answer.odds[:] += np.float32(_BLEND) * (earlier - again.answer.odds)
+        return again
+
+    def _centred(self, look: Look) -> Look:
+        """Ask again with a click in the middle of an unsure answer, so that the seed counts less."""
+        answer = look.answer
+        if not 0 < answer.overlap < _SETTLED or look.confirms or answer.region.opening:
+            return self.fitted(look)
+        weights, places = answer.odds.clip(0) ** 2, np.arange(SIDE)
+        middle = np.array([weights.sum(1) @ places, weights.sum(0) @ places]) / weights.sum()
+        if answer.odds[round(middle[0]), round(middle[1])] <= 0:
+            return self.fitted(look)
+        click = Marks(middle[None] * look.view.step + look.view.frame[:2])
+        again = self.subject.look(View.around(look.box, _FIT_GUESS), click)
+        is_sound = again.answer.overlap > _CLOSE_SECOND * answer.overlap
+        return again if is_sound and not again.answer.region.opening else look
 
     def _look(self, view: View) -> Look:
         return self._all([view])[0]

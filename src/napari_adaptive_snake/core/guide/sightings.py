@@ -19,7 +19,9 @@ from .window import Picture, View
 
 UNCONVINCING = 0.5  # an expected overlap that is worth a second opinion
 
-_HOPELESS, _EMPTY = 0.05, 0.5  # the least expected overlap, and its rise with the chance of nothing
+_HOPELESS = 0.08  # the least expected overlap of an object ...
+_EMPTY = 0.5  # ... and how much more it takes if the seed is surely on nothing
+_SURE = 4  # that chance counts by this power, as it is a half wherever a window shows nothing
 _FEW = 3  # so many seeds set no precedent, and there is time to look twice at each
 _PROBES = (0, 1, 3, 8, 20, 50, 128)  # spread over a long list, and the same if it grows
 _LASSO = 0.8  # seeds that span more of their objects than this are no dabs
@@ -60,18 +62,19 @@ def find(
         searches.append(Search(Subject(picture, given, own.boxes[k], crowd, skipped)))
 
     looks = _best_looks(searches, size)
-    # A seed finds nothing if its best answer is too poor, the more so if it seems to be on nothing.
-    found = [
-        k
-        for k, (_, a, held) in enumerate(looks)
-        if held or a.overlap > _HOPELESS + _EMPTY * a.nothing
-    ]
+    found = [k for k, look in enumerate(looks) if _is_something(look, searches[k])]
     claims = each(lambda k: followed(searches[k].subject, looks[k]), found)
     shared = shared_out(claims, own.anchors[found], owners[found])
     sightings = [NOTHING] * len(seeds)
     for k, one in zip(found, shared, strict=True):
         sightings[k] = _sighting(picture, one)
     return sightings
+
+
+def _is_something(look: Look, search: Search) -> bool:
+    """An answer must be the better, the surer some window is that the seed is on nothing."""
+    least = _HOPELESS + _EMPTY * search.emptiness**_SURE
+    return look.confirms or look.answer.overlap > least
 
 
 def _best_looks(searches: list[Search], size: float | None) -> list[Look]:

@@ -17,6 +17,7 @@ from .physics import World
 from .topology import Point
 
 _OVERLAP = 0.35
+_HAIRLINE = 0.75
 _STIFFNESS = 2.0
 
 
@@ -52,6 +53,15 @@ def nearest_rival(
             if apart < least - 1e-9 or abs(outward) > abs(offset):
                 least, offset, nearest = apart, outward, edge
     return np.sqrt(least) if offset >= 0 else -np.sqrt(least), nearest
+
+
+@inner
+def is_seam(world: World, own: Any, rival: Any, point: Point) -> bool:
+    """Whether the guide leaves no more than a hairline here between two objects. It is closed."""
+    if not (own.reach and rival.reach):
+        return False
+    ours = mapped(own, world.maps, point[0], point[1], DISTANCE)
+    return ours + mapped(rival, world.maps, point[0], point[1], DISTANCE) > -_HAIRLINE
 
 
 @inner

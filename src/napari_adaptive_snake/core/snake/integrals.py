@@ -17,7 +17,7 @@ from ..forces.model import (
     membership,
     region_push,
 )
-from .contact import gather_rivals, nearest_rival, pressure
+from .contact import gather_rivals, is_seam, nearest_rival, pressure
 from .mesh import GIVEN, NONE, Mesh
 from .physics import World
 
@@ -76,7 +76,10 @@ def integrate(mesh: Mesh, world: World, edge: int) -> None:
             start.gap = min(start.gap, gap)
             if gap < 2 and rival != NONE:
                 other = world.models[v[rival].seed]
-                push = max(min(push, pressure(world, model, other, (y, x), (ny, nx), gap)), -1.0)
+                most = pressure(world, model, other, (y, x), (ny, nx), gap)
+                if is_seam(world, model, other, (y, x)):
+                    push = 1.0
+                push = max(min(push, most), -1.0)
         total += push
         moment += push * t
         squares += push * push
