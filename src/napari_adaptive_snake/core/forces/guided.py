@@ -20,7 +20,9 @@ _LEVEL = 0.03  # of the contrast: phases that slope less away from the edge make
 _SLOPING = 0.06  # and those that slope more, a glow
 _PROBES = np.array([-4.0, -2.5, 0.0, 2.5, 4.0])  # reaches along the normal: in, on and out
 _LONGEST = 2.5  # reaches; each stretch of this length has a model of its own
-_NEAR, _FAR = 4, 24  # passes of smoothing along the outline, for the levels and for the bias
+_PASSES = 4  # of smoothing along the outline
+_WIDE = 9.0  # reaches: the least radius of a disc, or width of a band, that holds its probes
+_MOSTLY = 0.5  # the mean trust that an outline needs for its edge to count as a sharp step
 _FINEST_MAP = 0.5
 
 
@@ -48,7 +50,8 @@ def learn(pixels: Tiles, areas: np.ndarray, steps: np.ndarray) -> Guided:
     size = np.linalg.norm(fall, axis=1, keepdims=True) + 1e-12
     directions = fall / size / fall.shape[1] ** 0.5
     profiles = np.einsum("epc,ec->pe", colours, directions[owner])
-    local = _local_models(profiles, _Around(edges), owner)
+    is_wide = 2 * shapely.area(areas) > _WIDE * reaches * shapely.length(areas)
+    local = _local_models(profiles, _Around(edges), owner, is_wide)
 
     models = np.zeros(len(areas), MODEL)
     step = np.maximum(steps, _FINEST_MAP)
@@ -74,13 +77,15 @@ class _Around:
         self._next, self._before = np.arange(1, len(edges) + 1), np.arange(-1, len(edges) - 1)
         self._next[lasts], self._before[firsts] = firsts, lasts
 
-    def __call__(self, values: np.ndarray, passes: int = _NEAR) -> np.ndarray:
-        for _ in range(passes):
+    def __call__(self, values: np.ndarray) -> np.ndarray:
+        for _ in range(_PASSES):
             values = (values + values[self._next] + values[self._before]) / 3
         return values
 
 
-def _local_models(profiles: np.ndarray, around: _Around, owner: np.ndarray) -> np.ndarray:
+def _local_models(
+    profiles: np.ndarray, around: _Around, owner: np.ndarray, is_wide: np.ndarray
+) -> np.ndarray:
     """For each edge, the map's channels but for the distance, from a profile across it."""
     inside, outside = around(profiles[:2].mean(axis=0)), around(profiles[3:].mean(axis=0))
     # It is negative beside a neighbour that outshines the object.
@@ -100,6 +105,8 @@ def _local_models(profiles: np.ndarray, around: _Around, owner: np.ndarray) -> n
     tilt = np.abs(mean((profiles[0] - profiles[1]) / contrast))
     tilt += np.abs(mean((profiles[3] - profiles[4]) / contrast))
     sharp = np.clip((_SLOPING - tilt) / (_SLOPING - _LEVEL), 0, 1)
+    # Probes that span a thin object look level too, and so may a few stretches of any outline.
+    sharp *= (is_wide & (np.bincount(owner, trust) > _MOSTLY * np.bincount(owner)))[owner]
     drawn = np.clip(mean((profiles[2] - outside) / contrast), 0.1, 0.9)
     local = np.zeros((len(owner), MAP_CHANNELS), np.float32)
     local[:, LEVEL] = np.nan_to_num(outside + contrast * (drawn + sharp * (0.5 - drawn)))

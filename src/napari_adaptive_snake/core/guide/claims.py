@@ -12,7 +12,9 @@ ABSENT = -8.0  # the log odds beyond a map
 _CERTAIN = 5.0  # past these log odds, two claims on a place count as equal
 _OVERLAP = 0.25  # log odds by which neighbours overlap, so that no hairline is left between them
 _SURER = 5.0  # log odds for each unit of confidence that one claim has over the other
-_SEAM = 3.5  # a gap is closed where the log odds of both sides add up to more than minus this
+# A gap is closed where the log odds of both sides add up to more than minus this times the square
+# of the lesser confidence. Sure maps are steep, so that is about the same width for all.
+_SEAM = 7.0
 _NEARER = 0.05  # log odds for each sample by which a place is nearer to one's seed
 
 
@@ -80,6 +82,7 @@ def _yield_to(
     own: Claim, seed: tuple[float, float], other: Claim, rival: tuple[float, float], out: np.ndarray
 ) -> None:
     top, left, step = own.frame
+    seam = _SEAM * min(own.confidence, other.confidence) ** 2
     for row in range(out.shape[0]):
         for column in range(out.shape[1]):
             ours, y, x = own.odds[row, column], top + row * step, left + column * step
@@ -90,5 +93,5 @@ def _yield_to(
                 lead += _SURER * (own.confidence - other.confidence)
                 # An earlier rival may have taken this place already, and keeps it.
                 so_far = out[row, column]
-                shared = ours + max(min(theirs, 0.0) + _SEAM, 0.0) if so_far >= ours else so_far
+                shared = ours + max(min(theirs, 0.0) + seam, 0.0) if so_far >= ours else so_far
                 out[row, column] = min(shared, 0.5 * lead + _OVERLAP)

@@ -136,7 +136,7 @@ class Search:
         return again
 
     def _centred(self, look: Look) -> Look:
-        """Ask again with a click in the middle of an unsure answer, so that the seed counts less."""
+        """Ask again with a click in the middle of an unsure answer, so the seed counts less."""
         answer = look.answer
         if not 0 < answer.overlap < _SETTLED or look.confirms or answer.region.opening:
             return self.fitted(look)

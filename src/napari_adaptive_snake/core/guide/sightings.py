@@ -15,7 +15,7 @@ from .follow import followed
 from .looks import Look, Subject
 from .region import trace
 from .search import FIT, Precedent, Search
-from .window import Picture, View
+from .window import SMALLEST, Picture, View
 
 UNCONVINCING = 0.5  # an expected overlap that is worth a second opinion
 
@@ -73,7 +73,9 @@ def find(
 
 def _is_something(look: Look, search: Search) -> bool:
     """An answer must be the better, the surer some window is that the seed is on nothing."""
-    least = _HOPELESS + _EMPTY * search.emptiness**_SURE
+    # A large seed is meant, and its own window judges it.
+    is_large = search.subject.seed_extent > SMALLEST
+    least = _HOPELESS + _EMPTY * (look.answer.nothing if is_large else search.emptiness) ** _SURE
     return look.confirms or look.answer.overlap > least
 
 
