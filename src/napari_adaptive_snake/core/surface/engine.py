@@ -12,6 +12,7 @@ from .mesh import AWAKE, Packed, live_faces, packed, unpacked
 from .physics import TENSION
 
 _ROUNDS = 6  # of evolving and mending, before the careful way is taken
+_HOPELESS = 2  # rounds after which folds that smoothing cannot undo will only come back
 _PREPARATIONS = 16  # each about halves or doubles the number of vertices
 _TANGLED = 0.15  # share of buried vertices at which mending does not wait for the last front
 _HEAD_START = 10  # iterations, in which a click grows to a radius of about ten units
@@ -63,6 +64,7 @@ class Engine:
                 if not len(stuck) and not len(stuck := self._nested(whole)):
                     self._take(whole)
                     return
+                is_last |= attempt >= _HOPELESS
             if is_last:
                 break
             self._take(self._rebuilt(whole, stuck))

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy import ndimage
 
 from ...threads import mapped
 from ..cells import Cells
@@ -14,7 +15,10 @@ from .sighting import SURE, Sighting, centred, sighted
 from .sizing import Ball
 
 # Where the guide is sure it pushes with 1.5, so the volume only moves an edge that is in doubt.
-_GUIDE, _VOLUME = 1.5, 0.5
+_GUIDE, _VOLUME = 1.5, 1.0
+_LEAN = 0.2  # log odds: the overlap to be expected is highest if a little doubt is taken in
+# Blur lowers the edge of whatever is convex to below half way, from its surroundings to its core.
+_EDGE, _AGREES = 0.4, 0.25
 _PLAIN = 1.3  # times the noise: a place that varies no more has no edge
 _DOUBT = (0.12, 0.92)  # shares of the sure log odds, between which a node is beside the edge
 
@@ -34,7 +38,9 @@ class _Claim(NamedTuple):
         """The push in a box, and how strongly each cell is claimed against another object."""
         points = cells.origin + cells.cell * (np.moveaxis(np.indices(box.shape), 0, -1) + box.low)
         phase = np.nan_to_num((cells.smooth(box, cells.sigma)[0] - self.level) * self.gain)
-        push = _GUIDE * self.sighting.at(points) / SURE + _VOLUME * self.trust * phase.clip(-1, 1)
+        push = _GUIDE * (
+            self.sighting.at(points) + _LEAN
+        ) / SURE + _VOLUME * self.trust * phase.clip(-1, 1)
         # Where two are equally sure, the nearer takes it.
         remote = ((points - self.ball.centre) ** 2).sum(axis=-1) / self.ball.radius**2
         return push, np.where(push > 0, push * np.exp(-remote), push)
@@ -105,5 +111,20 @@ def _claim(cells: Cells, seed: int, sighting: Sighting) -> _Claim | None:
             inside, outside = (np.quantile(side, [0.25, 0.5, 0.75]) for side in sides)
             step, spread = inside[1] - outside[1], np.ptp(inside) + np.ptp(outside)
             level, gain = (inside[1] + outside[1]) / 2, 1 / step if step else 0.0
+            level = _between_phases(cells, sighting, level)
             trust = min(abs(step) / (spread + 1e-9), 1) ** 2
     return _Claim(seed, sighting, sighting.ball(), box, level, gain, trust)
+
+
+def _between_phases(cells: Cells, sighting: Sighting, level: float) -> float:
+    """The level of a blurred edge between two phases, if that of the guide's edge is near it."""
+    shares = sighting.odds / SURE
+    rim = (shares < -_DOUBT[1]) & (ndimage.maximum_filter(shares, 7) > 0)
+    sides = [sighting.nodes(chosen) for chosen in (shares > _DOUBT[1], rim)]
+    if all(map(len, sides)):
+        values = [cells.sample(side, cells.sigma) for side in sides]
+        if all(np.isfinite(side).any() for side in values):
+            core, ground = map(np.nanmedian, values)
+            edge = float(ground + _EDGE * (core - ground))
+            return edge if abs(level - edge) < _AGREES * abs(core - ground) else level
+    return level
