@@ -30,7 +30,7 @@ def test_the_code_on_a_page_runs(page, tmp_path, monkeypatch, qapp):
             names["viewer"].close()
 
 
-@pytest.mark.parametrize("name", ["compute_metric", "segment", "Snake"])
+@pytest.mark.parametrize("name", ["compute_metric", "segment", "Snake", "Annotation"])
 def test_docstring_examples_give_what_they_show(name):
     documented, runner = getattr(nas, name), doctest.DocTestRunner()
     names = vars(sys.modules[documented.__module__]) | {"np": sys.modules["numpy"]}
