@@ -20,7 +20,7 @@ from .model import Guide
 from .optimiser import Muon
 from .scenes import REAL, Scenes
 
-_STEPS = 20_500
+_STEPS = 36_000
 _TERM = 500  # steps between checkpoints
 _RATE, _DECAY = 2.5e-3, 0.08
 _WARM_UP = 100

@@ -11,6 +11,7 @@ from napari_adaptive_snake.core.guide.window import OUTSIDE
 
 from .episodes import Episode, Lesson, Reply, Scene, episode
 from .model import Guide
+from .precision import mixed_precision
 from .scenes import Scenes
 from .textures import Rng
 
@@ -37,7 +38,9 @@ class Classroom:
                 self._running.append((new, lesson))
         episodes, lessons = zip(*self._running, strict=True)
         planes = torch.from_numpy(np.stack([lesson.planes for lesson in lessons]))
-        odds, summary = guide(planes.contiguous(memory_format=torch.channels_last))
+        with mixed_precision():
+            odds, summary = guide(planes.contiguous(memory_format=torch.channels_last))
+        odds, summary = odds.float(), summary.float()
         replies = list(map(_marked, lessons, odds.detach().contiguous().numpy().copy()))
 
         self._running = []

@@ -136,7 +136,7 @@ def episode(rng: Rng, scene: Scene) -> Episode:
         and rng.random() < 0.4
     ):
         yield from _follow(rng, teach, truth, given, view, reply)
-    elif reply.overlap < rng.uniform(0.55, 1.05) and rng.random() < 0.42:
+    elif reply.overlap < rng.uniform(0.55, 1.05) and rng.random() < 0.5:
         yield from _correct(rng, teach, truth, given, view, reply)
 
 

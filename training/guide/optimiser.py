@@ -1,11 +1,13 @@
 """Momentum whose steps are made orthogonal (Muon; Jordan and others, 2024).
 
-PyTorch's own takes no convolutions, and works in bfloat16, which most processors only emulate.
+PyTorch's own takes no convolutions, and works in bfloat16 even where that is only emulated.
 """
 
 from collections.abc import Iterable
 
 import torch
+
+from .precision import mixed_precision
 
 _MOMENTUM = 0.95
 _QUINTIC = (3.4445, -4.775, 2.0315)  # the published Newton-Schulz coefficients
@@ -25,7 +27,8 @@ class Muon(torch.optim.Optimizer):
                 self.state[weight]["momentum"] = torch.zeros_like(weight)
             momentum = self.state[weight]["momentum"].lerp_(weight.grad, 1 - _MOMENTUM)
             ahead = weight.grad.lerp(momentum, _MOMENTUM).permute(0, 2, 3, 1)
-            step = _orthogonal(ahead.reshape(len(weight), -1))
+            with mixed_precision():
+                step = _orthogonal(ahead.reshape(len(weight), -1))
             length = group["lr"] * _LIKE_ADAM * max(step.shape) ** 0.5
             weight.mul_(1 - group["lr"] * group["weight_decay"])
             weight.sub_(step.reshape(ahead.shape).permute(0, 3, 1, 2), alpha=length)
