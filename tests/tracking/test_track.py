@@ -36,6 +36,20 @@ def test_daughters_get_labels_and_name_their_mother(colour):
     assert not any(result.vanished for result in results)
 
 
+def test_a_nucleus_condenses_and_its_daughters_swell():
+    frames = [[(64, 64, 14)], [(64, 64, 14)], [(70, 76, 8)], [(56, 76, 6), (84, 76, 6)]]
+    frames += [[(46, 82, 9), (96, 72, 9)]]
+    # The same dye in less room is brighter.
+    gains = [14**2 / sum(disc[2] ** 2 for disc in frame) for frame in frames]
+    movie = [
+        0.2 + g * (film(f, noise=0.03 / g)[0] - 0.2) for f, g in zip(frames, gains, strict=True)
+    ]
+    results = list(nas.track(movie, clicks(frames[0])))
+    assert [parents(r) for r in results] == 3 * [{1: 0}] + 2 * [{2: 1, 3: 1}]
+    upper, lower = sorted((2, 3), key=lambda label: areas(results[3])[label].centroid.x)
+    assert_on(results[-1], dict(zip((upper, lower), frames[-1], strict=True)))
+
+
 def test_propagate_keeps_the_mothers_label():
     last = list(nas.propagate(film(*dividing()), clicks(dividing()[0])))[-1]
     assert [(c.label, c.parent) for c in last.contours] == [(1, 0), (1, 0), (2, 0)]

@@ -16,7 +16,7 @@ from ..guide.window import SIDE, Picture, View
 REACH = 1.3  # widths that an object may move between frames, besides the drift of the stage
 _RIM = 2  # samples around an object that are remembered with it
 _DISTINCT = 0.5  # of the spread of its samples: an object with less contrast is known by texture
-_PIXELS = 48  # along each side of an object, at most, to tell whether it has changed
+_PIXELS = 128  # along each side of an object, at most, to tell whether it has changed
 _SIGNIFICANT = 4.0  # standard deviations
 
 
@@ -71,11 +71,13 @@ def widened(mask: np.ndarray, samples: int) -> np.ndarray:
 class Appearance(NamedTuple):
     """A window about an object, wide enough to find it again in the next frame.
 
+    `width` is the object's, or that which it recently had.
     `mix` turns channels into the one `plane` in which the object stands out most. There it is
     brighter than its rim, by `contrast`; that is 0 if only its texture tells it apart.
     """
 
     view: View
+    width: float
     mix: np.ndarray
     plane: np.ndarray
     inside: np.ndarray
@@ -83,9 +85,9 @@ class Appearance(NamedTuple):
     contrast: float
 
     @classmethod
-    def of(cls, picture: Picture, area: shapely.Geometry) -> "Appearance":
+    def of(cls, picture: Picture, area: shapely.Geometry, width: float) -> "Appearance":
         top, left, bottom, right = area.bounds
-        span = max(bottom - top, right - left) + 2 * REACH * width_of(area)
+        span = max(bottom - top, right - left) + 2 * REACH * width
         view = View((top + bottom) / 2, (left + right) / 2, span * SIDE / (SIDE - 2 * _RIM - 2))
         samples = picture.sample(view)
         known, inside = np.isfinite(samples).all(axis=0), covered(area, view)
@@ -93,14 +95,14 @@ class Appearance(NamedTuple):
         inside &= known
         mix = np.ones(len(samples), np.float32)
         if not (inside.any() and rim.any()):
-            return cls(view, mix, samples.sum(axis=0), inside, rim, 0.0)
+            return cls(view, width, mix, samples.sum(axis=0), inside, rim, 0.0)
         shown = samples[:, inside | rim]
         if len(samples) > 1:
             mix = np.linalg.eigh(np.cov(shown))[1][:, -1].astype(np.float32)
         contrast = float(mix @ (samples[:, inside].mean(axis=1) - _middle(samples[:, rim])))
         mix *= math.copysign(1, contrast)
         contrast = abs(contrast) * bool(abs(contrast) > _DISTINCT * (mix @ shown).std())
-        return cls(view, mix, _mixed(mix, samples), inside, rim, contrast)
+        return cls(view, width, mix, _mixed(mix, samples), inside, rim, contrast)
 
     def moved(self, shift: np.ndarray) -> "Appearance":
         y, x, size = self.view
@@ -149,7 +151,7 @@ class Snapshot:
         shared = np.vdot(change[:, 1:], change[:, :-1]) + np.vdot(change[..., 1:], change[..., :-1])
         pairs = 2 * change[0].size  # channels may be copies of each other, noise and all
         # Unrelated pixels have energy 2, and pure noise is unrelated too.
-        return energy < 1 and shared / (2 * energy) < _SIGNIFICANT / math.sqrt(pairs)
+        return energy < 1 and abs(shared) / (2 * energy) < _SIGNIFICANT / math.sqrt(pairs)
 
     def _read(self, image: Image) -> np.ndarray:
         pixels = image.read(*self._window).astype(float)

@@ -10,7 +10,7 @@ from .appearance import centre_of, width_of
 
 AREA, POSITION, UNSURE, LOST = "jump in area", "jump in position", "low confidence", "lost"
 
-_FOLD = 1.35  # a change of area by this factor is a jump
+_FOLD = 1.3  # a change of area by this factor is a jump
 _LEAP = 0.8  # widths; and so is this much motion, besides the drift that all objects share
 _CROWD = 3  # fewer objects cannot tell drift from their own motion
 _HALF_OUT = 0.33  # widths from the straight side of a half disc to its centroid, and a tenth more
@@ -41,6 +41,12 @@ class Spot(NamedTuple):
         return cls(centre, width, is_cut, depth < _HALF_OUT * width, confidence, parent)
 
 
+def _jumps(old: Spot, heirs: list[Spot]) -> bool:
+    """Whether the area has jumped, which cannot be told at the border."""
+    fold = sum(heir.width**2 for heir in heirs) / old.width**2
+    return not any(spot.is_cut for spot in (old, *heirs)) and not 1 / _FOLD < fold < _FOLD
+
+
 def flags_between(before: Mapping[int, Spot], now: Mapping[int, Spot]) -> dict[int, str]:
     """The reason for each flagged label. One that is `LOST` has no outline now."""
     steps = {label: now[label].centre - before[label].centre for label in now.keys() & before}
@@ -50,10 +56,12 @@ def flags_between(before: Mapping[int, Spot], now: Mapping[int, Spot]) -> dict[i
         old, new = before[label], now[label]
         if np.hypot(*(step - drift)) > _LEAP * max(old.width, new.width):
             flags[label] = POSITION
-        elif not (old.is_cut or new.is_cut or 1 / _FOLD < (new.width / old.width) ** 2 < _FOLD):
+        elif _jumps(old, [new]):
             flags[label] = AREA
-    mothers = {spot.parent for spot in now.values()}
-    for label in before.keys() - now.keys() - mothers:
-        if not before[label].is_leaving:
+    for label in before.keys() - now.keys():
+        daughters = [child for child, spot in now.items() if spot.parent == label]
+        if not daughters and not before[label].is_leaving:
             flags[label] = LOST
+        elif daughters and _jumps(before[label], [now[child] for child in daughters]):
+            flags |= dict.fromkeys(daughters, AREA)
     return dict(sorted(flags.items()))

@@ -6,13 +6,14 @@ import numpy as np
 import shapely
 
 from ..guide.window import Picture
+from .blobs import Blobs
 from .body import Body
-from .division import daughters
 from .matching import TAKEN, Places, places_like, share_out, too_close
 
 FAMILIAR = 0.85  # an object with this correlation to its last look has not changed much
 _RECOGNISED = 0.6  # ... and with this, it is an object of the same kind
-_WAISTED = 0.9  # an outline that fills less of its hull may hold two daughters
+_ASIDE = 0.28  # widths; the daughter of a division lies farther from where her mother was
+_WAISTED = 0.87  # an outline that fills less of its hull may hold two daughters
 _VOTERS = 8  # objects that decide whether the stage has moved
 _SAME_KIND = 3.0  # a bystander has an object's contrast to within this factor
 _STAYS = 0.5  # widths within which a bystander is expected again
@@ -28,6 +29,7 @@ class Lead:
     is_still: bool
     shift: np.ndarray = field(default_factory=lambda: np.zeros(2))
     likeness: float = 0.0
+    is_new: bool = False  # its seeds are blobs, not its moved outline
     seeds: list[shapely.Geometry] = field(default_factory=list)
     rivals: list[shapely.Geometry] = field(default_factory=list)  # seeds for unfollowed neighbours
 
@@ -59,6 +61,7 @@ class Forecast:
     ) -> None:
         self.leads = [_lead(picture, body) for body in bodies]
         self._bystanders, self._walls = bystanders, shapely.STRtree(walls)
+        self._earlier = shapely.STRtree([body.area for body in bodies])
         gains = [
             lead.places.gains[0]
             for lead in self.leads
@@ -67,27 +70,35 @@ class Forecast:
         self.gain = float(np.median(gains)) if gains else 1.0
         self._place()
 
-    def look_for_divisions(self) -> None:
-        """Give two seeds to each object that has changed, and in whose place there is a pair."""
-        tree = shapely.STRtree([lead.seeds[0] if lead.likeness else None for lead in self.leads])
+    def look_for_changes(self) -> None:
+        """Give two seeds to each object that has divided, and one to each that has a new shape."""
         for lead in self.leads:
-            area, has_leapt = lead.body.area, np.hypot(*lead.shift) > lead.body.radius
-            if not lead.is_still and (
-                lead.likeness < FAMILIAR
-                or has_leapt
-                or area.area < _WAISTED * area.convex_hull.area
-            ):
-                near = [self.leads[k] for k in tree.query(_window(lead.body))]
-                others = [seed for other in near if other is not lead for seed in other.seeds]
-                whole = lead.seeds[0] if lead.seeds else area
-                lead.seeds = self._daughters(lead, others, whole) or lead.seeds
+            body = lead.body
+            if lead.is_still or not body.look.contrast or body.missed > 1:
+                continue
+            is_waisted = body.area.area < _WAISTED * body.area.convex_hull.area
+            is_usual = lead.likeness > FAMILIAR and np.hypot(*lead.shift) < _ASIDE * body.width
+            if is_usual and not is_waisted:
+                continue
+            near = self._near(body, 2)
+            taken = [s for other in near if other.likeness or other.is_new for s in other.seeds]
+            blobs = self._blobs(lead, taken)
+            if lead.likeness < _RECOGNISED:
+                pair = [] if body.childhood else blobs.daughters()
+                self._reseed(lead, pair or blobs.remains(pair=not body.childhood, single=True))
+            elif not body.childhood and (is_waisted or not blobs.fills(lead.seeds[0])):
+                self._reseed(lead, blobs.daughters())
 
-    def divide_shrunken(self, lead: Lead, others: list[shapely.Geometry]) -> bool:
-        """Give two seeds to an object whose outline has shrunk, if its sister is there."""
-        near = np.array(others, object)[shapely.intersects(others, _window(lead.body))]
-        pair = self._daughters(lead, near.tolist(), None)
-        lead.seeds = pair or lead.seeds
-        return bool(pair)
+    def look_again(self, lead: Lead, others: list[shapely.Geometry], has_part: bool) -> bool:
+        """Give new seeds to an object that the snake did not find whole, if there are any.
+
+        If the snake `has_part` of it, only a pair is news.
+        """
+        if not lead.body.look.contrast:
+            return False
+        taken = np.array(others, object)[shapely.intersects(others, _window(lead.body))]
+        blobs = self._blobs(lead, taken.tolist())
+        return self._reseed(lead, blobs.remains(pair=not lead.body.childhood, single=not has_part))
 
     def bystanders(self, bodies: list[Body]) -> np.ndarray:
         """The places that looked like some object, and that no outline has taken."""
@@ -102,11 +113,22 @@ class Forecast:
         taken = tree.query(shapely.points(points), "dwithin", 0.25 * np.array(radii))[0]
         return np.delete(points, taken, axis=0)
 
-    def _daughters(
-        self, lead: Lead, others: list[shapely.Geometry], undivided: shapely.Geometry | None
-    ) -> list[shapely.Geometry]:
-        others = [*others, *self._walls.geometries[self._walls.query(_window(lead.body))]]
-        return daughters(lead.body.look, lead.plane, self.gain, others, self._bystanders, undivided)
+    def _near(self, body: Body, windows: float) -> list[Lead]:
+        """The other leads, whose bodies were within so many windows about this one."""
+        near = [self.leads[k] for k in self._earlier.query(_window(body, windows))]
+        return [lead for lead in near if lead.body is not body]
+
+    def _blobs(self, lead: Lead, taken: list[shapely.Geometry]) -> Blobs:
+        body = lead.body
+        walls = self._walls.geometries[self._walls.query(_window(body))]
+        earlier = [other.body.area for other in self._near(body, 1)]
+        return Blobs(body.look, lead.plane, self.gain, earlier, [*taken, *walls])
+
+    @staticmethod
+    def _reseed(lead: Lead, seeds: list[shapely.Geometry]) -> bool:
+        if seeds:
+            lead.seeds, lead.is_new, lead.likeness = seeds, True, min(lead.likeness, _RECOGNISED)
+        return bool(seeds)
 
     def _place(self) -> None:
         centres = np.array([lead.body.centre for lead in self.leads])
@@ -156,6 +178,7 @@ def _lead(picture: Picture, body: Body) -> Lead:
     return Lead(body, plane, body.surroundings, is_still)
 
 
-def _window(body: Body) -> shapely.Geometry:
+def _window(body: Body, times: float = 1) -> shapely.Geometry:
     y, x, size = body.look.view
-    return shapely.box(y - size / 2, x - size / 2, y + size / 2, x + size / 2)
+    half = times * size / 2
+    return shapely.box(y - half, x - half, y + half, x + half)

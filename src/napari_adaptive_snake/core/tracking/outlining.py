@@ -14,7 +14,8 @@ from .appearance import scaled
 from .forecast import FAMILIAR, Forecast, Lead
 
 _SHRUNK = 0.7  # of its area: an outline that keeps less may have kept one daughter
-_SWOLLEN = 1.4  # ... and with more, although it looks the same, it has taken in a neighbour
+_CRUMB = 0.15  # ... and with less than this, it has found nothing
+_SWOLLEN = 1.4  # with more, although it looks the same, it has taken in a neighbour
 _CLEARANCE = 0.25  # of an object's radius, between it and the seed of that neighbour
 
 
@@ -49,7 +50,7 @@ class Outlining:
 
     def _deserves_another_try(self, lead: Lead, forecast: Forecast) -> bool:
         """If so, the lead has been given better seeds."""
-        if len(lead.seeds) != 1:
+        if len(lead.seeds) != 1 or lead.is_new:
             return False
         areas = [one.area for one in self.found.get(lead, [])]
         share = sum(area.area for area in areas) / lead.body.size
@@ -57,7 +58,7 @@ class Outlining:
             others = [
                 one.area for key, ones in self.found.items() if key is not lead for one in ones
             ]
-            return forecast.divide_shrunken(lead, others)
+            return forecast.look_again(lead, others, has_part=share > _CRUMB)
         if share > _SWOLLEN and lead.likeness > FAMILIAR:
             own = lead.seeds[0].buffer(_CLEARANCE * lead.body.radius)
             extra = _largest(shapely.union_all(areas) - own)

@@ -16,13 +16,14 @@ from ..guide.window import Picture
 from ..polygons import by_object, to_contours, to_polygons
 from ..snake.result import Result
 from .appearance import overlap, scaled
+from .blobs import UNEQUAL
 from .body import Body
-from .division import UNEQUAL
 from .drift import Scene
 from .forecast import FAMILIAR, Forecast, Lead, has_drifted
 from .outlining import Found, Outlining
 
 _BLANK_FRAMES = 5  # in a row, after which nothing is expected to return
+_CHILDHOOD = 3  # frames in which a daughter swells and changes shape, and does not divide
 _FAINTEST = 0.3  # of its contrast in the frame before: anything fainter is background
 _AGREES = 0.65  # IoU of an outline with its seed, if the object has not changed
 _UNRELATED = 0.15  # ... and below this, it has found something else
@@ -85,7 +86,7 @@ class Tracker:
 
         walls = self._take_in(picture, standing)
         forecast = Forecast(picture, self._bodies, self._bystanders, walls)
-        forecast.look_for_divisions()
+        forecast.look_for_changes()
         outlining = Outlining(partial(self._snake, frame), picture, forecast, walls)
         if runs := outlining.runs:
             iterations, converged = sum(r.iterations for r in runs), all(r.converged for r in runs)
@@ -122,7 +123,8 @@ class Tracker:
             return [body]
         heirs = []
         for area, confidence in sorted(found, key=lambda one: -one.area.area):
-            heir = Body.seen(picture, body.source, area, confidence)
+            heir = Body.seen(picture, body.source, area, confidence, body.width)
+            heir.childhood = max(body.childhood - 1, 0)
             contrast = heir.look.contrast_like(body.look)
             # Between close neighbours an object has no contrast, but it is still familiar.
             least = _FAINTEST * gain * body.look.contrast * (lead.likeness < FAMILIAR)
@@ -133,6 +135,7 @@ class Tracker:
             heirs.append(heir)
         if self._next_label is not None:  # a crumb is no daughter
             heirs = [heir for heir in heirs if UNEQUAL * heir.area.area > heirs[0].area.area]
+            heirs = heirs[:1] if body.childhood else heirs
         if len(heirs) == 1 and heirs[0].confidence is not None:
             # An outline is no surer than that it is of the same object.
             sameness = 1.0 if lead.likeness > FAMILIAR else float(lead.likeness) ** 2
@@ -143,7 +146,7 @@ class Tracker:
         """What to look for in the next frame."""
         body = lead.body
         if lead.is_still:
-            body.missed = 0
+            body.missed, body.childhood = 0, max(body.childhood - 1, 0)
             return heirs
         inside = shapely.box(*picture.low + 1, *picture.high - 1)
         if not heirs:
@@ -152,8 +155,8 @@ class Tracker:
             return [body] if inside.contains(body.area) and body.missed <= self._patience else []
         is_sure = lead.likeness > FAMILIAR and len(heirs) == len(lead.seeds) == 1
         if is_sure and body.doubted < _DOUBTS and overlap(heirs[0].area, lead.seeds[0]) < _AGREES:
-            kept = Body.seen(picture, body.source, lead.seeds[0], None)
-            kept.doubted, kept.snapshot = body.doubted + 1, None
+            kept = Body.seen(picture, body.source, lead.seeds[0], None, body.width)
+            kept.doubted, kept.snapshot, kept.childhood = body.doubted + 1, None, heirs[0].childhood
             return [kept]
         if is_sure and inside.contains(body.area) and inside.contains(heirs[0].area):
             lag = (body.size / heirs[0].size) ** _INERTIA
@@ -165,6 +168,7 @@ class Tracker:
             self._undivided.discard(heirs[0].source.label)
             for heir in heirs:
                 heir.source = replace(heir.source, label=self._next_label, parent=heir.source.label)
+                heir.childhood = _CHILDHOOD
                 self._next_label += 1
 
     def _remember(self, picture: Picture, forecast: Forecast) -> None:
