@@ -25,6 +25,11 @@ _FILLED = 0.85  # an object with this much in its forecast place has not divided
 _EDGE = 0.5
 _LEVELS = (_EDGE, 0.8, 0.25)  # at the second, neighbours come apart; at the third, the dim show
 
+# Shares of a place on which a stranger, an object that nobody follows, stood in the frame before:
+_NEW = 0.25  # with less, a lone blob may be the object
+_STOOD = 0.4  # with more, a place that looks like the object is rather the stranger
+_STRANGER = 0.7  # with more, a blob is not even a daughter, who may have pushed it aside
+
 # In the object's widths:
 _FARTHEST = 2.2  # between daughters
 _SUDDEN = 0.2  # lobes that it already had must part by this much in one frame, or come loose
@@ -44,12 +49,13 @@ _STRICT, _LENIENT = _Rules(0.3, 0.6), _Rules(0.2, 1.0)
 
 
 class _Blob(NamedTuple):
-    """`patch` is the same for blobs that touch."""
+    """`patch` is the same for blobs that touch. `old` is the share that a stranger had."""
 
     samples: np.ndarray
     centre: np.ndarray
     mass: float
     patch: int
+    old: float = 0.0
 
 
 class Blobs:
@@ -94,11 +100,20 @@ class Blobs:
         """For an object that was not found whole: seeds for any `pair`, or for a `single` blob."""
         for level in _LEVELS if pair or single else ():
             blobs = self._blobs(level, _LENIENT.waist)
-            whole = [blob for blob in blobs if _WHOLE[0] < blob.mass < _WHOLE[1]]
+            whole = [b for b in blobs if _WHOLE[0] < b.mass < _WHOLE[1] and b.old < _NEW]
             nearest = sorted(whole, key=lambda blob: np.hypot(*(blob.centre - self._centre)))
             if found := (self._pair(blobs, _LENIENT) if pair else []) or nearest[:single]:
                 return [self._seed(blob) for blob in found]
-        return []
+        # One daughter may have run together with a brighter stranger.
+        blobs = self._blobs(_EDGE, _LENIENT.waist, apart=True) if pair else []
+        return [self._seed(blob) for blob in self._pair(blobs, _LENIENT)]
+
+    def were_taken(self, shifts: np.ndarray) -> np.ndarray:
+        """For each shift of the object, whether a stranger stood there."""
+        strangers, inside = self._strangers(_EDGE), np.argwhere(self._look.inside)
+        steps = np.rint(shifts / self._look.view.step).astype(int)
+        rows, columns = np.clip(inside + steps[:, None], 0, len(strangers) - 1).T
+        return strangers[rows, columns].mean(axis=0) > _STOOD
 
     def _above(self, heights: np.ndarray, level: float) -> np.ndarray:
         """The samples above a level, with the holes among them."""
@@ -119,13 +134,18 @@ class Blobs:
             mask |= covered(area, self._look.view)
         return widened(mask, 1)
 
-    def _blobs(self, level: float, waist: float) -> list[_Blob]:
-        """Those that belong to no other object, and that were not there before."""
+    def _strangers(self, level: float) -> np.ndarray:
+        """What was there before, and belonged to no object that is followed."""
+        mask = self._above(self._before, level) & ~widened(self._look.inside, 1)
+        return mask & ~self._cover(self._earlier)
+
+    def _blobs(self, level: float, waist: float, apart: bool = False) -> list[_Blob]:
+        """Those of no other object. With `apart`, nothing counts where a stranger stood."""
+        strangers = self._strangers(level)
         mask = self._above(self._now, level) & ~self._cover(self._taken)
-        blobs = self._cut(mask, self._now, level, waist)
-        strangers = self._above(self._before, level) & ~widened(self._look.inside, 1)
-        strangers &= ~self._cover(self._earlier)
-        return [blob for blob in blobs if strangers[tuple(blob.samples.T)].mean() < 0.5]
+        blobs = self._cut(mask & ~widened(strangers, 1) if apart else mask, self._now, level, waist)
+        blobs = [blob._replace(old=strangers[tuple(blob.samples.T)].mean()) for blob in blobs]
+        return [blob for blob in blobs if blob.old < _STRANGER]
 
     def _cut(
         self, mask: np.ndarray, heights: np.ndarray, level: float, waist: float
@@ -134,7 +154,8 @@ class Blobs:
         if mask.all() or not mask.any():
             return []
         depth = ndimage.distance_transform_edt(mask)
-        radius = np.sqrt(self._look.inside.sum() / 2 / np.pi)  # of a daughter with half the area
+        # That of a daughter with half the area and the same shape.
+        radius = ndimage.distance_transform_edt(self._look.inside).max() / np.sqrt(2)
         peaks = morphology.reconstruction(depth - waist * radius, depth)
         cores = ndimage.label(morphology.local_maxima(peaks) & mask, np.ones((3, 3)))[0]
         labels = segmentation.watershed(-depth, cores, mask=mask)

@@ -160,10 +160,14 @@ class Forecast:
     def _costs(self, lead: Lead) -> np.ndarray:
         body, shifts = lead.body, lead.places.shifts
         costs = lead.places.costs(body.width, self.gain)
+        distances = np.hypot(*shifts.T)
+        is_far, is_taken = distances > _STAYS * body.width, np.zeros(len(shifts), bool)
         if len(self._bystanders):
             gaps = np.linalg.norm(body.centre + shifts[:, None] - self._bystanders, axis=2)
-            is_taken = gaps.min(axis=1) < np.minimum(_STAYS * body.width, np.hypot(*shifts.T))
-            costs = costs + TAKEN * is_taken
+            is_taken = gaps.min(axis=1) < np.minimum(_STAYS * body.width, distances)
+        if is_far[:1].any() and body.look.contrast:  # A stranger need not have looked like it.
+            is_taken |= is_far & self._blobs(lead, []).were_taken(shifts)
+        costs += TAKEN * is_taken
         costs[self._walled(body.centre + shifts)] = np.inf
         # One that was lost must be recognised, lest it take up whatever passes by.
         return np.where(lead.places.likeness < FAMILIAR * bool(body.missed), np.inf, costs)
