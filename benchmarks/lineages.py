@@ -78,6 +78,7 @@ def score(
                 if label in movie.parents.values() and wrong[0] > times[-1]:
                     when = range(times[-1] + 1, wrong[0] + 1)  # she should have divided
                 whose = {name, names.get(mother)} if not good else {name}
+                whose |= {child for child in parents if parents[child] == name}  # false daughters
                 count.update(wrong=1, flagged=any(whose & answers[t].flags.keys() for t in when))
     for mother in set(movie.parents.values()):
         sisters = [label for label in names if movie.parents.get(label) == mother]

@@ -72,22 +72,24 @@ class Forecast:
 
     def look_for_changes(self) -> None:
         """Give two seeds to each object that has divided, and one to each that has a new shape."""
-        for lead in self.leads:
+        changed = [
+            lead
+            for lead in self.leads
+            if not lead.is_still and lead.body.look.contrast and lead.body.missed < 2
+        ]
+        # Divisions first, lest an object that has vanished take up a daughter.
+        for lead in (lead for lead in changed if not lead.body.childhood):
             body = lead.body
-            if lead.is_still or not body.look.contrast or body.missed > 1:
-                continue
             is_waisted = body.area.area < _WAISTED * body.area.convex_hull.area
             is_usual = lead.likeness > FAMILIAR and np.hypot(*lead.shift) < _ASIDE * body.width
-            if is_usual and not is_waisted:
-                continue
-            near = self._near(body, 2)
-            taken = [s for other in near if other.likeness or other.is_new for s in other.seeds]
-            blobs = self._blobs(lead, taken)
-            if lead.likeness < _RECOGNISED:
-                pair = [] if body.childhood else blobs.daughters()
-                self._reseed(lead, pair or blobs.remains(pair=not body.childhood, single=True))
-            elif not body.childhood and (is_waisted or not blobs.fills(lead.seeds[0])):
-                self._reseed(lead, blobs.daughters())
+            if is_waisted or not is_usual:
+                blobs = self._blobs(lead, self._taken(body))
+                if is_waisted or lead.likeness < _RECOGNISED or not blobs.fills(lead.seeds[0]):
+                    self._reseed(lead, blobs.daughters())
+        for lead in changed:
+            if lead.likeness < _RECOGNISED and not lead.is_new:
+                blobs = self._blobs(lead, self._taken(lead.body))
+                self._reseed(lead, blobs.remains(pair=not lead.body.childhood, single=True))
 
     def look_again(self, lead: Lead, others: list[shapely.Geometry], has_part: bool) -> bool:
         """Give new seeds to an object that the snake did not find whole, if there are any.
@@ -117,6 +119,11 @@ class Forecast:
         """The other leads, whose bodies were within so many windows about this one."""
         near = [self.leads[k] for k in self._earlier.query(_window(body, windows))]
         return [lead for lead in near if lead.body is not body]
+
+    def _taken(self, body: Body) -> list[shapely.Geometry]:
+        """The seeds of the other objects nearby, unless they are only left where they were."""
+        placed = [lead for lead in self._near(body, 2) if lead.likeness or lead.is_new]
+        return [seed for lead in placed for seed in lead.seeds]
 
     def _blobs(self, lead: Lead, taken: list[shapely.Geometry]) -> Blobs:
         body = lead.body

@@ -15,7 +15,7 @@ _LEAST_LIKENESS = 0.3
 # Costs are negative log likelihoods, up to a factor. They were set on movies of training nuclei.
 _ALWAYS_NEW = 0.03  # the share of an object's variance that no earlier frame explains
 _PER_FOLD = 1.5  # for each e-fold change of contrast, besides that of the whole frame
-_PER_WIDTH = 0.8  # for each width moved
+_PER_WIDTH = 1.2  # for each width moved
 TAKEN = 3.0  # for a place where something else stood
 _ABSENT = 0.5  # for taking no place at all
 

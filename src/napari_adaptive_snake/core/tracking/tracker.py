@@ -24,6 +24,7 @@ from .outlining import Found, Outlining
 
 _BLANK_FRAMES = 5  # in a row, after which nothing is expected to return
 _CHILDHOOD = 3  # frames in which a daughter swells and changes shape, and does not divide
+_LOBES = 0.45  # the confidence in daughters who touch, and so may be two lobes of one object
 _FAINTEST = 0.3  # of its contrast in the frame before: anything fainter is background
 _AGREES = 0.65  # IoU of an outline with its seed, if the object has not changed
 _UNRELATED = 0.15  # ... and below this, it has found something else
@@ -165,10 +166,13 @@ class Tracker:
 
     def _name_daughters(self, heirs: list[Body]) -> None:
         if self._next_label is not None:
+            is_doubtful = heirs[0].area.dwithin(heirs[1].area, heirs[0].look.view.step / 2)
             self._undivided.discard(heirs[0].source.label)
             for heir in heirs:
                 heir.source = replace(heir.source, label=self._next_label, parent=heir.source.label)
                 heir.childhood = _CHILDHOOD
+                if is_doubtful:
+                    heir.confidence = min(heir.confidence or 1.0, _LOBES)
                 self._next_label += 1
 
     def _remember(self, picture: Picture, forecast: Forecast) -> None:
