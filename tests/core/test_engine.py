@@ -183,6 +183,6 @@ def test_a_long_step_returns_to_python_often_enough_to_hear_ctrl_c(monkeypatch):
 
 
 def test_a_wide_sigma_raises_the_automatic_scale_and_is_kept():
-    settings = nas.compute_metric(still_life(200)[0], sigma=200).settings
-    assert (settings.sigma, settings.rho) == (200, 400)
+    settings = nas.compute_metric(still_life(200)[0], sigma=120).settings
+    assert (settings.sigma, settings.rho) == (120, 240)
     assert settings.scale > 4

@@ -104,4 +104,6 @@ def test_rival_claims_meet_where_they_are_equal():
     shared = claims.shared_out(both, np.array([(32.0, 32), (32, 62)]), np.arange(2))
     left, right = (region.trace(claim.odds, claim.frame) for claim in shared)
     assert (left.bounds[3] + right.bounds[1]) / 2 == pytest.approx(47, abs=0.01)
-    assert 0 < left.bounds[3] - right.bounds[1] < 2  # the snake cuts this overlap away
+    # Each goes on until half its lead, which falls by 0.9 a sample, is -0.25. The snake parts them.
+    overlap = left & right & shapely.LineString([(32, 0), (32, 99)])
+    assert overlap.length == pytest.approx(2 * 0.25 / 0.45, abs=0.02)

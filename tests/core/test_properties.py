@@ -75,11 +75,10 @@ def test_stepping_repeats_the_result_exactly(number):
 @pytest.mark.parametrize("number", range(200, 220))
 def test_curves_never_cross_on_the_way(number):
     """Looks at the mesh itself, before anything is clipped or repaired."""
-    from napari_adaptive_snake.core.snake import mesh
 
     image, seeds, options = random_case(number)
     snake = nas.Snake(image, seeds, **options | {"merge": True})
     for _ in range(60):
         snake.step(2)
-        rings = [shapely.LinearRing(curve.points) for curve in mesh.curves(snake._engine.mesh)]
+        rings = [shapely.LinearRing(curve.points) for curve in snake._engine.curves()]
         assert not rings or shapely.MultiLineString(rings).is_simple

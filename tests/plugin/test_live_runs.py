@@ -130,7 +130,7 @@ def test_a_fault_of_ours_is_shown_and_the_next_run_works(viewer, snake, run, qtb
 def test_the_widget_says_that_it_compiles_and_a_run_waits(viewer, qtbot, finish, monkeypatch):
     compiled = threading.Event()
     monkeypatch.setattr(warmup, "is_compiled", lambda: False)
-    monkeypatch.setattr(compilation, "_compile_in_another_process", lambda _: compiled.wait(60))
+    monkeypatch.setattr(compilation, "compile_in_other_processes", lambda _: compiled.wait(60))
     first_time = compilation.Compilation()
     monkeypatch.setattr(compilation, "start", lambda: first_time)
     _, snake = viewer.window.add_plugin_dock_widget("napari-adaptive-snake", "Snake")

@@ -1,10 +1,12 @@
 """How the hot loops are compiled: cached on disk, free of the GIL, and never allocating."""
 
+import gc
 import logging
+import re
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
-from functools import cache
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -14,31 +16,73 @@ from numba.core import event
 # Without numba's runtime, arrays carry no reference counts. That makes calls between kernels
 # cheap and shortens compilation; in return, Python allocates every array.
 _OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
-_KERNELS: list[Any] = []
+_DECLARATION = re.compile(rb"^@(kernel|inner|routine)\b|\bintrinsic\(", re.MULTILINE)
 _njit: Any = numba.njit  # its declared signature leaves out some of these options
 
 
-def kernel(function: Callable[..., Any]) -> Any:
-    """Compile a function that Python calls."""
-    # numba's cache sees neither a change to a callee in another file nor the bounds-check
-    # switch. It names its files after the function, so both go into that name.
-    function.__qualname__ += f"_{_fingerprint():08x}"
-    compiled = _njit(fastmath={"contract"}, **_OPTIONS)(function)
-    # With a read-only install and home numba finds no place for a cache. Each process compiles.
-    with suppress(RuntimeError):
-        compiled.enable_caching()
-    _KERNELS.append(compiled)
-    return compiled
+class Kernels(event.Listener):
+    """Kernels that share a cache. It says why the first call is slow, if one is not in there."""
+
+    def __init__(self, name: str, sources: Callable[[], Iterable[Path]], fused: bool) -> None:
+        """If `fused`, a product and a sum may be rounded once instead of twice."""
+        self._name, self._sources = name, sources
+        self._fastmath = {"contract"} if fused else False
+        self._members: list[Any] = []
+        self._announced = False
+        self._collecting: list[bool] = []
+        event.register("numba:compile", self)
+
+    def kernel(self, function: Callable[..., Any]) -> Any:
+        """Compile a function that Python calls."""
+        # numba's cache sees neither a change to a callee in another file nor the bounds-check
+        # switch. It names its files after the function, so both go into that name.
+        function.__qualname__ += f"_{self._fingerprint:08x}"
+        compiled = _njit(fastmath=self._fastmath, **_OPTIONS)(function)
+        # With a read-only install and home there is no place for a cache. Each process compiles.
+        with suppress(RuntimeError):
+            compiled.enable_caching()
+        self._members.append(compiled)
+        return compiled
+
+    def is_compiled(self) -> bool:
+        """Whether every kernel imported so far is in memory or in the cache on disk."""
+        return all(k.signatures or _is_on_disk(k) for k in self._members)
+
+    def on_start(self, happening: Any) -> None:
+        if (compiled := happening.data["dispatcher"]) not in self._members:
+            return
+        # Collecting garbage among the compiler's many small objects would take a tenth longer.
+        self._collecting.append(gc.isenabled())
+        gc.disable()
+        if not self._announced:
+            self._announced = True
+            logging.getLogger("napari_adaptive_snake").warning(
+                "Compiling the adaptive %s for this computer. This takes up to 20 s, %s.",
+                self._name,
+                "once"
+                if compiled.stats.cache_path
+                else "at each start until NUMBA_CACHE_DIR names a folder that can be written",
+            )
+
+    def on_end(self, happening: Any) -> None:
+        if happening.data["dispatcher"] in self._members and self._collecting.pop():
+            gc.enable()
+
+    @cached_property
+    def _fingerprint(self) -> int:
+        texts = filter(_DECLARATION.search, map(Path.read_bytes, sorted(self._sources())))
+        checked = int(bool(numba.config.BOUNDSCHECK))  # type: ignore[attr-defined]
+        return zlib.crc32(b"".join(texts), checked)
 
 
 def inner(function: Callable[..., Any]) -> Any:
-    """Compile a function that only kernels call."""
+    """Compile a small function into each kernel that calls it."""
     return _njit(no_cpython_wrapper=True, forceinline=True, fastmath=False, **_OPTIONS)(function)
 
 
-def is_compiled() -> bool:
-    """Whether every kernel imported so far is in memory or in the cache on disk."""
-    return all(k.signatures or _is_on_disk(k) for k in _KERNELS)
+def routine(function: Callable[..., Any]) -> Any:
+    """Compile a large function once, for kernels to call."""
+    return _njit(no_cpython_wrapper=True, fastmath=False, **_OPTIONS)(function)
 
 
 def _is_on_disk(compiled: Any) -> bool:
@@ -46,30 +90,10 @@ def _is_on_disk(compiled: Any) -> bool:
     return bool(folder) and any(Path(folder).glob(f"*{compiled.py_func.__qualname__}*.nbc"))
 
 
-class _Announcer(event.Listener):
-    """Says why the first call is slow: once, and only when a kernel is not in the cache."""
-
-    said = False
-
-    def on_start(self, happening: Any) -> None:
-        if not self.said and happening.data["dispatcher"] in _KERNELS:
-            self.said = True
-            logging.getLogger("napari_adaptive_snake").warning(
-                "Compiling the adaptive snake for this computer. This takes up to 20 s, %s.",
-                "once"
-                if happening.data["dispatcher"].stats.cache_path
-                else "at each start until NUMBA_CACHE_DIR names a folder that can be written",
-            )
-
-    def on_end(self, happening: Any) -> None:
-        """Nothing needs saying afterwards."""
+def _plane_sources() -> list[Path]:
+    core = Path(__file__).parent
+    return [path for path in core.rglob("*.py") if core / "surface" not in path.parents]
 
 
-event.register("numba:compile", _Announcer())
-
-
-@cache
-def _fingerprint() -> int:
-    sources = (path.read_bytes() for path in sorted(Path(__file__).parent.rglob("*.py")))
-    compiled = b"".join(text for text in sources if b"compiled import" in text)
-    return zlib.crc32(compiled, int(bool(numba.config.BOUNDSCHECK)))  # type: ignore[attr-defined]
+_PLANE = Kernels("snake", _plane_sources, fused=True)
+kernel, is_compiled = _PLANE.kernel, _PLANE.is_compiled

@@ -11,14 +11,16 @@ import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
+from numba.core.registry import cpu_target
 from numba.extending import intrinsic
 
 from .compiled import kernel
 
-PIXELS, LANES = 4, 16  # the block: eight AVX2 registers, or sixteen of NEON
+PIXELS, LANES = 4, 16  # a row of the block: eight AVX2 registers, or sixteen of NEON
+# It is only four of AVX-512, and it takes eight sums at a time to keep the multipliers busy.
+LINES = 2 if "+avx512f" in cpu_target.target_context.codegen().magic_tuple()[2] else 1
 
 _VECTOR = ir.VectorType(ir.FloatType(), LANES)
-_NOTHING_ADDED = np.zeros(PIXELS * LANES, np.float32)
 
 
 def convolved(
@@ -31,10 +33,12 @@ def convolved(
     rows, columns, channels = planes.shape
     side = round(((len(weights) - 1) / channels) ** 0.5)
     shape = ((rows - side) // stride + 1, (columns - side) // stride + 1)
-    assert shape[1] >= PIXELS and weights.shape == (side * side * channels + 1, LANES)
+    assert shape[0] >= LINES and shape[1] >= PIXELS
+    assert weights.shape == (side * side * channels + 1, LANES)
     out = np.empty((*shape, LANES), np.float32)
     planes, weights = (np.ascontiguousarray(a, np.float32) for a in (planes, weights))
-    _convolve_plane(planes, weights, side, stride, np.float32(floor), _NOTHING_ADDED, out)
+    zeros = np.zeros(out[:LINES].size, np.float32)
+    _convolve_plane(planes, weights, side, stride, np.float32(floor), zeros, out)
     return out
 
 
@@ -49,10 +53,13 @@ def _convolve_plane(
     out: np.ndarray,
 ) -> None:
     _, columns, channels = planes.shape
-    steps = stride * channels, columns * channels, side, side * channels, np.int64(LANES)
-    for row in range(out.shape[0]):
-        for start in range(0, out.shape[1], PIXELS):
-            column = min(start, out.shape[1] - PIXELS)  # the last block overlaps the one before
+    down, apart = columns * channels, np.int64(LANES)
+    across, line, below = stride * channels, stride * down, out.shape[1] * apart
+    steps = across, line, down, side, side * channels, apart, below
+    for top in range(0, out.shape[0], LINES):
+        row = min(top, out.shape[0] - LINES)  # the last block overlaps the one before
+        for left in range(0, out.shape[1], PIXELS):
+            column = min(left, out.shape[1] - PIXELS)
             source = planes[row * stride, column * stride :]
             convolve_block(source, weights, zeros, out[row, column:], steps, floor)
 
@@ -60,11 +67,12 @@ def _convolve_plane(
 def _block(
     typing: Any, source: Any, weights: Any, added: Any, target: Any, steps: Any, floor: Any
 ) -> tuple[Any, Any]:
-    """Compute LANES channels of PIXELS neighbouring pixels: max(floor, added + bias + Σ w x).
+    """Compute LANES channels of LINES x PIXELS pixels: max(floor, added + bias + Σ w x).
 
     The arrays begin at the first value that is read or written. `steps` holds the source's steps
-    to the next pixel and the next row, the filter's rows, its values in a row, and the step to
-    the next pixel in `added` and `target`. `weights` has LANES for each value, then the biases.
+    to the block's next pixel and next line and to the filter's next row; the filter's rows and its
+    values in a row; and the steps to the next pixel and line in `added` and `target`. `weights`
+    has LANES for each value, then the biases.
     """
     return types.void(source, weights, added, target, steps, floor), _emit
 
@@ -76,7 +84,7 @@ def _emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
     source, weights, added, target = (
         context.make_array(signature.args[k])(context, builder, arguments[k]).data for k in range(4)
     )
-    across, down, rows, run, apart = cgutils.unpack_tuple(builder, arguments[4])
+    across, line, down, rows, run, apart, below = cgutils.unpack_tuple(builder, arguments[4])
     kind = ir.FunctionType(_VECTOR, 3 * [_VECTOR])
     multiply_add = cgutils.get_or_insert_function(builder.module, kind, f"llvm.fmuladd.v{LANES}f32")
 
@@ -94,21 +102,24 @@ def _emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         one = builder.insert_element(_VECTOR(None), value, ir.IntType(32)(0))
         return builder.shuffle_vector(one, one, ir.VectorType(ir.IntType(32), LANES)(None))
 
+    def block(base: Any, sideways: Any, downwards: Any) -> list[Any]:
+        return [at(at(base, downwards, y), sideways, x) for y, x in np.ndindex(LINES, PIXELS)]
+
     width = run.type(LANES)
     bias = load(at(weights, width, builder.mul(rows, run)))
     sums = [
-        cgutils.alloca_once_value(builder, builder.fadd(bias, load(at(added, apart, pixel))))
-        for pixel in range(PIXELS)
+        cgutils.alloca_once_value(builder, builder.fadd(bias, load(pixel)))
+        for pixel in block(added, apart, below)
     ]
     with cgutils.for_range(builder, rows) as row:
-        lines = [at(at(source, down, row.index), across, pixel) for pixel in range(PIXELS)]
+        pixels = block(at(source, down, row.index), across, line)
         taps = at(weights, width, builder.mul(row.index, run))
         with cgutils.for_range(builder, run) as value:
             weight = load(at(taps, width, value.index))
-            for line, total in zip(lines, sums, strict=True):
-                x = repeated(builder.load(builder.gep(line, [value.index])))
+            for pixel, total in zip(pixels, sums, strict=True):
+                x = repeated(builder.load(builder.gep(pixel, [value.index])))
                 builder.store(builder.call(multiply_add, [x, weight, builder.load(total)]), total)
     floor = repeated(arguments[5])
-    for pixel, total in enumerate(map(builder.load, sums)):
+    for pixel, total in zip(block(target, apart, below), map(builder.load, sums), strict=True):
         kept = builder.select(builder.fcmp_ordered(">", total, floor), total, floor)
-        builder.store(kept, lanes(at(target, apart, pixel)), align=4)
+        builder.store(kept, lanes(pixel), align=4)

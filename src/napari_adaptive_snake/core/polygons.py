@@ -1,7 +1,8 @@
 """Contours as shapely geometry and back: repair, nesting and numbering."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -66,6 +67,24 @@ def cropped(geometry: shapely.Geometry, low: np.ndarray, high: np.ndarray) -> sh
     return geometry
 
 
+def simplified(shapes: np.ndarray, tolerances: np.ndarray) -> np.ndarray:
+    """Fewer vertices and the same topology. The quick way keeps it too, for a plain polygon."""
+    out = shapely.simplify(shapes, tolerances, preserve_topology=False)
+    again = (shapely.get_type_id(shapes) != shapely.GeometryType.POLYGON) | shapely.is_empty(out)
+    again |= (shapely.get_num_interior_rings(shapes) > 0) | (shapely.get_num_geometries(out) > 1)
+    if again.any():
+        out[again] = shapely.simplify(shapes[again], tolerances[again])
+    return out
+
+
+def without_holes_under(polygon: shapely.Polygon, area: float) -> shapely.Polygon:
+    if not shapely.get_num_interior_rings(polygon):
+        return polygon
+    shell, *holes = shapely.get_rings(polygon)
+    kept = shapely.area(shapely.polygons(holes)) > area
+    return shapely.Polygon(shell, list(compress(holes, kept)))
+
+
 def touching_pairs(tree: shapely.STRtree) -> np.ndarray:
     """The (N, 2) indices of a tree's geometries that meet, each pair once and the lower first."""
     first, second = tree.query(tree.geometries, "intersects")
@@ -91,11 +110,25 @@ def to_polygons(contours: Iterable[Contour]) -> list[shapely.Polygon]:
 
 def to_contours(geometry: shapely.Geometry, **attributes: Any) -> list[Contour]:
     """Each polygon's outline followed by its holes, all carrying the given attributes."""
-    return [
-        Contour(shapely.get_coordinates(ring), is_hole=index > 0, **attributes)
-        for polygon in polygons_in(geometry)
-        for index, ring in enumerate(shapely.get_rings(polygon))
-    ]
+    return [Contour(ring, is_hole=hole, **attributes) for _, ring, hole in rings_of([geometry])]
+
+
+def rings_of(
+    areas: Iterable[shapely.Geometry], longest: np.ndarray | None = None
+) -> Iterator[tuple[int, np.ndarray, bool]]:
+    """Each ring of some areas: its area's index, its closed points, and whether it is a hole.
+
+    `longest` gives for each area a length above which edges are divided.
+    """
+    parts = [(k, polygon) for k, area in enumerate(areas) for polygon in polygons_in(area)]
+    rings, part = shapely.get_rings(np.array([p for _, p in parts], object), return_index=True)
+    if longest is not None:
+        rings = shapely.segmentize(rings, longest[[k for k, _ in parts]][part])
+    points, ends = shapely.get_coordinates(rings), np.cumsum(shapely.get_num_coordinates(rings))
+    start, before = 0, -1
+    for k, end in zip(part.tolist(), ends.tolist(), strict=True):
+        yield parts[k][0], points[start:end], k == before
+        start, before = end, k
 
 
 def by_object(contours: Iterable[Contour]) -> dict[tuple[tuple[int, ...], int], list[Contour]]:

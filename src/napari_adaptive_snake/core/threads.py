@@ -4,6 +4,7 @@ numba's own `parallel` mode is not used: its fallback layer aborts when two thre
 """
 
 import os
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache
@@ -33,6 +34,7 @@ def for_each(work: Callable[[Item], None], items: Sequence[Item]) -> None:
     try:
         drain()
     finally:
+        deque(queue, maxlen=0)  # After an error or Ctrl-C, the helpers start nothing new.
         # Never wait for a helper that has not started: the pool may be busy with our caller.
         for helper in helpers:
             if not helper.cancel():

@@ -5,19 +5,31 @@ import numpy as np
 from .compiled import is_compiled
 from .forces import rays  # noqa: F401  (loaded on demand elsewhere, and it has a kernel)
 from .guide.claims import Claim, shared_out
-from .snake.evolution import segment
+from .snake.evolution import Snake, segment
 
-__all__ = ["is_compiled", "warm_up"]
+__all__ = ["PARTS", "is_compiled", "warm_up"]
+
+_DISC = np.hypot(*np.mgrid[-12:12, -12:12]) < 7
+_SEEDS = [[(10, 10), (10, 13), (14, 12)], [(12, 16)]]  # two on one disc are a case for the guide
 
 
-def warm_up() -> None:
-    """Compile every 2D kernel, or load it from the cache, by running tiny jobs. Thread-safe."""
-    y, x = np.mgrid[-12:12, -12:12]
-    # Two seeds on one disc are a case for the guide.
-    disc, seeds = np.hypot(y, x) < 7, [[(10, 10), (10, 13), (14, 12)], [(12, 16)]]
-    for preset in ("objects", "vessels", "edges"):
-        segment(disc, seeds, preset=preset)
+def curves() -> None:
+    segment(_DISC, _SEEDS, preset="vessels")
+
+
+def forces() -> None:
+    for preset in ("objects", "edges"):
+        Snake(_DISC, _SEEDS, preset=preset)
     # Whether the guide needs these depends on what it sees.
     claim = Claim(np.ones((2, 2), np.float32), (0.0, 0.0, 1.0), 1.0)
     shared_out([claim, claim], np.eye(2), np.arange(2))
     claim.on(claim.frame, (2, 2))
+
+
+PARTS = (curves, forces)  # about as long as each other, so two processes can share the work
+
+
+def warm_up() -> None:
+    """Compile every 2D kernel, or load it from the cache, by running tiny jobs. Thread-safe."""
+    for part in PARTS:
+        part()

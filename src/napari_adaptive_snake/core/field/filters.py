@@ -43,8 +43,8 @@ def smooth(
     height, width = plane.shape
     flat = np.ascontiguousarray(plane, np.float32).ravel()
     between, out = np.empty((2, flat.size), np.float32)
-    size = _convolve(flat, down, width, order[0] == 1, between)
-    _convolve(between[:size], across, 1, order[1] == 1, out)
+    size = convolve(flat, down, width, order[0] == 1, between)
+    convolve(between[:size], across, 1, order[1] == 1, out)
     return out.reshape(height, width)[: size // width, : width - 2 * (len(across) - 1)]
 
 
@@ -74,7 +74,7 @@ def structure_tensor(patch: np.ndarray, sigma: float, rho: float, cell: np.ndarr
 
 
 @kernel
-def _convolve(source: np.ndarray, taps: np.ndarray, stride: int, odd: bool, out: np.ndarray) -> int:
+def convolve(source: np.ndarray, taps: np.ndarray, stride: int, odd: bool, out: np.ndarray) -> int:
     """Correlate with symmetric or antisymmetric taps. Returns how many values are valid."""
     reach = (len(taps) - 1) * stride
     size = len(source) - 2 * reach
@@ -103,16 +103,16 @@ def _structure_tensor(
     along, even, odd = np.int64(1), np.bool_(False), np.bool_(True)  # not literals: compile once
     share, size = np.float32(1 / len(patch)), 0
     for channel in range(len(patch)):
-        size = _convolve(patch[channel], down.slope, width, odd, between)
-        _convolve(between[:size], across.blur, along, even, dy)
-        _convolve(patch[channel], down.blur, width, even, between)
-        size = _convolve(between[:size], across.slope, along, odd, dx)
+        size = convolve(patch[channel], down.slope, width, odd, between)
+        convolve(between[:size], across.blur, along, even, dy)
+        convolve(patch[channel], down.blur, width, even, between)
+        size = convolve(between[:size], across.slope, along, odd, dx)
         _accumulate(yy, dy, dy[:size], share, channel)
         _accumulate(yx, dy, dx[:size], share, channel)
         _accumulate(xx, dx, dx[:size], share, channel)
     for product in range(3):
-        pooled = _convolve(work[product][:size], down.pool, width, even, between)
-        _convolve(between[:pooled], across.pool, along, even, work[product])
+        pooled = convolve(work[product][:size], down.pool, width, even, between)
+        convolve(between[:pooled], across.pool, along, even, work[product])
 
 
 @inner

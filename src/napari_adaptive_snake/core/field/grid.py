@@ -13,9 +13,7 @@ from .survey import Survey
 from .tiles import Tiles, Window
 
 _SCALE_PER_CELL = 0.8  # a Gaussian of fewer cells would be sampled too coarsely
-_FIRST_BINNED = (
-    1.4  # the first binning saves three quarters of the work, and is worth a little detail
-)
+_FIRST_BINNED = 1.4  # the first binning saves three quarters of the work, for a little detail
 _SAMPLES = 4  # per bin and axis. A wider bin is oversampled, and these stand for it.
 
 
@@ -100,6 +98,8 @@ def binned_window(image: Image, window: Window, bins: tuple[int, ...]) -> np.nda
     pixels = image.read(slice(there.top, there.bottom), slice(there.left, there.right))
     for axis, size in enumerate(bins, 1):
         if size > 1:
+            # Interleaved colours would leave NumPy's inner loop three values long.
+            pixels = np.ascontiguousarray(pixels) if axis == 2 else pixels
             pixels = _bin_rows(pixels.swapaxes(1, axis), size).swapaxes(1, axis)
     return pixels
 

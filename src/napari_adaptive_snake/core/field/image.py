@@ -1,5 +1,6 @@
 """The user's image: checked once, and read only where it is asked for."""
 
+from collections.abc import Iterable
 from itertools import product
 from threading import Lock
 from typing import Any
@@ -9,6 +10,8 @@ import numpy as np
 from ..errors import InputError
 
 _CACHE_BYTES = 128 * 2**20
+_BLOCK_SIDES = (256, 1024)
+_AHEAD = 256  # pixels
 
 
 class Image:
@@ -37,7 +40,9 @@ class Image:
         self._data = data
         # A chunk is decoded whole anyway, so blocks follow the array's chunks where they can.
         chunks = getattr(data, "chunksize", None) or getattr(data, "chunks", None)
-        self._side = int(np.clip(np.max(chunks[down]), 256, 1024)) if chunks else 256
+        self._side = int(np.clip(np.max(chunks[down]) if chunks else 0, *_BLOCK_SIDES))
+        # dask goes through its whole graph for each read, which costs more than a few chunks.
+        self._ahead = _AHEAD if hasattr(data, "dask") else 0
         self._blocks: dict[tuple[int, int], np.ndarray] = {}
         self._lock = Lock()
 
@@ -64,16 +69,9 @@ class Image:
 
     def _from_blocks(self, rows: slice, columns: slice) -> np.ndarray:
         """Each read of a lazy array is slow, so fetch what is missing at once and keep it."""
-        down, across = (
-            range(s.start // self._side, (s.stop - 1) // self._side + 1) for s in (rows, columns)
-        )
-        if missing := [key for key in product(down, across) if key not in self._blocks]:
-            first, last = np.min(missing, axis=0), np.max(missing, axis=0)
-            ends = np.minimum((last + 1) * self._side, self.shape)
-            fetched = self._fetch(*map(slice, (first * self._side).tolist(), ends.tolist()))
-            for key in missing:
-                y, x = (key - first) * self._side
-                self._blocks[key] = fetched[:, y : y + self._side, x : x + self._side].copy()
+        down, across = self._under(rows, columns, 0)
+        if any(key not in self._blocks for key in product(down, across)):
+            self._fetch_blocks(product(*self._under(rows, columns, self._ahead)))
 
         def part(i: int, j: int) -> np.ndarray:
             block = self._blocks[i, j] = self._blocks.pop((i, j))  # now the most recently used
@@ -88,6 +86,25 @@ class Image:
         while len(self._blocks) * self._side**2 * self.channels * window.itemsize > _CACHE_BYTES:
             del self._blocks[next(iter(self._blocks))]
         return window
+
+    def _under(self, rows: slice, columns: slice, margin: int) -> list[range]:
+        """The rows and columns of the blocks within a margin of a window."""
+        return [
+            range(
+                max(span.start - margin, 0) // self._side,
+                (min(span.stop + margin, size) - 1) // self._side + 1,
+            )
+            for span, size in zip((rows, columns), self.shape, strict=True)
+        ]
+
+    def _fetch_blocks(self, keys: Iterable[Any]) -> None:
+        missing = [key for key in keys if key not in self._blocks]
+        first, last = np.min(missing, axis=0), np.max(missing, axis=0)
+        ends = np.minimum((last + 1) * self._side, self.shape)
+        fetched = self._fetch(*map(slice, (first * self._side).tolist(), ends.tolist()))
+        for key in missing:
+            y, x = (key - first) * self._side
+            self._blocks[key] = fetched[:, y : y + self._side, x : x + self._side].copy()
 
 
 def _checked_axis(shape: tuple[int, ...], channel_axis: Any, name: str) -> int | None:

@@ -17,12 +17,16 @@ _SIGNIFICANT = 5.5  # standard deviations of the noise
 
 
 class Survey(NamedTuple):
-    """`scale` is a length in the unit of the spacing; the rest are intensities."""
+    """`scale` is a length in the unit of the spacing; the next three are intensities.
+
+    `is_sharp` says that it saw an edge as sharp as the pixels allow.
+    """
 
     scale: float
     level: float
     contrast: float
     noise: float
+    is_sharp: bool = False
 
     def normalised(self, pixels: np.ndarray) -> np.ndarray:
         """Pixels as float32, in units of the contrast about the level."""
@@ -46,7 +50,7 @@ def survey(
     for box in boxes[:: math.ceil(len(boxes) / _WINDOWS)]:
         result, has_detail = _around(image, spacing, box)
         found.append((not has_detail, result))
-        if has_detail and result.scale <= min(spacing):
+        if result.is_sharp:
             break
     return min(found, key=lambda pair: (pair[0], pair[1].scale))[1]
 
@@ -90,7 +94,7 @@ def _measure(
     # Smoothing over `scale` must also bring the noise well below the contrast.
     pixels = max(0.85 * min(blurs) / min(spacing), 5 * noise / contrast)
     scale = min(spacing) * (round(pixels, 2) if pixels > _SHARP else 1)
-    return Survey(scale, level, contrast, noise), True
+    return Survey(scale, level, contrast, noise, pixels <= _SHARP), True
 
 
 def _lines(span: slice) -> list[slice]:

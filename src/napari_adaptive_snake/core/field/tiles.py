@@ -1,11 +1,11 @@
 """A large array that is computed tile by tile, and only where it is read."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 import numpy as np
 
-from ..compiled import inner, kernel
+from ..compiled import inner, kernel, routine
 from ..threads import for_each
 
 SHIFT = 7
@@ -56,7 +56,8 @@ class TileArrays(NamedTuple):
     """What kernels see. Slot 0 stands in for tiles not computed yet; reading it files a request.
 
     `data` is (slot, row, column, channel). Each tile repeats the first row and column of its
-    neighbours, so that interpolation never leaves it. `wanted` is a count, then tile numbers.
+    neighbours, so that interpolation never leaves it. `wanted` is a count, then tile numbers;
+    kernels that run at the same time each need their own.
     `frame` maps the curve's coordinates to the grid: gain, offset and last index, per axis.
     """
 
@@ -87,12 +88,17 @@ class Tiles:
         self.arrays = TileArrays(slots, data, np.zeros(1024, np.int64), frame)
         self._shape, self._fill, self._source, self._used = shape, fill, source, 1
 
-    def load_wanted(self) -> bool:
-        """Compute the tiles that kernels have asked for. False if there were none."""
-        wanted = self.arrays.wanted
-        numbers = wanted[1 : wanted[0] + 1].tolist()
-        wanted[0] = 0
-        self._load([divmod(number, self.arrays.slots.shape[1]) for number in numbers])
+    @property
+    def bytes(self) -> int:
+        return self._used * self.arrays.data[0].nbytes
+
+    def load_wanted(self, lists: Iterable[np.ndarray]) -> bool:
+        """Compute the tiles that some `wanted` lists ask for, and empty them. False if none do."""
+        numbers = set()
+        for wanted in lists:
+            numbers.update(wanted[1 : wanted[0] + 1].tolist())
+            wanted[0] = 0
+        self._load([divmod(number, self.arrays.slots.shape[1]) for number in sorted(numbers)])
         return bool(numbers)
 
     def read(self, window: Window) -> np.ndarray:
@@ -116,7 +122,7 @@ class Tiles:
         flat = np.ascontiguousarray(points, float).reshape(-1, 2)
         out = np.empty((len(flat), self.arrays.data.shape[3]), np.float32)
         _sample(self.arrays, flat, out)
-        while self.load_wanted():
+        while self.load_wanted([self.arrays.wanted]):
             _sample(self.arrays, flat, out)
         return out.reshape(*points.shape[:-1], out.shape[1])
 
@@ -134,7 +140,7 @@ class Tiles:
 
     def _load(self, keys: list[tuple[int, int]]) -> None:
         slots, data = self.arrays.slots, self.arrays.data
-        jobs = list(enumerate((key for key in keys if slots[key] <= 0), self._used))
+        jobs = list(enumerate((key for key in keys if not slots[key]), self._used))
         if not jobs:
             return
         if self._source:
@@ -162,6 +168,16 @@ class Place(NamedTuple):
     across: float
 
 
+@routine
+def _want(wanted: np.ndarray, number: int) -> None:
+    for k in range(wanted[0], 0, -1):
+        if wanted[k] == number:
+            return
+    if wanted[0] + 1 < len(wanted):
+        wanted[0] += 1
+        wanted[wanted[0]] = number
+
+
 @inner
 def locate(tiles: TileArrays, y: float, x: float) -> Place:
     """Find a point, and ask for its tile if that is missing. Points outside take the border."""
@@ -171,11 +187,9 @@ def locate(tiles: TileArrays, y: float, x: float) -> Place:
     row, column = int(y), int(x)
     i, j = row >> SHIFT, column >> SHIFT
     slot = tiles.slots[i, j]
-    if slot == 0 and tiles.wanted[0] + 1 < len(tiles.wanted):
-        tiles.wanted[0] += 1
-        tiles.wanted[tiles.wanted[0]] = i * tiles.slots.shape[1] + j
-        tiles.slots[i, j] = -1
-    return Place(max(slot, 0), row & (TILE - 1), column & (TILE - 1), y - row, x - column)
+    if slot == 0:
+        _want(tiles.wanted, i * tiles.slots.shape[1] + j)
+    return Place(np.int64(slot), row & (TILE - 1), column & (TILE - 1), y - row, x - column)
 
 
 @inner

@@ -61,7 +61,8 @@ class Drive(NamedTuple):
     window. `contrast` is the height of the steps that the curve is after, in the grid's units.
     `settings` has the preset's own values filled in. `tidy(seed, polygons)` may drop pieces and
     holes from what a seed has found. `starts` are shapes to evolve in place of the seeds, `maps`
-    belong to guided models, and `confidence` is the guide's, for each seed.
+    belong to guided models, and `confidence` is the guide's, for each seed. `extents` are boxes
+    that the seeds' curves will stay in.
     """
 
     kind: int
@@ -75,6 +76,7 @@ class Drive(NamedTuple):
     starts: np.ndarray | None = None
     maps: np.ndarray = NO_MAPS
     confidence: np.ndarray | None = None
+    extents: np.ndarray | None = None
 
 
 @inner

@@ -11,9 +11,10 @@ from ..field.filters import radius, smooth, trimmed
 from ..field.recipe import Recipe
 from ..field.tiles import Tiles, Window
 from ..guide import sightings
-from ..guide.marks import NO_POINTS, anchors_of
+from ..guide.marks import NO_POINTS, SEEDED, crowd_of
 from ..guide.window import Picture
-from ..polygons import polygons_in
+from ..polygons import polygons_in, simplified
+from ..threads import each
 from . import guided, phases, scatter
 from .model import FEATURE_COUNT, GAIN, MODEL, NO_MAPS, REGION, Drive
 from .tidy import tidy
@@ -25,6 +26,11 @@ _ROOMY = 200.0  # square scales; a smaller seed holds no hole and no crowd
 _LOOSE = 0.25  # a sighting that fills less of its seed may be one of a crowd
 _TOLERANCE = 0.04  # of a sample or a scale, by which a sighting is simplified
 _CLEAR_CROWD = 0.08  # of its contrast: the most that the ground under a lassoed crowd may vary
+_GROWTH = 8  # of the number of seeds that are tested together; most images fail at the first
+_SMOOTHING = 12.0  # σ of the force's features, in units of the metric's, for each unit of noise ...
+_SMOOTHING_RANGE = (0.4, 1.5)  # ... within these
+_UNSHARP = 2.5  # σ of the unsharp mask, likewise
+_NOTHING, _NO_MODEL = shapely.Polygon(), np.zeros(1, MODEL)[0]
 _FAINTEST = 0.05  # of the image's contrast: the least that the metric is tuned to
 
 
@@ -52,17 +58,10 @@ def drive(
 ) -> Drive:
     """`marks` are the seeds as they were meant: like `shapes`, but a click is a point."""
     study = _Study(recipe, pixels, np.array(shapes), np.array(marks), np.array(labels), hints)
-    everyone = range(len(shapes))
     if not recipe.settings.guide:
-        for k in everyone:
+        for k in range(len(shapes)):
             study.adopt(k, study.two_phases(k, strict=False))
-        return study.drive()
-    clean = []
-    for k in () if hints.is_correction else everyone:
-        if not (found := study.two_phases(k, strict=True)):
-            break
-        clean.append(found)
-    if len(clean) == len(shapes):
+    elif not hints.is_correction and (clean := study.all_clean()):
         for k, found in enumerate(clean):
             study.adopt(k, found)
     else:
@@ -88,35 +87,50 @@ class _Study:
         self._is_frame = count == 1 and shapes[0].area > _FRAME * np.prod(grid.high - grid.low)
         self._unit = float(grid.pixel.min())  # of the guide's coordinates, in the curve's
         self._marks = _scaled(marks, 1 / self._unit)
-        self._owners = np.zeros(count) if self._settings.merge else labels
+        self._owners = np.zeros(count, int) if self._settings.merge else labels
         self._neighbours = _scaled(np.array(hints.neighbours, object), self._picture.pixel)
-        self._anchors = anchors_of(np.concatenate([self._marks, self._neighbours]))
+        self._seeding = phases.Seeding(
+            crowd_of(np.concatenate([self._marks, self._neighbours]), SEEDED),
+            np.concatenate([self._owners, np.full(len(self._neighbours), -1)], dtype=np.int64),
+        )
+        self._areas = shapely.area(shapes)
 
         self._models, self._maps = np.zeros(count, MODEL), NO_MAPS
-        self._starts = np.full(count, shapely.Polygon())
+        self._starts, self._extents = np.full(count, _NOTHING), np.full((count, 4), np.nan)
         self._weights = np.zeros((count, grid.image.channels))
         self._contrasts, self._noises, self._confidence = np.full((3, count), np.nan)
 
     def two_phases(self, k: int, strict: bool) -> phases.Finding | None:
         if (self._is_frame or not strict) and (found := self._crowd_in(k)):
             return phases.Finding(found) if found.clean or not strict else None
-        rivals = self._rivals(k)
-        return phases.learn(self._picture, self._marks[k], rivals, self._settings.polarity, strict)
+        return phases.learn(self._picture, self._seeding, k, self._settings.polarity, strict)
+
+    def all_clean(self) -> list[phases.Finding]:
+        """A finding for each seed, or none at all unless every one is clean."""
+        clean: list[phases.Finding] = []
+        while rest := range(len(self._shapes))[len(clean) : _GROWTH * len(clean) + 1]:
+            found = each(partial(self.two_phases, strict=True), rest)
+            clean += filter(None, found)
+            if not all(found):
+                return []
+        return clean
 
     def adopt(self, k: int, finding: phases.Finding | None) -> None:
         """Let a seed evolve from its own shape under a plain two-phase force."""
-        self._models[k], self._starts[k] = np.zeros(1, MODEL), shapely.Polygon()
-        self._confidence[k] = np.nan
+        self._models[k], self._starts[k] = _NO_MODEL, _NOTHING
+        self._confidence[k] = self._extents[k] = np.nan
         if not finding or not (found := finding.phases):
             return
         model = self._models[k]
         self._starts[k] = _scaled(finding.start, self._unit) if finding.start else self._shapes[k]
         model["gain"], model["usual"], model["offset"] = GAIN, 0.5, found.outside / found.contrast
-        model["centre"] = found.centre * self._unit
-        model["slope"] = found.slope / self._unit / found.contrast
+        if found.slope is not phases.LEVEL:
+            model["centre"] = found.centre * self._unit
+            model["slope"] = found.slope / self._unit / found.contrast
+        self._extents[k] = finding.extent
         self._weights[k] = found.direction / found.contrast
         self._contrasts[k], self._noises[k] = found.contrast, found.noise
-        if self._shapes[k].area > _ROOMY:
+        if self._areas[k] > _ROOMY:
             # A curve that shrinks from outside would never reach a hole.
             pieces = phases.contents(self._picture, self._marks[k], found)
             for hole in (shapely.Polygon(ring) for piece in pieces for ring in piece.interiors):
@@ -127,7 +141,7 @@ class _Study:
         seen = self._sightings()
         steps = self._unit * np.array([one.step for one in seen])
         areas = _scaled(np.array([one.area for one in seen]), self._unit)
-        areas = shapely.simplify(areas, _TOLERANCE * np.maximum(steps, 1))
+        areas = simplified(areas, _TOLERANCE * np.maximum(steps, 1))
         self._confidence[:] = [one.confidence for one in seen]
         self._starts, absorbed = _united(areas, steps, self._owners)
         found = np.flatnonzero(~shapely.is_empty(self._starts))
@@ -157,7 +171,7 @@ class _Study:
             sign = 1 if self._settings.polarity == "bright" else -1
             for k in np.flatnonzero((sign * self._weights.sum(axis=1) <= 0) & ~absorbed).tolist():
                 self.adopt(k, self.two_phases(k, strict=False))
-        loose = shapely.area(areas) < _LOOSE * shapely.area(self._shapes)
+        loose = shapely.area(areas) < _LOOSE * self._areas
         doubted = (self._confidence < sightings.UNCONVINCING) | self._is_frame
         for k in np.flatnonzero((doubted | loose) & ~absorbed).tolist():
             crowd = self._crowd_in(k) if loose[k] else None
@@ -168,22 +182,15 @@ class _Study:
 
     def _holds_several(self, k: int, crowd: phases.Phases) -> bool:
         """Whether a lasso holds separate objects of like size on a quiet ground, all unseeded."""
-        if (
-            crowd.noise > _CLEAR_CROWD
-            or shapely.contains_xy(self._marks[k], *self._rivals(k).T).any()
-        ):
+        rivals = self._seeding.rivals_of(k)
+        if crowd.noise > _CLEAR_CROWD or shapely.contains_xy(self._marks[k], *rivals.T).any():
             return False
         sizes = shapely.area(phases.contents(self._picture, self._marks[k], crowd))
         return len(sizes) > 1 and bool(np.sort(sizes)[-2] > _LOOSE * sizes.max())
 
-    def _rivals(self, k: int) -> np.ndarray:
-        others = np.ones(len(self._anchors), bool)
-        others[: len(self._owners)] = self._owners != self._owners[k]
-        return self._anchors[others]
-
     def _crowd_in(self, k: int) -> phases.Phases | None:
         """The phases of whatever a seed encloses, if its rim runs clear of all that."""
-        if self._shapes[k].area < _ROOMY:
+        if self._areas[k] < _ROOMY:
             return None
         survey = self._picture.survey
         noise = survey.noise / survey.contrast
@@ -200,8 +207,8 @@ class _Study:
         contrasts, noises = (
             (self._contrasts[known], self._noises[known]) if known.any() else ([1], [0])
         )
-        fine = recipe.sigma * float(np.clip(12 * np.median(noises), 0.4, 1.5))
-        broad = None if len(self._maps) else 2.5 * recipe.sigma
+        fine = recipe.sigma * float(np.clip(_SMOOTHING * np.median(noises), *_SMOOTHING_RANGE))
+        broad = None if len(self._maps) else _UNSHARP * recipe.sigma
         margin = [radius(broad or fine, c) for c in cell]
         # A model reads three features, so more channels are mixed in the ways that matter most.
         mix = None
@@ -231,13 +238,19 @@ class _Study:
             starts=self._starts,
             maps=self._maps,
             confidence=self._confidence,
+            extents=self._reaches(),
         )
+
+    def _reaches(self) -> np.ndarray:
+        """A box for each seed that holds both its start and where it will end."""
+        starts, ends = shapely.bounds(self._starts), self._unit * self._extents
+        low, high = np.fmin(starts[:, :2], ends[:, :2]), np.fmax(starts[:, 2:], ends[:, 2:])
+        slack = self._models["reach"][:, None]
+        return np.hstack([low - slack, high + slack])
 
 
 def _scaled(shapes: Any, factor: float | tuple[float, float]) -> Any:
-    return (
-        shapes if np.all(np.equal(factor, 1)) else shapely.transform(shapes, lambda p: p * factor)
-    )
+    return shapes if factor in (1, (1, 1)) else shapely.transform(shapes, lambda p: p * factor)
 
 
 def _united(

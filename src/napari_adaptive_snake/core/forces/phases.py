@@ -1,22 +1,32 @@
 """The plain two-phase model: one level inside an object, another around it, the outline midway."""
 
+import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 import shapely
 
+from ..compiled import kernel
 from ..guide.looks import NEAR_MISS
+from ..guide.marks import Crowd, cover
 from ..guide.region import trace
 from ..guide.window import SIDE, Picture, View
-from ..polygons import polygons_in
-from .split import MINOR, Split
+from ..polygons import polygons_in, without_holes_under
+from .split import LOWER, MIDDLE, MINOR, UPPER, Split
 
 _WIDEST = 2048  # scales; a lazy image must not be read whole for a dab
 _SPECK = 2  # samples
 _SLIVER = 0.01  # of a window: too little of a phase to learn its level from
 _SURROUNDS = 0.75  # a phase with more of a window's border is the background, so far
 _LEAVES = 0.25  # one with less is an object, even if it leaves the window
+_FIT = 1.5  # the width of the first window, over that of its seed
+_FAINTEST = 1e-4  # of the image's contrast
+_NO_SEED = np.zeros((SIDE, SIDE), np.float32)
+
+Box = tuple[float, float, float, float]
+LEVEL = np.zeros(2)  # the slope of even lighting
+ANYWHERE = (-math.inf, -math.inf, math.inf, math.inf)
 
 
 class Phases(NamedTuple):
@@ -32,82 +42,147 @@ class Phases(NamedTuple):
     noise: float
     clean: bool
     centre: np.ndarray = np.zeros(2)
-    slope: np.ndarray = np.zeros(2)
+    slope: np.ndarray = LEVEL
 
 
 class Finding(NamedTuple):
-    """A seed's phases, or None if it is on nothing; and where to start, if not at the seed."""
+    """A seed's phases, or None if it is on nothing; and where to start, if not at the seed.
+
+    `extent` is a box that holds the object.
+    """
 
     phases: Phases | None
     start: shapely.Geometry | None = None
+    extent: Box = ANYWHERE
+
+
+class Seeding(NamedTuple):
+    """The seeds, and then any finished outlines. Those of different `owners` are rivals."""
+
+    crowd: Crowd
+    owners: np.ndarray
+
+    def rivals_of(self, k: int) -> np.ndarray:
+        return self.crowd.anchors[self.owners != self.owners[k]]
 
 
 def learn(
-    picture: Picture, seed: shapely.Geometry, rivals: np.ndarray, polarity: str, strict: bool
+    picture: Picture, seeding: Seeding, k: int, polarity: str, strict: bool
 ) -> Finding | None:
-    """Widen a window until it shows the seed's object, or that the seed is on the background.
+    """Widen a window until it shows the k-th seed's object, or that the seed is on the background.
 
-    `rivals` are points in other objects. If `strict`, give up with None unless all is clean.
+    If `strict`, give up with None unless all is clean.
     """
-    near, was_clean, was_upper, doubted = None, False, False, False
-    for view in _views(picture, seed):
-        split = Split.of(picture.sample(view))
-        if not split:
+    crowd = seeding.crowd
+    edges = crowd.edges[crowd.starts[k] : crowd.starts[k + 1]]
+    near, was_clean, last_sought, doubted = None, False, LOWER, False
+    for view in _views(picture, crowd.boxes[k].tolist()):
+        seed = np.zeros((SIDE, SIDE), np.float32)
+        cover(seed, view.frame, edges)
+        if not (split := Split.of(picture.sample(view), seed, len(crowd.anchors))):
             continue
-        upper = split.upper_is_sought(view, seed) if polarity == "auto" else polarity == "bright"
-        if was_clean and upper != was_upper:
+        is_upper = split.phases[UPPER]["seeded"] > 0 if polarity == "auto" else polarity == "bright"
+        sought, other = (UPPER, LOWER) if is_upper else (LOWER, UPPER)
+        if was_clean and sought != last_sought:
             break  # the window has grown too coarse to tell on which side the seed lies
-        other, was_upper = split.share(not upper), upper
-        if other < _SLIVER:
+        own, around, last_sought = split.phases[sought], split.phases[other]["share"], sought
+        if around < _SLIVER:
             doubted = strict and not was_clean
             continue
-        clean = split.is_clean() or _is_clean_close_up(picture, view, split, upper)
+        clean = split.is_clean or _is_clean_close_up(picture, view, split, sought, other)
         # What is not yet clean may be the foot of an edge, or a speck seen from afar.
-        if strict and not (clean or other < MINOR or split.is_flat(upper)):
+        if strict and not (clean or around < MINOR or own["flat"]):
             return None
         was_clean |= clean
-        area, border = _touched(split, upper, view, seed), split.border_share(upper)
-        if area.is_empty:
+        queue = np.empty(SIDE * SIDE, np.int64)
+        top, left, bottom, right, is_shared = _flood(
+            split.membership(sought), seed, view.frame, crowd.anchors, seeding.owners, k, queue
+        )
+        if top > bottom:
             return None
-        corners = np.reshape(area.bounds, (2, 2))
-        shown = np.abs(corners - view[:2]).max() < view.size / 2 - view.step
-        inland = (corners[0] > picture.low + view.step) & (corners[1] < picture.high - view.step)
+        y, x, step = view.frame
+        box = (y + (top - 1) * step, x + (left - 1) * step)
+        box += (y + (bottom + 1) * step, x + (right + 1) * step)
+        shown, border = min(top, left) > 0 and max(bottom, right) < SIDE - 1, own["border"]
         if (
             border < _LEAVES
             or polarity != "auto"
-            or (shown and (border < _SURROUNDS or inland.all()))
+            or (shown and (border < _SURROUNDS or _is_inland(picture, box)))
         ):
-            if strict and (not clean or shapely.contains_xy(area, *rivals.T).any()):
+            if strict and (is_shared or not clean):
                 return None
-            return Finding(_phases(split, upper, clean))
+            return Finding(_phases(split, sought, clean), extent=box if shown else ANYWHERE)
         doubted = strict and not was_clean
-        if clean and not near and not seed.area and border > _SURROUNDS:
-            start = _touched(split, not upper, view, seed.buffer(NEAR_MISS * picture.scale))
-            if start and not shapely.contains_xy(start, *rivals.T).any():
-                near = Finding(_phases(split, not upper, clean), start)
+        if clean and not near and not len(edges) and border > _SURROUNDS:
+            miss = shapely.Point(crowd.anchors[k]).buffer(NEAR_MISS * picture.scale)
+            pieces = polygons_in(trace(split.membership(other), view.frame))
+            start = shapely.MultiPolygon([piece for piece in pieces if piece.intersects(miss)])
+            if start and not shapely.contains_xy(start, *seeding.rivals_of(k).T).any():
+                near = Finding(_phases(split, other, clean), start)
     return None if doubted else near or Finding(None)
 
 
-def _is_clean_close_up(picture: Picture, view: View, split: Split, upper: bool) -> bool:
+def _is_inland(picture: Picture, box: Box) -> bool:
+    return bool((picture.low < box[:2]).all() and (picture.high > box[2:]).all())
+
+
+def _is_clean_close_up(picture: Picture, view: View, split: Split, own: int, other: int) -> bool:
     """A phase too thin for a coarse window to show its top is judged in a fine one."""
     finest = max(round(picture.scale), 1)
-    if view.step <= finest or not split.is_thin(upper) or not split.is_flat(not upper):
+    if view.step <= finest or not split.phases[own]["thin"] or not split.phases[other]["flat"]:
         return False
-    place = np.unravel_index(split.membership(upper).argmax(), (SIDE, SIDE))
+    place = np.unravel_index(split.membership(own).argmax(), (SIDE, SIDE))
     y, x = np.rint(np.multiply(place, view.step) + view.frame[:2]) + 0.5
-    close = Split.of(picture.sample(View(y, x, float(SIDE * finest))))
-    return close is not None and close.is_clean()
+    close = Split.of(picture.sample(View(y, x, float(SIDE * finest))), _NO_SEED)
+    return close is not None and close.is_clean
 
 
-def _touched(split: Split, upper: bool, view: View, seed: shapely.Geometry) -> shapely.Geometry:
-    """The pieces of a phase that meet a seed."""
-    pieces = polygons_in(trace(split.membership(upper), view.frame))
-    return shapely.MultiPolygon([piece for piece in pieces if piece.intersects(seed)])
+@kernel
+def _flood(
+    inside: np.ndarray,
+    seed: np.ndarray,
+    frame: tuple[float, float, float],
+    anchors: np.ndarray,
+    owners: np.ndarray,
+    own: int,
+    queue: np.ndarray,
+) -> tuple[int, int, int, int, bool]:
+    """The box of samples round the positive pieces under a seed, and whether a rival is in them.
+
+    Those samples are set to NaN.
+    """
+    count = done = bottom = right = 0
+    top = left = SIDE
+    is_small = True
+    for i in range(SIDE * SIDE):
+        is_small &= seed[i // SIDE, i % SIDE] < 1 - MINOR
+    for i in range(SIDE * SIDE):
+        y, x = i // SIDE, i % SIDE
+        if (seed[y, x] > MINOR or (is_small and i == MIDDLE)) and inside[y, x] > 0:
+            queue[count], inside[y, x] = i, np.nan
+            count += 1
+    while done < count:
+        row, column = queue[done] // SIDE, queue[done] % SIDE
+        top, left = min(top, row), min(left, column)
+        bottom, right = max(bottom, row), max(right, column)
+        done += 1
+        for y, x in ((row - 1, column), (row + 1, column), (row, column - 1), (row, column + 1)):
+            if 0 <= y < SIDE and 0 <= x < SIDE and inside[y, x] > 0:
+                queue[count], inside[y, x] = y * SIDE + x, np.nan
+                count += 1
+    is_shared = False
+    for k in range(len(anchors)):
+        down = (anchors[k, 0] - frame[0]) / frame[2] + 0.5
+        across = (anchors[k, 1] - frame[1]) / frame[2] + 0.5
+        if 0 <= down < SIDE and 0 <= across < SIDE and owners[k] != owners[own]:
+            is_shared |= np.isnan(inside[int(down), int(across)])
+    return top, left, bottom, right, is_shared
 
 
-def _phases(split: Split, upper: bool, clean: bool) -> Phases:
-    contrast = max(split.high - split.low, 1e-4)
-    direction, outside = (split.direction, split.low) if upper else (-split.direction, -split.high)
+def _phases(split: Split, sought: int, clean: bool) -> Phases:
+    low, high = split.phases["level"].tolist()
+    contrast = max(high - low, _FAINTEST)
+    direction, outside = (split.direction, low) if sought == UPPER else (-split.direction, -high)
     return Phases(direction, outside, contrast, split.noise / contrast, clean)
 
 
@@ -117,23 +192,19 @@ def contents(picture: Picture, seed: shapely.Polygon, phases: Phases) -> list[sh
     y, x = (start + view.step * np.arange(SIDE) for start in view.frame[:2])
     lighting = (y[:, None] - phases.centre[0]) * phases.slope[0]
     lighting = lighting + (x - phases.centre[1]) * phases.slope[1]
-    height = np.tensordot(phases.direction, picture.sample(view), 1) - lighting - phases.outside
-    found = polygons_in(trace(np.nan_to_num(height - phases.contrast / 2, nan=-1.0), view.frame))
-    least = _SPECK * view.step**2
-    return [
-        shapely.Polygon(p.exterior, [r for r in p.interiors if shapely.Polygon(r).area > least])
-        for p in found
-        if p.area > least and p.intersects(seed)
-    ]
+    height = (phases.direction @ picture.sample(view).reshape(-1, SIDE**2)).reshape(SIDE, SIDE)
+    height -= lighting + (phases.outside + phases.contrast / 2)
+    found, least = polygons_in(trace(np.fmax(height, -1), view.frame)), _SPECK * view.step**2
+    kept = (shapely.area(found) > least) & shapely.intersects(seed, found)
+    return [without_holes_under(p, least) for p, keep in zip(found, kept, strict=True) if keep]
 
 
-def _views(picture: Picture, seed: shapely.Geometry) -> Iterator[View]:
+def _views(picture: Picture, seed: list[float]) -> Iterator[View]:
     """Ever wider windows whose samples are whole numbers of pixels, so that noise stays white."""
-    around = View.around(seed.bounds, 1.5)
-    step = max(max(round(picture.scale), 1), int(np.ceil(around.step)))
+    around = View.around(seed, _FIT)
+    step = max(round(picture.scale), 1, math.ceil(around.step))
     while True:
-        y, x = (round(c) + 0.5 for c in around[:2])
-        yield View(y, x, float(SIDE * step))
+        yield View(round(around.y) - 0.5, round(around.x) - 0.5, float(SIDE * step))
         if SIDE * step > min(2 * picture.size, max(_WIDEST * picture.scale, around.size)):
             return
         step *= 2

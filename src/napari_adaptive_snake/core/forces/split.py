@@ -1,18 +1,24 @@
 """A window of the image in two phases, and whether they are flat enough to be all there is."""
 
-from functools import cached_property
+import math
 
 import numpy as np
-import shapely
 
-from ..field.filters import radius, smooth
-from ..guide.window import SIDE, View
+from ..compiled import kernel, routine
+from ..field.filters import convolve, gaussian
+from ..guide.window import SIDE
 
 MINOR = 0.05  # a share of a window or of a phase that decides nothing
+LOWER, UPPER = range(2)
 
-_CELL = np.ones(2)
+_SOFT, _DEEP = gaussian(1.0), gaussian(1.5)
+_PADDED = (SIDE + 2 * (len(_DEEP) - 1)) ** 2
 _SMOOTHED_NOISE = 0.282  # what a Gaussian of one sample leaves of white noise: 1 / (2 √π)
-_NOISE_RANGE = 10.0  # the range of a window of pure noise stays within so many deviations
+_NOISE_PER_STEP = 1.05  # its deviation, over the median difference between neighbours
+# The range of a smoothed window of pure noise, in deviations. At the border fewer samples are
+# averaged, which doubles the variance.
+_NOISE_RANGE = 10.0 * _SMOOTHED_NOISE * 2**0.5
+_LEAST_RANGE = 1e-4  # of the image's contrast
 _NOISIEST = 0.1  # of the contrast. Stronger noise would hide a texture.
 _RIPPLE = 0.02  # of the contrast: by how much a flat phase may vary, beyond its noise
 _FEW = 12  # samples, too few to judge a phase by
@@ -20,119 +26,183 @@ _FEW = 12  # samples, too few to judge a phase by
 # normal noise they lie so many deviations above the mean.
 _QUANTILES, _DEVIATIONS = (0.7, 0.95), (0.52, 1.64)
 _LUCK = 1.3  # allowance for the scatter of those quantiles, and of the noise's estimate
+_ODD = 3.0  # deviations from its level, past which a sample is no part of a flat phase
+_HALVINGS = 20  # of the range in which a quantile is sought
+MIDDLE = SIDE * (SIDE + 1) // 2  # the sample that a small seed is in
+
+_PHASE = np.dtype(
+    [
+        ("level", "f8"),
+        ("share", "f8"),  # of the image's part of the window
+        ("border", "f8"),  # its share of that part's border
+        ("seeded", "f8"),  # its share of the seed, less its share of the rest
+        ("thin", "?"),  # blur reaches nearly all of it
+        ("flat", "?"),  # level at its top, with no texture, and hiding nothing at the seed
+    ],
+    align=True,
+)
+
+
+class Split:
+    """A window's samples along their main colour, in an upper and a lower phase.
+
+    `phases` has a _PHASE record for each, and `heights` is positive in the upper one.
+    """
+
+    def __init__(
+        self, direction: np.ndarray, heights: np.ndarray, phases: np.ndarray, noise: float
+    ) -> None:
+        self.direction, self.heights, self.phases, self.noise = direction, heights, phases, noise
+        self.is_clean = bool(phases[LOWER]["flat"] and phases[UPPER]["flat"])
+
+    @classmethod
+    def of(cls, samples: np.ndarray, seed: np.ndarray, tries: int = 1) -> "Split | None":
+        """None if the window shows nothing but noise. `seed` is the share that a seed covers.
+
+        Of many `tries`, some would fail by chance. So the more there are, the more is allowed.
+        """
+        direction, grey = np.ones(1), samples[0]
+        if len(samples) > 1:
+            values = samples[:, np.isfinite(samples).all(axis=0)]
+            if values.shape[1] < _FEW:
+                return None
+            direction = np.linalg.eigh(np.cov(values))[1][:, -1] / len(samples) ** 0.5
+            direction = direction if direction.sum() >= 0 else -direction
+            grey = np.tensordot(direction.astype(np.float32), samples, 1)
+        work, phases = np.empty((5, _PADDED), np.float32), np.zeros(2, _PHASE)
+        leeway = math.sqrt(1 + 2 * math.log(tries) / _ODD**2)
+        noise = _split(grey.ravel(), seed.ravel(), leeway, (_SOFT, _DEEP), work, phases)
+        heights = work[0, : SIDE**2].reshape(SIDE, SIDE)
+        return None if noise < 0 else cls(direction, heights, phases, noise)
+
+    def membership(self, phase: int) -> np.ndarray:
+        """Positive within a phase."""
+        return np.fmax(self.heights if phase == UPPER else -self.heights, -1)
+
+
+@routine
+def _quantile(values: np.ndarray, share: float, low: float, high: float) -> float:
+    """Of the values that are not NaN, by halving a range: counting vectorises, and sorting not."""
+    wanted = np.int32(0)
+    for i in range(len(values)):
+        wanted = np.int32(wanted + (values[i] == values[i]))
+    for _ in range(_HALVINGS):
+        middle, count = np.float32(0.5 * (low + high)), np.int32(0)
+        for i in range(len(values)):
+            count = np.int32(count + (values[i] <= middle))
+        low, high = (low, middle) if count > share * wanted else (middle, high)
+    return 0.5 * (low + high)
 
 
 def is_level(values: np.ndarray, noise: float, contrast: float) -> bool:
     """Whether the top of a phase spreads no more than its noise explains."""
-    if len(values) < _FEW or noise > _NOISIEST * contrast:
-        return False
-    lower, higher = np.sort(values)[[int(q * len(values)) for q in _QUANTILES]]
+    reach = float(np.abs(values).max(initial=0))
+    is_quiet = noise <= _NOISIEST * contrast
+    return is_quiet and _is_level(values.astype(np.float32), float(noise), contrast, reach)
+
+
+@kernel
+def _is_level(values: np.ndarray, noise: float, contrast: float, reach: float) -> bool:
+    lower = _quantile(values, np.float64(_QUANTILES[0]), -reach, reach)
+    higher = _quantile(values, np.float64(_QUANTILES[1]), -reach, reach)
     explained = _LUCK * (_DEVIATIONS[1] - _DEVIATIONS[0]) * noise
-    return bool(higher - lower < explained + _RIPPLE * contrast)
+    return len(values) >= _FEW and higher - lower < explained + _RIPPLE * contrast
 
 
-def _plateau(values: np.ndarray, noise: float) -> float:
-    rank = int(_QUANTILES[0] * len(values))
-    return float(np.partition(values, rank)[rank]) - _DEVIATIONS[0] * noise
+@routine
+def _blur(plane: np.ndarray, taps: np.ndarray, work: np.ndarray) -> None:
+    """In place, with the border repeated. The last two rows of `work` are overwritten."""
+    reach, padded, between = len(taps) - 1, work[3], work[4]
+    width, even = SIDE + 2 * reach, np.bool_(False)
+    for row in range(width):
+        source, line = plane[min(max(row - reach, 0), SIDE - 1) * SIDE :], padded[row * width :]
+        for i in range(reach):
+            line[i], line[width - 1 - i] = source[0], source[SIDE - 1]
+        line = line[reach:]
+        for i in range(SIDE):
+            line[i] = source[i]
+    size = convolve(padded[: width * width], taps, width, even, between)
+    convolve(between[:size], taps, np.int64(1), even, padded)
+    for row in range(SIDE):
+        line, source = plane[row * SIDE :], padded[row * width :]
+        for i in range(SIDE):
+            line[i] = source[i]
 
 
-def _blurred(plane: np.ndarray, sigma: float) -> np.ndarray:
-    index = np.arange(-radius(sigma, 1), SIDE + radius(sigma, 1)).clip(0, SIDE - 1)
-    return smooth(plane[index][:, index], sigma, _CELL)
+@kernel
+def _split(
+    grey: np.ndarray,
+    seed: np.ndarray,
+    leeway: float,
+    taps: tuple[np.ndarray, np.ndarray],
+    work: np.ndarray,
+    phases: np.ndarray,
+) -> float:
+    """Fill in the phases and the heights, in `work[0]`. Returns the noise, or -1 for no phases."""
+    soft, near, values = work[0], work[1], work[2]
+    known, reach, before = 0, 0.0, np.float32(np.nan)
+    for i in range(SIDE**2):
+        there = abs(grey[i]) < np.inf
+        soft[i], near[i] = grey[i] if there else 0, there
+        if there:
+            values[known], before = abs(grey[i] - before), grey[i]
+            known, reach = known + 1, max(reach, abs(grey[i]))
+    noise = _NOISE_PER_STEP * _quantile(values[:known], np.float64(0.5), 0 * reach, 2 * reach)
+    _blur(soft, taps[0], work)
+    if known < SIDE**2:
+        _blur(near, taps[0], work)
+    low, high, first, last = np.inf, -np.inf, -1, -1
+    for i in range(SIDE**2):
+        soft[i] = soft[i] / near[i] if abs(grey[i]) < np.inf else np.nan
+        if soft[i] == soft[i]:
+            low, high, first, last = min(low, soft[i]), max(high, soft[i]), first % SIDE**2, i
+            first = min(first, i)
+    if known < _FEW or high - low < _NOISE_RANGE * noise + _LEAST_RANGE:
+        return -1.0
+    middle = 0.5 * (low + high)
+    for i in range(SIDE**2):
+        soft[i] -= middle
+        near[i] = soft[i] > 0
+    _blur(near, taps[1], work)
+
+    for k in range(2):
+        count = _collect(grey, soft, k, values)
+        plateau = _quantile(values[:count], np.float64(_QUANTILES[0]), -reach, reach)
+        phases[k].level = (2 * k - 1) * (plateau - _DEVIATIONS[0] * noise)
+        phases[k].share = count / known
+    contrast = phases[UPPER].level - phases[LOWER].level
+    allowed = _ODD * _SMOOTHED_NOISE * leeway * noise + _RIPPLE * contrast
+    for k in range(2):
+        phase, deep, odd, hides = phases[k], 0, 0, False
+        rim = on_rim = covered = seeded = 0.0
+        for i in range(first, last + 1):
+            if soft[i] == soft[i]:
+                is_own, column = (soft[i] > 0) == k, i % SIDE
+                if abs(near[i] - k) < _RIPPLE:  # out of reach of the blur
+                    is_odd = abs(soft[i] + middle - phase.level) > allowed
+                    deep, odd, hides = deep + 1, odd + is_odd, hides or (is_odd and i == MIDDLE)
+                if i < first + SIDE or i > last - SIDE or column in (first % SIDE, last % SIDE):
+                    rim, on_rim = rim + 1, on_rim + is_own
+                covered, seeded = covered + seed[i], seeded + seed[i] * is_own
+        phase.border, phase.thin = on_rim / rim, deep < _FEW
+        phase.flat = not hides and odd <= MINOR * deep
+        top = values[: _collect(grey, soft, k, values)]
+        phase.flat &= noise <= _NOISIEST * contrast
+        phase.flat &= _is_level(top, leeway * noise, contrast, reach)
+        if covered <= _FEW:
+            phase.seeded = (soft[MIDDLE] > 0) == k
+        elif known - covered < 1:
+            phase.seeded = 0.5 - phase.share
+        else:
+            phase.seeded = seeded / covered - (phase.share * known - seeded) / (known - covered)
+    return noise
 
 
-class Split:
-    """A window's samples along their main colour, in an upper and a lower phase."""
-
-    @classmethod
-    def of(cls, samples: np.ndarray) -> "Split | None":
-        """None if the window shows nothing but noise."""
-        known = np.isfinite(samples).all(axis=0)
-        values = samples[:, known]
-        if values.shape[1] < _FEW:
-            return None
-        direction = np.ones(1)
-        if len(samples) > 1:
-            direction = np.linalg.eigh(np.cov(values))[1][:, -1] / len(samples) ** 0.5
-            direction = direction if direction.sum() >= 0 else -direction
-        grey = np.empty(known.shape, np.float32)
-        grey[known] = direction @ values
-        steps = np.abs(np.diff(grey[known]))
-        noise = 1.05 * float(np.partition(steps, len(steps) // 2)[len(steps) // 2])
-        grey[~known] = 0
-        soft = _blurred(grey, 1.0)
-        if not known.all():
-            soft = soft / np.maximum(_blurred(known, 1.0), 1e-3)
-        # At the border fewer samples are averaged, which doubles the variance.
-        if np.ptp(soft[known]) < _NOISE_RANGE * _SMOOTHED_NOISE * 2**0.5 * noise + 1e-4:
-            return None
-        return cls(direction, known, grey, soft, noise)
-
-    def __init__(
-        self,
-        direction: np.ndarray,
-        known: np.ndarray,
-        grey: np.ndarray,
-        soft: np.ndarray,
-        noise: float,
-    ) -> None:
-        self.direction, self.known, self.grey, self.soft = direction, known, grey, soft
-        self.noise, values = noise, soft[known]
-        self.level = float(values.min() + values.max()) / 2
-        self.upper = (soft > self.level) & known
-        self.low = -_plateau(-grey[self._phase(False)], noise)
-        self.high = _plateau(grey[self.upper], noise)
-
-    def share(self, upper: bool) -> float:
-        return np.count_nonzero(self._phase(upper)) / np.count_nonzero(self.known)
-
-    def membership(self, upper: bool) -> np.ndarray:
-        """Positive within a phase."""
-        return np.where(self.known, (self.soft - self.level) * (1 if upper else -1), -1.0)
-
-    def _phase(self, upper: bool) -> np.ndarray:
-        return self.upper if upper else self.known & ~self.upper
-
-    def upper_is_sought(self, view: View, seed: shapely.Geometry) -> bool:
-        """The object is the phase that is commoner in the seed than around it."""
-        y, x = (start + view.step * np.arange(SIDE) for start in view.frame[:2])
-        shapely.prepare(seed)
-        inside = (
-            shapely.contains_xy(seed, y[:, None], x) if seed.area > _FEW * view.step**2 else None
-        )
-        if inside is None or not (inside & self.known).any():
-            return bool(self.upper[SIDE // 2, SIDE // 2])
-        around = self.known & ~inside
-        if not around.any():
-            return bool(self.upper[self.known].mean() < 0.5)
-        return bool(self.upper[inside & self.known].mean() > self.upper[around].mean())
-
-    def border_share(self, upper: bool) -> float:
-        """How much of the border of the image's part of the window a phase takes."""
-        rows, columns = (np.flatnonzero(self.known.any(axis))[[0, -1]] for axis in (1, 0))
-        taken, there = (
-            np.count_nonzero(m[rows]) + np.count_nonzero(m[:, columns])
-            for m in (self._phase(upper), self.known)
-        )
-        return taken / there
-
-    def is_thin(self, upper: bool) -> bool:
-        return bool(self._deep[upper].sum() < _FEW)
-
-    def is_flat(self, upper: bool) -> bool:
-        """Whether a phase is level at its top, has no texture, and hides nothing at the seed."""
-        contrast, level = self.high - self.low, self.high if upper else self.low
-        allowed = 3 * _SMOOTHED_NOISE * self.noise + _RIPPLE * contrast
-        odd = self._deep[upper] & (np.abs(self.soft - level) > allowed)
-        if odd[SIDE // 2, SIDE // 2] or np.count_nonzero(odd) > MINOR * self._deep[upper].sum():
-            return False
-        return is_level(self.grey[self._phase(upper)] * (1 if upper else -1), self.noise, contrast)
-
-    def is_clean(self) -> bool:
-        return self.is_flat(False) and self.is_flat(True)
-
-    @cached_property
-    def _deep(self) -> tuple[np.ndarray, np.ndarray]:
-        """The samples of the lower and the upper phase that are out of reach of the blur."""
-        nearby = _blurred(self.upper, 1.5)
-        return (nearby < _RIPPLE) & self.known, (nearby > 1 - _RIPPLE) & self.known
+@routine
+def _collect(grey: np.ndarray, heights: np.ndarray, phase: int, values: np.ndarray) -> int:
+    """List a phase's samples, with the sign that puts its top on top."""
+    count = 0
+    for i in range(SIDE**2):
+        values[count] = grey[i] if phase else -grey[i]
+        count += heights[i] > 0 if phase else heights[i] <= 0
+    return count

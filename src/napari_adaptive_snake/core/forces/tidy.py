@@ -3,25 +3,30 @@
 import numpy as np
 import shapely
 
+from ..polygons import without_holes_under
+
 _SPECK = 12.0  # in squares of the image's scale
+_LESSER = 0.2  # a piece with more of the main one's area is never a crumb
+# Where a seed has a first guess at its outline, it is taken to mean one solid object:
+_SHAPED_SPECK = 5 * _SPECK
+_GRAZED = 0.5  # a piece that the seed holds less well than the main one, by this, is a neighbour
+_TEXTURE = 0.1  # of a piece: a smaller hole
 
 
 def tidy(
     seeds: np.ndarray, models: np.ndarray, seed: int, pieces: list[shapely.Polygon]
 ) -> list[shapely.Polygon]:
     """Drop crumbs, neighbours that a lasso only grazed, and holes that are noise or texture."""
-    if len(pieces) > 1:
+    model = models[seed]
+    if len(pieces) > 1 and (model["shaped"] or shapely.area(pieces).min() <= _SPECK):
         areas = shapely.area(pieces)
         held = shapely.area(shapely.intersection(pieces, seeds[seed]))
         main = held.argmax()
-        keep = areas > min(0.2 * areas[main], 5 * _SPECK if models["shaped"][seed] else _SPECK)
-        if models["shaped"][seed]:
-            keep &= held / areas >= 0.5 * held[main] / areas[main]
+        keep = areas > min(_LESSER * areas[main], _SHAPED_SPECK if model["shaped"] else _SPECK)
+        if model["shaped"]:
+            keep &= held / areas >= _GRAZED * held[main] / areas[main]
         pieces = [piece for piece, kept in zip(pieces, keep, strict=True) if kept]
-
-    def filled(piece: shapely.Polygon) -> shapely.Polygon:
-        least = max(_SPECK, 0.1 * piece.area if models["core"][seed] else 0)
-        holes = [hole for hole in piece.interiors if shapely.Polygon(hole).area > least]
-        return shapely.Polygon(piece.exterior, holes)
-
-    return [filled(p) if shapely.get_num_interior_rings(p) else p for p in pieces]
+    return [
+        without_holes_under(piece, max(_SPECK, _TEXTURE * piece.area if model["core"] else 0))
+        for piece in pieces
+    ]

@@ -5,9 +5,8 @@ from threading import Lock
 from typing import NamedTuple
 
 import numpy as np
-from scipy import ndimage
 
-from ..field.filters import radius, trimmed
+from ..field.filters import convolve, gaussian, radius, trimmed
 from ..field.grid import Grid
 from ..field.recipe import Recipe
 from ..field.tiles import Tiles, Window
@@ -112,7 +111,11 @@ def _blur_outside(plane: np.ndarray, window: Window, shape: tuple[int, int]) -> 
     top, left, bottom, right = np.subtract(window.within(shape), window[:2] * 2)
     for strip in (plane[:top], plane[bottom:], plane.T[:left], plane.T[right:]):
         if strip.size:
-            strip[:] = ndimage.gaussian_filter1d(strip, _OUTSIDE_BLUR)
+            reach = radius(_OUTSIDE_BLUR, 1)
+            lines = np.pad(strip, [(0, 0), (reach, reach)], "symmetric")
+            blurred = np.empty_like(lines, order="C")
+            convolve(lines.ravel(), gaussian(_OUTSIDE_BLUR), 1, False, blurred.ravel())
+            strip[:] = blurred[:, : strip.shape[1]]
 
 
 def _bridged(odds: np.ndarray) -> np.ndarray:

@@ -9,7 +9,7 @@ import numpy as np
 from . import marks
 from .claims import Claim
 from .network import Answer, network
-from .window import DRAWN, OTHER_POINTS, OUTSIDE, SIDE, Picture, View
+from .window import DRAWN, OUTSIDE, SIDE, Picture, View
 
 NEAR_MISS = 3.5  # scales outside an object within which a click is meant for it ...
 _MISS_SHARE = 0.08  # ... or this share of its size
@@ -63,10 +63,8 @@ class Subject:
     ) -> None:
         self.picture, self.given, self.seed = picture, given, seed
         self._crowd, self._own = crowd, own
-
-    @property
-    def seed_extent(self) -> float:
-        return float(max(self.seed[2:] - self.seed[:2]))
+        top, left, bottom, right = seed.tolist()
+        self.seed_extent: float = max(bottom - top, right - left)
 
     def look(self, view: View, given: marks.Marks | None = None, twice: bool = False) -> Look:
         given, planes = given or self.given, self.picture.window(view)
@@ -79,9 +77,9 @@ class Subject:
                 answer.odds[:] += np.float32(loyalty) * (2 * planes[DRAWN] - 1)
             elif not self._is_at_seed(view, answer):
                 answer = answer._replace(overlap=0.0)
-            elif planes[OTHER_POINTS].max(where=answer.odds > 0, initial=0) > marks.ON_A_POINT:
+            elif answer.region.trespass > marks.ON_A_POINT:
                 answer = answer._replace(overlap=_TRESPASS * answer.overlap)
-        if planes[OUTSIDE, :: SIDE - 1, :: SIDE - 1].any():
+        if planes[OUTSIDE, 0, 0] or planes[OUTSIDE, -1, -1]:
             self._continue_past_border(view, answer.odds)
         return Look(view, answer, confirms)
 
@@ -97,7 +95,9 @@ class Subject:
 
     def _agreement(self, answer: Answer, drawn: np.ndarray) -> float:
         """The IoU of an answer with the seed, or 0 if the seed cannot be an outline of it."""
-        area, seeded = answer.region.area, float(drawn.sum())
+        if len(self.given.drawn) < _FEWEST_CORNERS:
+            return 0.0
+        area, seeded = answer.region.area, answer.region.drawn
         if not _AGREES * area < seeded < area / _AS_LARGE or not self._is_freehand:
             return 0.0
         shared = float(drawn[answer.odds > 0].sum())
@@ -118,12 +118,12 @@ class Subject:
         """Whether an answer reaches the seed, or is missed by it only narrowly."""
         y, x, step = view.frame
         miss = max(NEAR_MISS * self.picture.scale / step, _MISS_SHARE * answer.region.area**0.5, 1)
-        top, left, bottom, right = ((self.seed - (y, x, y, x)) / step).tolist()
+        top, left, bottom, right = self.seed.tolist()
         rows, columns = (
-            slice(max(math.ceil(low - miss), 0), max(math.floor(high + miss) + 1, 0))
-            for low, high in ((top, bottom), (left, right))
+            slice(max(math.ceil(low / step - miss), 0), max(math.floor(high / step + miss) + 1, 0))
+            for low, high in ((top - y, bottom - y), (left - x, right - x))
         )
-        return bool((answer.odds[rows, columns] > 0).any())
+        return bool(np.count_nonzero(answer.odds[rows, columns] > 0))
 
     def _continue_past_border(self, view: View, odds: np.ndarray) -> None:
         """Repeat the last samples within the image, so that an outline runs up to its edge."""

@@ -42,6 +42,8 @@ NOBODY = Crowd(NO_POINTS, NO_EDGES, NO_EDGES, np.zeros(1, np.int64), SEEDED)
 
 def edges_of(areas: Sequence[shapely.Geometry] | np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The edges of some areas with the inside on their left, and where those of each start."""
+    if not shapely.area(areas).any():
+        return NO_EDGES, np.zeros(len(areas) + 1, np.int64)
     parts, area = shapely.get_parts(shapely.orient_polygons(areas), return_index=True)
     rings, part = shapely.get_rings(parts, return_index=True)
     points, ring = shapely.get_coordinates(rings, return_index=True)

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..compiled import kernel
-from ..convolution import LANES, PIXELS, convolve_block
+from ..convolution import LANES, LINES, PIXELS, convolve_block
 from ..threads import each
 from .region import Region, isolate
 from .window import PLANES, SIDE
@@ -77,7 +77,9 @@ class Network:
             levels.append(
                 self._add(name[3:], arrays[name], arrays[f"{name}_bias"], levels[-1], shortcut)
             )
-        self._layers, self._weights = np.array(self._rows, _LAYER), np.concatenate(self._packed)
+        self._layers = np.array(self._rows, _LAYER)
+        self._weights = _aligned(sum(map(len, self._packed)))
+        np.concatenate(self._packed, out=self._weights)
         self._ends = levels[0], min(reversed(levels), key=lambda level: level.side), levels[-1]
         self._local = threading.local()
 
@@ -114,7 +116,7 @@ class Network:
     def maps(self, planes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The log odds of a window's samples, and the mean of the coarsest level."""
         if not hasattr(self._local, "memory"):
-            self._local.memory = np.zeros(self._ends[-1].end, np.float32)
+            self._local.memory = _aligned(self._ends[-1].end)
             self._local.ends = [level.pixels(self._local.memory) for level in self._ends]
         first, coarsest, last = self._local.ends
         odds, summary = np.empty((SIDE, SIDE), np.float32), np.zeros(coarsest.shape[2], np.float32)
@@ -141,10 +143,8 @@ class Network:
         if not twice:
             odds, summary = self.maps(planes)
         else:
-            odds, summary = (
-                np.mean(a, 0) for a in zip(*each(mirrored, [(), (-2, -1)]), strict=True)
-            )
-            odds = np.ascontiguousarray(odds)
+            upright, turned = each(mirrored, [(), (-2, -1)])
+            odds, summary = ((a + b) / 2 for a, b in zip(upright, turned, strict=True))
         region = isolate(odds, planes)
         hidden, hidden_bias, out, out_bias = self._judge
         evidence = np.concatenate([summary, region.traits], dtype=np.float32)
@@ -158,6 +158,12 @@ class Network:
 @cache
 def network() -> Network:
     return Network(WEIGHTS)
+
+
+def _aligned(size: int) -> np.ndarray:
+    """Zeros that start on a line of the processor's cache, so that no vector straddles two."""
+    spare = np.zeros(size + LANES, np.float32)
+    return spare[-spare.ctypes.data // spare.itemsize % LANES :][:size]
 
 
 def _chance(odds: float) -> float:
@@ -182,10 +188,11 @@ def _run(
                 first[row, column, plane] = planes[plane, row, column]
     for k in range(len(layers)):
         layer = layers[k]
-        steps = layer.across, layer.down, layer.rows, layer.run, layer.apart
+        reading = layer.across, layer.line, layer.down, layer.rows, layer.run
+        steps = (*reading, layer.apart, layer.below)
         for block in range(layer.blocks):
             taps = weights[layer.weights + block * LANES * (layer.rows * layer.run + 1) :]
-            for row in range(layer.side):
+            for row in range(0, layer.side, LINES):
                 for column in range(0, layer.side, PIXELS):
                     start = layer.source + row * layer.line + column * layer.across
                     shift = row * layer.below + column * layer.apart + block * LANES

@@ -9,7 +9,7 @@ import shapely
 
 from ..compiled import inner, kernel
 from .marks import ON_A_POINT
-from .window import OUTSIDE, POINTS, SIDE, View
+from .window import DRAWN, OTHER_POINTS, OUTSIDE, POINTS, SIDE, View
 
 _LESSER = 0.25  # a piece with less of the main one's weight is dropped, unless it is marked
 _SURE = 4.0  # log odds past which a sample counts as settled
@@ -35,6 +35,8 @@ class Region(NamedTuple):
     left: float
     bottom: float
     right: float
+    trespass: float  # the highest mark of another object's seed that it covers
+    drawn: float  # the area of its own seed
 
     @property
     def traits(self) -> tuple[float, float, float]:
@@ -44,8 +46,8 @@ class Region(NamedTuple):
     def box(self, view: View) -> np.ndarray:
         """(top, left, bottom, right) in the guide's coordinates."""
         y, x, step = view.frame
-        corners = np.array([self.top - 0.5, self.left - 0.5, self.bottom + 0.5, self.right + 0.5])
-        return corners * step + (y, x, y, x)
+        low = y + (self.top - 0.5) * step, x + (self.left - 0.5) * step
+        return np.array([*low, y + (self.bottom + 0.5) * step, x + (self.right + 0.5) * step])
 
 
 def isolate(odds: np.ndarray, planes: np.ndarray) -> Region:
@@ -111,20 +113,22 @@ def _isolate(
             weight, marked = _flood(odds, planes, pieces, queue, i)
             heaviest, weights[i] = max(heaviest, weight), np.inf if marked else weight
 
-    area = perimeter = opening = shared = missed = bottom = right = 0.0
+    area = perimeter = opening = shared = missed = bottom = right = trespass = drawn = 0.0
     top = left = float(SIDE)
     for i in range(len(odds)):
         chance = 1 / (1 + np.exp(-odds[i])) if odds[i] > -_SURE else 0.0
         if pieces[i] and weights[pieces[i] - 1] < _LESSER * heaviest:
             odds[i] = -odds[i]
-        row, column = divmod(i, SIDE)
+        row, column, drawn = i // SIDE, i % SIDE, drawn + planes[DRAWN, i]
         perimeter += row > 0 and (odds[i] > 0) != (odds[i - SIDE] > 0)
         perimeter += column > 0 and (odds[i] > 0) != (odds[i - 1] > 0)
         if odds[i] > 0:
             area, shared = area + 1, shared + chance
+            trespass = max(trespass, np.float64(planes[OTHER_POINTS, i]))
             opening += min(row, column) == 0 or max(row, column) == SIDE - 1
             top, bottom = min(top, row), max(bottom, row)
             left, right = min(left, column), max(right, column)
         else:
             missed += chance
-    return area, perimeter, opening, shared / (area + missed + 1e-9), top, left, bottom, right
+    crispness = shared / (area + missed + 1e-9)
+    return area, perimeter, opening, crispness, top, left, bottom, right, trespass, drawn

@@ -35,7 +35,7 @@ class View(NamedTuple):
     @classmethod
     def around(cls, box: Sequence[float] | np.ndarray, margin: float) -> "View":
         """So many times as wide as the longer side of a (top, left, bottom, right) box."""
-        top, left, bottom, right = box
+        top, left, bottom, right = box.tolist() if isinstance(box, np.ndarray) else box
         size = max(margin * max(bottom - top, right - left), SMALLEST)
         return cls((top + bottom) / 2, (left + right) / 2, size)
 

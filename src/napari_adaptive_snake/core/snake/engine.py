@@ -10,8 +10,9 @@ from ..field.recipe import Recipe
 from ..field.tiles import TILE, Tiles, Window
 from ..forces.model import FEATURES, Drive
 from ..settings import Settings
-from .iteration import AT_REST, NEEDS_FORCE, NEEDS_ROOM, NEEDS_TILES, evolve
-from .mesh import GIVEN, NONE, Mesh, enlarged
+from ..threads import for_each
+from .iteration import NEEDS_FORCE, NEEDS_ROOM, evolve
+from .mesh import GIVEN, NONE, Curve, Mesh, curves, enlarged, roots
 from .physics import WEAR_SHIFT, World
 
 Push = Callable[[np.ndarray, np.ndarray], np.ndarray]
@@ -48,45 +49,40 @@ def field_tiles(
     return Tiles(grid.shape, FEATURES + drive.channels, grid.frame, fill, source)
 
 
-class Engine:
-    """A mesh in its field. `push(points, normals)` is the user's force, if there is one."""
+class Team:
+    """One mesh, with all that its kernel writes to."""
 
-    def __init__(
-        self, mesh: Mesh, physics: np.ndarray, tiles: Tiles, drive: Drive, push: Push | None
-    ) -> None:
-        self.mesh = mesh
-        self._physics, self._tiles, self._drive, self._push = physics, tiles, drive, push
+    def __init__(self, mesh: Mesh, physics: np.ndarray, tiles: Tiles) -> None:
+        self.mesh, self.physics = mesh, physics
+        self.wanted = np.zeros_like(tiles.arrays.wanted)
         self._wear = np.zeros((0, TILE >> WEAR_SHIFT, TILE >> WEAR_SHIFT, 2), float)
 
     @property
-    def at_rest(self) -> bool:
-        return not self.mesh.tally["awake"][0]
+    def iterations(self) -> int:
+        return int(self.mesh.tally[0]["iterations"])
 
-    def run(self, until: int) -> None:
-        """Iterate until the count is reached or the curves are at rest."""
-        while True:
-            if len(self._wear) < len(self._tiles.arrays.data):
-                worn = self._wear
-                self._wear = np.zeros((len(self._tiles.arrays.data), *worn.shape[1:]), float)
+    @property
+    def awake(self) -> int:
+        return int(self.mesh.tally[0]["awake"])
+
+    def advance(self, until: int, tiles: Tiles, drive: Drive, push: Push | None) -> None:
+        """Run for a short while, so that Ctrl-C is heard, or until tiles are wanted."""
+        if len(self._wear) < len(tiles.arrays.data):
+            worn = self._wear
+            self._wear = np.zeros((len(tiles.arrays.data), *worn.shape[1:]), worn.dtype)
+            if self.iterations:
                 self._wear[: len(worn)] = worn
-            models, maps = self._drive.models, self._drive.maps
-            world = World(self._physics, self._tiles.arrays, models, maps, self._wear)
-            # Back in Python after so much work, so that Ctrl-C is heard.
-            tally = self.mesh.tally[0]
-            burst = max(_BURST // len(self.mesh.vertices), 1)
-            pause = min(until, int(tally["iterations"]) + burst)
-            status = evolve(self.mesh, world, pause)
+        arrays = tiles.arrays._replace(wanted=self.wanted)
+        world = World(self.physics, arrays, drive.models, drive.maps, self._wear)
+        pause = min(until, self.iterations + max(_BURST // len(self.mesh.vertices), 1))
+        while (status := evolve(self.mesh, world, pause)) in (NEEDS_ROOM, NEEDS_FORCE):
             if status == NEEDS_ROOM:
                 self.mesh = enlarged(self.mesh)
-            elif status == NEEDS_TILES:
-                self._tiles.load_wanted()
-            elif status == NEEDS_FORCE:
-                self._ask_for_force()
-            elif status == AT_REST or pause == until:
-                return
+            else:
+                assert push
+                self._ask_for_force(push)
 
-    def _ask_for_force(self) -> None:
-        assert self._push
+    def _ask_for_force(self, push: Push) -> None:
         v = self.mesh.vertices
         edges = self.mesh.awake[: self.mesh.tally["awake"][0]]
         edges = edges[v["alive"][edges] & v["stale"][edges] & (v["next"][edges] != NONE)]
@@ -95,5 +91,40 @@ class Engine:
             along = (np.arange(GIVEN)[:, None] + 0.5) / GIVEN
             points = start[:, None] + along * (end - start)[:, None]
             normals = np.repeat((end - start)[:, ::-1] * (1, -1), GIVEN, axis=0)
-            v["given"][edges] = self._push(points.reshape(-1, 2), normals).reshape(-1, GIVEN)
+            v["given"][edges] = push(points.reshape(-1, 2), normals).reshape(-1, GIVEN)
         self.mesh.tally["informed"] = True
+
+
+class Engine:
+    """Meshes in their field. `push(points, normals)` is the user's force, if there is one."""
+
+    def __init__(self, teams: list[Team], tiles: Tiles, drive: Drive, push: Push | None) -> None:
+        self._teams, self._tiles, self._drive, self._push = teams, tiles, drive, push
+
+    @property
+    def at_rest(self) -> bool:
+        return not any(team.awake for team in self._teams)
+
+    @property
+    def iterations(self) -> int:
+        return max(team.iterations for team in self._teams)
+
+    @property
+    def moving(self) -> float:
+        """The share of the vertices that are awake."""
+        meshes = [team.mesh for team in self._teams]
+        alive = sum(len(m.vertices) - int(m.tally[0]["spare_vertices"]) for m in meshes)
+        return min(sum(team.awake for team in self._teams) / max(alive, 1), 1.0)
+
+    def curves(self) -> list[Curve]:
+        return [curve for team in self._teams for curve in curves(team.mesh)]
+
+    def roots(self) -> np.ndarray:
+        """For each seed, the lowest seed that it has fused with."""
+        return np.minimum.reduce([roots(team.mesh) for team in self._teams])
+
+    def run(self, until: int) -> None:
+        """Iterate until the count is reached or the curves are at rest."""
+        while busy := [team for team in self._teams if team.awake and team.iterations < until]:
+            for_each(lambda team: team.advance(until, self._tiles, self._drive, self._push), busy)
+            self._tiles.load_wanted(team.wanted for team in busy)

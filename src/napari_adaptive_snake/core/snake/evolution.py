@@ -5,8 +5,8 @@ from typing import Any
 from ..contour import Contour
 from ..field.image import Image
 from ..settings import Settings, combined
-from . import mesh, outlines
-from .preparation import prepare
+from . import outlines
+from .preparation import Groundwork, prepare
 from .result import Result
 
 
@@ -38,7 +38,7 @@ class Snake:
     ) -> None:
         settings = combined(settings, options)
         plane = Image(image, channel_axis=channel_axis)
-        self._run = prepare(plane, seeds, settings, force, detail_map)
+        self._run = prepare(Groundwork(plane, settings), seeds, force, detail_map)
         self._engine = self._run.engine
 
     @property
@@ -49,7 +49,7 @@ class Snake:
     @property
     def iterations(self) -> int:
         """How many iterations have run."""
-        return int(self._engine.mesh.tally["iterations"][0])
+        return self._engine.iterations
 
     @property
     def converged(self) -> bool:
@@ -59,9 +59,7 @@ class Snake:
     @property
     def moving(self) -> float:
         """The share of the vertices that are not at rest, from 0 to 1."""
-        now = self._engine.mesh
-        alive = len(now.vertices) - now.tally["spare_vertices"][0]
-        return float(min(now.tally["awake"][0] / max(alive, 1), 1))
+        return self._engine.moving
 
     def step(self, n: int = 1) -> bool:
         """Run up to n iterations. True once the curves are at rest or the limit is reached."""
@@ -70,7 +68,7 @@ class Snake:
 
     def curves(self) -> list[Contour]:
         """The curves as they stand, cheaply, for display. Neighbours may overlap slightly."""
-        return [outlines.raw(self._run, curve) for curve in mesh.curves(self._engine.mesh)]
+        return [outlines.raw(self._run, curve) for curve in self._engine.curves()]
 
     def result(self) -> Result:
         """Finished outlines from the curves as they stand. Stepping can go on afterwards."""
@@ -100,8 +98,7 @@ def segment(
         seeds and where the curve goes. NaN and infinite pixels count as missing.
     seeds : (N, 2) rings, Contours, or a label image
         A click or a dab in each object, or a lasso or a box around it, as (row, column).
-        Contours and label
-        images keep their labels; rings are numbered from 1.
+        Contours and label images keep their labels; rings are numbered from 1.
     settings : Settings, optional
         Values to start from. Keywords override them.
     channel_axis : int, optional

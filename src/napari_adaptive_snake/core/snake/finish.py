@@ -8,29 +8,34 @@ from ..polygons import cropped, polygons_in, repaired, touching_pairs
 _SLIVER = 0.5  # an enclosed gap between neighbours that is on average thinner is closed
 
 
-def nest(rings: list[np.ndarray]) -> list[tuple[int, shapely.Polygon]]:
-    """Polygons from one group's rings, each with the number of the ring that is its outline."""
-    if len(rings) == 1:
-        polygon = shapely.polygons(rings[0])
-        return [(0, polygon)] if polygon.exterior.is_ccw else []
+def nest(rings: list[np.ndarray], groups: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Polygons from the rings of some groups, and for each the ring that is its outline."""
     owner = np.repeat(np.arange(len(rings)), [len(ring) for ring in rings])
     loops = shapely.linearrings(np.concatenate(rings), indices=owner)
     is_shell = shapely.is_ccw(loops)
-    shells, holes = np.flatnonzero(is_shell), loops[~is_shell]
-    filled = shapely.polygons(loops[shells])
-    around, inside = shapely.STRtree(shapely.get_point(holes, 0)).query(filled, "contains")
+    shells, holes = np.flatnonzero(is_shell), np.flatnonzero(~is_shell)
+    polygons = shapely.polygons(loops[shells])
+    if not len(holes):
+        return polygons, shells
+    tree = shapely.STRtree(shapely.get_point(loops[holes], 0))
+    around, inside = tree.query(polygons, "contains")
+    by_size = np.argsort(-shapely.area(polygons)[around], kind="stable")
+    by_size = by_size[groups[shells[around[by_size]]] == groups[holes[inside[by_size]]]]
     innermost = np.full(len(holes), -1)
-    by_size = np.argsort(-shapely.area(filled)[around], kind="stable")
     innermost[inside[by_size]] = around[by_size]
+    for k in np.unique(innermost[innermost >= 0]):
+        polygons[k] = shapely.Polygon(loops[shells[k]], list(loops[holes[innermost == k]]))
+    return polygons, shells
+
+
+def clipped(polygons: np.ndarray, low: np.ndarray, high: np.ndarray) -> list[list[shapely.Polygon]]:
+    """For each polygon, its valid parts that lie inside a box."""
+    corners = shapely.bounds(polygons).reshape(-1, 2, 2)
+    is_sound = ((corners >= low) & (corners <= high)).all(axis=(1, 2)) & shapely.is_valid(polygons)
     return [
-        (shell, shapely.Polygon(loops[shell], list(holes[innermost == k])))
-        for k, shell in enumerate(shells.tolist())
+        [polygon] if sound else polygons_in(cropped(repaired(polygon), low, high))
+        for polygon, sound in zip(polygons, is_sound.tolist(), strict=True)
     ]
-
-
-def clipped(polygon: shapely.Polygon, low: np.ndarray, high: np.ndarray) -> list[shapely.Polygon]:
-    """The valid parts of a polygon that lie inside a box."""
-    return polygons_in(cropped(repaired(polygon), low, high))
 
 
 def parted(areas: list[shapely.Geometry], unit: float) -> list[shapely.Geometry]:

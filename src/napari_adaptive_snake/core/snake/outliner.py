@@ -13,7 +13,7 @@ from ..forces.objects import Hints
 from ..polygons import to_contours, to_polygons
 from ..settings import Settings
 from . import outlines
-from .preparation import prepare
+from .preparation import Groundwork, prepare
 
 
 class Outline(NamedTuple):
@@ -24,10 +24,10 @@ class Outline(NamedTuple):
 
 
 class Outliner:
-    """Proposes outlines on one image. What it has read of a lazy image is kept."""
+    """Proposes outlines on one image. Its survey and the pixels that were read are kept."""
 
     def __init__(self, image: Any, settings: Settings, channel_axis: int | None = None) -> None:
-        self._image, self._settings = Image(image, channel_axis=channel_axis), settings
+        self._groundwork = Groundwork(Image(image, channel_axis=channel_axis), settings)
 
     def outline(
         self,
@@ -50,7 +50,7 @@ class Outliner:
         parts += [] if earlier is None else to_contours(earlier)
         hints = Hints(earlier, include, exclude, [n for n in neighbours if not n.is_empty], size)
         seeds = [replace(part, label=1) for part in parts]
-        run = prepare(self._image, seeds, self._settings, None, None, hints)
+        run = prepare(self._groundwork, seeds, None, None, hints)
         run.engine.run(run.settings.max_iterations)
         found = outlines.finished(run, run.engine.at_rest)
         return Outline(shapely.union_all(to_polygons(found.contours)), found.confidence.get(1, 1.0))

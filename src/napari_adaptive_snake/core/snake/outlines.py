@@ -7,7 +7,7 @@ import numpy as np
 import shapely
 
 from ..contour import Contour
-from ..polygons import to_contours
+from ..polygons import rings_of
 from . import mesh
 from .finish import clipped, nest, parted
 from .preparation import Run
@@ -31,20 +31,21 @@ def raw(run: Run, curve: mesh.Curve) -> Contour:
 
 def finished(run: Run, at_rest: bool) -> Finished:
     """Valid contours in order of label, and the labels of the seeds that found nothing."""
-    curves = mesh.curves(run.engine.mesh)
+    curves = run.engine.curves()
     contours = [raw(run, curve) for curve in curves if curve.group == mesh.NONE]
     areas = _areas(run, [curve for curve in curves if curve.group != mesh.NONE], at_rest)
     sources = {seed.source.label: seed.source for seed in run.seeds}
-    for label, area in zip(
-        areas, parted(list(areas.values()), float(run.grid.pixel.prod() ** -0.5)), strict=True
-    ):
-        name, category, plane = sources[label].name, sources[label].category, sources[label].plane
-        contours += to_contours(area, label=label, name=name, category=category, plane=plane)
+    owners = [sources[label] for label in areas]
+    unit = float(run.grid.pixel.prod() ** -0.5)
+    for k, ring, is_hole in rings_of(parted(list(areas.values()), unit)):
+        like = owners[k]
+        kept = {"name": like.name, "category": like.category, "plane": like.plane}
+        contours.append(Contour(ring, True, is_hole, like.label, **kept))
     contours.sort(key=lambda contour: contour.label)
 
     labels = np.array([seed.source.label for seed in run.seeds])
     shown = {contour.label for contour in contours}
-    heirs = labels[mesh.roots(run.engine.mesh)].tolist()
+    heirs = labels[run.engine.roots()].tolist()
     merged = {label for label, heir in zip(labels.tolist(), heirs, strict=True) if heir in shown}
     confidence: dict[int, float] = {}
     if run.drive.confidence is not None:
@@ -56,22 +57,30 @@ def finished(run: Run, at_rest: bool) -> Finished:
 
 def _areas(run: Run, rings: list[mesh.Curve], at_rest: bool) -> dict[int, shapely.Geometry]:
     """What each label covers, in pixels."""
-    groups: dict[int, list[mesh.Curve]] = {}
-    for ring in rings:
-        groups.setdefault(ring.group, []).append(ring)
+    if not rings:
+        return {}
+    grid, groups = run.grid, np.array([ring.group for ring in rings])
+    polygons, shells = nest([ring.points for ring in rings], groups)
     found: dict[int, list[shapely.Polygon]] = {}
-    for group in groups.values():
-        for shell, polygon in nest([ring.points for ring in group]):
-            found.setdefault(group[shell].seed, []).append(polygon)
+    for shell, parts in zip(shells.tolist(), clipped(polygons, grid.low, grid.high), strict=True):
+        found.setdefault(rings[shell].seed, []).extend(parts)
+    if run.drive.tidy and at_rest:
+        found = {seed: run.drive.tidy(seed, pieces) for seed, pieces in found.items()}
 
+    labels = [run.seeds[seed].source.label for seed in sorted(found) for _ in found[seed]]
+    pieces = np.array([piece for seed in sorted(found) for piece in found[seed]], object)
+    in_pixels = [[piece] for piece in pieces]
+    if (grid.pixel != 1).any():
+        low, high = np.full(2, -0.5), np.subtract(grid.image.shape, 0.5)
+        in_pixels = clipped(shapely.transform(pieces, grid.in_pixels), low, high)
     labelled: dict[int, list[shapely.Polygon]] = {}
-    low, high = np.full(2, -0.5), np.subtract(run.grid.image.shape, 0.5)
-    for seed, pieces in sorted(found.items()):
-        pieces = [part for piece in pieces for part in clipped(piece, run.grid.low, run.grid.high)]
-        if run.drive.tidy and at_rest:
-            pieces = run.drive.tidy(seed, pieces)
-        if (run.grid.pixel != 1).any():
-            scaled = shapely.transform(pieces, run.grid.in_pixels)
-            pieces = [part for piece in scaled for part in clipped(piece, low, high)]
-        labelled.setdefault(run.seeds[seed].source.label, []).extend(pieces)
-    return {k: p[0] if len(p) == 1 else shapely.union_all(p) for k, p in labelled.items() if p}
+    for label, parts in zip(labels, in_pixels, strict=True):
+        labelled.setdefault(label, []).extend(parts)
+    return {label: _whole(parts) for label, parts in labelled.items() if parts}
+
+
+def _whole(pieces: list[shapely.Polygon]) -> shapely.Geometry:
+    if len(pieces) == 1:
+        return pieces[0]
+    together = shapely.multipolygons(pieces)
+    return together if together.is_valid else shapely.union_all(pieces)

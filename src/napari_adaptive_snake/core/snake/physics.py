@@ -23,7 +23,7 @@ PHYSICS = np.dtype(
         ("low", "f8", 2),  # the image's corners
         ("high", "f8", 2),
         ("force", "i8"),
-        ("rivals", "?"),
+        ("rivals", "?"),  # whether curves of different groups may meet
     ],
     align=True,
 )
@@ -42,7 +42,7 @@ class World(NamedTuple):
     wear: np.ndarray
 
 
-def derive(recipe: Recipe, force: int, rivals: bool) -> np.ndarray:
+def derive(recipe: Recipe, force: int) -> np.ndarray:
     """A one-element PHYSICS array from a recipe whose settings are all filled in."""
     physics = np.zeros(1, PHYSICS)
     p, grid, settings = physics[0], recipe.grid, recipe.settings
@@ -63,5 +63,5 @@ def derive(recipe: Recipe, force: int, rivals: bool) -> np.ndarray:
     stiff = 0 if uniform else p["bending"] ** 0.25
     p["crumb"] = min(max(0.5 * p["l_min"], stiff), p["delta"])
     p["low"], p["high"] = grid.low, grid.high
-    p["force"], p["rivals"] = force, rivals
+    p["force"] = force
     return physics

@@ -3,6 +3,7 @@
 from importlib import import_module
 from typing import Any, NamedTuple
 
+import numpy as np
 import shapely
 
 from ..contour import Contour
@@ -18,11 +19,16 @@ from ..forces.model import Drive
 from ..forces.user import user_drive, user_push
 from ..settings import Settings
 from . import mesh, physics
-from .engine import Engine, field_tiles
-from .seeds import Seed, bounding_box, place_seeds, read_seeds
+from .engine import Engine, Team, field_tiles
+from .seeds import Seed, bounding_boxes, place_seeds, read_seeds
 from .start import starting_curves
+from .teams import teams
 
 _TENSION_AND_BENDING = {"objects": (0.2, 0.05), "vessels": (0.1, 0.02), "edges": (0.3, 0.3)}
+_SURVEYED = 12.0  # units of scale round its seed that a survey is sure to have seen
+_MOST_KEPT = 128 * 2**20  # bytes of pixels
+_WORTH_COARSENING = 1.25
+_SIMPLIFIED = 0.2  # of the shortest edge: how far a starting curve may stray from its seed
 
 
 class Run(NamedTuple):
@@ -31,6 +37,27 @@ class Run(NamedTuple):
     seeds: list[Seed]
     drive: Drive
     settings: Settings
+
+
+class Groundwork:
+    """An image's survey and its tiles of pixels, kept from one run to the next."""
+
+    def __init__(self, image: Image, asked: Settings) -> None:
+        self.image, self.asked = image, asked
+        self._kept: tuple[Recipe, Tiles, np.ndarray] | None = None
+
+    def around(self, boxes: list[list[float]]) -> tuple[Recipe, Tiles]:
+        """Those of an earlier run, if they hold for some (top, left, bottom, right) boxes."""
+        middle = np.reshape(boxes, (-1, 2)).mean(axis=0)
+        if self._kept:
+            recipe, pixels, surveyed = self._kept
+            # No other place could be sharper than a sharp one, which therefore decides for all.
+            is_near = np.abs((middle - surveyed) * recipe.grid.pixel).max() < _SURVEYED
+            if (is_near or recipe.grid.survey.is_sharp) and pixels.bytes < _MOST_KEPT:
+                return recipe, pixels
+        grid, settings = lay_grid(self.image, self.asked, boxes)
+        self._kept = Recipe(grid, settings), grid.cached(), middle
+        return self._kept[:2]
 
 
 class _Stage(NamedTuple):
@@ -43,15 +70,15 @@ class _Stage(NamedTuple):
 
 
 def prepare(
-    image: Image,
+    groundwork: Groundwork,
     drawn: Any,
-    asked: Settings,
     force: Any,
     detail_map: Any,
     hints: objects.Hints | None = None,
 ) -> Run:
+    image, asked = groundwork.image, groundwork.asked
     parts = read_seeds(drawn, image.shape, asked)
-    stage = _stage(image, parts, asked)
+    stage = _stage(groundwork, parts)
     if force is not None:
         drive = user_drive(stage.recipe, len(stage.seeds))
     elif asked.preset == "objects":
@@ -63,8 +90,9 @@ def prepare(
         preset = import_module(f"..forces.{asked.preset}", __package__)
         if asked.preset == "vessels" and not (asked.scale or asked.sigma):
             factor = round(preset.coarsening(*stage.parts()), 1)
-            if factor > 1.25:
-                stage = _stage(image, parts, asked.updated(scale=factor * stage.recipe.unit))
+            if factor > _WORTH_COARSENING:
+                coarser = asked.updated(scale=factor * stage.recipe.unit)
+                stage = _stage(Groundwork(image, coarser), parts)
         drive = preset.drive(*stage.parts())
 
     grid = stage.recipe.grid
@@ -75,19 +103,27 @@ def prepare(
         settings = recipe.calibrated(recipe.step_strength(drive.contrast))
 
     merge = bool(settings.merge)
-    numbers = physics.derive(recipe, drive.kind, rivals=len(parts) > 1 and not merge)
+    numbers = physics.derive(recipe, drive.kind)
     longest, shortest = ZETA * numbers["delta"][0], numbers["l_min"][0]
-    curves, fused = starting_curves(stage.seeds, drive, merge, longest, 0.2 * shortest)
-    start = mesh.build(curves, fused, max(longest / 3, 2 * shortest), settings.ends == "fixed")
+    curves, fused = starting_curves(stage.seeds, drive, merge, longest, _SIMPLIFIED * shortest)
     detail = None if detail_map is None else DetailMap(detail_map, grid)
     tiles = field_tiles(recipe, settings, stage.pixels, drive, detail)
     push = None if force is None else user_push(force, grid)
-    return Run(Engine(start, numbers, tiles, drive, push), grid, stage.seeds, drive, settings)
+    by_seed: list[list[mesh.Curve]] = [[] for _ in stage.seeds]
+    for curve in curves:
+        by_seed[curve.seed].append(curve)
+    cell, crews = max(longest / 3, 2 * shortest), []
+    for seeds, meet in teams(drive.extents, len(stage.seeds)):
+        own = [curve for seed in seeds.tolist() for curve in by_seed[seed]]
+        numbers["rivals"] = meet and len(parts) > 1 and not merge
+        start = mesh.build(own, fused, cell, settings.ends == "fixed")
+        crews.append(Team(start, numbers.copy(), tiles))
+    return Run(Engine(crews, tiles, drive, push), grid, stage.seeds, drive, settings)
 
 
-def _stage(image: Image, seeds: list[list[Contour]], asked: Settings) -> _Stage:
-    grid, settings = lay_grid(image, asked, [bounding_box(parts) for parts in seeds])
-    return _Stage(Recipe(grid, settings), grid.cached(), place_seeds(seeds, grid))
+def _stage(groundwork: Groundwork, seeds: list[list[Contour]]) -> _Stage:
+    recipe, pixels = groundwork.around(bounding_boxes(seeds))
+    return _Stage(recipe, pixels, place_seeds(seeds, recipe.grid))
 
 
 def _with_preset_values(settings: Settings) -> Settings:

@@ -10,7 +10,7 @@ from .index import refile
 from .mesh import NONE, Mesh, disturb, has_room
 from .topology import distance, position, side, swap
 
-_FEWEST = 8  # vertices that contraction leaves on a ring, so that a small seed can still grow
+FEWEST = 8  # vertices that contraction leaves on a ring, so that a small seed can still grow
 _MISFIT = 0.45  # an edge whose force varies this much straddles a detail that the metric missed
 _SHORTEST_MISFIT = 3.0  # shorter edges are split by their length in the metric alone
 
@@ -95,7 +95,7 @@ def _loss(v: np.ndarray, physics: Any, i: int) -> float:
     if would_split and chord > _SHORTEST_MISFIT * physics.fineness:
         return np.inf
     j = vertex.next
-    for _ in range(_FEWEST):
+    for _ in range(FEWEST):
         if j == i:
             return np.inf
         j = v[j].next if j != NONE else j

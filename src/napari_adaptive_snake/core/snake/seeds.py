@@ -14,7 +14,9 @@ from ..polygons import by_object, cropped, polygons_in, to_polygons
 from ..raster import from_labels
 from ..settings import Settings
 
-_CLICK_RADIUS = 1.5
+_CLICK_RADIUS = 1.5  # units of scale
+_LEAST_AREA = 1.0  # a smaller ring counts as a click
+_FARTHEST = 1e9  # pixels
 
 
 class Seed(NamedTuple):
@@ -35,7 +37,7 @@ def read_seeds(seeds: Any, shape: tuple[int, int], settings: Settings) -> list[l
         raise InputError("There are no seeds. Draw a shape in or around each object.")
     if len({parts[0].plane for parts in objects}) > 1:
         raise InputError("The seeds lie on several slices. Segment one slice at a time.")
-    for parts in objects:
+    for parts, box in zip(objects, bounding_boxes(objects), strict=True):
         label = parts[0].label
         if not 0 < label < 2**31:
             raise InputError(f"A seed has the label {label}. Labels go from 1 to 2³¹ - 1.")
@@ -45,28 +47,32 @@ def read_seeds(seeds: Any, shape: tuple[int, int], settings: Settings) -> list[l
             raise InputError(
                 f'Seed {label} is an open path. Close it, or use the preset "edges" to snap it.'
             )
-        top, left, bottom, right = bounding_box(parts)
-        if max(-top, -left, bottom, right) > 1e9:
+        top, left, bottom, right = box
+        if max(-top, -left, bottom, right) > _FARTHEST:
             raise InputError(f"Seed {label} has coordinates far beyond any image. Check its unit.")
         if min(bottom, right) < -0.5 or top > shape[0] - 0.5 or left > shape[1] - 0.5:
             raise _outside(label, shape)
     return objects
 
 
-def bounding_box(parts: list[Contour]) -> list[float]:
-    points = np.concatenate([part.points for part in parts])
-    return [*points.min(axis=0).tolist(), *points.max(axis=0).tolist()]
+def bounding_boxes(objects: list[list[Contour]]) -> list[list[float]]:
+    points = np.concatenate([part.points for parts in objects for part in parts])
+    starts = np.cumsum([0, *(sum(len(part.points) for part in parts) for parts in objects[:-1])])
+    return np.hstack([pick.reduceat(points, starts) for pick in (np.minimum, np.maximum)]).tolist()
 
 
 def place_seeds(objects: list[list[Contour]], grid: Grid) -> list[Seed]:
     """Repair the shapes and clip them to the image. A click becomes a small disc."""
     seeds = []
-    for parts in objects:
+    for parts, ring in zip(objects, _sound_rings(objects, grid), strict=True):
+        if ring is not None:
+            seeds.append(Seed(ring, parts[0], ring))
+            continue
         scaled = [replace(part, points=part.points * grid.pixel) for part in parts]
         areas = to_polygons(scaled)
         paths = [shapely.LineString(part.points) for part in scaled if _is_path(part)]
         clicks = [p for p in scaled if not _is_path(p) and not (p.closed and areas)]
-        if clicks or sum(area.area for area in areas) < 1:
+        if clicks or sum(area.area for area in areas) < _LEAST_AREA:
             marks = [shapely.multipoints(p.points).convex_hull for p in clicks] or areas
             dabs = list(shapely.buffer(marks, _CLICK_RADIUS, quad_segs=3))
             areas = polygons_in(shapely.union_all(areas + dabs))
@@ -78,6 +84,21 @@ def place_seeds(objects: list[list[Contour]], grid: Grid) -> list[Seed]:
             lone = points and shape.area <= np.pi * _CLICK_RADIUS**2
             seeds.append(Seed(shape, parts[0], min(points, key=shape.distance) if lone else shape))
     return seeds
+
+
+def _sound_rings(objects: list[list[Contour]], grid: Grid) -> np.ndarray:
+    """The polygon of each object that is one ring and needs no repair, else None. All at once."""
+    plain = np.flatnonzero([len(p) == 1 and p[0].closed and len(p[0].points) > 3 for p in objects])
+    found = np.full(len(objects), None)
+    if len(plain):
+        rings = [objects[k][0].points for k in plain]
+        points = np.concatenate(rings) * grid.pixel
+        owners = np.repeat(np.arange(len(rings)), [len(ring) for ring in rings])
+        polygons = shapely.polygons(shapely.linearrings(points, indices=owners))
+        is_sound = shapely.is_valid(polygons) & (shapely.area(polygons) >= _LEAST_AREA)
+        is_sound[owners[((points < grid.low) | (points > grid.high)).any(axis=1)]] = False
+        found[plain[is_sound]] = polygons[is_sound]
+    return found
 
 
 def _contours(seeds: Any, shape: tuple[int, int]) -> list[Contour]:
@@ -99,10 +120,11 @@ def _contours(seeds: Any, shape: tuple[int, int]) -> list[Contour]:
         isinstance(p, tuple | list) and len(p) == 2 and np.isscalar(p[0]) for p in seeds
     ):
         seeds = [seeds]
-    contours = []
+    contours, all_bare = [], not any(isinstance(seed, Contour) for seed in seeds)
     for number, seed in enumerate(seeds, 1):
         try:
-            contours.append(seed if isinstance(seed, Contour) else Contour(seed))
+            label = number if all_bare else 0
+            contours.append(seed if isinstance(seed, Contour) else Contour(seed, label=label))
         except InputError as error:
             raise InputError(f"Seed {number}: {error}") from None
     return contours

@@ -4,9 +4,14 @@ import numpy as np
 import shapely
 
 from ..forces.model import Drive
-from ..polygons import polygons_in, touching_pairs
+from ..polygons import polygons_in, rings_of, simplified, touching_pairs
 from .mesh import NONE, Curve
+from .remesh import FEWEST
 from .seeds import Seed
+
+_HAIR = 1e-3  # units of scale, or their square: as good as nothing
+_ROUGHEST = 200  # a seed is simplified by no more than its length over this
+_ENCLOSED = 0.9  # a seed that lies so much within another is cut out of it whole
 
 
 def starting_curves(
@@ -15,8 +20,8 @@ def starting_curves(
     """The curves, and for each seed the lowest seed that it is already fused with."""
     shapes = np.array([seed.shape for seed in seeds] if drive.starts is None else drive.starts)
     is_area = shapely.get_dimensions(shapes) == 2
-    tolerances = np.minimum(tolerance, shapely.length(shapes) / 200)
-    shapes = shapely.simplify(shapes, tolerances)
+    tolerances = np.minimum(tolerance, shapely.length(shapes) / _ROUGHEST)
+    shapes = simplified(shapes, tolerances)
     areas = np.where(is_area, shapes, None)
     pairs = touching_pairs(shapely.STRtree(areas))
     fused = np.arange(len(seeds))
@@ -28,19 +33,16 @@ def starting_curves(
         _part(shapes, pairs[(labels[:, 0] != labels[:, 1]) & ~guided].tolist())
 
     pieces, owners = shapely.get_parts(shapes, return_index=True)
-    keep = (shapely.area(pieces) > 1e-3) | ~is_area[owners]
+    keep = (shapely.area(pieces) > _HAIR) | ~is_area[owners]
     pieces, owners = pieces[keep], owners[keep]
-    pieces = shapely.segmentize(pieces, np.minimum(longest, shapely.length(pieces) / 8))
-    rings, piece = shapely.get_rings(shapely.orient_polygons(pieces), return_index=True)
-    curves = [
-        Curve(shapely.get_coordinates(ring)[:-1], seed, 0 if merge else seeds[seed].source.label)
-        for ring, seed in zip(rings, owners[piece].tolist(), strict=True)
-    ]
-    for path, seed in zip(pieces, owners.tolist(), strict=True):
-        if not is_area[seed]:
-            curves.append(
-                Curve(shapely.get_coordinates(shapely.remove_repeated_points(path)), seed, NONE)
-            )
+    limits = np.minimum(longest, shapely.length(pieces) / FEWEST)
+    curves = []
+    for piece, ring, _ in rings_of(shapely.orient_polygons(pieces), limits):
+        seed = int(owners[piece])
+        curves.append(Curve(ring[:-1], seed, 0 if merge else seeds[seed].source.label))
+    for piece in np.flatnonzero(~is_area[owners]):
+        path = shapely.remove_repeated_points(shapely.segmentize(pieces[piece], limits[piece]))
+        curves.append(Curve(shapely.get_coordinates(path), int(owners[piece]), NONE))
     return curves, fused
 
 
@@ -49,7 +51,7 @@ def _fuse(shapes: np.ndarray, pairs: list[list[int]], fused: np.ndarray) -> None
         low, high = sorted(fused[pair])
         if low != high:
             # The hair's breadth joins shapes that touch at a point, as a union would not.
-            shapes[low] = (shapes[low] | shapes[high]).buffer(1e-3, join_style="bevel")
+            shapes[low] = (shapes[low] | shapes[high]).buffer(_HAIR, join_style="bevel")
             shapes[high] = shapely.Polygon()
             fused[fused == high] = low
 
@@ -62,7 +64,7 @@ def _part(shapes: np.ndarray, pairs: list[list[int]]) -> None:
         a, b = shapely.get_coordinates(shapely.centroid(drawn[[small, large]]))
         apart = float(np.hypot(*(b - a)))
         shared = drawn[small] & drawn[large]
-        if shared.area > 0.9 * drawn[small].area or apart < 1e-6:
+        if shared.area > _ENCLOSED * drawn[small].area or apart < _HAIR**2:
             shapes[large] = _without(shapes[large], drawn[small])
             continue
         share = 1 / (1 + (drawn[large].area / drawn[small].area) ** 0.5)

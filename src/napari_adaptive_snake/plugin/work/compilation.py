@@ -4,6 +4,7 @@ import logging
 import subprocess
 import sys
 import threading
+from contextlib import suppress
 from functools import cache
 from importlib import import_module
 
@@ -13,8 +14,8 @@ CURVES, SURFACES = "napari_adaptive_snake.core.warmup", "napari_adaptive_snake.c
 class Compilation:
     """Gets the kernels ready in the background.
 
-    Compiling holds the GIL, and in a thread it would make drawing stutter. So another process
-    fills the cache on disk, and this one only loads it. If that process fails, this one compiles.
+    Compiling holds the GIL, and in a thread it would make drawing stutter. So other processes
+    fill the cache on disk, and this one only loads it. If they fail, this one compiles.
     """
 
     def __init__(self, module: str = CURVES) -> None:
@@ -28,7 +29,7 @@ class Compilation:
             warmup = import_module(self._module)
             self.compiling = not warmup.is_compiled()
             if self.compiling and not getattr(sys, "frozen", False):
-                _compile_in_another_process(self._module)
+                compile_in_other_processes(self._module)
             if threading.main_thread().is_alive():
                 warmup.warm_up()
         except Exception:  # The first run meets the same error, and shows it in the widget.
@@ -45,19 +46,24 @@ def start(module: str = CURVES) -> Compilation:
     return Compilation(module)
 
 
-def _compile_in_another_process(module: str) -> None:
-    try:
-        process = subprocess.Popen(
-            [sys.executable, "-P", "-c", f"from {module} import warm_up; warm_up()"],
-            stdin=subprocess.DEVNULL,
-            stdout=subprocess.DEVNULL,
-            stderr=subprocess.DEVNULL,
-            creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
-        )
-    except OSError:
-        return
-    while process.poll() is None:
-        threading.main_thread().join(0.1)
-        if not threading.main_thread().is_alive():  # napari has quit
-            process.terminate()
-            process.wait()
+def compile_in_other_processes(module: str) -> None:
+    """Run each of a module's PARTS in a process of its own, and wait for them."""
+    processes = []
+    with suppress(OSError):
+        for part in import_module(module).PARTS:
+            code = f"from {module} import {part.__name__} as part; part()"
+            processes.append(
+                subprocess.Popen(
+                    [sys.executable, "-P", "-c", code],
+                    stdin=subprocess.DEVNULL,
+                    stdout=subprocess.DEVNULL,
+                    stderr=subprocess.DEVNULL,
+                    creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
+                )
+            )
+    for process in processes:
+        while process.poll() is None:
+            threading.main_thread().join(0.1)
+            if not threading.main_thread().is_alive():  # napari has quit
+                process.terminate()
+                process.wait()
