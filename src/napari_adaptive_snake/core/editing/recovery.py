@@ -126,7 +126,8 @@ def _encoded(entry: Entry) -> dict[str, Any]:
 def _decoded(record: list[Any]) -> tuple[Key, Entry | None]:
     def contour(values: dict[str, Any]) -> Contour:
         values = {name: tuple(v) if isinstance(v, list) else v for name, v in values.items()}
-        return Contour(**values | {"points": _points(values["points"])})
+        values["points"] = _points(values["points"])
+        return Contour(**values)
 
     plane, label, values = record
     key = tuple(plane), label

@@ -37,7 +37,7 @@ class Image:
         self.channels = (
             1 if self._axis is None else 3 if channel_axis is None else shape[self._axis]
         )
-        self._data = data
+        self._data = data = _unwrapped(data)
         # A chunk is decoded whole anyway, so blocks follow the array's chunks where they can.
         chunks = getattr(data, "chunksize", None) or getattr(data, "chunks", None)
         self._side = int(np.clip(np.max(chunks[down]) if chunks else 0, *_BLOCK_SIDES))
@@ -105,6 +105,15 @@ class Image:
         for key in missing:
             y, x = (key - first) * self._side
             self._blocks[key] = fetched[:, y : y + self._side, x : x + self._side].copy()
+
+
+def _unwrapped(data: Any) -> Any:
+    """The zarr array that a dask array only wraps, which is several times quicker to read."""
+    key = f"original-{getattr(data, 'name', '')}"
+    layer = getattr(getattr(data, "dask", None), "layers", {}).get(key, {})
+    source = layer.get(key) if key.startswith("original-from-zarr-") else None
+    is_same = all(getattr(source, a, None) == getattr(data, a) for a in ("shape", "dtype"))
+    return source if is_same else data
 
 
 def _checked_axis(shape: tuple[int, ...], channel_axis: Any, name: str) -> int | None:

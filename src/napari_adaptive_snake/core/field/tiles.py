@@ -186,10 +186,10 @@ def locate(tiles: TileArrays, y: float, x: float) -> Place:
     x = min(max(0.0, x * frame[3] + frame[4]), frame[5])
     row, column = int(y), int(x)
     i, j = row >> SHIFT, column >> SHIFT
-    slot = tiles.slots[i, j]
+    slot = int(tiles.slots[i, j])
     if slot == 0:
         _want(tiles.wanted, i * tiles.slots.shape[1] + j)
-    return Place(np.int64(slot), row & (TILE - 1), column & (TILE - 1), y - row, x - column)
+    return Place(slot, row & (TILE - 1), column & (TILE - 1), y - row, x - column)
 
 
 @inner

@@ -35,13 +35,14 @@ _FAINTEST = 0.05  # of the image's contrast: the least that the metric is tuned 
 
 
 class Hints(NamedTuple):
-    """What an editing session knows besides the seeds, in pixels. See `Outliner.outline`."""
+    """What an editor or a tracker knows besides the seeds, in pixels. See `Outliner.outline`."""
 
     earlier: shapely.Geometry | None = None
     include: np.ndarray = NO_POINTS
     exclude: np.ndarray = NO_POINTS
     neighbours: Sequence[shapely.Geometry] = ()
     size: float | None = None
+    lassos: bool = False  # every seed is known to be one
 
     @property
     def is_correction(self) -> bool:
@@ -159,7 +160,8 @@ class _Study:
     def _sightings(self) -> list[sightings.Sighting]:
         hints, pixel, others = self._hints, self._picture.pixel, self._neighbours.tolist()
         if not hints.is_correction:
-            return sightings.find(self._picture, self._marks, self._owners, others, hints.size)
+            known = hints.size, hints.lassos
+            return sightings.find(self._picture, self._marks, self._owners, others, *known)
         earlier = _scaled(hints.earlier or shapely.Polygon(), pixel)
         include, exclude = hints.include * pixel, hints.exclude * pixel
         mended = sightings.mend(self._picture, earlier, include, exclude, others, hints.size)

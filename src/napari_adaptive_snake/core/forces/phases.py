@@ -101,8 +101,8 @@ def learn(
         if top > bottom:
             return None
         y, x, step = view.frame
-        box = (y + (top - 1) * step, x + (left - 1) * step)
-        box += (y + (bottom + 1) * step, x + (right + 1) * step)
+        corner = y + (top - 1) * step, x + (left - 1) * step
+        box = (*corner, y + (bottom + 1) * step, x + (right + 1) * step)
         shown, border = min(top, left) > 0 and max(bottom, right) < SIDE - 1, own["border"]
         if (
             border < _LEAVES

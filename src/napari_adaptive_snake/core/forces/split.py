@@ -90,7 +90,7 @@ def _quantile(values: np.ndarray, share: float, low: float, high: float) -> floa
         middle, count = np.float32(0.5 * (low + high)), np.int32(0)
         for i in range(len(values)):
             count = np.int32(count + (values[i] <= middle))
-        low, high = (low, middle) if count > share * wanted else (middle, high)
+        low, high = (low, float(middle)) if count > share * wanted else (float(middle), high)
     return 0.5 * (low + high)
 
 

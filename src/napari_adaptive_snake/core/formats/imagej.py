@@ -116,7 +116,7 @@ def _points(roi: ImagejRoi, attributes: dict[str, Any], axes: StackAxes | None) 
                 "them with their image to get their slices and frames."
             )
     for point, page in zip(points, pages, strict=True):
-        own = {"place": Page(page - 1)} if page else {}
+        own: dict[str, Any] = {"place": Page(page - 1)} if page else {}
         yield Shape(point[None], closed=False, **attributes | own)
 
 

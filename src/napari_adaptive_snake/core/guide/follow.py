@@ -40,7 +40,7 @@ def followed(subject: Subject, look: Look) -> Claim:
         earlier = edges_of([trace(mosaic.odds[rows_columns], view.frame)])[0]
         close = subject.look(view, subject.given._replace(earlier=earlier))
         mosaic.add(rows_columns, close.answer.odds)
-    return Claim(mosaic.odds, (*mosaic.origin.tolist(), mosaic.step), look.answer.overlap)
+    return Claim(mosaic.odds, mosaic.frame, look.answer.overlap)
 
 
 class _Mosaic:
@@ -50,9 +50,13 @@ class _Mosaic:
         box, self.step = look.box, float(step)
         self.origin = box[:2] - SIDE * step
         shape = np.ceil((box[2:] - box[:2]) / step).astype(int) + 2 * SIDE
-        self.odds = look.claim.on((*self.origin.tolist(), self.step), tuple(shape)).clip(-4, 4)
+        self.odds = look.claim.on(self.frame, tuple(shape)).clip(-4, 4)
         self._weights = np.zeros_like(self.odds)
         self._unseen = np.argwhere(self.odds > 0)
+
+    @property
+    def frame(self) -> tuple[float, float, float]:
+        return float(self.origin[0]), float(self.origin[1]), self.step
 
     def next_place(self) -> tuple[slice, slice] | None:
         """A window on a part of the object that no window has had in its middle."""

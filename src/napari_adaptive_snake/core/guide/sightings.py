@@ -25,6 +25,7 @@ _SURE = 4  # that chance counts by this power, as it is a half wherever a window
 _FEW = 3  # so many seeds set no precedent, and there is time to look twice at each
 _PROBES = (0, 1, 3, 8, 20, 50, 128)  # spread over a long list, and the same if it grows
 _LASSO = 0.8  # seeds that span more of their objects than this are no dabs
+_LASSOED = Precedent(size=1.0, seed_size=1.25, lassos=True)
 
 
 class Sighting(NamedTuple):
@@ -44,11 +45,13 @@ def find(
     owners: np.ndarray,
     finished: Sequence[shapely.Geometry] = (),
     size: float | None = None,
+    lassos: bool = False,
 ) -> list[Sighting]:
     """One sighting for each seed: a point or a polygon.
 
     Seeds of one owner stand together in the list, and are no rivals. `finished` are outlines of
-    other objects, and `size` is the longer side that objects are expected to have.
+    other objects, and `size` is the longer side that objects are expected to have. If the seeds
+    are known to be `lassos`, no other size is searched for.
     """
     own = marks.crowd_of(seeds, marks.SEEDED)
     crowd = marks.crowd_of(np.array(finished), marks.FINISHED) if len(finished) else own
@@ -61,7 +64,7 @@ def find(
         skipped = (first, end) if crowd is own else (0, 0)
         searches.append(Search(Subject(picture, given, own.boxes[k], crowd, skipped)))
 
-    looks = _best_looks(searches, size)
+    looks = each(lambda s: s.quick(_LASSOED), searches) if lassos else _best_looks(searches, size)
     found = [k for k, look in enumerate(looks) if _is_something(look, searches[k])]
     claims = each(lambda k: followed(searches[k].subject, looks[k]), found)
     shared = shared_out(claims, own.anchors[found], owners[found])

@@ -4,6 +4,7 @@ from typing import Any
 
 from ..contour import Contour
 from ..field.image import Image
+from ..forces.objects import Hints
 from ..settings import Settings, combined
 from . import outlines
 from .preparation import Groundwork, prepare
@@ -25,6 +26,8 @@ class Snake:
     True
     """
 
+    _hints = Hints()
+
     def __init__(
         self,
         image: Any,
@@ -38,7 +41,7 @@ class Snake:
     ) -> None:
         settings = combined(settings, options)
         plane = Image(image, channel_axis=channel_axis)
-        self._run = prepare(Groundwork(plane, settings), seeds, force, detail_map)
+        self._run = prepare(Groundwork(plane, settings), seeds, force, detail_map, self._hints)
         self._engine = self._run.engine
 
     @property

@@ -1,7 +1,7 @@
 """The curves of a run as contours in the image's pixels: raw for display, or finished."""
 
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import shapely
@@ -39,7 +39,7 @@ def finished(run: Run, at_rest: bool) -> Finished:
     unit = float(run.grid.pixel.prod() ** -0.5)
     for k, ring, is_hole in rings_of(parted(list(areas.values()), unit)):
         like = owners[k]
-        kept = {"name": like.name, "category": like.category, "plane": like.plane}
+        kept: dict[str, Any] = {"name": like.name, "category": like.category, "plane": like.plane}
         contours.append(Contour(ring, True, is_hole, like.label, **kept))
     contours.sort(key=lambda contour: contour.label)
 

@@ -74,7 +74,7 @@ def prepare(
     drawn: Any,
     force: Any,
     detail_map: Any,
-    hints: objects.Hints | None = None,
+    hints: objects.Hints,
 ) -> Run:
     image, asked = groundwork.image, groundwork.asked
     parts = read_seeds(drawn, image.shape, asked)
@@ -84,7 +84,7 @@ def prepare(
     elif asked.preset == "objects":
         marks = [seed.mark for seed in stage.seeds]
         labels = [seed.source.label for seed in stage.seeds]
-        drive = objects.drive(*stage.parts(), marks, labels, hints or objects.Hints())
+        drive = objects.drive(*stage.parts(), marks, labels, hints)
     else:
         # Imported on demand, because these presets need scipy, which is slow to load.
         preset = import_module(f"..forces.{asked.preset}", __package__)

@@ -22,7 +22,7 @@ def starting_curves(
     is_area = shapely.get_dimensions(shapes) == 2
     tolerances = np.minimum(tolerance, shapely.length(shapes) / _ROUGHEST)
     shapes = simplified(shapes, tolerances)
-    areas = np.where(is_area, shapes, None)
+    areas = np.where(is_area, shapes, shapely.Polygon())
     pairs = touching_pairs(shapely.STRtree(areas))
     fused = np.arange(len(seeds))
     if merge:
@@ -40,7 +40,7 @@ def starting_curves(
     for piece, ring, _ in rings_of(shapely.orient_polygons(pieces), limits):
         seed = int(owners[piece])
         curves.append(Curve(ring[:-1], seed, 0 if merge else seeds[seed].source.label))
-    for piece in np.flatnonzero(~is_area[owners]):
+    for piece in np.flatnonzero(~is_area[owners]).tolist():
         path = shapely.remove_repeated_points(shapely.segmentize(pieces[piece], limits[piece]))
         curves.append(Curve(shapely.get_coordinates(path), int(owners[piece]), NONE))
     return curves, fused

@@ -52,7 +52,7 @@ def _shape(surface: Surface, voxel: np.ndarray) -> tuple[float, ...]:
     )
     parts, numbers = sparse.csgraph.connected_components(edges, directed=False)
     handles = parts - (count - len(faces) // 2) // 2  # Euler's formula
-    cavities = np.count_nonzero(np.bincount(numbers[faces[:, 0]], volumes) < 0)
+    cavities = int(np.count_nonzero(np.bincount(numbers[faces[:, 0]], volumes) < 0))
     return volume, area, np.cbrt(36 * np.pi * volume**2) / area, *centroid, handles, cavities
 
 

@@ -33,7 +33,7 @@ class Body:
     missed: int = 0
     doubted: int = 0
     childhood: int = 0
-    size: float = field(init=False)  # the area that its next seed will have
+    size: float = field(init=False)
     centre: np.ndarray = field(init=False)
     width: float = field(init=False)
     radius: float = field(init=False)  # of a disc with as much area for its perimeter
@@ -56,12 +56,6 @@ class Body:
         look = Appearance.of(picture, area, max(width_of(area), _SHRINKING * earlier))
         snapshot = Snapshot(picture.image, np.reshape(area.bounds, (2, 2)) / picture.pixel)
         return cls(source, area, look, snapshot, confidence)
-
-    def seed(self, shift: np.ndarray) -> shapely.Geometry:
-        zoom = (self.size / self.area.area) ** 0.5
-        return shapely.transform(
-            self.area, lambda p: (p - self.centre) * zoom + self.centre + shift
-        )
 
     def move(self, shift: np.ndarray) -> None:
         if shift.any():

@@ -10,7 +10,7 @@ from .appearance import centre_of, width_of
 
 AREA, POSITION, UNSURE, LOST = "jump in area", "jump in position", "low confidence", "lost"
 
-_FOLD = 1.3  # a change of area by this factor is a jump
+_FOLD = 1.25  # a change of area by this factor is a jump
 _LEAP = 0.8  # widths; and so is this much motion, besides the drift that all objects share
 _CROWD = 3  # fewer objects cannot tell drift from their own motion
 _HALF_OUT = 0.33  # widths from the straight side of a half disc to its centroid, and a tenth more

@@ -6,6 +6,7 @@ import numpy as np
 import shapely
 
 from ..guide.window import Picture
+from .appearance import moved, overlap
 from .blobs import Blobs
 from .body import Body
 from .matching import TAKEN, Places, places_like, share_out, too_close
@@ -32,6 +33,13 @@ class Lead:
     is_new: bool = False  # its seeds are blobs, not its moved outline
     seeds: list[shapely.Geometry] = field(default_factory=list)
     rivals: list[shapely.Geometry] = field(default_factory=list)  # seeds for unfollowed neighbours
+    _agreements: dict[shapely.Geometry, float] = field(default_factory=dict)
+
+    def agreement(self, area: shapely.Geometry) -> float:
+        """The IoU of an outline with the seed that it overlaps most, once the seeds are final."""
+        if area not in self._agreements:
+            self._agreements[area] = max(overlap(area, seed) for seed in self.seeds)
+        return self._agreements[area]
 
 
 def has_drifted(picture: Picture, bodies: list[Body], drift: np.ndarray) -> bool:
@@ -147,7 +155,7 @@ class Forecast:
                 lead.likeness, lead.seeds = 1.0, [lead.body.area]
             elif rank is not None:
                 lead.shift, lead.likeness = lead.places.shifts[rank], lead.places.likeness[rank]
-                lead.seeds = [lead.body.seed(lead.shift)]
+                lead.seeds = [moved(lead.body.area, lead.shift)]
         # What has changed beyond recognition may still be where it was.
         placed = np.array([bool(lead.seeds) for lead in self.leads])
         spots = (centres + [lead.shift for lead in self.leads])[placed]

@@ -8,7 +8,7 @@ import shapely
 
 from ..contour import Contour
 from ..guide.window import Picture
-from ..polygons import by_object, polygons_in, to_contours, to_polygons
+from ..polygons import by_object, polygons_in, rings_of, simplified, to_polygons
 from ..snake.result import Result
 from .appearance import scaled
 from .forecast import FAMILIAR, Forecast, Lead
@@ -16,6 +16,7 @@ from .forecast import FAMILIAR, Forecast, Lead
 _SHRUNK = 0.77  # of its area: an outline that keeps less may have kept one daughter
 _CRUMB = 0.15  # ... and with less than this, it has found nothing
 _SWOLLEN = 1.4  # with more, although it looks the same, it has taken in a neighbour
+_SLACK = 0.25  # of an object's radius, between its forecast outline and its seed
 _CLEARANCE = 0.25  # of an object's radius, between it and the seed of that neighbour
 
 
@@ -84,10 +85,9 @@ class Outlining:
         near = fixed.query(areas, "dwithin", [lead.body.radius for lead, _ in seeds])[1]
         rivals = [settled[k] for k in np.unique(near)] + [r for lead in leads for r in lead.rivals]
         areas += [rival for rival in rivals if field.intersects(rival)]
-        drawn = [
-            to_contours(scaled(a, np.reciprocal(pixel)), label=k) for k, a in enumerate(areas, 1)
-        ]
-        self.runs.append(result := self._snake([part for parts in drawn for part in parts]))
+        rings = rings_of(scaled(_loosened(areas), np.reciprocal(pixel)))
+        drawn = [Contour(ring, is_hole=is_hole, label=k + 1) for k, ring, is_hole in rings]
+        self.runs.append(result := self._snake(drawn))
         for (_, label), parts in by_object(result.contours).items():
             for piece in to_polygons(parts) if label <= len(seeds) else ():
                 area = scaled(piece, pixel)
@@ -96,6 +96,12 @@ class Outlining:
                 if not area.is_empty:
                     one = Found(area, result.confidence.get(label))
                     self.found.setdefault(seeds[label - 1][0], []).append(one)
+
+
+def _loosened(areas: list[shapely.Geometry]) -> np.ndarray:
+    """Lassos round some areas. The snake would hold a tight seed still, with its mistakes."""
+    slack = _SLACK * 2 * shapely.area(areas) / shapely.length(areas)
+    return shapely.buffer(simplified(np.array(areas), slack / 4), slack, join_style="bevel")
 
 
 def _largest(area: shapely.Geometry) -> shapely.Polygon:

@@ -11,9 +11,10 @@ import shapely
 from ..contour import Contour
 from ..errors import InputError
 from ..field.image import Image
+from ..forces.objects import Hints
 from ..polygons import by_object, to_polygons
 from ..settings import Settings
-from ..snake.evolution import segment
+from ..snake.evolution import Snake, segment
 from ..snake.result import Result
 from .appearance import Snapshot
 from .flags import Spot, flags_between
@@ -96,6 +97,7 @@ def follow(
     if not isinstance(frames, Iterable) and not hasattr(frames, "__getitem__"):
         raise InputError("The frames must be a stack, or an iterable of images.")
     snake: Callable[[Any, Any], Result] = partial(segment, **options)
+    lassoed = partial(_Lassoed.segment, **options)
     follower: Tracker | _InPlace | None = None
     last: Result | None = None
     for index, frame in enumerate(frames):
@@ -106,7 +108,7 @@ def follow(
             used = [taken, *last.vanished, *(max(c.label, c.parent) for c in last.contours)]
             if _are_bodies(last) and options.get("force") is None:
                 next_label = max(used) + 1 if lineage else None
-                follower = Tracker(image, last, snake, next_label, PATIENCE * lineage)
+                follower = Tracker(image, last, lassoed, next_label, PATIENCE * lineage)
             else:
                 follower = _InPlace(image, last, snake)
         elif follower.is_over:
@@ -124,6 +126,18 @@ def follow(
         yield last
         if follower.is_over and not lineage:
             return
+
+
+class _Lassoed(Snake):
+    """The tracker's seeds are all lassos, which spares the guide its search for their size."""
+
+    _hints = Hints(lassos=True)
+
+    @classmethod
+    def segment(cls, frame: Any, seeds: list[Contour], **options: Any) -> Result:
+        snake = cls(frame, seeds, **options)
+        snake.step(snake.settings.max_iterations)
+        return snake.result()
 
 
 def _are_bodies(result: Result) -> bool:

@@ -15,7 +15,7 @@ from ..field.survey import survey
 from ..guide.window import Picture
 from ..polygons import by_object, to_contours, to_polygons
 from ..snake.result import Result
-from .appearance import overlap, scaled
+from .appearance import scaled
 from .blobs import UNEQUAL
 from .body import Body
 from .drift import Scene
@@ -29,11 +29,6 @@ _FAINTEST = 0.3  # of its contrast in the frame before: anything fainter is back
 _AGREES = 0.65  # IoU of an outline with its seed, if the object has not changed
 _UNRELATED = 0.15  # ... and below this, it has found something else
 _DOUBTS = 2  # frames for which memory outweighs an outline that disagrees with it
-
-# Each outline leans towards its seed. If that were just the last outline, a small bias would add
-# up from frame to frame. So while an object looks the same, its seed changes size only slowly.
-_INERTIA = 0.9  # the share of a change in area that the next seed leaves out ...
-_MOST_LAG = 1.3  # ... up to this factor
 
 
 class Tracker:
@@ -131,7 +126,7 @@ class Tracker:
             least = _FAINTEST * gain * body.look.contrast * (lead.likeness < FAMILIAR)
             if body.look.contrast and contrast < least:
                 continue
-            if len(found) == 1 and max(overlap(area, seed) for seed in lead.seeds) < _UNRELATED:
+            if len(found) == 1 and lead.agreement(area) < _UNRELATED:
                 continue
             heirs.append(heir)
         if self._next_label is not None:  # a crumb is no daughter
@@ -149,19 +144,16 @@ class Tracker:
         if lead.is_still:
             body.missed, body.childhood = 0, max(body.childhood - 1, 0)
             return heirs
-        inside = shapely.box(*picture.low + 1, *picture.high - 1)
         if not heirs:
+            inside = shapely.box(*picture.low + 1, *picture.high - 1)
             body.move(lead.shift * (lead.likeness > FAMILIAR))
             body.missed, body.snapshot = body.missed + 1, None
             return [body] if inside.contains(body.area) and body.missed <= self._patience else []
         is_sure = lead.likeness > FAMILIAR and len(heirs) == len(lead.seeds) == 1
-        if is_sure and body.doubted < _DOUBTS and overlap(heirs[0].area, lead.seeds[0]) < _AGREES:
+        if is_sure and body.doubted < _DOUBTS and lead.agreement(heirs[0].area) < _AGREES:
             kept = Body.seen(picture, body.source, lead.seeds[0], None, body.width)
             kept.doubted, kept.snapshot, kept.childhood = body.doubted + 1, None, heirs[0].childhood
             return [kept]
-        if is_sure and inside.contains(body.area) and inside.contains(heirs[0].area):
-            lag = (body.size / heirs[0].size) ** _INERTIA
-            heirs[0].size *= min(max(lag, 1 / _MOST_LAG), _MOST_LAG)
         return heirs
 
     def _name_daughters(self, heirs: list[Body]) -> None:

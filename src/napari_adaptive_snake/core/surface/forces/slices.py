@@ -77,7 +77,7 @@ class Slice(Picture):
 
     def sample(self, view: View) -> np.ndarray:
         top, left, step = view.frame
-        cells, down, across = self._cells, *(self.axes * step * self.length)
+        cells, (down, across) = self._cells, self.axes * step * self.length
         first, slab = self.raised(np.array((top, left))), _SLAB * step * self.length * self.normal
         # As (axis, side of the slab, row, column).
         points = (first + np.outer((-1, 1), slab)).T[..., None, None] + (
