@@ -108,12 +108,17 @@ def _start_process(threads: int, parent: Any) -> None:
     """Take a fair share of the cores, and leave Ctrl-C to the parent."""
     os.environ.setdefault("NUMBA_NUM_THREADS", str(threads))
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    signal.signal(signal.SIGTERM, lambda *_: _end())  # The pool sends it once any worker has gone.
     threading.Thread(target=_end_with, args=(parent,), daemon=True).start()
 
 
 def _end_with(parent: Any) -> None:
     with suppress(EOFError, OSError):
         parent.recv_bytes()
+    _end()
+
+
+def _end() -> None:
     discard_drafts()
     os._exit(1)
 

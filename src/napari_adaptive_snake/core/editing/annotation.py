@@ -141,7 +141,8 @@ class Annotation:
         )
         mended: Entry | None = entry
         if not corrections.obeys(entry.area, mark, False):
-            for proposal in self._mend(entry, mark, False), NOTHING:
+            is_cut = not mark.is_click and corrections.severs(entry.area, mark)
+            for proposal in [NOTHING] if is_cut else [self._mend(entry, mark, False), NOTHING]:
                 cut = corrections.change(entry.area, proposal, mark, False, entry.include)
                 if mended := entry.covering(without(entry.area, cut, entry.anchors)):
                     break

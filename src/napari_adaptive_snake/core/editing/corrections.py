@@ -68,6 +68,11 @@ def obeys(area: shapely.Geometry, mark: Mark, belongs: bool) -> bool:
     return bool(area.covers(parts).all() if belongs else area.disjoint(parts).all())
 
 
+def severs(area: shapely.Geometry, mark: Mark) -> bool:
+    """Whether a mark cuts right across. It then says all that is meant, and needs no help."""
+    return len(polygons_in(area - grown(mark.shape, PEN))) > len(polygons_in(area))
+
+
 def standing(earlier: np.ndarray, mark: Mark) -> np.ndarray:
     """The points of earlier marks that a new mark of the opposite kind does not overrule."""
     return earlier[~shapely.dwithin(shapely.points(earlier), mark.shape, 2 * PEN)]
@@ -88,8 +93,8 @@ def _unaided(area: shapely.Geometry, mark: Mark, belongs: bool) -> shapely.Geome
     pen = grown(mark.shape, PEN)
     if area.is_empty or mark.shape.area:
         return pen
-    if not belongs and len(polygons_in(area - pen)) > len(polygons_in(area)):
-        return pen  # a cut right across, which needs no help
+    if not belongs and severs(area, mark):
+        return pen
     side = area if belongs else grown(shapely.envelope(union([area, pen])), area.length) - area
     depth = max(PEN, shapely.distance(shapely.points(mark.points), side).max())
     # People click in the middle of a mistake, so it reaches about as far beyond the click.
