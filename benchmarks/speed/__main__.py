@@ -10,11 +10,11 @@ from napari_adaptive_snake.core.warmup import warm_up
 
 from ..reference import load_cases
 from .against_peers import metric, nuclei, retina, scene
-from .scaling import crowd, lazy, resolution, start_up
+from .scaling import cores, crowd, lazy, resolution, start_up
 
 PARTS = {
     part.__name__: part
-    for part in (scene, metric, retina, nuclei, lazy, crowd, resolution, start_up)
+    for part in (scene, metric, retina, nuclei, lazy, crowd, cores, resolution, start_up)
 }
 
 parser = argparse.ArgumentParser(description=__doc__)

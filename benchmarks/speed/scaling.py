@@ -1,5 +1,6 @@
 """How the cost grows with resolution, image size and the number of seeds, and the start-up."""
 
+import math
 import os
 import subprocess
 import sys
@@ -7,12 +8,15 @@ import tempfile
 import tracemalloc
 from functools import partial
 from types import ModuleType
+from unittest import mock
 
 import dask.array
 import numpy as np
 import zarr
 
 import napari_adaptive_snake as nas
+from napari_adaptive_snake.core import threads
+from napari_adaptive_snake.core.warmup import PARTS
 
 from ..accuracy import vertices
 from .timing import duration, fastest, peak_megabytes, row
@@ -61,42 +65,59 @@ def lazy(cases: ModuleType) -> None:
             row(work, large, "its 1,000² crop, in memory", in_memory, note)
 
 
-def crowd(cases: ModuleType) -> None:
+def _discs(cases: ModuleType, rows: int, columns: int) -> tuple[np.ndarray, list[np.ndarray]]:
     y, x = np.ogrid[-25:25, -25:25]
-    cell = np.clip(15.5 - np.hypot(y, x), 0, 1)
+    image = np.tile(np.clip(15.5 - np.hypot(y, x), 0, 1), (rows, columns))
+    image += np.random.default_rng(0).normal(0, 0.05, image.shape)
+    return image, [cases.circle(50 * np.array(at) + 25, 4) for at in np.ndindex(rows, columns)]
+
+
+def _tiled_nuclei(cases: ModuleType, count: int) -> tuple[np.ndarray, list[np.ndarray]]:
+    """Copies of the first grey image with a few dozen nuclei."""
+    image, labels = next((i, a) for _, i, a in cases.nuclei() if i.ndim == 2 and a.max() >= 24)
+    side, dabs = math.ceil((count / labels.max()) ** 0.5), cases.dabs(labels)
+    seeds = [dab + np.multiply(at, image.shape) for at in np.ndindex(side, side) for dab in dabs]
+    return np.tile(image, (side, side)), seeds[:count]
+
+
+def crowd(cases: ModuleType) -> None:
     costs = []
     for rows, columns in ((10, 20), (40, 50)):
-        image = np.tile(cell, (rows, columns))
-        image += np.random.default_rng(0).normal(0, 0.05, image.shape)
-        seeds = [cases.circle(50 * np.array(at) + 25, 4) for at in np.ndindex(rows, columns)]
-        seconds, _ = fastest(partial(nas.segment, image, seeds), 10)
+        work = partial(nas.segment, *_discs(cases, rows, columns))
+        seconds, _ = fastest(work, 4)
         tracemalloc.start()
-        nas.segment(image, seeds)
+        work()
         costs.append((seconds, tracemalloc.get_traced_memory()[1]))
         tracemalloc.stop()
     (few, little), (many, much) = costs
-    row(
-        "2,000 seeds",
-        many,
-        "200 seeds on a tenth of the area",
-        few,
-        f"{much / little:.1f}× the memory",
-    )
+    note = f"{much / little:.1f}× the memory"
+    row("2,000 clean discs", many, "200 on a tenth of the area", few, note)
+
+
+def cores(cases: ModuleType) -> None:
+    crowds = {"clean discs": _discs(cases, 40, 50), "real nuclei": _tiled_nuclei(cases, 2000)}
+    for name, (image, seeds) in crowds.items():
+        best = {1: math.inf, 2: math.inf}
+        for count in 5 * list(best):  # in turns, so that both meet the same load on the machine
+            with mock.patch.object(threads, "thread_count", lambda count=count: count):
+                best[count] = min(best[count], fastest(partial(nas.segment, image, seeds), 0)[0])
+        row(f"2,000 {name}, two cores", best[2], "one core", best[1])
 
 
 def start_up(cases: ModuleType) -> None:
-    first_call = [
-        sys.executable,
-        "-c",
-        "import napari_adaptive_snake.core.warmup as w; w.warm_up()",
-    ]
-    with tempfile.TemporaryDirectory() as cache:
-        run = partial(
-            subprocess.run,
-            first_call,
-            env=os.environ | {"NUMBA_CACHE_DIR": cache},
-            check=True,
-            capture_output=True,
-        )
-        cold, warm = fastest(run, 0)[0], fastest(run)[0]
-    print(f"\nImport and first call: {duration(cold)} once, then {duration(warm)}.")
+    """`warm_up` compiles every 2D kernel. napari shares that between two processes."""
+    module = "napari_adaptive_snake.core.warmup"
+
+    def run(cache: str, *functions: str) -> None:
+        environment = os.environ | {"NUMBA_CACHE_DIR": cache}
+        calls = [[sys.executable, "-c", f"import {module} as w; w.{f}()"] for f in functions]
+        processes = [subprocess.Popen(c, env=environment, stderr=subprocess.DEVNULL) for c in calls]
+        assert not any(process.wait() for process in processes)
+
+    with tempfile.TemporaryDirectory() as one, tempfile.TemporaryDirectory() as two:
+        cold, warm = (fastest(partial(run, one, "warm_up"), budget)[0] for budget in (0, 1.5))
+        shared, _ = fastest(partial(run, two, *(part.__name__ for part in PARTS)), 0)
+    print(
+        f"\nImport and first call: {duration(cold)} once, or {duration(shared)} in two processes; "
+        f"then {duration(warm)}."
+    )

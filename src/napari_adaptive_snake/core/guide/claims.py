@@ -15,6 +15,8 @@ _SURER = 5.0  # log odds for each unit of confidence that one claim has over the
 # A gap is closed where the log odds of both sides add up to more than minus this times the square
 # of the lesser confidence. Sure maps are steep, so that is about the same width for all.
 _SEAM = 7.0
+# Neighbours tend to touch. So a doubtful place gains these log odds within so many samples of one.
+_BENEFIT, _CLOSE = 1.5, 5.0
 _NEARER = 0.05  # log odds for each sample by which a place is nearer to one's seed
 
 
@@ -87,6 +89,12 @@ def _yield_to(
         for column in range(out.shape[1]):
             ours, y, x = own.odds[row, column], top + row * step, left + column * step
             theirs = _odds_at(other.odds, other.frame, y, x) if ours > -_CERTAIN else ABSENT
+            if -_BENEFIT < ours <= out[row, column] < _BENEFIT:
+                down, across = rival[0] - y, rival[1] - x
+                share = min(_CLOSE * step / (np.sqrt(down * down + across * across) + 1e-9), 1.0)
+                ahead = _odds_at(other.odds, other.frame, y + share * down, x + share * across)
+                ours += _BENEFIT * min(max(0.5 + 0.25 * ahead, 0.0), 1.0)
+                out[row, column] = ours
             if theirs > -_CERTAIN:
                 nearer = np.hypot(y - rival[0], x - rival[1]) - np.hypot(y - seed[0], x - seed[1])
                 lead = min(ours, _CERTAIN) - min(theirs, _CERTAIN) + _NEARER * nearer / step

@@ -16,9 +16,15 @@ from .mesh import NONE, Mesh
 from .physics import World
 from .topology import Point
 
-_OVERLAP = 0.35
-_HAIRLINE = 0.75
-_STIFFNESS = 2.0
+# In units of scale:
+_HAIRLINE = 0.75  # a gap between guided fronts that is closed
+_OVERLAP = 0.35  # by which two fronts press into each other
+
+_STIFFNESS = 2.0  # push for each unit of gap
+_STRONGEST_CLAIM = 0.5  # the push with which a front can drive a rival back
+# What counts in a claim without a guide, and the most that each term may be:
+_FADING, _MOST_FADING = 3.0, 0.2
+_LIKENESS, _MOST_LIKENESS = 2.0, 0.6
 
 
 @inner
@@ -81,5 +87,5 @@ def pressure(world: World, own: Any, rival: Any, point: Point, normal: Point, ga
         fading -= membership(own, tiles.data, locate(tiles, y + ny, x + nx))
         likeness = abs(membership(rival, tiles.data, at) - 1)
         likeness -= abs(membership(own, tiles.data, at) - 1)
-        claim += 3 * clamp(fading, 0.2) + 2 * clamp(likeness, 0.6)
-    return _STIFFNESS * (gap + _OVERLAP) + clamp(claim, 0.5)
+        claim += _FADING * clamp(fading, _MOST_FADING) + _LIKENESS * clamp(likeness, _MOST_LIKENESS)
+    return _STIFFNESS * (gap + _OVERLAP) + clamp(claim, _STRONGEST_CLAIM)

@@ -22,7 +22,10 @@ from .mesh import GIVEN, NONE, Mesh
 from .physics import World
 
 _OVERHANG = 1.5  # curves run this far past the border and are then clipped, which keeps corners
-_SAMPLE_STEP = 1.5
+_SAMPLE_STEP = 1.5  # units of scale; a longer one could pass over a thin line
+_NEAREST, _FARTHEST = 2.0, 8.0  # the range of distances within which rivals are looked for
+_RETREAT = 2.0  # the strongest inward push, which the border exerts
+_PEAK = 0.65  # how much one high push counts, beside the spread of all
 
 
 @inner
@@ -41,7 +44,8 @@ def integrate(mesh: Mesh, world: World, edge: int) -> None:
     samples = max(2, math.ceil(span * (1 / _SAMPLE_STEP)))
     if physics.force == USER:
         samples = GIVEN * math.ceil(samples / GIVEN)
-    reach = min(max(2 * physics.longest_step / max(start.stretch, 1.0), 2.0), 8.0)
+    reach = 2 * physics.longest_step / max(start.stretch, 1.0)  # both may take a step
+    reach = min(max(reach, _NEAREST), _FARTHEST)
     rivals = mesh.found[: gather_rivals(mesh, edge, reach) if physics.rivals and closed else 0]
 
     share = 1 / samples
@@ -69,12 +73,12 @@ def integrate(mesh: Mesh, world: World, edge: int) -> None:
             inside = min(
                 y - physics.low[0], x - physics.low[1], physics.high[0] - y, physics.high[1] - x
             )
-            push = max(min(push + physics.balloon, inside + _OVERHANG), -2.0)
+            push = max(min(push + physics.balloon, inside + _OVERHANG), -_RETREAT)
 
         if len(rivals):
             gap, rival = nearest_rival(v, rivals, y, x, reach)
             start.gap = min(start.gap, gap)
-            if gap < 2 and rival != NONE:
+            if gap < _NEAREST and rival != NONE:
                 other = world.models[v[rival].seed]
                 most = pressure(world, model, other, (y, x), (ny, nx), gap)
                 if is_seam(world, model, other, (y, x)):
@@ -90,4 +94,4 @@ def integrate(mesh: Mesh, world: World, edge: int) -> None:
     start.push_start, start.push_end = (total - moment) * span * share, moment * span * share
     # A long edge can lie across the mouth of a thin branch, which shows only as one high push.
     spread = np.sqrt(max(squares * share - (total * share) ** 2, 0.0))
-    start.misfit = max(spread, 0.65 * (highest - total * share))
+    start.misfit = max(spread, _PEAK * (highest - total * share))
