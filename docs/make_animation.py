@@ -101,7 +101,9 @@ class Film:
 
     def gesture(self, caption, pixels, keys=PLAIN, pause=900):
         middle = self.canvas.width() / 2, self.canvas.height() / 2
-        spots = from_centre(self.viewer, self.snake.picture().grid, np.array(pixels), ()) + middle
+        spots = (
+            from_centre(self.viewer, self.snake.picture().slicing, np.array(pixels), ()) + middle
+        )
 
         def send(kind, spot, button, held):
             at = QPointF(*spot)

@@ -11,8 +11,8 @@ from napari_adaptive_snake.plugin.layers.convert import (
     to_label_image,
     to_shapes,
 )
-from napari_adaptive_snake.plugin.layers.grid import Axes
 from napari_adaptive_snake.plugin.layers.holes import join_rings, split_rings
+from napari_adaptive_snake.plugin.layers.slicing import Axes
 from napari_adaptive_snake.plugin.layers.tags import tag
 
 FLAT = Axes.last_two(2)

@@ -17,7 +17,7 @@ from plugin.viewer_scenes import (
     results,
 )
 
-from napari_adaptive_snake.plugin.layers.grid import Grid
+from napari_adaptive_snake.plugin.layers.slicing import Slicing
 
 SKEW = np.array([[0.9, 0.1, 4], [-0.2, 1.1, -7], [0, 0, 1]])
 
@@ -154,7 +154,7 @@ def test_a_huge_pyramid_is_read_only_near_the_object(viewer, run):
 
 def test_a_slice_of_a_zarr_stack_is_not_read_ahead(viewer):
     stack = zarr.array(np.arange(60).reshape(3, 4, 5))
-    pixels = Grid(viewer, viewer.add_image(stack)).pixels((2,))
+    pixels = Slicing(viewer, viewer.add_image(stack)).pixels((2,))
     stack[2] = 7
     assert pixels.shape == (4, 5)
     assert pixels[1:3, :2].tolist() == [[7, 7], [7, 7]]

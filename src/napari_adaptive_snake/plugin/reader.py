@@ -16,8 +16,8 @@ from ..core.formats.contour_files import read_onto
 from ..core.formats.drawing import Canvas
 from .axes import canvas_of, image_layers, picture_axes
 from .layers.convert import LayerData, to_points, to_shapes
-from .layers.grid import Axes, placement
 from .layers.lookup import id_of
+from .layers.slicing import Axes, placement
 from .layers.tags import tag
 
 

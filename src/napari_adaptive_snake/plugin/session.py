@@ -12,10 +12,10 @@ from ..core.contour import Contour
 from ..core.editing.ledger import Ledger
 from ..core.editing.recovery import Journal, fingerprint
 from ..core.settings import Settings
-from .layers.grid import Plane, full_resolution, placement
 from .layers.lookup import find, id_of
 from .layers.outlines import OutlinesLayer
-from .layers.picture import ChannelKey, Picture, on_channel, split_from_one, with_index
+from .layers.picture import ChannelKey, ChosenImage, on_channel, split_from_one, with_index
+from .layers.slicing import Plane, full_resolution, placement
 from .layers.tags import KEY
 
 if TYPE_CHECKING:
@@ -31,7 +31,7 @@ class Session:
     ----------
     kind : str
         Tells an image's cells from its other outlines, such as their nuclei.
-    picture : Picture
+    picture : ChosenImage
         As it was when the session began or was last edited.
     ticked : list
         The channels that were chosen to outline on.
@@ -42,14 +42,14 @@ class Session:
     def __init__(
         self,
         viewer: ViewerModel,
-        picture: Picture,
+        picture: ChosenImage,
         kind: str,
         on_redrawn: Callable[..., None],
         contours: list[Contour] | None = None,
     ) -> None:
         self._viewer, self.picture, self.kind = viewer, picture, kind
-        grid = picture.grid
-        self.axes, self._slot = grid.axes, picture.slot
+        slicing = picture.slicing
+        self.axes, self._slot = slicing.axes, picture.slot
         self._images = list(map(id_of, split_from_one(viewer, find(viewer, picture.image_id))))
         self.ticked: list[ChannelKey] = []
         self.record: dict[str, Any] = {}
@@ -57,7 +57,11 @@ class Session:
         self._choose_home([contour.plane for contour in contours or ()])
         self.ledger = Ledger(contours or ())
         self.view = OutlinesLayer(
-            viewer, self.ledger, self.axes, max(grid.plane_shape), lambda *a: on_redrawn(self, *a)
+            viewer,
+            self.ledger,
+            self.axes,
+            max(slicing.plane_shape),
+            lambda *a: on_redrawn(self, *a),
         )
         name = image_names(viewer, picture)[0]
         self.journal = Journal(self.ledger, recovery_folder(), name, kind)
@@ -72,7 +76,7 @@ class Session:
     @property
     def name(self) -> str:
         layer = self.view.layer
-        return f"{self.picture.grid.name} {self.kind}" if layer is None else layer.name
+        return f"{self.picture.slicing.name} {self.kind}" if layer is None else layer.name
 
     @property
     def unsaved(self) -> bool:
@@ -90,14 +94,14 @@ class Session:
         images = {self.picture.image_id, *self._images} - {layer_id}
         return any(find(self._viewer, image) is not None for image in images)
 
-    def belongs_to(self, picture: Picture) -> bool:
+    def belongs_to(self, picture: ChosenImage) -> bool:
         channels = map(id_of, split_from_one(self._viewer, find(self._viewer, picture.image_id)))
-        return self.axes == picture.grid.axes and not {*channels}.isdisjoint(self._images)
+        return self.axes == picture.slicing.axes and not {*channels}.isdisjoint(self._images)
 
-    def fits(self, picture: Picture) -> bool:
+    def fits(self, picture: ChosenImage) -> bool:
         """Whether these outlines lie on a picture's pixels, be it another image."""
         layers = {channel.key[0] for channel in picture.channels}
-        return self.axes == picture.grid.axes and not layers.isdisjoint(self._images)
+        return self.axes == picture.slicing.axes and not layers.isdisjoint(self._images)
 
     @property
     def shared_axis(self) -> int | None:
@@ -110,7 +114,7 @@ class Session:
             self._choose_home(planes)
             self.follow_image()
 
-    def is_laid_out_as(self, picture: Picture) -> bool:
+    def is_laid_out_as(self, picture: ChosenImage) -> bool:
         return self._slot == picture.slot
 
     def plane_at(self, plane: Plane) -> Plane:
@@ -120,7 +124,7 @@ class Session:
     def at_home(self, contours: list[Contour]) -> list[Contour]:
         return on_channel(contours, self._slot, self._home)
 
-    def annotation(self, picture: Picture, plane: Plane, settings: Settings) -> "Annotation":
+    def annotation(self, picture: ChosenImage, plane: Plane, settings: Settings) -> "Annotation":
         """The slice to edit. The last one is kept, with what it has learned of the image."""
         from ..core.editing.annotation import view  # It loads numba, which takes a while.
 
@@ -186,11 +190,13 @@ def recovery_folder() -> Path:
     return Path(data, "napari-adaptive-snake", "recovery")
 
 
-def image_names(viewer: ViewerModel, picture: Picture) -> list[str]:
+def image_names(viewer: ViewerModel, picture: ChosenImage) -> list[str]:
     """The fingerprints of the layers that an image was split into."""
-    grid = picture.grid
-    middle = tuple(grid.shape[axis] // 2 for axis in grid.axes.stacked)
+    slicing = picture.slicing
+    middle = tuple(slicing.shape[axis] // 2 for axis in slicing.axes.stacked)
     return [
-        fingerprint(grid.pixels(middle, full_resolution(layer)), grid.shape, grid.axes.displayed)
+        fingerprint(
+            slicing.pixels(middle, full_resolution(layer)), slicing.shape, slicing.axes.displayed
+        )
         for layer in split_from_one(viewer, find(viewer, picture.image_id))
     ]

@@ -12,7 +12,7 @@ from ..core.formats.surface_files import write_surfaces
 from ..core.settings import Settings
 from ..core.surface.collection import Collection
 from . import session
-from .layers.picture import Picture
+from .layers.picture import ChosenImage
 from .layers.surfaces import SurfaceLayers
 from .layers.volume import frame_of
 
@@ -20,9 +20,9 @@ from .layers.volume import frame_of
 class VolumeSession:
     """`picture` is the volume as it was last worked on."""
 
-    def __init__(self, viewer: ViewerModel, picture: Picture) -> None:
+    def __init__(self, viewer: ViewerModel, picture: ChosenImage) -> None:
         self.picture = picture
-        self.objects = Collection(picture.grid.plane_shape)
+        self.objects = Collection(picture.slicing.plane_shape)
         self.layers = SurfaceLayers(viewer, picture)
         self.selected: int | None = None
         self.settings: Settings | None = None
@@ -31,9 +31,9 @@ class VolumeSession:
 
     @property
     def name(self) -> str:
-        return f"{self.picture.grid.name} surfaces"
+        return f"{self.picture.slicing.name} surfaces"
 
-    def belongs_to(self, picture: Picture) -> bool:
+    def belongs_to(self, picture: ChosenImage) -> bool:
         """Whether that is the same volume, or another channel of it."""
         is_channel = self.picture.image_id == picture.image_id
         return is_channel and frame_of(picture) == frame_of(self.picture)
@@ -59,12 +59,12 @@ class VolumeSession:
             self.recovery_file.unlink(missing_ok=True)
 
     def _write(self, path: Path) -> None:
-        grid = self.picture.grid
-        unit = "" if grid.unit in ("px", "units") else grid.unit
-        write_surfaces(path, self.objects.state.surfaces, grid.sizes, grid.plane_shape, unit)
+        slicing = self.picture.slicing
+        unit = "" if slicing.unit in ("px", "units") else slicing.unit
+        write_surfaces(path, self.objects.state.surfaces, slicing.sizes, slicing.plane_shape, unit)
 
 
-def unsaved_files(picture: Picture, but: list[Path]) -> list[Path]:
+def unsaved_files(picture: ChosenImage, but: list[Path]) -> list[Path]:
     """The recovery files of a volume, the oldest first."""
     if not any(session.recovery_folder().glob("*.ply")):
         return []
@@ -72,8 +72,8 @@ def unsaved_files(picture: Picture, but: list[Path]) -> list[Path]:
     return sorted(found, key=lambda path: path.stat().st_mtime)
 
 
-def _name_of(picture: Picture) -> str:
-    shape = picture.grid.plane_shape
-    voxels = picture.read(picture.channels[0], picture.grid.current_plane)
+def _name_of(picture: ChosenImage) -> str:
+    shape = picture.slicing.plane_shape
+    voxels = picture.read(picture.channels[0], picture.slicing.current_plane)
     middle = tuple(slice(n // 2, n // 2 + 64) for n in shape[1:])
     return fingerprint(np.asarray(voxels[(shape[0] // 2, *middle)]), shape, frame_of(picture))

@@ -11,7 +11,7 @@ from qtpy.QtCore import QObject, QTimer, Signal
 from ..core.errors import InputError
 from ..core.surface.collection import Growth
 from .layers.lookup import find, id_of, remove_quietly
-from .layers.picture import Picture
+from .layers.picture import ChosenImage
 from .layers.surfaces import SURFACES
 from .layers.tags import KEY, role_of
 from .layers.volume import frame_of
@@ -34,7 +34,7 @@ class VolumeWorkspace(QObject):
         self,
         viewer: ViewerModel,
         parent: Any,
-        picture: Callable[[], Picture],
+        picture: Callable[[], ChosenImage],
         reporting: Callable[[], AbstractContextManager[None]],
         say: Callable[[str], None],
     ) -> None:
@@ -61,10 +61,10 @@ class VolumeWorkspace(QObject):
     def growing(self) -> bool:
         return self._runner.running
 
-    def find(self, picture: Picture) -> VolumeSession | None:
+    def find(self, picture: ChosenImage) -> VolumeSession | None:
         return next((session for session in self.sessions if session.belongs_to(picture)), None)
 
-    def session(self, picture: Picture) -> VolumeSession:
+    def session(self, picture: ChosenImage) -> VolumeSession:
         if (session := self.find(picture)) is None:
             self.sessions.append(session := VolumeSession(self._viewer, picture))
         session.picture = picture
@@ -164,7 +164,7 @@ class VolumeWorkspace(QObject):
                         self._take_in(layer, self._picture())
         self.changed.emit()
 
-    def _take_in(self, layer: Any, picture: Picture) -> None:
+    def _take_in(self, layer: Any, picture: ChosenImage) -> None:
         """A layer that was opened from a file, or left by a closed widget."""
         recorded, name, layer_id = layer.metadata[KEY], layer.name, id_of(layer)
         here = {"image_id": picture.image_id, "frame": frame_of(picture)}

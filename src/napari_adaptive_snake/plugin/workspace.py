@@ -17,7 +17,7 @@ from ..core.errors import InputError
 from ..core.polygons import by_object
 from .layers.drawing import read_outlines
 from .layers.lookup import find, id_of, is_image, remove_quietly
-from .layers.picture import Picture
+from .layers.picture import ChosenImage
 from .layers.tags import KEY, role_of
 from .session import OUTLINES, Session
 from .work.edits import EditQueue
@@ -71,7 +71,7 @@ class Workspace(QObject):
     def busy(self) -> bool:
         return self._queue.busy or self._looking.isActive()
 
-    def find(self, picture: Picture, kind: str | None = None) -> Session | None:
+    def find(self, picture: ChosenImage, kind: str | None = None) -> Session | None:
         """An image's outlines: those last used, or those of one kind."""
         own = (s for s in reversed(self.sessions) if s.belongs_to(picture))
         return next((session for session in own if kind in (None, session.kind)), None)
@@ -81,7 +81,7 @@ class Workspace(QObject):
             (s for s in self.sessions if layer is not None and s.view.id == id_of(layer)), None
         )
 
-    def session(self, picture: Picture, kind: str | None = None) -> Session:
+    def session(self, picture: ChosenImage, kind: str | None = None) -> Session:
         """As `find`, but it begins a set if there is none."""
         if self._looking.isActive():
             self.look()
@@ -138,10 +138,10 @@ class Workspace(QObject):
             for layer in list(self._viewer.layers):
                 if (image := self._image_of(layer)) is not None:
                     with self._reporting():
-                        self._take_in(layer, Picture(self._viewer, image))
+                        self._take_in(layer, ChosenImage(self._viewer, image))
         self.changed.emit()
 
-    def lay_out_again(self, picture: Picture) -> None:
+    def lay_out_again(self, picture: ChosenImage) -> None:
         """Begin an image's sessions anew, after the user has said which axis holds channels."""
         self.settle()
         for session in [s for s in self.sessions if s.belongs_to(picture)]:
@@ -170,7 +170,7 @@ class Workspace(QObject):
             emitter.disconnect(slot)
         self.changed.emit()
 
-    def _begin(self, picture: Picture, kind: str, contours: Any = None) -> Session:
+    def _begin(self, picture: ChosenImage, kind: str, contours: Any = None) -> Session:
         session = Session(self._viewer, picture, kind, self._on_redrawn, contours)
         session.view.on_selected = self.changed.emit
         self.sessions.append(session)
@@ -224,9 +224,9 @@ class Workspace(QObject):
         at = list(map(id_of, layers)).index(id_of(layer))
         return next(filter(is_image, layers[at::-1] + layers[at:]), None)
 
-    def _take_in(self, layer: Any, picture: Picture) -> None:
+    def _take_in(self, layer: Any, picture: ChosenImage) -> None:
         recorded, name = layer.metadata[KEY], layer.name
-        contours = read_outlines(layer, picture.grid)
+        contours = read_outlines(layer, picture.slicing)
         if contours is None:
             return
         entries = [Entry.of(parts, key) for key, parts in by_object(contours).items()]
@@ -234,7 +234,7 @@ class Workspace(QObject):
         if session is not None and is_another_set(session.ledger, entries):
             self._say(f"“{name}” overlaps “{session.name}”, so it keeps a layer of its own.")
             session = None
-        if layer.ndim == picture.grid.axes.ndim and (session is None or session.view.id is None):
+        if layer.ndim == picture.slicing.axes.ndim and (session is None or session.view.id is None):
             if session is not None:
                 self._end(session)
             self._begin(picture, recorded.get("kind", OUTLINES), contours).adopt(layer)

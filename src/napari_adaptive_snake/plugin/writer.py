@@ -15,8 +15,8 @@ from ..core.formats.drawing import Canvas
 from ..core.settings import Settings
 from .axes import canvas_of, image_layers, picture_axes
 from .layers.convert import LayerData, from_shapes, identify
-from .layers.grid import Axes, world_matrix
 from .layers.lookup import find
+from .layers.slicing import Axes, world_matrix
 from .layers.tags import KEY, exact, originals_of, recorded_settings
 
 _PLACEMENT = ("scale", "translate", "rotate", "shear", "affine")

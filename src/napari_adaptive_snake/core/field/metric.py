@@ -7,6 +7,7 @@ import numpy as np
 
 from ..settings import Settings, combined
 from ..threads import for_each
+from .calibration import EPSILON_SHARE
 from .detail import DetailMap
 from .equations import CURVATURE, MU1, MU2, NORMAL_X, NORMAL_Y, STRENGTH, decompose, weigh
 from .grid import Grid
@@ -15,6 +16,9 @@ from .recipe import Recipe, lay_grid
 from .tiles import Window
 
 _PIECE = (128, 512)
+_BAND = 32  # rows that are finished at a time, to stay in the processor's cache
+_SPECK, _SPECK_SHARE = 24, 50  # the strongest values that are skipped: so many, or one in so many
+_PAPER_S_REF = 0.9  # of the greatest strength
 
 
 @dataclass(frozen=True, eq=False)
@@ -124,7 +128,7 @@ def compute_metric(
         if detail:
             band[MU1 : MU2 + 1] *= detail.factor(rows, (1, 1))
 
-    for_each(finish, _pieces(grid.image.shape, (32, grid.image.shape[1])))
+    for_each(finish, _pieces(grid.image.shape, (_BAND, grid.image.shape[1])))
     normal = np.moveaxis(planes[NORMAL_Y:], 0, -1)
     return MetricField(
         planes[STRENGTH], planes[CURVATURE], planes[MU1], planes[MU2], normal, settings
@@ -150,19 +154,19 @@ def calibrate(recipe: Recipe, planes: np.ndarray) -> Settings:
         # Skip the top few values, about ρ apart: a speck owns no more, and a contour does.
         stride = max(1, int(recipe.rho / recipe.grid.cell.max()))
         values = strength[::stride, ::stride].ravel()
-        rank = -1 - min(24, len(values) // 50)
-        return recipe.calibrated(float(np.partition(values, rank)[rank]) or flat)
+        rank = -1 - min(_SPECK, len(values) // _SPECK_SHARE)
+        return recipe.calibrated(settings, float(np.partition(values, rank)[rank]) or flat)
 
     s_max = float(strength.max()) or flat
     kappa, xi1 = planes[CURVATURE], strength**2
     if settings.estimator == "tensor":
         xi1 = xi1 - kappa
     unit2 = recipe.strength_unit**2
-    epsilon = settings.epsilon or (float(xi1.max()) or flat**2) / 10 * unit2
+    epsilon = settings.epsilon or (float(xi1.max()) or flat**2) * EPSILON_SHARE * unit2
     if settings.estimator == "tensor":
         kappa = np.sqrt(kappa / (xi1 + epsilon / unit2)) / recipe.rho
     return settings.updated(
-        s_ref=settings.s_ref or 0.9 * s_max * recipe.strength_unit,
+        s_ref=settings.s_ref or _PAPER_S_REF * s_max * recipe.strength_unit,
         epsilon=epsilon,
         kappa_max=settings.kappa_max or (float(kappa.max()) or 1 / recipe.rho) / recipe.unit,
     )
@@ -193,7 +197,7 @@ def _enlarged(planes: np.ndarray, grid: Grid, from_xi2: bool) -> np.ndarray:
         if not from_xi2:
             out[CURVATURE, rows.top : rows.bottom] = fine[3]
 
-    for_each(enlarge, _pieces(shape, (32, shape[1])))
+    for_each(enlarge, _pieces(shape, (_BAND, shape[1])))
     return out
 
 

@@ -1,4 +1,4 @@
-"""The automatic values of the metric, and the steps from a patch of pixels to its planes."""
+"""The automatic lengths, and the steps from a patch of pixels to its planes."""
 
 import math
 from collections.abc import Sequence
@@ -8,7 +8,8 @@ import numpy as np
 from ..errors import InputError
 from ..settings import Settings
 from . import curvature
-from .equations import CURVATURE, NORMAL_Y, ZETA, Constants, decompose
+from .calibration import Calibration
+from .equations import CURVATURE, NORMAL_Y, ZETA, decompose
 from .filters import radius, structure_tensor, trimmed
 from .grid import Grid
 from .image import Image
@@ -22,6 +23,9 @@ _WIDEST_FILTERS = 160  # cells of σ and ρ together; a tile then takes about a 
 # The work of a run grows with the inverse square of these two.
 _FINEST_EDGE = 32  # edges to a unit of scale
 _LEAST_LONGEST_EDGE = 0.25  # pixels
+_L_MIN, _L_MAX = 0.5, 25.0  # their automatic values, in units of scale
+_LEAST_LENGTH = 0.01  # pixels
+_WIDEST_RANGE = 1e5  # of l_max over l_min
 
 
 def lay_grid(
@@ -32,16 +36,16 @@ def lay_grid(
     scale = settings.scale or _automatic_scale(found.scale, settings)
     sigma = settings.sigma or scale / settings.detail**0.5
     rho = settings.rho or 2 * sigma
-    l_min = settings.l_min or min(0.5 * scale / settings.detail, settings.l_max or math.inf)
-    l_max = settings.l_max or max(25 * scale / settings.detail, ZETA * l_min)
+    l_min = settings.l_min or min(_L_MIN * scale / settings.detail, settings.l_max or math.inf)
+    l_max = settings.l_max or max(_L_MAX * scale / settings.detail, ZETA * l_min)
     eager = settings.preset == "objects"
     grid = Grid(image, settings.spacing, found._replace(scale=scale), min(sigma, rho), eager)
-    if scale < 0.01 * min(settings.spacing) or l_min < 0.01 * min(settings.spacing):
+    if min(scale, l_min) < _LEAST_LENGTH * min(settings.spacing):
         raise InputError(
             f"scale ({scale:g}) and l_min ({l_min:g}) must be at least a hundredth of a pixel "
             f"({min(settings.spacing):g}). Lengths are in the unit of spacing."
         )
-    if l_max > 1e5 * l_min:
+    if l_max > _WIDEST_RANGE * l_min:
         raise InputError(f"l_max ({l_max:g}) can be at most 100,000 times l_min ({l_min:g}).")
     check_filter("sigma", sigma, grid)
     check_filter("rho", rho, grid)
@@ -99,45 +103,16 @@ def check_filter(name: str, length: float, grid: Grid) -> None:
         )
 
 
-class Recipe:
+class Recipe(Calibration):
     """Applies settings whose lengths are filled in to one grid, in that grid's units."""
 
     def __init__(self, grid: Grid, settings: Settings) -> None:
-        assert settings.sigma and settings.rho and settings.l_min and settings.l_max
-        self.grid, self.settings = grid, settings
-        self.unit = grid.survey.scale
-        self.strength_unit = grid.survey.contrast / self.unit
-        self.sigma, self.rho = settings.sigma / self.unit, settings.rho / self.unit
-        self.l_min, self.l_max = settings.l_min / self.unit, settings.l_max / self.unit
+        super().__init__(settings, grid.survey.contrast)
+        self.grid = grid
         # One cell more than the filters reach, for Rieger's differences.
         self._spare = int(settings.estimator == "rieger")
         self.margin = tuple(
             radius(self.sigma, c) + radius(self.rho, c) + self._spare for c in grid.cell
-        )
-
-    def step_strength(self, contrast: float) -> float:
-        """The peak of s on a step of this height that is as sharp as the image's scale."""
-        width2 = 1 + self.sigma**2
-        return contrast / (2 * math.pi * width2) ** 0.5 / (1 + 2 * self.rho**2 / width2) ** 0.25
-
-    def calibrated(self, s_max: float) -> Settings:
-        """The settings with the robust s_ref, κ_max and ε, given the strength of a good contour."""
-        s_ref = self.settings.s_ref or 0.5 * s_max * self.strength_unit
-        return self.settings.updated(
-            s_ref=s_ref,
-            epsilon=self.settings.epsilon or max(s_ref * s_ref / 10, 1e-299),
-            kappa_max=self.settings.kappa_max or 1 / (self.rho * self.unit),
-        )
-
-    def constants(self, settings: Settings) -> Constants:
-        """What the equations need of calibrated settings."""
-        assert settings.s_ref and settings.kappa_max and settings.epsilon
-        return Constants(
-            self.rho,
-            min(max(settings.s_ref / self.strength_unit, 1e-12), 1e12),
-            min(max(settings.kappa_max * self.unit, 1e-12), 1e12),
-            min(settings.epsilon / self.strength_unit / self.strength_unit, 1e24),
-            max(self.l_max / ZETA / self.l_min, 1.0),
         )
 
     def tensor(self, patch: np.ndarray) -> np.ndarray:

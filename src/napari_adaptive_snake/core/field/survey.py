@@ -14,6 +14,13 @@ _WINDOWS = 4
 _WIDEST_SEARCH = 4096  # pixels around a seed; a lazy image must not be read whole for a dab
 _SHARP = 1.15  # an image whose scale is below this many pixels counts as sharp
 _SIGNIFICANT = 5.5  # standard deviations of the noise
+_LEAST_MARGIN = 32.0  # pixels around a seed
+WHOLE_EDGE = 12.0  # scales of margin, in which an edge shows from foot to top
+_SCALE_PER_BLUR = 0.85  # so that an edge as sharp as the pixels allow has a scale of one
+_SCALE_PER_NOISE = 5.0  # pixels of smoothing for noise as strong as the contrast
+_DEVIATION = 1.4826  # of normal noise, over its median size
+_FAINT = 0.1  # a bend of less than this share of the contrast is no edge
+_SHORTEST_LINE = 8  # bins
 
 
 class Survey(NamedTuple):
@@ -60,13 +67,13 @@ def _around(
 ) -> tuple[Survey, bool]:
     """Widen the window until it shows a whole edge: a dab may lie deep inside its object."""
     top, left, bottom, right = box
-    margin = max(32.0, 0.5 * max(bottom - top, right - left))
+    margin = max(_LEAST_MARGIN, 0.5 * max(bottom - top, right - left))
     while True:
         rows = slice(max(int(top - margin), 0), min(int(bottom + margin), image.shape[0]))
         columns = slice(max(int(left - margin), 0), min(int(right + margin), image.shape[1]))
         result, has_detail = _measure(image, spacing, rows, columns)
         whole = (rows.stop - rows.start, columns.stop - columns.start) == image.shape
-        clear = has_detail and 12 * result.scale < margin * min(spacing)
+        clear = has_detail and WHOLE_EDGE * result.scale < margin * min(spacing)
         if clear or whole or margin >= _WIDEST_SEARCH:
             return result, has_detail
         margin *= 3
@@ -92,7 +99,7 @@ def _measure(
         contrast = contrast or float(np.abs(known - level).max(initial=0)) or abs(level) or 1.0
         return Survey(min(spacing), level, contrast, noise), False
     # Smoothing over `scale` must also bring the noise well below the contrast.
-    pixels = max(0.85 * min(blurs) / min(spacing), 5 * noise / contrast)
+    pixels = max(_SCALE_PER_BLUR * min(blurs) / min(spacing), _SCALE_PER_NOISE * noise / contrast)
     scale = min(spacing) * (round(pixels, 2) if pixels > _SHARP else 1)
     return Survey(scale, level, contrast, noise, pixels <= _SHARP), True
 
@@ -139,11 +146,11 @@ class _Octave(NamedTuple):
 
 def _octaves(lines: np.ndarray) -> list[_Octave]:
     octaves = []
-    while lines.shape[1] >= 8:
+    while lines.shape[1] >= _SHORTEST_LINE:
         slope = lines[:, 1:] - lines[:, :-1]
         bend = np.abs(slope[:, 1:] - slope[:, :-1])
         step = np.abs(lines[:, 2:] - lines[:, :-2]).max()
-        octaves.append(_Octave(float(step), float(bend.max()), 1.4826 * _middle(bend)))
+        octaves.append(_Octave(float(step), float(bend.max()), _DEVIATION * _middle(bend)))
         lines = 0.5 * (lines[:, :-1:2] + lines[:, 1::2])
     return octaves
 
@@ -151,9 +158,9 @@ def _octaves(lines: np.ndarray) -> list[_Octave]:
 def _blur(octaves: list[_Octave], contrast: float) -> float:
     """Width in pixels of the sharpest edge, judged at the finest octave that shows one."""
     for index, (step, bend, noise) in enumerate(octaves):
-        if contrast and bend > max(_SIGNIFICANT * noise, 0.1 * contrast):
+        if contrast and bend > max(_SIGNIFICANT * noise, _FAINT * contrast):
             # The largest of many noisy values reads high by about two deviations.
-            ratio = (bend - 2 * noise) / max(step - noise, 0.1 * bend)
+            ratio = (bend - 2 * noise) / max(step - noise, _FAINT * bend)
             return 2**index * float(np.interp(ratio, *_blur_table()))
     # There may still be a step, whose sharpness the noise hides.
     hidden = any(

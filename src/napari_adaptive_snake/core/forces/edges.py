@@ -27,6 +27,13 @@ _FAINT, _CLEAR = 0.15, 0.4  # shares of a good edge's response: ignored, and ful
 _DRIFT = 0.3
 # At its own scale a line bends the intensity at least this much for its slope; a step, 0.6.
 _RIDGE_RATIO = 0.95
+_RIDGE_WIDTHS = (1.5, 3.0)  # that are tried, in units of σ
+_LEAST_RESPONSE = 0.01  # of the image's contrast
+_RAY_LENGTH = 256.0  # units of scale, at least
+# A seed is a dab if the best outline outside it beats the edges within it by these factors:
+_OVER_TYPICAL, _OVER_STRONGEST = 1.2, 0.25
+_INFLATION = 1.5  # the push within a dab's first guess, which outweighs any flow
+_LEEWAY = 1.5  # how much farther than that guess its curve may go
 
 
 class _Target(NamedTuple):
@@ -96,7 +103,7 @@ def _balloons(recipe: Recipe, pixels: Tiles, shapes: np.ndarray) -> tuple[np.nda
     models, boxes = np.zeros(len(shapes), MODEL), shapely.bounds(shapes)
     areas = np.flatnonzero(shapely.get_dimensions(shapes) == 2)
     layout = rays.spokes(shapes[areas], rivals=not recipe.settings.merge)
-    for batch, fan in rays.fans(pixels, recipe.grid, layout, np.arange(len(areas)), 256):
+    for batch, fan in rays.fans(pixels, recipe.grid, layout, np.arange(len(areas)), _RAY_LENGTH):
         evidence = np.abs(rays.drops(fan.values, fan.seen)).mean(axis=0)
         evidence -= 2 * np.median(evidence, axis=(1, 2), keepdims=True)
         # The image's border closes an object that it cuts.
@@ -104,18 +111,22 @@ def _balloons(recipe: Recipe, pixels: Tiles, shapes: np.ndarray) -> tuple[np.nda
             np.diff(fan.seen, prepend=True)
             * (0.5 * evidence.max(axis=2).mean(axis=1))[:, None, None]
         )
-        prior = rays.plausibility(fan, False)
+        prior = rays.plausibility(fan)
         outside = rays.best_paths(evidence * prior, fan.seen)[1]
         paths = rays.best_paths(np.maximum(evidence, border) * prior, fan.seen)[0]
         cut = ~np.take_along_axis(fan.seen, paths[..., None], 2)[..., 0]
         inside = np.sort((evidence * (fan.radii < fan.rims[..., None])).max(axis=2), axis=1)
-        dab = outside > 1.2 * inside[:, len(inside.T) // 2]
-        dab &= outside > 0.25 * inside[:, -2]
-        seeds, guess = areas[batch[dab]], np.maximum(fan.radii[paths] * (1 + 0.5 * cut), 1)[dab]
+        dab = outside > _OVER_TYPICAL * inside[:, len(inside.T) // 2]
+        dab &= outside > _OVER_STRONGEST * inside[:, -2]
+        seeds, guess = (
+            areas[batch[dab]],
+            np.maximum(fan.radii[paths] * np.where(cut, _LEEWAY, 1), 1)[dab],
+        )
         models["drift"][areas[batch]] = np.where(dab, _DRIFT, -_DRIFT)
         models["shaped"][seeds], models["centre"][seeds] = True, fan.centres[dab]
-        models["radius"][seeds], models["core"][seeds] = guess[:, np.arange(RAYS + 1) % RAYS], 1.5
-        reach = 1.5 * guess.max(axis=1, initial=0)[:, None]
+        models["radius"][seeds] = guess[:, np.arange(RAYS + 1) % RAYS]
+        models["core"][seeds] = _INFLATION
+        reach = _LEEWAY * guess.max(axis=1, initial=0)[:, None]
         boxes[seeds, :2] = np.minimum(boxes[seeds, :2], fan.centres[dab] - reach)
         boxes[seeds, 2:] = np.maximum(boxes[seeds, 2:], fan.centres[dab] + reach)
     return models, boxes + np.multiply(_AROUND, [-1, -1, 1, 1])
@@ -130,13 +141,15 @@ def _choose(recipe: Recipe, pixels: Tiles, windows: list[Window]) -> tuple[_Targ
             response = target.response(pixels, window, recipe.grid.cell)
             rank = -min(max(response.shape) // 2 + 1, response.size)
             ranked.append(np.partition(response.ravel(), rank)[rank])
-        return max(float(np.median(ranked)), 0.01)
+        return max(float(np.median(ranked)), _LEAST_RESPONSE)
 
     settings, step = recipe.settings, _Target(0, recipe.sigma)
     if settings.target != "edge":
         signs = {"auto": (1, -1), "bright": (1,), "dark": (-1,)}[settings.polarity]
         ridges = {
-            t: strength(t) for s in signs for t in (_Target(s, k * recipe.sigma) for k in (1.5, 3))
+            t: strength(t)
+            for s in signs
+            for t in (_Target(s, k * recipe.sigma) for k in _RIDGE_WIDTHS)
         }
         ridge = max(ridges, key=ridges.__getitem__)
         if settings.target == "ridge" or _is_lined(ridge, recipe, pixels, windows):

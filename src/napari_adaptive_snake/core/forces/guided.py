@@ -24,6 +24,7 @@ _PASSES = 4  # of smoothing along the outline
 _WIDE = 9.0  # reaches: the least radius of a disc, or width of a band, that holds its probes
 _MOSTLY = 0.5  # the mean trust that an outline needs for its edge to count as a sharp step
 _FINEST_MAP = 0.5
+_DRAWN_AT = (0.1, 0.9)  # of the contrast: the levels at which an outline may be held
 
 
 class Guided(NamedTuple):
@@ -107,7 +108,7 @@ def _local_models(
     sharp = np.clip((_SLOPING - tilt) / (_SLOPING - _LEVEL), 0, 1)
     # Probes that span a thin object look level too, and so may a few stretches of any outline.
     sharp *= (is_wide & (np.bincount(owner, trust) > _MOSTLY * np.bincount(owner)))[owner]
-    drawn = np.clip(mean((profiles[2] - outside) / contrast), 0.1, 0.9)
+    drawn = np.clip(mean((profiles[2] - outside) / contrast), *_DRAWN_AT)
     local = np.zeros((len(owner), MAP_CHANNELS), np.float32)
     local[:, LEVEL] = np.nan_to_num(outside + contrast * (drawn + sharp * (0.5 - drawn)))
     local[:, SLOPE], local[:, TRUST] = np.nan_to_num(trust * GAIN / contrast), trust

@@ -53,6 +53,8 @@ MODEL = np.dtype(
     align=True,
 )
 
+_CORE_ENDS, _CORE_FADES = 0.9, 0.2  # shares of a first guess: where its push ends, and over what
+
 
 class Drive(NamedTuple):
     """What a preset hands to the snake.
@@ -151,5 +153,5 @@ def flow_push(model: Any, data: np.ndarray, at: Place, ny: float, nx: float, out
     """Gradient vector flow, plus a balloon that fades near edges."""
     push = ny * interpolate(data, at, FEATURES) + nx * interpolate(data, at, FEATURES + 1)
     drift = model.drift * (1 - interpolate(data, at, FEATURES + 2))
-    core = model.core * min(max(0.0, 5 * (0.9 - out)), 1.0)
+    core = model.core * min(max(0.0, (_CORE_ENDS - out) / _CORE_FADES), 1.0)
     return clamp(clamp(push + drift, 1.0) + core, 1.0)

@@ -21,15 +21,22 @@ _JUMP = 6  # the most samples by which a path may shift from one ray to the next
 _JUMP_COST = 0.008
 _SMALL = 16.0  # a click says nothing of size, so up to this radius no outline counts as far
 _BATCH = 256
+_SHORTEST = 1.5  # units of scale: the least radius of an outline
+# In radii of the seed:
+_CLEAR_OF_RIM = 2 / 3  # an outline this far outside a dab is fully plausible ...
+_USUAL = 4.0  # ... up to this radius
+_REACH = 6.0  # the length of the rays; for a large seed, half of it and a margin more
+_MARGIN, _NEIGHBOURHOOD = 100.0, 64.0  # units of scale; the second is searched for other seeds
+_FACING = 0.6  # the cosine within which a ray points at another seed ...
+_TOWARDS = 0.75  # ... and may go this share of the way to it
 
 
 class Spokes(NamedTuple):
-    """Where rays start, first leave their seed, last leave it, and come too near another."""
+    """Where rays start, leave their seed, and come too near another."""
 
     centres: np.ndarray
     rims: np.ndarray
-    extents: np.ndarray
-    room: np.ndarray
+    limits: np.ndarray
 
 
 class Fan(NamedTuple):
@@ -37,8 +44,7 @@ class Fan(NamedTuple):
 
     centres: np.ndarray
     rims: np.ndarray
-    extents: np.ndarray
-    room: np.ndarray
+    limits: np.ndarray
     radii: np.ndarray
     values: np.ndarray
     seen: np.ndarray  # (seed, ray, sample): inside the image, and not missing
@@ -60,22 +66,23 @@ def spokes(polygons: np.ndarray, rivals: bool) -> Spokes:
     share = aside[edge, ray] / (aside[edge, ray] - aside[edge + 1, ray])
     crossing = ahead[edge, ray] * (1 - share) + ahead[edge + 1, ray] * share
     where = polygon[ring[edge]], ray
-    rims, extents = np.full((len(polygons), RAYS), np.inf), np.full((len(polygons), RAYS), 0.5)
+    rims = np.full((len(polygons), RAYS), np.inf)
     np.minimum.at(rims, where, np.where(crossing > 0, crossing, np.inf))
-    np.maximum.at(extents, where, crossing)
-    rims = np.clip(rims, 0.5, extents)
+    rims = np.maximum(np.nan_to_num(rims, posinf=0), 0.5)
 
-    room = np.full(rims.shape, np.inf)
+    limits = np.full(rims.shape, np.inf)
     if rivals and len(polygons) > 1:
         size = rims.mean(axis=1)
-        own, other = shapely.STRtree(middles).query(middles, "dwithin", 4 * size + 64)
+        own, other = shapely.STRtree(middles).query(
+            middles, "dwithin", _USUAL * size + _NEIGHBOURHOOD
+        )
         apart = centres[other] - centres[own]
         distance, ahead = np.hypot(*apart.T)[:, None], apart @ DIRECTIONS.T
-        blocked = (ahead > 0.6 * distance) & (distance > 0.5 * size[own, None])
+        blocked = (ahead > _FACING * distance) & (distance > 0.5 * size[own, None])
         np.minimum.at(
-            room, own, np.where(blocked, 0.75 * distance**2 / np.maximum(ahead, 1e-9), np.inf)
+            limits, own, np.where(blocked, _TOWARDS * distance**2 / np.maximum(ahead, 1e-9), np.inf)
         )
-    return Spokes(centres, rims, extents, room)
+    return Spokes(centres, rims, limits)
 
 
 def fans(
@@ -83,9 +90,9 @@ def fans(
 ) -> Iterator[tuple[np.ndarray, Fan]]:
     """Cast the rays of some seeds at least so far, a batch of seeds at a time."""
     for batch in np.array_split(seeds, -(-len(seeds) // _BATCH)) if len(seeds) else ():
-        centres, rims, extents, room = (array[batch] for array in layout)
+        centres, rims, limits = (array[batch] for array in layout)
         reach = min(
-            max(least, min(6 * rims.max(), 1.5 * rims.max() + 100)),
+            max(least, min(_REACH * rims.max(), 1.5 * rims.max() + _MARGIN)),
             np.hypot(*(grid.high - grid.low)),
         )
         radii = _KNEE * np.sinh(
@@ -96,7 +103,7 @@ def fans(
         seen = (y > grid.low[0]) & (y < grid.high[0]) & (x > grid.low[1]) & (x < grid.high[1])
         missing = np.isnan(values)
         values[missing] = 0
-        yield batch, Fan(centres, rims, extents, room, radii, values, seen & ~missing.any(axis=0))
+        yield batch, Fan(centres, rims, limits, radii, values, seen & ~missing.any(axis=0))
 
 
 def sideways(values: np.ndarray) -> np.ndarray:
@@ -113,16 +120,13 @@ def drops(profiles: np.ndarray, seen: np.ndarray) -> np.ndarray:
     return sideways(0.5 * falls)
 
 
-def plausibility(fan: Fan, lasso: bool) -> np.ndarray:
-    """From 0 to 1: how likely the outline is at each sample, given only where the seeds are."""
-    ratio = (np.maximum(fan.radii, 0.1) / fan.rims[..., None]).astype(np.float32)
-    if lasso:
-        prior = np.minimum(ratio / 0.55, 1) ** 2 * np.clip(4.8 - 4 * ratio, 0, 1)
-    else:
-        prior = np.sqrt(
-            np.minimum(np.maximum(4 / ratio, _SMALL / (fan.radii + 0.1), dtype=np.float32), 1)
-        ) * np.clip(1.5 * ratio - 1.5, 0, 1)
-    return prior * ((fan.radii > 1.5) & (fan.radii < fan.room[..., None]))
+def plausibility(fan: Fan) -> np.ndarray:
+    """From 0 to 1: how likely a dab's outline is at each sample, given only where the seeds are."""
+    radii = np.maximum(fan.radii, _SHORTEST)
+    ratio = (radii / fan.rims[..., None]).astype(np.float32)
+    nearness = np.minimum(np.maximum(_USUAL / ratio, _SMALL / radii, dtype=np.float32), 1)
+    prior = np.sqrt(nearness) * np.clip((ratio - 1) / _CLEAR_OF_RIM, 0, 1)
+    return prior * ((fan.radii > _SHORTEST) & (fan.radii < fan.limits[..., None]))
 
 
 def best_paths(evidence: np.ndarray, seen: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -18,6 +18,7 @@ _SEAM = 7.0
 # Neighbours tend to touch. So a doubtful place gains these log odds within so many samples of one.
 _BENEFIT, _CLOSE = 1.5, 5.0
 _NEARER = 0.05  # log odds for each sample by which a place is nearer to one's seed
+_SOFTLY = 4.0  # log odds of that neighbour over which the gain sets in
 
 
 class Claim(NamedTuple):
@@ -89,17 +90,17 @@ def _yield_to(
         for column in range(out.shape[1]):
             ours, y, x = own.odds[row, column], top + row * step, left + column * step
             theirs = _odds_at(other.odds, other.frame, y, x) if ours > -_CERTAIN else ABSENT
-            if -_BENEFIT < ours <= out[row, column] < _BENEFIT:
+            so_far = out[row, column]
+            is_free = so_far >= ours  # An earlier rival may have taken this place, and keeps it.
+            if is_free and abs(ours) < _BENEFIT:
                 down, across = rival[0] - y, rival[1] - x
                 share = min(_CLOSE * step / (np.sqrt(down * down + across * across) + 1e-9), 1.0)
                 ahead = _odds_at(other.odds, other.frame, y + share * down, x + share * across)
-                ours += _BENEFIT * min(max(0.5 + 0.25 * ahead, 0.0), 1.0)
-                out[row, column] = ours
+                gain = _BENEFIT * min(max(0.5 + ahead / _SOFTLY, 0.0), 1.0)
+                out[row, column] = so_far = max(so_far, ours + gain)
             if theirs > -_CERTAIN:
                 nearer = np.hypot(y - rival[0], x - rival[1]) - np.hypot(y - seed[0], x - seed[1])
                 lead = min(ours, _CERTAIN) - min(theirs, _CERTAIN) + _NEARER * nearer / step
                 lead += _SURER * (own.confidence - other.confidence)
-                # An earlier rival may have taken this place already, and keeps it.
-                so_far = out[row, column]
-                shared = ours + max(min(theirs, 0.0) + seam, 0.0) if so_far >= ours else so_far
+                shared = so_far + max(min(theirs, 0.0) + seam, 0.0) if is_free else so_far
                 out[row, column] = min(shared, 0.5 * lead + _OVERLAP)

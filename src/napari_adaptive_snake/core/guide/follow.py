@@ -21,14 +21,17 @@ _SEEN = 0.35  # the weight of a sample that has been well within some window
 
 _TAPER = np.sin(np.pi * (np.arange(SIDE) + 0.5) / SIDE)
 _WEIGHT = np.outer(_TAPER, _TAPER).astype(np.float32)
+_STAIRS = 1.25  # by which a perimeter along the samples is too long
+_FINER = 0.75  # a closer look must have samples at most this share as wide
+_IN_ONE = 0.55  # of a window: what lies this near is looked at together
 
 
 def followed(subject: Subject, look: Look) -> Claim:
     """The object's map: that of the look itself, unless the object is too thin or long for it."""
     region = look.answer.region
-    width = 2.5 * region.area / max(region.perimeter, 1)  # stairs make a perimeter 1.25 too long
+    width = 2 * _STAIRS * region.area / max(region.perimeter, 1)
     step = max(width * look.view.step / _WIDTH, _FINEST)
-    coarse = width < _THIN and step < 0.75 * look.view.step
+    coarse = width < _THIN and step < _FINER * look.view.step
     if look.confirms or not region.area or not (coarse or (region.opening and width < SIDE / 4)):
         return look.claim
 
@@ -64,7 +67,7 @@ class _Mosaic:
         self._unseen = self._unseen[(self._weights[at] < _SEEN) & (self.odds[at] > 0)]
         if not len(self._unseen):
             return None
-        near = self._unseen[np.abs(self._unseen - self._unseen[0]).max(axis=1) < 0.55 * SIDE]
+        near = self._unseen[np.abs(self._unseen - self._unseen[0]).max(axis=1) < _IN_ONE * SIDE]
         reach = SIDE // 4  # the first of them must lie well within the window
         middle = np.clip(
             (near.min(axis=0) + near.max(axis=0)) // 2, near[0] - reach, near[0] + reach

@@ -25,6 +25,7 @@ _REFITS = 4
 # The ladder of windows about a seed:
 _FIRST_RUNG = 34.0  # pixels
 _RUNG = 2.0
+_WHOLE = 0.9  # it ends at a window that shows this share of the image, or is so many ...
 _LARGEST = 2048  # scales; a lazy image must not be read whole for a click
 _CONTEXT = 5.0  # it ends once it is this much wider than a convincing object
 _CLOSE_SECOND = 0.8  # an answer with this share of the best merit is fitted too ...
@@ -76,7 +77,7 @@ class Search:
                 return self.fitted(look)
         picture = self.subject.picture
         sizes = [max(_FIRST_RUNG * max(1.0, picture.scale / 2), least)]
-        while sizes[-1] < min(0.9 * picture.size, _LARGEST * picture.scale):
+        while sizes[-1] < min(_WHOLE * picture.size, _LARGEST * picture.scale):
             sizes.append(_RUNG * sizes[-1])
         for start in range(0, len(sizes), 2):  # in pairs, however many cores there are
             widest = self._about_seed(sizes[start : start + 2])[-1]

@@ -13,11 +13,12 @@ from ..compiled import inner
 from .mesh import NONE, Mesh
 
 _EDGE, _NEXT, _SPARE = range(3)
+_SCATTER = 40503  # 2¹⁶ over the golden ratio, which spreads the rows over the buckets
 
 
 @inner
 def _bucket(buckets: np.ndarray, row: int, column: int) -> int:
-    return (row * 40503 + column) & (len(buckets) - 1)
+    return (row * _SCATTER + column) & (len(buckets) - 1)
 
 
 @inner

@@ -11,9 +11,21 @@ from .contact import gather_rivals
 from .index import refile
 from .mesh import NONE, Mesh, disturb
 from .physics import WEAR_SHIFT, World
+from .remesh import ENOUGH_FOR_TWO
 from .topology import obstacle, reconnect
 
 _INERTIA = 0.4  # the share of its velocity that a vertex keeps for an iteration
+# A vertex's gain falls when it turns back or is blocked, and recovers while it goes on.
+_TURNED, _BLOCKED, _RECOVERY, _LEAST_GAIN = 0.5, 0.4, 1.25, 0.05
+_OF_EDGES = 0.35  # the longest step, as a share of the vertex's two edges; more would fold them
+_INTO_RIVAL = 0.4  # units of scale that a step may go past half the gap to a rival
+_LEAST_WEAR = 0.02  # of an iteration, however stiff the curve
+_SETTLING = 0.2  # under a weaker force, a vertex may slide along the curve ...
+_MOST_SLIDE, _AMPLE = (
+    0.3,
+    1.1,
+)  # ... by this share of its long edge, until the short one has so many δ
+_CONTACT, _NUDGE = 0.5, 0.05  # a rival this near is woken by a step this long
 
 
 @inner
@@ -59,19 +71,21 @@ def plan(mesh: Mesh, world: World, i: int) -> None:
         rise = (_curvature(v, here.next, physics.l_min) - kappa) / ahead
         rise += (_curvature(v, here.prev, physics.l_min) - kappa) / back
         force += physics.bending * 2 * rise / (back + ahead) - physics.tension * kappa
+        # How fast these forces answer a step, by which the step is damped to stay stable.
         stiffness = (3 * physics.tension + 8 * physics.bending / (back * ahead)) / (back * ahead)
 
     if force * here.velocity < 0:
-        here.velocity, here.gain = 0.0, max(0.5 * here.gain, 0.05)
+        here.velocity, here.gain = 0.0, max(_TURNED * here.gain, _LEAST_GAIN)
     else:
-        here.gain = min(1.25 * here.gain, 1.0)
+        here.gain = min(_RECOVERY * here.gain, 1.0)
     here.velocity = clamp(_INERTIA * here.velocity + force, 1.0)
 
     reach = physics.longest_step / max(before.stretch, after.stretch)
-    reach = min(reach, 0.35 * (back + ahead), 0.4 + 0.5 * max(min(before.gap, after.gap), 0.0))
+    gap = max(min(before.gap, after.gap), 0.0)
+    reach = min(reach, _OF_EDGES * (back + ahead), _INTO_RIVAL + 0.5 * gap)
     # Friction grows in a place where the curve keeps moving, so that every run comes to rest.
     # A stiff curve is slow without being restless, so it wears its place more slowly.
-    share = min(max(2 / (1 + stiffness * reach), 0.02), 1.0)
+    share = min(max(2 / (1 + stiffness * reach), _LEAST_WEAR), 1.0)
     here.wear = _wear(world, here, mesh.tally[0].iterations + 1, share)
     freedom = min(max(0.0, 2 - here.wear), 1.0)
     reach *= here.gain * freedom
@@ -83,8 +97,13 @@ def plan(mesh: Mesh, world: World, i: int) -> None:
 
     # An edge that is too short, beside one with length to spare, takes some from it.
     short, long = min(before.length, after.length), max(before.length, after.length)
-    if short < physics.delta and short + long > 2.05 * physics.delta and abs(force) < 0.2:
-        slide = freedom * min(0.3, (min(1.1 * physics.delta, 0.5 * (short + long)) - short) / long)
+    if (
+        short < physics.delta
+        and short + long > ENOUGH_FOR_TWO * physics.delta
+        and abs(force) < _SETTLING
+    ):
+        wanted = min(_AMPLE * physics.delta, 0.5 * (short + long))
+        slide = freedom * min(_MOST_SLIDE, (wanted - short) / long)
         towards = v[here.next if after.length > before.length else here.prev]
         here.step_y += slide * (towards.y - here.y)
         here.step_x += slide * (towards.x - here.x)
@@ -100,7 +119,7 @@ def move(mesh: Mesh, physics: Any, i: int) -> None:
         hit = obstacle(mesh, i, (here.y + 2 * here.step_y, here.x + 2 * here.step_x))
         if hit != NONE:
             if not reconnect(mesh, i, hit):
-                here.gain *= 0.4
+                here.gain *= _BLOCKED
                 here.calm = 0
             return
     here.y += here.step_y
@@ -109,6 +128,6 @@ def move(mesh: Mesh, physics: Any, i: int) -> None:
         if edge != NONE and v[edge].next != NONE:
             refile(mesh, edge)
             disturb(mesh, edge)
-    if min(here.gap, v[here.prev].gap) < 0.5 and abs(here.step_y) + abs(here.step_x) > 0.05:
-        for k in range(gather_rivals(mesh, i, 0.5)):
+    if min(here.gap, v[here.prev].gap) < _CONTACT and abs(here.step_y) + abs(here.step_x) > _NUDGE:
+        for k in range(gather_rivals(mesh, i, _CONTACT)):
             disturb(mesh, mesh.found[k])

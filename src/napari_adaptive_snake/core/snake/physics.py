@@ -30,6 +30,9 @@ PHYSICS = np.dtype(
 
 _STEP = 0.9  # d_max / δ
 WEAR_SHIFT = 2  # wear is counted in squares of 4 x 4 cells
+_SLOWEST = 0.3  # units of scale: the step across a strong contour, at most
+_STILL = 0.1  # of that step
+_DWELL = 12.0  # units that a front could have crept while it stays in one place
 
 
 class World(NamedTuple):
@@ -51,9 +54,9 @@ def derive(recipe: Recipe, force: int) -> np.ndarray:
     p["delta"] = p["l_min"] if uniform else recipe.l_max / ZETA
     p["longest_step"] = _STEP * p["delta"]
     p["fineness"] = max(2 * p["l_min"], 0.5)
-    slowest = min(_STEP * p["l_min"], p["longest_step"], 0.3)
-    p["tolerance"] = 0.1 * slowest
-    p["patience"] = 12 / slowest
+    slowest = min(_STEP * p["l_min"], p["longest_step"], _SLOWEST)
+    p["tolerance"] = _STILL * slowest
+    p["patience"] = _DWELL / slowest
     # The uniform baseline knows nothing of the image's scale, so it smooths pixel by pixel.
     unit = grid.pixel.min() if uniform else 1.0
     p["tension"], p["bending"], p["balloon"] = settings.tension, settings.bending, settings.balloon

@@ -13,6 +13,7 @@ from ..field.grid import Grid
 from ..field.image import Image
 from ..field.metric import calibrate, measure_grid
 from ..field.recipe import Recipe, lay_grid
+from ..field.survey import WHOLE_EDGE
 from ..field.tiles import Tiles
 from ..forces import objects
 from ..forces.model import Drive
@@ -25,7 +26,6 @@ from .start import starting_curves
 from .teams import teams
 
 _TENSION_AND_BENDING = {"objects": (0.2, 0.05), "vessels": (0.1, 0.02), "edges": (0.3, 0.3)}
-_SURVEYED = 12.0  # units of scale round its seed that a survey is sure to have seen
 _MOST_KEPT = 128 * 2**20  # bytes of pixels
 _WORTH_COARSENING = 1.25
 _SIMPLIFIED = 0.2  # of the shortest edge: how far a starting curve may stray from its seed
@@ -52,7 +52,7 @@ class Groundwork:
         if self._kept:
             recipe, pixels, surveyed = self._kept
             # No other place could be sharper than a sharp one, which therefore decides for all.
-            is_near = np.abs((middle - surveyed) * recipe.grid.pixel).max() < _SURVEYED
+            is_near = np.abs((middle - surveyed) * recipe.grid.pixel).max() < WHOLE_EDGE
             if (is_near or recipe.grid.survey.is_sharp) and pixels.bytes < _MOST_KEPT:
                 return recipe, pixels
         grid, settings = lay_grid(self.image, self.asked, boxes)
@@ -100,7 +100,7 @@ def prepare(
     if asked.rules == "paper":
         settings = calibrate(recipe, measure_grid(recipe))
     else:
-        settings = recipe.calibrated(recipe.step_strength(drive.contrast))
+        settings = recipe.calibrated(recipe.settings, recipe.step_strength(drive.contrast))
 
     merge = bool(settings.merge)
     numbers = physics.derive(recipe, drive.kind)

@@ -13,6 +13,13 @@ from .topology import distance, position, side, swap
 FEWEST = 8  # vertices that contraction leaves on a ring, so that a small seed can still grow
 _MISFIT = 0.45  # an edge whose force varies this much straddles a detail that the metric missed
 _SHORTEST_MISFIT = 3.0  # shorter edges are split by their length in the metric alone
+_NEARLY = 0.8  # of that misfit: an edge that was joined from such would soon be split
+ENOUGH_FOR_TWO = 2.05  # δ: a stretch this long can hold two edges that are long enough
+_WORN, _WORN_CRUMB = 1.5, 2.5  # the wear at which contraction stops, and that of the shortest edges
+_SHARP = 0.3  # the cosine of the turn at a sharp corner
+_PUSHED, _TRAVELLING = 0.3, 0.7  # pushes on an edge that tries to move, and on one at full speed
+_TIP = 0.2  # of the chord between its neighbours: a vertex this far ahead leads the front
+_BULGE = 0.45  # of the fineness: a vertex this far from that chord holds the shape
 
 
 @inner
@@ -27,7 +34,7 @@ def remesh(mesh: Mesh, physics: Any) -> None:
         misfit = edge.misfit > _MISFIT and edge.span > _SHORTEST_MISFIT * physics.fineness
         too_long = edge.length > ZETA * physics.delta and edge.span > 2 * physics.crumb
         # Contraction stops where the curve has dwelt for long, so no cycle with splits can last.
-        fresh = edge.wear < (2.5 if edge.span < physics.crumb else 1.5)
+        fresh = edge.wear < (_WORN_CRUMB if edge.span < physics.crumb else _WORN)
         if too_long or misfit or _drags_a_tip(v, physics, i):
             _split(mesh, i)
         elif edge.length < physics.delta and fresh:
@@ -44,8 +51,8 @@ def _drags_a_tip(v: np.ndarray, physics: Any, i: int) -> bool:
     if edge.span < _SHORTEST_MISFIT * physics.fineness or edge.group == NONE:
         return False
     for other in (v[edge.prev], v[edge.next]):
-        sharp = edge.ny * other.ny + edge.nx * other.nx < 0.3
-        pushed = other.push_start + other.push_end > 0.3 * other.span
+        sharp = edge.ny * other.ny + edge.nx * other.nx < _SHARP
+        pushed = other.push_start + other.push_end > _PUSHED * other.span
         if sharp and pushed and edge.span > 2 * other.span:
             return True
     return False
@@ -85,13 +92,13 @@ def _loss(v: np.ndarray, physics: Any, i: int) -> float:
     chord = distance(a, b)
     push = (before.push_end + vertex.push_start) / (0.5 * (before.span + vertex.span))
     bulge = -side(a, b, position(vertex)) / (chord + 1e-12)
-    if abs(push) > 0.7:
+    if abs(push) > _TRAVELLING:
         # A travelling front needs no exact shape, but it does need the tip that leads it.
-        if bulge * push > 0.2 * chord:
+        if bulge * push > _TIP * chord:
             return np.inf
-    elif joined > 2.05 * physics.delta or abs(bulge) > 0.45 * physics.fineness:
+    elif joined > ENOUGH_FOR_TWO * physics.delta or abs(bulge) > _BULGE * physics.fineness:
         return np.inf
-    would_split = max(before.misfit, vertex.misfit) > 0.8 * _MISFIT
+    would_split = max(before.misfit, vertex.misfit) > _NEARLY * _MISFIT
     if would_split and chord > _SHORTEST_MISFIT * physics.fineness:
         return np.inf
     j = vertex.next

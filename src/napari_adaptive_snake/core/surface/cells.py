@@ -15,6 +15,7 @@ import numpy as np
 from scipy import ndimage
 
 from ..errors import InputError
+from ..field.calibration import Calibration
 from ..field.equations import ZETA
 from ..field.survey import Survey, survey
 from ..settings import Settings
@@ -33,7 +34,7 @@ _HOT = 3.0  # contrasts from the level, past which a voxel may be a fault of the
 _LEAST_KNOWN = 1e-3  # share of a Gaussian's weight on known voxels, below which it says nothing
 
 
-class Cells:
+class Cells(Calibration):
     """`settings` has every length filled in; `sigma` to `l_max` repeat them in units of scale."""
 
     def __init__(
@@ -41,12 +42,8 @@ class Cells:
     ) -> None:
         self.volume, self.spacing = volume, spacing
         self.survey = _survey(volume, spacing, around)
-        self.settings = settings = _with_lengths(settings, self.survey.scale, float(spacing.min()))
-        assert settings.scale and settings.sigma and settings.rho
-        assert settings.l_min and settings.l_max
-        self.unit = settings.scale
-        self.sigma, self.rho = settings.sigma / self.unit, settings.rho / self.unit
-        self.l_min, self.l_max = settings.l_min / self.unit, settings.l_max / self.unit
+        settings = _with_lengths(settings, self.survey.scale, float(spacing.min()))
+        super().__init__(settings, self.survey.contrast)
         self.voxel = spacing / self.unit
         widest = min(self.sigma, self.rho, 1) / (0.8 * self.voxel)
         self.low, self.high = -0.5 * self.voxel, np.subtract(volume.shape, 0.5) * self.voxel

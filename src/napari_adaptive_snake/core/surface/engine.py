@@ -23,6 +23,9 @@ _FEW = 0.003  # share of an object's vertices that may stay stuck once it has be
 _CRUMB = 4.0  # cubic units: a smaller surface is noise
 _COARSEST, _FINEST = 3.0, 0.8  # units between the nodes of a lattice
 _CAREFUL_BATCHES = (1, 1, 2, 4, 4, 8)  # iterations between checks
+_PREPARED = 0.2  # remeshing is done once it changes the number of vertices by less than this share
+_OF_EDGE, _REFINING = 0.8, 0.75  # a mending lattice's spacing: in edges, and over the last one's
+_WIDENING = 1.4  # of the patch that is held still, each time that faces cross again
 
 
 class Engine:
@@ -98,7 +101,7 @@ class Engine:
             count = np.count_nonzero(self._mesh.awake)
             self.bricks.forget_wear()
             self._remesh()
-            if abs(np.count_nonzero(self._mesh.awake) - count) <= 0.2 * count:
+            if abs(np.count_nonzero(self._mesh.awake) - count) <= _PREPARED * count:
                 break
         self._take(self.mesh())
         self.bricks.forget_wear()
@@ -164,7 +167,7 @@ class Engine:
     def _rebuilt(self, whole: Packed, groups: np.ndarray) -> Packed:
         edge = mending.typical_edge(whole.only(np.isin(whole.groups, groups)))
         # What one lattice was too coarse to mend, the next must resolve.
-        spacing = max(min(0.8 * edge, _COARSEST * 0.75**self.mendings), _FINEST)
+        spacing = max(min(_OF_EDGE * edge, _COARSEST * _REFINING**self.mendings), _FINEST)
         self.mendings += 1
         return mending.rebuilt(whole, groups, self.bricks, spacing)
 
@@ -194,7 +197,7 @@ class Engine:
                 reach = widen * np.maximum(np.ptp(corners, axis=1).max(axis=1), _FINEST)
                 distance, nearest = cKDTree(corners.mean(axis=1)).query(sound.points)
                 sound.vertices["held"] |= distance < reach[nearest]
-                widen *= 1.4
+                widen *= _WIDENING
             sound = trial
         sound = self._without_crumbs()
         if len(self._nested(sound)):  # a small surface has jumped across another

@@ -47,8 +47,8 @@ class Evolution:
             tension=physics.TENSION if settings.tension is None else settings.tension,
             bending=settings.bending or 0.0,
         )
-        strength = tensor.step_strength(cells, drive.contrast)
-        self.settings, constants = tensor.calibrated(cells, settings, strength)
+        self.settings = cells.calibrated(settings, cells.step_strength(drive.contrast))
+        constants = cells.constants(self.settings)
         self._constants = None if settings.sampling == "uniform" else constants
 
         self._found = np.flatnonzero(drive.gains)

@@ -17,6 +17,8 @@ _FIRM = 0.5  # a push that leaves no doubt about which side a node is on
 _UNTANGLING_ROUNDS = 16
 _SLIGHT = 0.01  # share of the faces; more that cross are a tangle, which smoothing cannot undo
 _RETREAT = 0.08  # units by which touching objects give way to each other in a round
+_FEW_FOLDS = 50  # crossing faces that are smoothed out in a mesh of any size
+_GENTLY, _FIRMLY = 0.05, 0.5  # shares of the way to the middle of its neighbours that a vertex goes
 
 
 def components(part: Packed) -> tuple[np.ndarray, np.ndarray]:
@@ -120,13 +122,13 @@ def untangle(part: Packed) -> np.ndarray:
         if not len(crossing):
             break
         rivals = groups[faces[crossing, 0]] != groups[faces[partners[crossing], 0]]
-        if np.count_nonzero(~rivals) > _SLIGHT * len(faces) + 50:
+        if np.count_nonzero(~rivals) > _SLIGHT * len(faces) + _FEW_FOLDS:
             break
         touching, folded = np.unique(faces[crossing[rivals]]), np.unique(faces[crossing[~rivals]])
         if attempt >= _UNTANGLING_ROUNDS // 2:
             folded = np.unique(np.r_[folded, neighbours[folded].indices])
         points[touching] -= _RETREAT * part.vertices["normal"][touching]
-        for moved, share in ((touching, 0.05), (folded, 0.5)):
+        for moved, share in ((touching, _GENTLY), (folded, _FIRMLY)):
             rings = neighbours[moved]
             points[moved] += share * (rings @ points / rings.sum(axis=1)[:, None] - points[moved])
         points = np.clip(points, low, high)

@@ -78,12 +78,13 @@ def compute_volume_metric(
     stride = max(1, int(cells.rho / cells.cell.max()))
     values = planes[0, ::stride, ::stride, ::stride].ravel()
     rank = -1 - min(100, len(values) // 50)
-    s_max = float(np.partition(values, rank)[rank]) or tensor.step_strength(cells, 1.0)
-    settings, constants = tensor.calibrated(cells, cells.settings, s_max)
+    s_max = float(np.partition(values, rank)[rank]) or cells.step_strength(1.0)
+    settings = cells.calibrated(cells.settings, s_max)
+    constants = cells.constants(settings)
 
     def weigh(piece: Box) -> None:
         part = planes[(slice(None), *piece.slices())]
-        part[0] *= cells.survey.contrast / cells.unit
+        part[0] *= cells.strength_unit
         part[1:3] = tensor.curvatures(part[3:], constants) / cells.unit
         part[3:] = tensor.weights(part[3:], constants)
 

@@ -14,6 +14,8 @@ _REACH = 0.5  # of the mean edge: the paper's δ/2
 _EVENING = 0.5  # how far a vertex slides towards the middle of its neighbours
 _EVEN_ENOUGH = 0.1  # of the mean edge: a shorter slide is not worth waking anyone
 _ZERO = (0.0, 0.0, 0.0)
+_MOST_LEAD = 0.6  # the share by which leading or lagging changes a step
+_STRIDES = 1.5  # longer edges do not lengthen a step
 
 
 @routine
@@ -84,8 +86,8 @@ def plan(mesh: Mesh, bricks: BrickArrays, physics: Any, i: int) -> None:
     sign, free = np.copysign(1.0, force), freedom(bricks, p)
 
     # A vertex that leads its neighbours takes shorter steps, which keeps a front smooth.
-    lead = min(max(sign * here.curvature * span / 4, -0.6), 0.6)
-    reach = _REACH * min(max(span, physics.l_min), physics.stride * 1.5) * (1 - lead)
+    lead = min(max(sign * here.curvature * span / 4, -_MOST_LEAD), _MOST_LEAD)
+    reach = _REACH * min(max(span, physics.l_min), physics.stride * _STRIDES) * (1 - lead)
     reach = reach if alone else min(reach, physics.probe)
     distance, arrived = 0.0, False
     while distance < reach and not arrived:

@@ -28,6 +28,8 @@ _SEEN_FROM_ENDS = 6.0  # units; on a longer edge, the ends miss a contour in the
 _SMOOTH = 0.75  # cosine between normals. An edge that turns more holds the shape, and stays.
 _UPRIGHT = 0.3  # cosine by which a face may turn in a contraction or a flip
 _FLIP_GAIN = 0.9  # the other diagonal must be this much shorter, or the two would alternate
+_MOST_SAG = 0.3  # units of scale by which a new vertex may leave its edge
+_NEARLY = 0.9  # of the longest edge: a contraction must not make one that is soon split
 
 
 @inner
@@ -96,7 +98,7 @@ def _middle(a: Any, b: Any) -> tuple[Vector, Vector]:
     normal = unit(along(load(a.normal), load(b.normal), 1.0))
     sag = dot(edge, minus(load(b.normal), load(a.normal))) / 8
     # Normals at a crease or a corner promise an arc that is not there.
-    sag = min(max(sag, -0.3), 0.3) * max(dot(load(a.normal), load(b.normal)), 0.0)
+    sag = min(max(sag, -_MOST_SAG), _MOST_SAG) * max(dot(load(a.normal), load(b.normal)), 0.0)
     return along(along(load(a.at), edge, 0.5), normal, sag), normal
 
 
@@ -136,7 +138,7 @@ def _contract(mesh: Mesh, bricks: BrickArrays, physics: Any, h: int, metric: np.
             if dot(now, normal) < upright and dot(now, unit(was)) < 2 * upright:
                 return False
             span = np.sqrt(dot(minus(q, p), minus(q, p)))
-            if _length(p, metric, other) > 0.9 * _longest(physics, a, other, span):
+            if _length(p, metric, other) > _NEARLY * _longest(physics, a, other, span):
                 return False
             e = turn(mesh, e)
     if not can_contract(mesh, h):

@@ -3,12 +3,10 @@
 A symmetric matrix is six planes: zz, yy, xx, zy, zx, yx.
 """
 
-import math
-
 import numpy as np
 
 from ..errors import InputError
-from ..field.equations import ZETA, Constants
+from ..field.equations import Constants
 from ..settings import Settings
 from . import smoothing
 from .cells import Cells
@@ -98,25 +96,3 @@ def metric(tensor: np.ndarray, constants: Constants) -> np.ndarray:
             linear * f + square * (f * (b + c) + d * e),
         ]
     )
-
-
-def step_strength(cells: Cells, contrast: float) -> float:
-    """The peak of s on a step of this height that is as sharp as the volume's scale."""
-    width2 = 1 + cells.sigma**2
-    return contrast / (2 * math.pi * width2) ** 0.5 / (1 + 2 * cells.rho**2 / width2) ** 0.25
-
-
-def calibrated(cells: Cells, settings: Settings, s_max: float) -> tuple[Settings, Constants]:
-    """Fill in s_ref, κ_max and ε as in 2D, given the strength of a good surface."""
-    unit = cells.survey.contrast / cells.unit
-    s_ref = settings.s_ref or 0.5 * s_max * unit
-    epsilon = settings.epsilon or max(s_ref * s_ref / 10, 1e-299)
-    kappa_max = settings.kappa_max or 1 / (cells.rho * cells.unit)
-    constants = Constants(
-        cells.rho,
-        min(max(s_ref / unit, 1e-12), 1e12),
-        min(max(kappa_max * cells.unit, 1e-12), 1e12),
-        min(max(epsilon / unit / unit, 1e-24), 1e24),
-        max(cells.l_max / ZETA / cells.l_min, 1.0),
-    )
-    return settings.updated(s_ref=s_ref, epsilon=epsilon, kappa_max=kappa_max), constants

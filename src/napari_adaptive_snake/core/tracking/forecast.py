@@ -18,6 +18,7 @@ _WAISTED = 0.87  # an outline that fills less of its hull may hold two daughters
 _VOTERS = 8  # objects that decide whether the stage has moved
 _SAME_KIND = 3.0  # a bystander has an object's contrast to within this factor
 _STAYS = 0.5  # widths within which a bystander is expected again
+_BESIDE = 0.25  # radii from an outline, within which a place belongs to it
 
 
 @dataclass(eq=False)
@@ -120,7 +121,7 @@ class Forecast:
             radii += [lead.body.radius] * int(alike.sum())
         points = np.concatenate(spots)
         tree = shapely.STRtree([body.area for body in bodies])
-        taken = tree.query(shapely.points(points), "dwithin", 0.25 * np.array(radii))[0]
+        taken = tree.query(shapely.points(points), "dwithin", _BESIDE * np.array(radii))[0]
         return np.delete(points, taken, axis=0)
 
     def _near(self, body: Body, windows: float) -> list[Lead]:

@@ -18,6 +18,9 @@ _PER_FOLD = 1.5  # for each e-fold change of contrast, besides that of the whole
 _PER_WIDTH = 1.2  # for each width moved
 TAKEN = 3.0  # for a place where something else stood
 _ABSENT = 0.5  # for taking no place at all
+_PEAK = 5  # samples across the neighbourhood in which a place is the best
+_SAME_PLACE = 0.6  # of the sum of two radii
+_CLOSER = 0.7  # of their last distance, to which two objects may come in any case
 
 
 class Places(NamedTuple):
@@ -59,7 +62,7 @@ def places_like(look: Appearance, plane: np.ndarray, width: float) -> Places:
     new_spread = np.sqrt(np.maximum(new_squares - new_sum**2 / count, floor))
     likeness = possible * (products - old_sum * new_sum / count) / (old_spread * new_spread)
 
-    is_peak = (likeness == ndimage.maximum_filter(likeness, 5)) & (likeness > _LEAST_LIKENESS)
+    is_peak = (likeness == ndimage.maximum_filter(likeness, _PEAK)) & (likeness > _LEAST_LIKENESS)
     found = Places(
         look.view.step * lags[np.argwhere(is_peak)],
         np.minimum(likeness[is_peak], 1),
@@ -86,7 +89,7 @@ def _sums(
 
 def too_close(first: np.ndarray, second: np.ndarray) -> np.ndarray:
     """The distance below which objects of these inner radii are in one and the same place."""
-    return np.maximum(0.6 * (first + second), np.maximum(first, second))
+    return np.maximum(_SAME_PLACE * (first + second), np.maximum(first, second))
 
 
 def share_out(
@@ -99,10 +102,11 @@ def share_out(
     useful = savings > 0
     owners, ranks, spots, savings = owners[useful], ranks[useful], spots[useful], savings[useful]
 
-    pairs = spatial.KDTree(spots).query_pairs(1.2 * radii.max(), output_type="ndarray")
+    pairs = spatial.KDTree(spots).query_pairs(2 * _SAME_PLACE * radii.max(), output_type="ndarray")
     a, b = owners[pairs].T
     # Objects that were close already, as a nucleus is to its cell, may stay so.
-    limit = np.minimum(too_close(radii[a], radii[b]), 0.7 * np.hypot(*(centres[a] - centres[b]).T))
+    before = np.hypot(*(centres[a] - centres[b]).T)
+    limit = np.minimum(too_close(radii[a], radii[b]), _CLOSER * before)
     clashes = pairs[np.hypot(*(spots[pairs[:, 0]] - spots[pairs[:, 1]]).T) < limit]
 
     most = np.zeros(len(costs))

@@ -15,7 +15,7 @@ from ...core.editing.placing import redraw
 from ...core.errors import InputError
 from ...core.settings import Settings
 from ..layers.camera import bring_into_view
-from ..layers.picture import Picture
+from ..layers.picture import ChosenImage
 from ..session import Session
 from ..work.edits import wait_for_kernels
 from ..workspace import Workspace
@@ -27,10 +27,10 @@ if TYPE_CHECKING:
 class _Slice:
     """What a command works on. It is made on the main thread, and used on the worker."""
 
-    def __init__(self, session: Session, picture: Picture, settings: Settings) -> None:
+    def __init__(self, session: Session, picture: ChosenImage, settings: Settings) -> None:
         self.session, self.ledger, self.view = session, session.ledger, session.view
-        self.plane = session.plane_at(picture.grid.current_plane)
-        self.shape = picture.grid.plane_shape
+        self.plane = session.plane_at(picture.slicing.current_plane)
+        self.shape = picture.slicing.plane_shape
         self._picture, self._settings = picture, settings
 
     @property
@@ -78,8 +78,8 @@ class Commands:
         self,
         viewer: ViewerModel,
         workspace: Workspace,
-        picture: Callable[[], Picture],
-        settings: Callable[[Picture], Settings],
+        picture: Callable[[], ChosenImage],
+        settings: Callable[[ChosenImage], Settings],
         say: Callable[[str], None],
     ) -> None:
         self._viewer, self._workspace, self._say = viewer, workspace, say
@@ -177,7 +177,9 @@ class Commands:
         """Select an object, and move the sliders and the camera to it."""
         if (entry := session.ledger.get(key)) is not None:
             picture = self.picture()
-            bring_into_view(self._viewer, picture.grid, key[0], entry.bounds, session.shared_axis)
+            bring_into_view(
+                self._viewer, picture.slicing, key[0], entry.bounds, session.shared_axis
+            )
             session.view.selected = [key]
             self._workspace.edit(session, lambda: None)
 

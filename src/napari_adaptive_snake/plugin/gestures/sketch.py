@@ -7,7 +7,7 @@ from qtpy.QtGui import QColor
 from ...core.editing.entry import Entry
 from ..layers.camera import from_centre, is_tiled
 from ..layers.convert import DOUBTFUL_COLOUR, label_colours
-from ..layers.grid import Grid
+from ..layers.slicing import Slicing
 from ..session import Session
 from .overlay import Figure, Overlay
 
@@ -28,13 +28,16 @@ def sketch(viewer: ViewerModel, overlay: Overlay, session: Session | None) -> bo
     ):
         overlay.show("edits", [])
         return False
-    grid = Grid(viewer, session.image)
-    if grid.axes != session.axes:
+    slicing = Slicing(viewer, session.image)
+    if slicing.axes != session.axes:
         return False
-    plane, middle = session.plane_at(grid.current_plane), (canvas.width() / 2, canvas.height() / 2)
+    plane, middle = (
+        session.plane_at(slicing.current_plane),
+        (canvas.width() / 2, canvas.height() / 2),
+    )
 
     def rings(entry: Entry) -> list[np.ndarray]:
-        return [from_centre(viewer, grid, c.points, plane) + middle for c in entry.contours]
+        return [from_centre(viewer, slicing, c.points, plane) + middle for c in entry.contours]
 
     waiting = {key: entry for key, entry in session.view.waiting.items() if key[0] == plane}
     replaced = filter(None, map(session.view.shown.get, waiting))

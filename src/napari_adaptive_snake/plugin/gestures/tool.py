@@ -124,7 +124,7 @@ class Tool(QObject):
             if self._workspace.sessions:
                 position, pointer = self._viewer.cursor.position, None
                 if len(position) == self._viewer.dims.ndim:
-                    pointer = self._commands.picture().grid.to_pixels(np.array([position]))
+                    pointer = self._commands.picture().slicing.to_pixels(np.array([position]))
                 getattr(self._commands, command)(pointer)
 
     def _on_drag(self, layer: Any, event: Any) -> Iterator[None]:
@@ -132,5 +132,5 @@ class Tool(QObject):
             return
         if drawn := (yield from follow(layer, event, self._overlay)):
             with self._reporting():
-                points = self._commands.picture().grid.to_pixels(drawn[1])
+                points = self._commands.picture().slicing.to_pixels(drawn[1])
                 getattr(self._commands, drawn[0].command)(points)

@@ -9,7 +9,7 @@ from ...core.errors import InputError
 from ...core.settings import Settings
 from ...core.surface.collection import Growth
 from ...core.surface.seeds import Seed
-from ..layers.picture import Picture
+from ..layers.picture import ChosenImage
 from ..layers.volume import read_seeds
 from ..volume_session import VolumeSession
 from ..volume_workspace import Outcome, VolumeWorkspace
@@ -22,8 +22,8 @@ class VolumeCommands:
     def __init__(
         self,
         workspace: VolumeWorkspace,
-        picture: Callable[[], Picture],
-        settings: Callable[[Picture], Settings],
+        picture: Callable[[], ChosenImage],
+        settings: Callable[[ChosenImage], Settings],
         say: Callable[..., None],
     ) -> None:
         self._workspace, self._settings, self._say = workspace, settings, say
@@ -97,8 +97,8 @@ class VolumeCommands:
     def _said(self, verb: str, what: str | None, otherwise: str) -> None:
         self._say(f"{verb} {what}." if what else otherwise)
 
-    def _recipe(self, picture: Picture) -> Hashable:
-        return picture.source, picture.grid.sizes, self._settings(picture)
+    def _recipe(self, picture: ChosenImage) -> Hashable:
+        return picture.source, picture.slicing.sizes, self._settings(picture)
 
     def _meant(self, session: VolumeSession, pointer: np.ndarray | None) -> int:
         label = session.selected or (pointer is not None and session.objects.label_at(pointer[0]))
@@ -109,11 +109,11 @@ class VolumeCommands:
     def _run(self, work: Callable[[VolumeSession, Any], Outcome | None]) -> None:
         picture = self.picture()
         session, settings = self._workspace.session(picture), self._settings(picture)
-        voxels, recipe = picture.pixels(picture.grid.current_plane), self._recipe(picture)
+        voxels, recipe = picture.pixels(picture.slicing.current_plane), self._recipe(picture)
 
         def grow(seeds: list[Seed], **changes: Any) -> Outcome:
             state, used = session.objects.state, settings.updated(**changes)
-            growth = Growth(state, seeds, voxels, picture.grid.sizes, used, recipe)
+            growth = Growth(state, seeds, voxels, picture.slicing.sizes, used, recipe)
             return growth, lambda: self._put(session, growth, {seed.label for seed in seeds})
 
         self._workspace.edit(session, lambda: work(session, grow))

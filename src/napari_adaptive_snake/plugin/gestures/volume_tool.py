@@ -94,11 +94,11 @@ class VolumeTool(QObject):
             if self._workspace.sessions:
                 dims, position, pointer = self._viewer.dims, self._viewer.cursor.position, None
                 if len(position) == dims.ndim and dims.ndisplay == 2:
-                    pointer = self._commands.picture().grid.to_pixels(np.array([position]))
+                    pointer = self._commands.picture().slicing.to_pixels(np.array([position]))
                 getattr(self._commands, command)(pointer)
 
     def _on_drag(self, layer: Any, event: Any) -> Iterator[None]:
         if drawn := (yield from follow(layer, event, self._overlay)):
             with self._reporting():
-                points = self._commands.picture().grid.to_pixels(drawn[1])
+                points = self._commands.picture().slicing.to_pixels(drawn[1])
                 getattr(self._commands, drawn[0].command)(points)

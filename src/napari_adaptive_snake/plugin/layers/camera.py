@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from napari.components import ViewerModel
 
-from .grid import Grid, Plane
+from .slicing import Plane, Slicing
 
 _SHARE = (0.08, 0.8)  # of the canvas: the sizes between which an object can be judged
 _FRAMED = 0.3  # of the canvas: what an object is zoomed to, which leaves its neighbours in view
@@ -17,32 +17,34 @@ def camera_of(viewer: ViewerModel) -> Any:
 
 def is_tiled(viewer: ViewerModel) -> bool:
     """Whether the canvas shows each layer in a tile of its own."""
-    return bool(getattr(viewer, "canvas", viewer).grid.enabled)
+    return bool(getattr(viewer, "canvas", viewer).slicing.enabled)
 
 
-def from_centre(viewer: ViewerModel, grid: Grid, points: np.ndarray, plane: Plane) -> np.ndarray:
+def from_centre(
+    viewer: ViewerModel, slicing: Slicing, points: np.ndarray, plane: Plane
+) -> np.ndarray:
     """(row, column) points as (x, y) in screen pixels from the middle of the canvas."""
     camera = camera_of(viewer)
     vertical, horizontal = map(str, camera.orientation2d)
     signs = (1 if vertical == "down" else -1), (1 if horizontal == "right" else -1)
-    offsets = _displayed(viewer, grid, points, plane) - camera.center[-2:]
+    offsets = _displayed(viewer, slicing, points, plane) - camera.center[-2:]
     return (offsets * camera.zoom * signs)[:, ::-1]
 
 
-def go_to_slice(viewer: ViewerModel, grid: Grid, plane: Plane, leave: int | None) -> None:
+def go_to_slice(viewer: ViewerModel, slicing: Slicing, plane: Plane, leave: int | None) -> None:
     """Move the sliders, but for that of the image's axis `leave`."""
-    extra = viewer.dims.ndim - grid.axes.ndim
-    for axis, position in grid.sliders_at(plane, viewer.dims.ndim).items():
+    extra = viewer.dims.ndim - slicing.axes.ndim
+    for axis, position in slicing.sliders_at(plane, viewer.dims.ndim).items():
         if axis - extra != leave:
             viewer.dims.set_point(axis, position)
 
 
 def bring_into_view(
-    viewer: ViewerModel, grid: Grid, plane: Plane, bounds: np.ndarray, leave: int | None
+    viewer: ViewerModel, slicing: Slicing, plane: Plane, bounds: np.ndarray, leave: int | None
 ) -> None:
     """Go to a slice, and centre on a box of it."""
-    go_to_slice(viewer, grid, plane, leave)
-    corners = _displayed(viewer, grid, bounds[[[0, 1], [0, 3], [2, 1], [2, 3]]], plane)
+    go_to_slice(viewer, slicing, plane, leave)
+    corners = _displayed(viewer, slicing, bounds[[[0, 1], [0, 3], [2, 1], [2, 3]]], plane)
     camera, size = camera_of(viewer), np.ptp(corners, axis=0).max()
     camera.center = tuple(corners.mean(axis=0))
     side = min(viewer.canvas.size) if hasattr(viewer, "canvas") else 600  # napari's default
@@ -50,6 +52,8 @@ def bring_into_view(
         camera.zoom = _FRAMED * side / size
 
 
-def _displayed(viewer: ViewerModel, grid: Grid, points: np.ndarray, plane: Plane) -> np.ndarray:
-    extra = viewer.dims.ndim - grid.axes.ndim
-    return grid.to_world(points, plane)[:, [axis - extra for axis in viewer.dims.displayed]]
+def _displayed(
+    viewer: ViewerModel, slicing: Slicing, points: np.ndarray, plane: Plane
+) -> np.ndarray:
+    extra = viewer.dims.ndim - slicing.axes.ndim
+    return slicing.to_world(points, plane)[:, [axis - extra for axis in viewer.dims.displayed]]

@@ -10,8 +10,8 @@ from ...core.contour import Contour
 from ...core.errors import InputError
 from ...core.polygons import by_object, numbered, to_polygons
 from ...core.raster import from_labels, to_mask
-from .grid import Axes
 from .holes import can_be_filled, join_rings, split_rings
+from .slicing import Axes
 from .tags import role_of
 
 LayerData = tuple[Any, dict[str, Any], str]

@@ -9,7 +9,7 @@ from napari.layers import Labels, Points
 from ...core.contour import Contour
 from ...core.errors import InputError
 from .convert import from_label_image, from_shapes, identify
-from .grid import Axes, Grid
+from .slicing import Axes, Slicing
 from .tags import exact, originals_of
 
 
@@ -27,10 +27,10 @@ def selection_of(layer: Any) -> frozenset[int]:
     return frozenset([layer.selected_label] if isinstance(layer, Labels) else layer.selected_data)
 
 
-def read_drawing(layer: Any, grid: Grid, selection: frozenset[int] | None = None) -> Drawing:
+def read_drawing(layer: Any, slicing: Slicing, selection: frozenset[int] | None = None) -> Drawing:
     """Read a layer without changing it. Labels do not depend on the selection."""
     if isinstance(layer, Labels):
-        shapes, identities = _painted(layer, grid, selection)
+        shapes, identities = _painted(layer, slicing, selection)
         kinds, selection = ["polygon"] * len(shapes), None
     else:
         if isinstance(layer, Points):
@@ -40,14 +40,14 @@ def read_drawing(layer: Any, grid: Grid, selection: frozenset[int] | None = None
         identities = identify(len(shapes), layer.features, layer.metadata)
     if not shapes:
         raise InputError(f"“{layer.name}” is empty. Mark each object in it, then try again.")
-    shapes = grid.locate(layer, shapes)
+    shapes = slicing.locate(layer, shapes)
     drawing = Drawing()
-    for index, contours in enumerate(from_shapes(shapes, kinds, identities, grid.axes)):
+    for index, contours in enumerate(from_shapes(shapes, kinds, identities, slicing.axes)):
         if selection is not None and index not in selection:
             drawing.others += contours
-        elif contours and not grid.holds(contours[0].plane):
+        elif contours and not slicing.holds(contours[0].plane):
             raise InputError(
-                f"Shape {contours[0].label} lies on a slice that “{grid.name}” does not have. "
+                f"Shape {contours[0].label} lies on a slice that “{slicing.name}” does not have. "
                 "Delete it, or choose another image."
             )
         else:
@@ -61,27 +61,27 @@ def read_drawing(layer: Any, grid: Grid, selection: frozenset[int] | None = None
     return drawing
 
 
-def read_outlines(layer: Any, grid: Grid) -> list[Contour] | None:
+def read_outlines(layer: Any, slicing: Slicing) -> list[Contour] | None:
     """The exact contours of a layer of outlines, or None if they do not lie on this image's slices.
 
     They count in the image's pixels wherever the layer lies, as they do in a file.
     """
-    if layer.ndim != grid.axes.ndim:
-        return read_drawing(layer, grid).chosen if layer.ndim < grid.axes.ndim else None
+    if layer.ndim != slicing.axes.ndim:
+        return read_drawing(layer, slicing).chosen if layer.ndim < slicing.axes.ndim else None
     identities = identify(layer.nshapes, layer.features, layer.metadata)
-    shapes = from_shapes(layer.data, layer.shape_type, identities, grid.axes)
+    shapes = from_shapes(layer.data, layer.shape_type, identities, slicing.axes)
     contours = [contour for shape in shapes for contour in shape]
-    if (shapes and not contours) or not all(grid.holds(contour.plane) for contour in contours):
+    if (shapes and not contours) or not all(slicing.holds(contour.plane) for contour in contours):
         return None
     return exact(contours, originals_of(layer.metadata))
 
 
 def _painted(
-    layer: Labels, grid: Grid, selection: frozenset[int] | None
+    layer: Labels, slicing: Slicing, selection: frozenset[int] | None
 ) -> tuple[list[np.ndarray], list[dict[str, Any]]]:
     """The painted regions as polygons in the layer's own coordinates."""
-    extra = layer.ndim - grid.axes.ndim
-    axes = Axes(layer.ndim, tuple(axis + extra for axis in grid.axes.displayed))
+    extra = layer.ndim - slicing.axes.ndim
+    axes = Axes(layer.ndim, tuple(axis + extra for axis in slicing.axes.displayed))
     if axes.displayed[0] < 0:
         raise InputError(f"“{layer.name}” is seen edge-on. Roll the axes until it faces you.")
     data = layer.data[0] if layer.multiscale else layer.data

@@ -4,8 +4,8 @@ from napari.components import ViewerModel
 
 from ...core.contour import Contour
 from .convert import line_width, to_vectors
-from .grid import Grid
 from .lookup import add_quietly, find, remove_quietly
+from .slicing import Slicing
 from .tags import tag
 
 
@@ -21,11 +21,11 @@ class LiveCurve:
     def was_removed(self) -> bool:
         return self._id is not None and find(self._viewer, self._id) is None
 
-    def show(self, curves: list[Contour], grid: Grid) -> None:
+    def show(self, curves: list[Contour], slicing: Slicing) -> None:
         if curves is self._shown or not curves:
             return
         self._shown = curves
-        vectors = to_vectors(curves, grid.axes)
+        vectors = to_vectors(curves, slicing.axes)
         if self._id is not None:
             find(self._viewer, self._id).data = vectors
             return
@@ -33,11 +33,11 @@ class LiveCurve:
             "name": "moving outlines",
             "vector_style": "line",
             "edge_color": "#ffe01a",
-            "edge_width": 1.5 * line_width(max(grid.plane_shape)),
+            "edge_width": 1.5 * line_width(max(slicing.plane_shape)),
             "opacity": 1.0,
             "metadata": tag("live"),
         }
-        layer = add_quietly(self._viewer, vectors, options | grid.placement, "vectors")
+        layer = add_quietly(self._viewer, vectors, options | slicing.placement, "vectors")
         self._id = str(layer.unique_id)
 
     def clear(self) -> None:

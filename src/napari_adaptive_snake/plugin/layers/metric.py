@@ -14,7 +14,7 @@ from ...core.contour import Contour
 from ...core.errors import InputError
 from ...core.settings import Settings
 from .convert import LayerData, to_vectors
-from .grid import Grid, shifted_placement
+from .slicing import Slicing, shifted_placement
 from .tags import tag
 
 if TYPE_CHECKING:
@@ -32,29 +32,29 @@ MASK = Colormap([(0.0, 1.0, 0.4, 0.0), (0.0, 1.0, 0.4, 1.0)], name="adaptive sna
 class Region:
     """The part of the displayed slice to inspect: all of it, or what is in view if it is huge."""
 
-    grid: Grid
+    slicing: Slicing
     window: tuple[slice, ...]
     placement: dict[str, Any]
 
     @classmethod
-    def of(cls, image: Image, grid: Grid) -> "Region":
-        low, high = np.zeros(2, int), np.array(grid.plane_shape)
+    def of(cls, image: Image, slicing: Slicing) -> "Region":
+        low, high = np.zeros(2, int), np.array(slicing.plane_shape)
         if high.prod() > _MAX_PIXELS:
             zoom = image.downsample_factors[image.data_level] if image.multiscale else 1
-            corners = (np.add(image.corner_pixels, [[0], [1]]) * zoom)[:, grid.axes.displayed]
+            corners = (np.add(image.corner_pixels, [[0], [1]]) * zoom)[:, slicing.axes.displayed]
             low, high = np.clip(corners, 0, high).astype(int)
         if not 0 < (high - low).prod() <= _MAX_PIXELS:
             raise InputError("This image is too large to inspect whole. Zoom in on a part of it.")
-        origin = grid.axes.lift(low[None], grid.current_plane)[0]
+        origin = slicing.axes.lift(low[None], slicing.current_plane)[0]
         window = tuple(map(slice, low.tolist(), high.tolist()))
-        return cls(grid, window, shifted_placement(image, origin))
+        return cls(slicing, window, shifted_placement(image, origin))
 
     @property
     def is_whole(self) -> bool:
-        return self.window == tuple(slice(0, n) for n in self.grid.plane_shape)
+        return self.window == tuple(slice(0, n) for n in self.slicing.plane_shape)
 
     def read(self) -> np.ndarray:
-        return np.asarray(self.grid.pixels(self.grid.current_plane)[self.window])
+        return np.asarray(self.slicing.pixels(self.slicing.current_plane)[self.window])
 
 
 def inspect(
@@ -80,7 +80,7 @@ def inspect(
         maps[f"curvature κ, {estimator}"] = (other.curvature, "inferno", bends)
     maps[PREVIEW] = (field.strength, MASK, threshold(used.s_ref))
 
-    axes = region.grid.axes
+    axes = region.slicing.axes
     common = {"metadata": tag("metric", used), **region.placement}
     layers: dict[str, LayerData] = {
         title: (

@@ -12,8 +12,8 @@ from ...core.contour import Contour
 from ...core.editing.entry import Entry, Key
 from ...core.editing.ledger import Changes, Ledger
 from .convert import DOUBTFUL_COLOUR, NEW_SHAPE, from_shapes, identify, line_width, to_shapes
-from .grid import Axes
 from .lookup import add_quietly, find, id_of
+from .slicing import Axes
 from .tags import KEY, exact, tag
 
 Redrawn = Callable[[dict[Key, list[Contour]], list[list[Contour]]], None]

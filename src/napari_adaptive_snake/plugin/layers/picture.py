@@ -12,8 +12,8 @@ from ...core.contour import Contour
 from ...core.intensities import column_names
 from ...core.measurements import measure
 from ..axes import axis_names, channel_names
-from .grid import Grid, Plane, full_resolution, world_matrix
 from .lookup import id_of, is_image
+from .slicing import Plane, Slicing, full_resolution, world_matrix
 
 _MOST_LOOSE_LAYERS = 8  # More images of one size than this are a data set, not channels.
 
@@ -27,7 +27,7 @@ class Channel(NamedTuple):
     data: Any
 
 
-class Picture:
+class ChosenImage:
     """The chosen image as it is displayed now. It holds no layer, so a worker may use it.
 
     Attributes
@@ -47,10 +47,10 @@ class Picture:
         ticked: Sequence[ChannelKey] = (),
         axes: tuple[int, ...] | None = None,
     ) -> None:
-        self.grid = grid = Grid(viewer, image, axes)
+        self.slicing = slicing = Slicing(viewer, image, axes)
         self.image_id = id_of(image)
         axis = channel_axis_of(image)
-        self.slot = grid.axes.stacked.index(axis) if axis in grid.axes.stacked else None
+        self.slot = slicing.axes.stacked.index(axis) if axis in slicing.axes.stacked else None
         layers = _alike(viewer, image)
         if len(layers) > _MOST_LOOSE_LAYERS:
             layers = split_from_one(viewer, image)
@@ -58,22 +58,24 @@ class Picture:
             self.channels = [Channel((id_of(x), None), x.name, full_resolution(x)) for x in layers]
             self.shown = next(c for c in self.channels if c.key[0] == self.image_id)
         else:
-            count = grid.shape[grid.axes.stacked[self.slot]]
+            count = slicing.shape[slicing.axes.stacked[self.slot]]
             names = channel_names(image) or [f"channel_{index}" for index in range(count)]
-            self.channels = [Channel((self.image_id, i), n, grid.data) for i, n in enumerate(names)]
-            self.shown = self.channels[min(max(grid.current_plane[self.slot], 0), count - 1)]
+            self.channels = [
+                Channel((self.image_id, i), n, slicing.data) for i, n in enumerate(names)
+            ]
+            self.shown = self.channels[min(max(slicing.current_plane[self.slot], 0), count - 1)]
         self.used = [c for c in self.channels if c.key in ticked] or [self.shown]
 
     @property
     def source(self) -> Hashable:
         """What differs whenever `pixels` would."""
-        return self.grid.axes, *((channel.key, id(channel.data)) for channel in self.used)
+        return self.slicing.axes, *((channel.key, id(channel.data)) for channel in self.used)
 
     @property
     def measured_on(self) -> Hashable:
         """What differs whenever `measure` would."""
         channels = ((channel.key, channel.name, id(channel.data)) for channel in self.channels)
-        return self.shown.key, self.grid.spacing, self.grid.unit, *channels
+        return self.shown.key, self.slicing.spacing, self.slicing.unit, *channels
 
     @property
     def channel_axis(self) -> int | None:
@@ -87,7 +89,7 @@ class Picture:
 
     def measure(self, contours: list[Contour], plane: Plane) -> dict[str, np.ndarray]:
         """The table of one slice. Its `mean_intensity` is that of the shown channel."""
-        spacing = self.grid.spacing
+        spacing = self.slicing.spacing
         if len(self.channels) == 1:
             return measure(contours, self.read(self.shown, plane), spacing=spacing)
         names = column_names([channel.name for channel in self.channels])
@@ -98,7 +100,7 @@ class Picture:
 
     def read(self, channel: Channel, plane: Plane) -> Any:
         """One slice of one channel."""
-        return self.grid.pixels(with_index(plane, self.slot, channel.key[1]), channel.data)
+        return self.slicing.pixels(with_index(plane, self.slot, channel.key[1]), channel.data)
 
 
 def with_index(plane: Plane, slot: int | None, index: int | None) -> Plane:

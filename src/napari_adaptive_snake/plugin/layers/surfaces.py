@@ -12,9 +12,9 @@ from ...core.formats.surface_files import read_surfaces
 from ...core.surface.result import Surface, as_one
 from ...core.surface.sections import section
 from .convert import LayerData, label_colours, line_width, to_vectors
-from .grid import Axes, Grid, Plane, placement
 from .lookup import add_quietly, find, id_of, remove_quietly
-from .picture import Picture, with_index
+from .picture import ChosenImage, with_index
+from .slicing import Axes, Plane, Slicing, placement
 from .tags import KEY, tag
 from .volume import volume_axes
 
@@ -44,7 +44,7 @@ def read_layer(path: Path, image: Any) -> LayerData:
 class SurfaceLayers:
     """The two layers of one volume. The Surface layer's metadata holds the exact surfaces."""
 
-    def __init__(self, viewer: ViewerModel, picture: Picture) -> None:
+    def __init__(self, viewer: ViewerModel, picture: ChosenImage) -> None:
         self._viewer, self._picture = viewer, picture
         self.surface_id: str | None = None
         self.outlines_id: str | None = None
@@ -54,15 +54,15 @@ class SurfaceLayers:
     def outlines_layer(self) -> Any:
         """The layer that takes the mouse and the keys. It is added if need be."""
         if (layer := find(self._viewer, self.outlines_id)) is None:
-            grid = self._picture.grid
+            slicing = self._picture.slicing
             options = {
-                "name": f"{grid.name} sections",
+                "name": f"{slicing.name} sections",
                 "vector_style": "line",
-                "edge_width": 1.5 * line_width(max(grid.plane_shape)),
+                "edge_width": 1.5 * line_width(max(slicing.plane_shape)),
                 "opacity": 1.0,
                 "metadata": tag("sections"),
             }
-            empty = np.empty((0, 2, grid.axes.ndim))
+            empty = np.empty((0, 2, slicing.axes.ndim))
             layer = add_quietly(self._viewer, empty, options | self._placement(), "vectors")
             self.outlines_id = id_of(layer)
         return layer
@@ -73,14 +73,14 @@ class SurfaceLayers:
         self._surfaces = surfaces
         if not is_same:
             # A layer cannot take a mesh and its colours in one step, so a new one takes its place.
-            old, grid = find(self._viewer, self.surface_id), self._picture.grid
+            old, slicing = find(self._viewer, self.surface_id), self._picture.slicing
             old_id, self.surface_id = self.surface_id, None
-            kept = {"name": f"{grid.name} surfaces"}
+            kept = {"name": f"{slicing.name} surfaces"}
             if old is not None:
                 kept = {name: getattr(old, name) for name in ("name", "opacity", "shading")}
             remove_quietly(self._viewer, old_id)
             if surfaces:
-                data, options, kind = to_surface(surfaces, grid.axes, grid.current_plane)
+                data, options, kind = to_surface(surfaces, slicing.axes, slicing.current_plane)
                 options |= (
                     kept
                     | self._placement()
@@ -104,26 +104,26 @@ class SurfaceLayers:
         """Cut the surfaces with the displayed slice, along whichever axis that lies."""
         layer, picture = find(self._viewer, self.outlines_id), self._picture
         try:
-            grid = Grid(self._viewer, find(self._viewer, picture.image_id))
+            slicing = Slicing(self._viewer, find(self._viewer, picture.image_id))
         except InputError:
             return
-        across = [axis for axis in picture.grid.axes.displayed if axis in grid.axes.stacked]
+        across = [axis for axis in picture.slicing.axes.displayed if axis in slicing.axes.stacked]
         if layer is None or len(across) != 1:
             return
-        at = dict(zip(grid.axes.stacked, grid.current_plane, strict=True))
-        here = tuple(at[axis] for axis in picture.grid.axes.stacked)
+        at = dict(zip(slicing.axes.stacked, slicing.current_plane, strict=True))
+        here = tuple(at[axis] for axis in picture.slicing.axes.stacked)
         is_here = with_index(here, picture.slot, 0) == with_index(
-            picture.grid.current_plane, picture.slot, 0
+            picture.slicing.current_plane, picture.slot, 0
         )
-        axis = picture.grid.axes.displayed.index(across[0])
+        axis = picture.slicing.axes.displayed.index(across[0])
         contours = section(
-            self._surfaces if is_here else [], at[across[0]], axis, grid.current_plane
+            self._surfaces if is_here else [], at[across[0]], axis, slicing.current_plane
         )
         labels = np.repeat([c.label for c in contours], [len(c.points) for c in contours])
         colours = label_colours(labels)
         colours[labels == self._selected] = _SELECTED
         if len(colours) or len(layer.data):
-            layer.data = to_vectors(contours, grid.axes)
+            layer.data = to_vectors(contours, slicing.axes)
         if len(colours):
             layer.edge_color = colours
 
@@ -140,4 +140,4 @@ class SurfaceLayers:
 
     def _placement(self) -> dict[str, Any]:
         image = find(self._viewer, self._picture.image_id)
-        return self._picture.grid.placement if image is None else placement(image)
+        return self._picture.slicing.placement if image is None else placement(image)

@@ -6,8 +6,8 @@ import numpy as np
 from napari.components import ViewerModel
 
 from ..session import Session
-from .grid import Plane, placement
 from .lookup import add_quietly, find, id_of, remove_quietly
+from .slicing import Plane, placement
 from .tags import KEY, tag
 
 

@@ -10,8 +10,8 @@ from ...core.errors import InputError
 from ...core.intensities import column_names
 from ..axes import axis_names, picture_axes
 from .convert import identify
-from .grid import Grid, full_resolution
-from .picture import Picture
+from .picture import ChosenImage
+from .slicing import Slicing, full_resolution
 
 if TYPE_CHECKING:
     from ...core.surface.seeds import Seed
@@ -26,45 +26,45 @@ def volume_axes(image: Image | None) -> tuple[int, ...] | None:
     return tuple(sorted((deep[-1], *picture_axes(image)))) if deep else None
 
 
-def volume_picture(viewer: ViewerModel, image: Image | None) -> Picture:
+def volume_picture(viewer: ViewerModel, image: Image | None) -> ChosenImage:
     """A picture whose "plane" is the volume at the other sliders, in 2D or 3D display."""
     if image is None:
         raise InputError("Open an image first, with File > Open or File > Open Sample.")
     if (axes := volume_axes(image)) is None:
         raise InputError(f"“{image.name}” has no slices in depth, so it is no volume.")
-    return Picture(viewer, image, axes=axes)
+    return ChosenImage(viewer, image, axes=axes)
 
 
-def frame_of(picture: Picture) -> tuple[int, ...]:
+def frame_of(picture: ChosenImage) -> tuple[int, ...]:
     """Which volume of its layer a picture shows, whatever the channel."""
-    return tuple(i for k, i in enumerate(picture.grid.current_plane) if k != picture.slot)
+    return tuple(i for k, i in enumerate(picture.slicing.current_plane) if k != picture.slot)
 
 
-def channels_of(picture: Picture) -> dict[str, Any]:
+def channels_of(picture: ChosenImage) -> dict[str, Any]:
     """Every channel's volume by its name in the table, the shown one first."""
     channels = sorted(picture.channels, key=lambda channel: channel.key != picture.shown.key)
     names = column_names([c.name for c in channels]) if len(channels) > 1 else ["intensity"]
-    plane = picture.grid.current_plane
+    plane = picture.slicing.current_plane
     return {name: picture.read(c, plane) for name, c in zip(names, channels, strict=True)}
 
 
-def read_seeds(layer: Any, picture: Picture, selection: frozenset[int] | None) -> list["Seed"]:
+def read_seeds(layer: Any, picture: ChosenImage, selection: frozenset[int] | None) -> list["Seed"]:
     """What a Shapes, Points or Labels layer marks in this volume, in any of its slices."""
     from ...core.surface.seeds import Seed
 
-    grid = picture.grid
+    slicing = picture.slicing
     if isinstance(layer, Labels):
-        seeds = [s for s in _painted(layer, grid) if selection is None or s.label in selection]
+        seeds = [s for s in _painted(layer, slicing) if selection is None or s.label in selection]
     else:
         shapes = list(layer.data[:, None]) if isinstance(layer, Points) else _outlines(layer)
-        others = [axis for k, axis in enumerate(grid.axes.stacked) if k != picture.slot]
+        others = [axis for k, axis in enumerate(slicing.axes.stacked) if k != picture.slot]
         points: dict[int, list[np.ndarray]] = {}
         identities = identify(len(shapes), layer.features, layer.metadata)
-        for index, vertices in enumerate(grid.locate(layer, shapes)):
+        for index, vertices in enumerate(slicing.locate(layer, shapes)):
             is_here = (np.rint(vertices[0, others]) == frame_of(picture)).all()
             if is_here and (selection is None or index in selection):
                 own = points.setdefault(identities[index]["label"], [])
-                own.append(vertices[:, grid.axes.displayed])
+                own.append(vertices[:, slicing.axes.displayed])
         seeds = [Seed(label, np.concatenate(parts)) for label, parts in points.items()]
     if not seeds:
         raise InputError(f"“{layer.name}” marks nothing in this volume. Mark each object in it.")
@@ -81,21 +81,23 @@ def _outlines(layer: Any) -> list[np.ndarray]:
     ]
 
 
-def _painted(layer: Labels, grid: Grid) -> list["Seed"]:
+def _painted(layer: Labels, slicing: Slicing) -> list["Seed"]:
     from ...core.surface.seeds import Seed, from_labels
 
     data = full_resolution(layer)
-    if tuple(data.shape) == grid.shape:
-        data = grid.pixels(grid.current_plane, data)
+    if tuple(data.shape) == slicing.shape:
+        data = slicing.pixels(slicing.current_plane, data)
     elif len(data.shape) != 3:
-        raise InputError(f"“{layer.name}” must have three axes, or the shape of “{grid.name}”.")
+        raise InputError(f"“{layer.name}” must have three axes, or the shape of “{slicing.name}”.")
     seeds = from_labels(data)
     if layer.ndim != 3:
         return seeds
     # The layer may have voxels of its own.
-    located = (at[:, grid.axes.displayed] for at in grid.locate(layer, [s.points for s in seeds]))
+    located = (
+        at[:, slicing.axes.displayed] for at in slicing.locate(layer, [s.points for s in seeds])
+    )
     moved = []
     for seed, at in zip(seeds, located, strict=True):
-        inside = ((at > -0.5) & (at < np.subtract(grid.plane_shape, 0.5))).all(axis=1)
+        inside = ((at > -0.5) & (at < np.subtract(slicing.plane_shape, 0.5))).all(axis=1)
         moved += [Seed(seed.label, np.rint(at[inside]), painted=True)] if inside.any() else []
     return moved

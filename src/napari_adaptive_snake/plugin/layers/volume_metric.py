@@ -8,9 +8,9 @@ from napari.layers import Image
 
 from ...core.settings import Settings
 from .convert import LayerData
-from .grid import shifted_placement
 from .metric import MASK, PREVIEW, limits, threshold
-from .picture import Picture
+from .picture import ChosenImage
+from .slicing import shifted_placement
 from .tags import tag
 
 
@@ -18,14 +18,14 @@ from .tags import tag
 class WholeVolume:
     """The volume at the sliders. `steps` is how far a voxel along each axis moves the layer."""
 
-    picture: Picture
+    picture: ChosenImage
     placement: dict[str, Any]
     steps: np.ndarray
     is_whole = True
 
     @classmethod
-    def of(cls, image: Image, picture: Picture) -> "WholeVolume":
-        corners = picture.grid.axes.lift(np.eye(4, 3, -1), picture.grid.current_plane)
+    def of(cls, image: Image, picture: ChosenImage) -> "WholeVolume":
+        corners = picture.slicing.axes.lift(np.eye(4, 3, -1), picture.slicing.current_plane)
         first, *others = (shifted_placement(image, corner) for corner in corners)
         return cls(picture, first, np.array([p["translate"] - first["translate"] for p in others]))
 
@@ -33,9 +33,9 @@ class WholeVolume:
         """The metric, and its layers by title. Touches no layer, so a worker can call it."""
         from ...core.surface.metric import compute_volume_metric
 
-        grid = self.picture.grid
-        voxels = self.picture.pixels(grid.current_plane)
-        field = compute_volume_metric(voxels, spacing=grid.sizes, settings=settings)
+        slicing = self.picture.slicing
+        voxels = self.picture.pixels(slicing.current_plane)
+        field = compute_volume_metric(voxels, spacing=slicing.sizes, settings=settings)
         used = field.settings
         assert used.s_ref and used.l_max
         bends = limits(field.curvatures[0], 0.0)  # shared, so that they can be compared by eye
@@ -50,7 +50,7 @@ class WholeVolume:
             PREVIEW: (field.strength, MASK, threshold(used.s_ref)),
         }
         # An oversampled volume's maps have a cell for each bin of voxels.
-        bins = grid.axes.lift(np.array([field.bins]), (1,) * len(grid.axes.stacked))[0]
+        bins = slicing.axes.lift(np.array([field.bins]), (1,) * len(slicing.axes.stacked))[0]
         common = self.placement | {
             "scale": self.placement["scale"] * bins,
             "translate": self.placement["translate"] + np.subtract(field.bins, 1) / 2 @ self.steps,
@@ -59,7 +59,7 @@ class WholeVolume:
         }
         layers: dict[str, LayerData] = {
             title: (
-                np.expand_dims(array, grid.axes.stacked),
+                np.expand_dims(array, slicing.axes.stacked),
                 {"colormap": colormap, "contrast_limits": span, **common},
                 "image",
             )

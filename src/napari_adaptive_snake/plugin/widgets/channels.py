@@ -9,7 +9,7 @@ from qtpy.QtWidgets import QMenu, QSizePolicy
 
 from ...core.errors import InputError
 from ..axes import axis_names
-from ..layers.picture import ChannelKey, Picture
+from ..layers.picture import ChannelKey, ChosenImage
 from .choices import ImageChoice, told_apart
 
 _MOST_CHANNELS = 64  # An unnamed axis that is longer is surely time or depth.
@@ -38,11 +38,11 @@ class ChannelPicker(QObject):
         """List the chosen image's channels, and the axes that might hold some."""
         self.menu.clear()
         try:
-            picture = Picture(self._viewer, self._image.layer, self.ticked)
+            picture = ChosenImage(self._viewer, self._image.layer, self.ticked)
         except InputError:
             self.is_offered = False
             return
-        channels, grid = picture.channels, picture.grid
+        channels, slicing = picture.channels, picture.slicing
         self.ticked = [channel.key for channel in channels if channel.key in self.ticked]
         names = dict(
             zip([c.key for c in channels], told_apart([c.name for c in channels]), strict=True)
@@ -52,12 +52,12 @@ class ChannelPicker(QObject):
                 self._add(name, key in self.ticked, partial(self._tick, key))
             self.menu.addSeparator()
         letters = axis_names(self._image.layer)
-        labels = self._viewer.dims.axis_labels[-grid.axes.ndim :]
-        for axis in grid.axes.stacked:
+        labels = self._viewer.dims.axis_labels[-slicing.axes.ndim :]
+        for axis in slicing.axes.stacked:
             is_named = self._image.layer.axis_labels[axis] == "channel"
             may_be = letters[axis] == "Q" and "C" not in letters and not self._image.layer.rgb
-            if is_named or (may_be and 1 < grid.shape[axis] <= _MOST_CHANNELS):
-                text = f"Axis {labels[axis]} holds {grid.shape[axis]} channels"
+            if is_named or (may_be and 1 < slicing.shape[axis] <= _MOST_CHANNELS):
+                text = f"Axis {labels[axis]} holds {slicing.shape[axis]} channels"
                 self._add(text, is_named, partial(self._name_axis, axis))
         self.is_offered = bool(self.menu.actions())
         self.button.text = " + ".join(names[key] for key in self.ticked) or "the one shown"

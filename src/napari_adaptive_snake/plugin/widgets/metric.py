@@ -13,9 +13,9 @@ from qtpy.QtWidgets import QSlider
 from ...core.errors import InputError
 from ...core.settings import Settings
 from ..layers.convert import LayerData
-from ..layers.grid import Grid, placement
 from ..layers.lookup import find, remove_quietly, selection_kept
 from ..layers.metric import ELLIPSES, PREVIEW, Region, inspect, threshold
+from ..layers.slicing import Slicing, placement
 from ..layers.volume import volume_axes, volume_picture
 from ..layers.volume_metric import WholeVolume
 from ..work import compilation
@@ -77,14 +77,14 @@ class MetricWidget(Panel):
 
     def compute(self) -> None:
         self._settle.stop()
-        image, grid = self.image.layer, self._grid()
-        self.form.set_unit(grid.unit)
-        settings = self.form.settings(grid.spacing)
+        image, slicing = self.image.layer, self._slicing()
+        self.form.set_unit(slicing.unit)
+        settings = self.form.settings(slicing.spacing)
         region: Region | WholeVolume
         if self.scope.is_volume:
             region = WholeVolume.of(image, volume_picture(self._viewer, image))
         else:
-            region = Region.of(image, grid)
+            region = Region.of(image, slicing)
         wanted = {"naive": self.naive.value, "rieger": self.rieger.value}
         estimators = tuple(name for name, ticked in wanted.items() if ticked)
         outcome: list[Any] = []
@@ -111,9 +111,9 @@ class MetricWidget(Panel):
         self._settle.stop()
         self._runner.abandon()
 
-    def _grid(self) -> Grid:
+    def _slicing(self) -> Slicing:
         axes = volume_axes(self.image.layer) if self.scope.is_volume else None
-        return Grid(self._viewer, self.image.layer, axes)
+        return Slicing(self._viewer, self.image.layer, axes)
 
     def _make_controls(self) -> None:
         self.compute_button = self.status.button(
@@ -249,7 +249,7 @@ class MetricWidget(Panel):
             self.status.say("Open an image to begin.")
             return
         with self.status.reporting():
-            self.form.set_unit(self._grid().unit)
+            self.form.set_unit(self._slicing().unit)
             self.status.say("Press Compute to see where the snake will put its vertices.")
 
     def _show_count(self) -> None:

@@ -8,7 +8,7 @@ from napari.components import ViewerModel
 from ...core.editing.placing import bring_in, holds_all
 from ...core.editing.recovery import Unsaved, find_unsaved
 from .. import session as sessions
-from ..layers.picture import Picture
+from ..layers.picture import ChosenImage
 from ..workspace import Workspace
 from .form import Rows
 from .panel import Status, side_by_side
@@ -21,7 +21,7 @@ class RecoveryOffer(Rows):
     def __init__(self, viewer: ViewerModel, workspace: Workspace, status: Status) -> None:
         super().__init__()
         self._viewer, self._workspace, self._status = viewer, workspace, status
-        self._picture: Picture | None = None
+        self._picture: ChosenImage | None = None
         self._found: list[Unsaved] = []
         self.message = Status()
         self.restore_button = status.button(
@@ -31,7 +31,7 @@ class RecoveryOffer(Rows):
         self.extend([self.message, side_by_side(self.restore_button, self.discard_button)])
         self.native.hide()
 
-    def look(self, picture: Picture | None) -> None:
+    def look(self, picture: ChosenImage | None) -> None:
         self._picture, self._found = picture, []
         if picture is not None and any(sessions.recovery_folder().glob("*.jsonl")):
             live = [session.journal.path for session in self._workspace.sessions]
@@ -40,7 +40,7 @@ class RecoveryOffer(Rows):
             self._found = [work for work in found if not self._is_open(work, picture)]
         self._show()
 
-    def _is_open(self, work: Unsaved, picture: Picture) -> bool:
+    def _is_open(self, work: Unsaved, picture: ChosenImage) -> bool:
         """Work that is in the viewer anyway needs no offer, and its old file can go."""
         for session in self._workspace.sessions:
             if session.belongs_to(picture) and holds_all(session.ledger, work.entries):

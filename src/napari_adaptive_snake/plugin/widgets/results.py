@@ -10,9 +10,9 @@ from ...core.errors import InputError
 from ..axes import picture_axes
 from ..gestures.commands import Commands
 from ..layers.convert import to_label_image, to_vertices
-from ..layers.grid import placement
 from ..layers.lookup import add_quietly, find, id_of, remove_quietly
-from ..layers.picture import Picture
+from ..layers.picture import ChosenImage
+from ..layers.slicing import placement
 from ..layers.tags import recorded_settings, tag
 from ..session import Session
 from ..workspace import Workspace
@@ -80,7 +80,7 @@ class Results:
         self._refresh.timeout.connect(self._show_vertices)
         self.vertices.changed.connect(self._show_vertices)
 
-    def show(self, session: Session | None, picture: Picture | None) -> None:
+    def show(self, session: Session | None, picture: ChosenImage | None) -> None:
         """Turn to an image's outlines. One that has none is measured with another channel's."""
         sessions = [other for other in self._workspace.sessions if other.view.id is not None]
         if session is None and picture is not None:
@@ -118,7 +118,7 @@ class Results:
             "metadata": tag("labels", recorded_settings(session.view.layer.metadata)),
             **placement(session.image),
         }
-        shape = session.picture.grid.shape
+        shape = session.picture.slicing.shape
         labels = to_label_image(session.ledger.contours(), session.axes, shape)
         add_quietly(self._viewer, labels, options, "labels")
 

@@ -115,9 +115,9 @@ class Runs(QObject):
         if not curves or time.perf_counter() - run.resumed < _LIVE_AFTER_SECONDS:
             return
         with self._status.reporting():
-            self._live.show(curves, job.grid)
+            self._live.show(curves, job.slicing)
             if isinstance(job, Propagation | Tracking):
-                go_to_slice(self._viewer, job.grid, curves[0].plane, run.session.shared_axis)
+                go_to_slice(self._viewer, job.slicing, curves[0].plane, run.session.shared_axis)
 
     def _on_end(self, error: Exception | None) -> None:
         run = self._run
@@ -136,9 +136,9 @@ class Runs(QObject):
         if job.results:
             if isinstance(job, Propagation | Tracking):
                 plane = job.start if job.finished else [*job.results][-1]
-                go_to_slice(self._viewer, job.grid, plane, run.session.shared_axis)
+                go_to_slice(self._viewer, job.slicing, plane, run.session.shared_axis)
             first = next(iter(job.results.values()))
-            self.used.emit(job.results.get(job.grid.current_plane, first).settings)
+            self.used.emit(job.results.get(job.slicing.current_plane, first).settings)
         if error is not None:
             raise error
         text, problem = summarise(job, made, run.skipped)
@@ -167,4 +167,4 @@ def _record(job: Job) -> dict[str, Any]:
     ]
     first, *others = (asdict(result.settings) for result in job.results.values())
     shared = {n: v for n, v in first.items() if all(other[n] == v for other in others)}
-    return {"settings": asdict(Settings(**shared)), "image": job.grid.name, "slices": slices}
+    return {"settings": asdict(Settings(**shared)), "image": job.slicing.name, "slices": slices}

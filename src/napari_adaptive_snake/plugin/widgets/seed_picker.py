@@ -10,7 +10,7 @@ from napari.layers import Labels, Layer, Points, Shapes
 from ...core.errors import InputError
 from ..layers.convert import POINT_STYLE, SEED_STYLE, line_width
 from ..layers.drawing import selection_of
-from ..layers.grid import Grid
+from ..layers.slicing import Slicing
 from ..layers.tags import is_managed, role_of, tag
 from .choices import LayerChoice
 
@@ -43,23 +43,23 @@ class SeedPicker(LayerChoice):
             and active.mode.startswith("add_")
         )
 
-    def start_layer(self, grid: Grid, points: bool) -> None:
+    def start_layer(self, slicing: Slicing, points: bool) -> None:
         """Hand the user a tool on a layer that lies on the image. It replaces an empty one."""
-        size = max(grid.plane_shape)
+        size = max(slicing.plane_shape)
         layer = self.layer
         if layer is not None and role_of(layer.metadata) == "seeds" and not len(layer.data):
             del self._viewer.layers[layer.name]
-        options = {"name": f"{grid.name} seeds", "metadata": tag("seeds"), **grid.placement}
+        options = {"name": f"{slicing.name} seeds", "metadata": tag("seeds"), **slicing.placement}
         if points:
             layer = self._viewer.add_points(
-                np.empty((0, grid.axes.ndim)),
+                np.empty((0, slicing.axes.ndim)),
                 size=6 * line_width(size),
                 **POINT_STYLE,
                 **options,
             )
         else:
             layer = self._viewer.add_shapes(
-                ndim=grid.axes.ndim, edge_width=line_width(size), **SEED_STYLE, **options
+                ndim=slicing.axes.ndim, edge_width=line_width(size), **SEED_STYLE, **options
             )
         layer.mode = "add" if points else "add_polygon_lasso"
 

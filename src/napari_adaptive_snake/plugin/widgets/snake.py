@@ -11,7 +11,7 @@ from ..gestures.commands import Commands
 from ..gestures.overlay import Overlay
 from ..gestures.tool import Tool
 from ..layers.lookup import id_of
-from ..layers.picture import Picture
+from ..layers.picture import ChosenImage
 from ..layers.tags import KEY, is_managed, originals_of, recorded_settings, role_of
 from ..layers.volume import volume_axes
 from ..session import CELLS, Session
@@ -91,9 +91,9 @@ class SnakeWidget(Panel):
             or bool(self.volume and self.volume.workspace.busy)
         )
 
-    def picture(self) -> Picture:
+    def picture(self) -> ChosenImage:
         """The chosen image and channels, as they are displayed now."""
-        return Picture(self._viewer, self.image.layer, self.channels.ticked)
+        return ChosenImage(self._viewer, self.image.layer, self.channels.ticked)
 
     def run(self) -> None:
         """Outline the seeds that have no outline yet, each on its own slice."""
@@ -258,11 +258,11 @@ class SnakeWidget(Panel):
         if layer.metadata.get(KEY, {}).get("volume"):
             self.scope.choose_volume()
 
-    def _settings(self, picture: Picture) -> Settings:
-        self.form.set_unit(picture.grid.unit)
-        return self.form.settings(picture.grid.spacing)
+    def _settings(self, picture: ChosenImage) -> Settings:
+        self.form.set_unit(picture.slicing.unit)
+        return self.form.settings(picture.slicing.spacing)
 
-    def _begin(self) -> tuple[Picture, Settings, Session]:
+    def _begin(self) -> tuple[ChosenImage, Settings, Session]:
         picture = self.picture()
         self.workspace.settle()
         return picture, self._settings(picture), self.workspace.session(picture)
@@ -270,10 +270,10 @@ class SnakeWidget(Panel):
     def _pixel_size(self) -> tuple[float, float]:
         if self.image.layer is None:
             return 1.0, 1.0
-        return (self._whole_volume() or self).picture().grid.spacing
+        return (self._whole_volume() or self).picture().slicing.spacing
 
     def _start_seeds(self, points: bool) -> None:
-        self.seeds.start_layer(self.picture().grid, points)
+        self.seeds.start_layer(self.picture().slicing, points)
         how = "Click once inside each object" if points else "Drag a loop inside each object"
         self.status.say(f"{how}, then press Run.")
 
@@ -343,11 +343,11 @@ class SnakeWidget(Panel):
             if self.image.layer is None:
                 self.status.say("Open an image to begin. File > Open Sample has some with seeds.")
             elif (volume := self._whole_volume()) and volume_axes(self.image.layer):
-                self.form.set_unit(volume.picture().grid.unit)
+                self.form.set_unit(volume.picture().slicing.unit)
                 volume.tool.turn_off()
             else:
                 picture = self.picture()
-                self.form.set_unit(picture.grid.unit)
+                self.form.set_unit(picture.slicing.unit)
                 if self.workspace.find(picture) is not self._session_seen:
                     self.tool.turn_off()
                 if not self.tool.is_on:

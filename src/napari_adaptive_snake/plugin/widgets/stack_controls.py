@@ -7,8 +7,8 @@ from magicgui.widgets import ComboBox
 from napari.components import ViewerModel
 
 from ...core.errors import InputError
-from ..layers.grid import Grid
 from ..layers.picture import channel_axis_of
+from ..layers.slicing import Slicing
 from .choices import ImageChoice
 from .form import Rows
 from .panel import Fold, Status
@@ -53,13 +53,13 @@ class StackControls:
     def _axes(self, _: Any) -> list[tuple[str, int]]:
         """The stack's axes, longest first: a short one is more often the channel."""
         try:
-            grid = Grid(self._viewer, self._image.layer)
+            slicing = Slicing(self._viewer, self._image.layer)
         except InputError:
             return []
-        names = self._viewer.dims.axis_labels[-grid.axes.ndim :]
-        axes = sorted(enumerate(grid.axes.stacked), key=lambda pair: -grid.shape[pair[1]])
+        names = self._viewer.dims.axis_labels[-slicing.axes.ndim :]
+        axes = sorted(enumerate(slicing.axes.stacked), key=lambda pair: -slicing.shape[pair[1]])
         return [
-            (f"axis {names[axis]} ({grid.shape[axis]} slices)", index)
+            (f"axis {names[axis]} ({slicing.shape[axis]} slices)", index)
             for index, axis in axes
-            if grid.shape[axis] > 1 and axis != channel_axis_of(self._image.layer)
+            if slicing.shape[axis] > 1 and axis != channel_axis_of(self._image.layer)
         ]

@@ -13,7 +13,7 @@ from qtpy.QtWidgets import QApplication, QSizePolicy, QTableView
 from ...core.editing.entry import Entry, Key
 from ...core.editing.ledger import Changes
 from ...core.formats import write_table
-from ..layers.picture import Picture
+from ..layers.picture import ChosenImage
 from ..session import Session
 from ..work.runner import Runner
 from .dialogs import ask_to_save
@@ -70,7 +70,7 @@ class MeasurementTable(Container):
             self._viewer.window.add_dock_widget(self, name=self.title, area="bottom")
         self.native.parent().show()
 
-    def follow(self, session: Session | None, picture: Picture | None) -> None:
+    def follow(self, session: Session | None, picture: ChosenImage | None) -> None:
         """Catch up with a session's edits, or start over for other outlines or other pixels."""
         measured_on = picture and picture.measured_on
         if session is not self._session or measured_on != self._measured_on:
@@ -90,7 +90,7 @@ class MeasurementTable(Container):
             self._session.ledger.forget(self)
         self._session, self._waiting = None, {}
 
-    def _measure(self, session: Session, picture: Picture) -> None:
+    def _measure(self, session: Session, picture: ChosenImage) -> None:
         waiting = dict(self._waiting)
         rows: dict[Key, Row | None] = dict.fromkeys(waiting)
 
@@ -112,7 +112,7 @@ class MeasurementTable(Container):
                 if error is not None:  # Rows that are out of date must not be taken for true.
                     self.follow(None, None)
                     raise error
-                self._waiting, self.rows.unit = {}, picture.grid.unit
+                self._waiting, self.rows.unit = {}, picture.slicing.unit
                 self._show(rows)
                 shown = picture.shown.name
                 self._caption.value = f"“{session.name}”; mean_intensity is that of “{shown}”"

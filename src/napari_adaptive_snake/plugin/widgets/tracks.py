@@ -12,7 +12,7 @@ from qtpy.QtCore import QTimer
 from ...core.editing.entry import Key
 from ...core.errors import InputError
 from ..gestures.commands import Commands
-from ..layers.grid import Plane
+from ..layers.slicing import Plane
 from ..layers.tracks import TracksLayer
 from ..session import Session
 from ..workspace import Workspace
@@ -130,7 +130,7 @@ class TrackControls:
         return self._stack.along.value or 0
 
     def _plane(self, session: Session) -> Plane:
-        return session.plane_at(self._commands.picture().grid.current_plane)
+        return session.plane_at(self._commands.picture().slicing.current_plane)
 
     def _review_soon(self, _: Any = None) -> None:
         if not self._timer.isActive():
@@ -153,7 +153,7 @@ class TrackControls:
         plane = self._plane(session)
         looked_at = session, along, plane[:along], plane[along + 1 :], self.shown.value
         if session.ledger.changes(self) or looked_at != self._looked_at:
-            timeline = Timeline(session.ledger, plane, along, session.picture.grid.plane_shape)
+            timeline = Timeline(session.ledger, plane, along, session.picture.slicing.plane_shape)
             self._session, self._timeline, self._looked_at = session, timeline, looked_at
             self.flags, self._is_plot_stale = timeline.flags(), True
             if self.shown.value:

@@ -17,9 +17,9 @@ from ...core.surface.result import to_labels
 from ..gestures.overlay import Overlay
 from ..gestures.volume_commands import VolumeCommands
 from ..gestures.volume_tool import VolumeTool
-from ..layers.grid import shifted_placement
 from ..layers.lookup import add_quietly, find
-from ..layers.picture import Picture
+from ..layers.picture import ChosenImage
+from ..layers.slicing import shifted_placement
 from ..layers.tags import tag
 from ..layers.volume import channels_of, volume_picture
 from ..volume_session import VolumeSession, unsaved_files
@@ -52,7 +52,7 @@ class VolumeControls:
         image: ImageChoice,
         status: Status,
         overlay: Overlay,
-        settings: Callable[[Picture], Settings],
+        settings: Callable[[ChosenImage], Settings],
     ) -> None:
         compilation.start(compilation.SURFACES)
         self._viewer, self._image, self._status = viewer, image, status
@@ -88,7 +88,7 @@ class VolumeControls:
         image.changed.connect(self.workspace.look_soon)
         self._update()
 
-    def picture(self) -> Picture:
+    def picture(self) -> ChosenImage:
         return volume_picture(self._viewer, self._image.layer)
 
     def cancel(self) -> None:
@@ -153,12 +153,12 @@ class VolumeControls:
 
     def _add_labels(self) -> None:
         session = self._outlined()
-        grid, image = session.picture.grid, find(self._viewer, session.picture.image_id)
-        labels = to_labels(session.objects.state.surfaces, grid.plane_shape)
-        corner = grid.axes.lift(np.zeros((1, 3)), grid.current_plane)[0]
-        options = {"name": f"{grid.name} labels", "metadata": tag("labels", session.settings)}
+        slicing, image = session.picture.slicing, find(self._viewer, session.picture.image_id)
+        labels = to_labels(session.objects.state.surfaces, slicing.plane_shape)
+        corner = slicing.axes.lift(np.zeros((1, 3)), slicing.current_plane)[0]
+        options = {"name": f"{slicing.name} labels", "metadata": tag("labels", session.settings)}
         options |= shifted_placement(image, corner)
-        add_quietly(self._viewer, np.expand_dims(labels, grid.axes.stacked), options, "labels")
+        add_quietly(self._viewer, np.expand_dims(labels, slicing.axes.stacked), options, "labels")
 
     def _save(self) -> None:
         session = self._outlined()
@@ -170,11 +170,11 @@ class VolumeControls:
         """Select an object, and move the sliders to its middle."""
         session = self._outlined()
         if solid := session.objects.state.solids.get(label):
-            grid, dims = session.picture.grid, self._viewer.dims
+            slicing, dims = session.picture.slicing, self._viewer.dims
             middle = np.rint(solid.surfaces[0].vertices.mean(axis=0, keepdims=True))
-            world = grid.to_world(middle, grid.current_plane)[0]
-            for axis in grid.axes.displayed:
-                dims.set_point(axis + dims.ndim - grid.axes.ndim, world[axis])
+            world = slicing.to_world(middle, slicing.current_plane)[0]
+            for axis in slicing.axes.displayed:
+                dims.set_point(axis + dims.ndim - slicing.axes.ndim, world[axis])
             session.selected = label
             session.show()
 
@@ -189,9 +189,9 @@ class _SurfaceTable(MeasurementTable):
         self._go_to_label = go_to
         self._shown: tuple[Any, ...] = (None, None)
 
-    def show_surfaces(self, session: VolumeSession | None, picture: Picture | None) -> None:
+    def show_surfaces(self, session: VolumeSession | None, picture: ChosenImage | None) -> None:
         state = session.objects.state if session else None
-        measured_on = picture and (picture.measured_on, picture.grid.sizes)
+        measured_on = picture and (picture.measured_on, picture.slicing.sizes)
         if state is self._shown[0] and measured_on == self._shown[1]:
             return
         self._shown = state, measured_on
@@ -202,7 +202,7 @@ class _SurfaceTable(MeasurementTable):
         channels, table = channels_of(picture), {}
 
         def steps() -> Iterator[None]:
-            table.update(measure_surfaces(state.surfaces, channels, spacing=picture.grid.sizes))
+            table.update(measure_surfaces(state.surfaces, channels, spacing=picture.slicing.sizes))
             table["mean_intensity"] = table[f"mean_{next(iter(channels))}"]
             yield
 
@@ -210,7 +210,7 @@ class _SurfaceTable(MeasurementTable):
             with self._status.reporting():
                 if error is not None:
                     raise error
-                self.rows.unit = picture.grid.unit
+                self.rows.unit = picture.slicing.unit
                 values = zip(*(column.tolist() for column in table.values()), strict=True)
                 self._show({((), row[0]): dict(zip(table, row, strict=True)) for row in values})
                 self._caption.value = f"mean_intensity is that of “{picture.shown.name}”"

@@ -13,8 +13,8 @@ from ...core.editing.entry import Entry
 from ...core.editing.ledger import Ledger
 from ...core.errors import InputError
 from ...core.settings import Settings
-from ..layers.grid import Plane
-from ..layers.picture import Picture
+from ..layers.picture import ChosenImage
+from ..layers.slicing import Plane
 from . import compilation
 
 if TYPE_CHECKING:
@@ -33,8 +33,8 @@ class Job:
     slices that are done: how far a curve still has to grow cannot be known.
     """
 
-    def __init__(self, picture: Picture, settings: Settings) -> None:
-        self.picture, self.grid, self.settings = picture, picture.grid, settings
+    def __init__(self, picture: ChosenImage, settings: Settings) -> None:
+        self.picture, self.slicing, self.settings = picture, picture.slicing, settings
         self.results: dict[Plane, Result] = {}
         self.finished = False
         self.progress = 0.0
@@ -62,7 +62,7 @@ class Job:
 class Segmentation(Job):
     """Each seed evolves on the slice where it was drawn."""
 
-    def __init__(self, picture: Picture, batch: Batch, settings: Settings) -> None:
+    def __init__(self, picture: ChosenImage, batch: Batch, settings: Settings) -> None:
         super().__init__(picture, settings)
         self.batch = batch
         self._evolving: tuple[Plane, Snake] | None = None
@@ -115,7 +115,7 @@ class Propagation(Job):
 
     def __init__(
         self,
-        picture: Picture,
+        picture: ChosenImage,
         batch: Batch,
         settings: Settings,
         along: int,
@@ -124,7 +124,7 @@ class Propagation(Job):
         super().__init__(picture, settings)
         self.batch = batch
         self.start = start = batch.seeds[0].plane
-        length = self.grid.shape[self.grid.axes.stacked[along]]
+        length = self.slicing.shape[self.slicing.axes.stacked[along]]
         self._routes = [
             [
                 (*start[:along], index, *start[along + 1 :])
@@ -158,7 +158,7 @@ class CellGrowth(Job):
     """A cell grows around each nucleus that has none yet, on every slice."""
 
     def __init__(
-        self, picture: Picture, cells: Ledger, nuclei: list[Contour], settings: Settings
+        self, picture: ChosenImage, cells: Ledger, nuclei: list[Contour], settings: Settings
     ) -> None:
         super().__init__(picture, settings)
         self._cells, self._nuclei = cells, nuclei

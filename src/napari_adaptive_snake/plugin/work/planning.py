@@ -28,7 +28,7 @@ def plan_run(
             raise InputError("There are no seeds. Press Outline and click, or start New seeds.")
         batch.take_outlines(entries, forced=forced)
         return Plan(batch)
-    drawing = read_drawing(layer, session.picture.grid, selection)
+    drawing = read_drawing(layer, session.picture.slicing, selection)
     batch.take_seeds(session.at_home(drawing.chosen), forced=forced)
     return Plan(batch, drawing.skipped)
 
@@ -37,11 +37,11 @@ def plan_propagation(
     session: Session, layer: Any, selection: frozenset[int] | None, recipe: Hashable
 ) -> Plan:
     """Start from the displayed slice: from its seeds, or else from its outlines."""
-    batch, grid = Batch(session.ledger, recipe, follows=True), session.picture.grid
-    here = session.plane_at(grid.current_plane)
+    batch, slicing = Batch(session.ledger, recipe, follows=True), session.picture.slicing
+    here = session.plane_at(slicing.current_plane)
     is_own = id_of(layer) == session.view.id
     outlines = [e for e in _outlines(session, is_own and bool(selection)) if e.key[0] == here]
-    drawing = None if is_own else read_drawing(layer, grid, selection)
+    drawing = None if is_own else read_drawing(layer, slicing, selection)
     seeds = [] if drawing is None else session.at_home(drawing.chosen)
     planes = {seed.plane for seed in seeds}
     if outlines and here not in planes:

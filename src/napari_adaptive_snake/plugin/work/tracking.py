@@ -15,7 +15,7 @@ from ...core.settings import Settings
 from ...core.snake.result import Result
 from ..layers.drawing import read_drawing
 from ..layers.lookup import id_of
-from ..layers.picture import Picture
+from ..layers.picture import ChosenImage
 from ..session import Session
 from .jobs import Job, describe
 
@@ -32,7 +32,7 @@ class Tracking(Job):
 
     def __init__(
         self,
-        picture: Picture,
+        picture: ChosenImage,
         session: Session,
         settings: Settings,
         along: int,
@@ -42,14 +42,14 @@ class Tracking(Job):
         super().__init__(picture, settings)
         self.along, self._ledger = along, session.ledger
         self._recipe: Hashable = picture.source, settings
-        self.start = session.plane_at(self.grid.current_plane)
+        self.start = session.plane_at(self.slicing.current_plane)
         self.plan: Retracking | None = None
         self.flags = 0
         self.unfound: tuple[int, ...] = ()
         self._made: list[Entry] = []
         self.skipped, seeds = 0, []
         if layer is not None and id_of(layer) != session.view.id:
-            drawing = read_drawing(layer, self.grid, selection)
+            drawing = read_drawing(layer, self.slicing, selection)
             self.skipped, seeds = drawing.skipped, session.at_home(drawing.chosen)
         if len(planes := {seed.plane for seed in seeds}) == 1 and not self._outlines():
             self.start = planes.pop()
@@ -65,7 +65,7 @@ class Tracking(Job):
 
         if self.plan is not None:
             self._made += self.plan.put(dict(self.results))
-        timeline = Timeline(self._ledger, self.start, self.along, self.grid.plane_shape)
+        timeline = Timeline(self._ledger, self.start, self.along, self.slicing.plane_shape)
         self.flags = len(timeline.flags())
         return self._made
 
@@ -81,13 +81,15 @@ class Tracking(Job):
             "settings": self.settings,
             "channel_axis": self.picture.channel_axis,
         }
-        rows, columns = self.grid.plane_shape
+        rows, columns = self.slicing.plane_shape
         first = Result([], 0, True, self.settings, (rows, columns))
         if self._seeds:
             first = nas.segment(self.picture.pixels(self.start), self._seeds, **options)
         self.unfound = first.vanished
         timeline = Timeline(self._ledger, self.start, self.along, first.shape)
-        times = range(self.start[self.along], self.grid.shape[self.grid.axes.stacked[self.along]])
+        times = range(
+            self.start[self.along], self.slicing.shape[self.slicing.axes.stacked[self.along]]
+        )
         plan = self.plan = Retracking(
             self._ledger, timeline, times[0], self._selected, self._added(first), self._recipe
         )

@@ -20,6 +20,14 @@ _SHARPENING = 1.5
 _TIGHT = 0.2  # the share of a seed that its object fills, above which it is a tight one
 _RIM = 6  # cells around an object in which its background is judged
 _FULL_PUSH = 0.4  # of the step, from the level
+_CORE = 0.9  # of the step: a voxel above it is surely inside
+_TOP, _BOTTOM = (0.6, 0.9), (0.1, 0.4)  # the quantiles by which the two phases are judged
+_FEW = 20  # samples, too few to judge by
+_NEGLIGIBLE = 0.02  # a share of a seed's widest spread, or of a window's samples
+_SEED_RIM = 0.8  # the quantile of distance from a seed's middle at which its rim begins
+_EXTREMES = (0.002, 0.998)
+_STANDS_OUT = 6.0  # median deviations of the rim
+_CLOSED, _MOSTLY_CLOSED = 0.15, 0.6  # shares of a window's border that an object may take
 
 
 class Phases(NamedTuple):
@@ -46,9 +54,9 @@ def learn(cells: Cells, seed: Seed) -> Phases | None:
     if found := _enclosed(points, values, least, sign):
         # A tight lasso holds little but the object and its blur, so look around that as well.
         shares = (values - found.outside) / (found.inside - found.outside)
-        if np.mean(shares > 0.5) > _TIGHT and (shares > 0.9).any():
+        if np.mean(shares > 0.5) > _TIGHT and (shares > _CORE).any():
             sign = 1 if found.inside > found.outside else -1
-            core = points[shares > 0.9]
+            core = points[shares > _CORE]
             middle = core[np.linalg.norm(core - core.mean(axis=0), axis=1).argmin()]
             return _surrounding(cells, middle, least, sign) or found
         return found
@@ -79,30 +87,30 @@ def drive(cells: Cells, phases: list[Phases | None]) -> Drive:
 def _phases(inside: np.ndarray, outside: np.ndarray) -> Phases:
     """Each phase is judged from its half away from the other, where no blurred edge reaches."""
     sign = 1 if np.median(inside) > np.median(outside) else -1
-    level, peak = np.quantile(sign * inside, [0.6, 0.9])
-    floor, ground = np.quantile(sign * outside, [0.1, 0.4])
+    level, peak = np.quantile(sign * inside, _TOP)
+    floor, ground = np.quantile(sign * outside, _BOTTOM)
     spread = max(peak - level, ground - floor) / max(level - ground, 1e-9)
     return Phases(sign * float(level), sign * float(ground), float(spread))
 
 
 def _enclosed(points: np.ndarray, values: np.ndarray, least: float, sign: int) -> Phases | None:
     """The phases of a seed that is drawn around something: its rim is unlike what it holds."""
-    if len(values) < 20:
+    if len(values) < _FEW:
         return None
     offsets = points - points.mean(axis=0)
     spreads, axes = np.linalg.eigh(np.cov(offsets.T))
-    wide = spreads > 0.02 * spreads[-1]  # a seed in one slice has no rim above or below
+    wide = spreads > _NEGLIGIBLE * spreads[-1]  # a seed in one slice has no rim above or below
     distance = ((offsets @ axes[:, wide]) ** 2 / spreads[wide]).sum(axis=1)
-    rim = values[distance >= np.quantile(distance, 0.8)]
+    rim = values[distance >= np.quantile(distance, _SEED_RIM)]
     ground = float(np.median(rim))
-    darkest, brightest = np.quantile(values, [0.002, 0.998]) - ground
+    darkest, brightest = np.quantile(values, _EXTREMES) - ground
     step = brightest if (sign or brightest + darkest) > 0 else darkest
     is_held = (values - ground) / (step or 1) > 0.5
     if abs(step) < 2 * least:
         return None
     found = _phases(_core(values[is_held], step), values[~is_held])
     # Texture within one object reaches its rim as well, and has no two distinct levels.
-    stands_out = abs(step) > 6 * np.median(np.abs(rim - ground))
+    stands_out = abs(step) > _STANDS_OUT * np.median(np.abs(rim - ground))
     return found if stands_out or found.spread < _DISTINCT else None
 
 
@@ -124,7 +132,7 @@ def _surrounding(cells: Cells, centre: np.ndarray, least: float, sign: int) -> P
             starts.append(tuple((middle - box.low)[~across]))
         is_last = radius > _LAST_RADIUS or box.shape == cells.box.shape
         found, openness = _region(planes, starts, least, sign, is_last)
-        if found and (openness < 0.15 or (is_last and (openness < 0.6 or sign))):
+        if found and (openness < _CLOSED or (is_last and (openness < _MOSTLY_CLOSED or sign))):
             return found
         if is_last:
             return None
@@ -140,7 +148,7 @@ def _region(
     darker, brighter = values[values < here - least], values[values > here + least]
     sign = sign or (1 if len(darker) >= len(brighter) else -1)
     others = darker if sign > 0 else brighter
-    if len(others) < 0.02 * len(values) or not len(others):
+    if len(others) < _NEGLIGIBLE * len(values) or not len(others):
         return None, 1.0
     found, openness = Phases(here, float(np.median(others)), 0), 1.0
     for _ in range(2):

@@ -21,6 +21,9 @@ _THIN_MARGIN = 1.5  # the same, for the bulge
 _LEEWAY = 0.3  # share of the margin that a cell is let off if it bulges like a tube
 _LEAST_SHARE, _LEAST_BULGE = 0.1, 0.01  # of the seeded vessels' contrast, where there is no noise
 _SHARE_OF_PEAK = 0.4  # a blurred tube's wall lies a little below half of its peak
+_TAU_PER_WIDTH, _WIDEST_TAU = 1.5, 24  # the second is in cells
+_ONE_BELOW = 0.16  # the share of normal noise that lies over a deviation below its middle
+_LEAST_CONTRAST = 0.01  # of the volume's
 
 
 def drive(cells: Cells, seeds: list[Seed]) -> Drive:
@@ -29,7 +32,7 @@ def drive(cells: Cells, seeds: list[Seed]) -> Drive:
     looked_at = seeds[:: -(-len(seeds) // _MOST_SEEDS)]
     boxes = [cells.around(seed.centre(cells)[None], _AROUND) for seed in looked_at]
     sign, contrast, width = _look(cells, looked_at, boxes)
-    tau = min(max(1.5 * width, _LEAST_NEIGHBOURHOOD), 24 * cells.cell.min())
+    tau = min(max(_TAU_PER_WIDTH * width, _LEAST_NEIGHBOURHOOD), _WIDEST_TAU * cells.cell.min())
     tau = settings.neighbourhood / cells.unit if settings.neighbourhood else tau
     cells.check_filter("neighbourhood", tau)
 
@@ -43,7 +46,7 @@ def drive(cells: Cells, seeds: list[Seed]) -> Drive:
     middle, spread = _noise(responses[0])
     usual = max(_MARGIN * spread, _LEAST_SHARE * contrast)
     margin = max(middle, 0) + usual if settings.margin is None else settings.margin / unit
-    thin = max(-_THIN_MARGIN * np.quantile(responses[1], 0.16), _LEAST_BULGE * contrast)
+    thin = max(-_THIN_MARGIN * np.quantile(responses[1], _ONE_BELOW), _LEAST_BULGE * contrast)
     reach = np.ceil(max(0.5 * width, 2.0) / cells.cell).astype(int)
 
     def patch(box: Box) -> Patch:
@@ -85,8 +88,9 @@ def _noise(values: np.ndarray) -> tuple[float, float]:
     count = len(values)
     for _ in range(4):
         middle = float(values[count // 2])
-        spread = middle - float(values[int(0.16 * count)])
-        count = min(2 * int(np.searchsorted(values, middle + spread, "right") / 1.68) + 1, count)
+        spread = middle - float(values[int(_ONE_BELOW * count)])
+        below = np.searchsorted(values, middle + spread, "right")
+        count = min(2 * int(below / (2 - 2 * _ONE_BELOW)) + 1, count)
     return middle, spread
 
 
@@ -123,7 +127,7 @@ def _look(cells: Cells, seeds: list[Seed], boxes: list[Box]) -> tuple[int, float
     under = [np.quantile(p[at], [0.1, 0.9]) for p, at in zip(patches, places, strict=True)]
     dark, bright = np.median(under, axis=0) * (-1, 1)
     sign = {"auto": 1 if bright >= dark else -1, "bright": 1, "dark": -1}[cells.settings.polarity]
-    contrast = max(float(bright if sign > 0 else dark), 0.01)
+    contrast = max(float(bright if sign > 0 else dark), _LEAST_CONTRAST)
     depths = (ndimage.distance_transform_edt(sign * p > contrast / 2, cells.cell) for p in patches)
     widths = [2 * depth[at].max() for depth, at in zip(depths, places, strict=True)]
     return sign, contrast, float(np.median(widths))

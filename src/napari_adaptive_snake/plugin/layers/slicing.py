@@ -42,7 +42,7 @@ class Axes:
         return tuple(int(index) for index in np.rint(depth[0]))
 
 
-class Grid:
+class Slicing:
     """An image layer as it is displayed now. It holds no layer, so a worker may use it.
 
     Given three `axes`, it takes those for displayed, and each "slice" is a volume.
@@ -107,7 +107,7 @@ class Grid:
         for vertices in shapes:
             world = np.tile(self._slider, (len(vertices), 1))
             world[:, -shared:] = _apply(to_world, vertices)[:, -shared:]
-            # Rounding takes out the noise of the round trip when both layers share a grid.
+            # Rounding takes out the noise of the round trip when both layers share their pixels.
             located.append(_apply(self._from_world, world).round(9))
         return located
 
