@@ -15,7 +15,7 @@ from .marks import Mark
 PEN = 0.75
 """Pixels. Just over half a pixel's diagonal, so the pixel under a mark obeys it too."""
 
-_NECK = 1 / 3  # of a mistake's own half-width: what is thinner does not belong to it
+_NECK = 0.15  # of a mistake's own half-width: what is thinner does not belong to it
 _CORNER = 2.5  # radii that regrow the corners of an eroded piece, down to about 45°
 _WIDEST_DAB = 0.25  # of the object's size: the radius of what a click changes unaided
 _LARGEST_PART = 2  # times the object's area: more is the background, not a part that was missed

@@ -14,6 +14,9 @@ from .window import DRAWN, OUTSIDE, SIDE, Picture, View
 NEAR_MISS = 3.5  # scales outside an object within which a click is meant for it ...
 _MISS_SHARE = 0.08  # ... or this share of its size
 _TRESPASS = 0.5  # what is left of the expected overlap if an answer holds another object's seed
+# An answer that runs out of its window is cut off there. It loses this share of its expected
+# overlap, once it covers so many samples of the border.
+_CUT_OFF, _WIDE_OPEN = 0.5, 32
 
 _AGREES = 0.7  # a seed with this IoU with the answer may be an earlier outline ...
 _AS_LARGE = 0.8  # ... if the answer has this share of its area. A lasso is larger.
@@ -70,6 +73,9 @@ class Subject:
         given, planes = given or self.given, self.picture.window(view)
         marks.draw(planes, view, given, self._crowd, self._own)
         answer, confirms = network()(planes, twice), False
+        if answer.region.opening:
+            cut = min(answer.region.opening / _WIDE_OPEN, 1.0)
+            answer = answer._replace(overlap=answer.overlap * (1 - _CUT_OFF * cut))
         if not len(given.earlier) and answer.region.area:
             agreement = self._agreement(answer, planes[DRAWN])
             if confirms := agreement > _AGREES:
