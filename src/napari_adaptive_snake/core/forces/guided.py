@@ -19,6 +19,9 @@ _ROUGH = 0.14  # and those that vary more, not at all
 _LEVEL = 0.03  # of the contrast: phases that slope less away from the edge make a sharp step
 _SLOPING = 0.06  # and those that slope more, a glow
 _PROBES = np.array([-4.0, -2.5, 0.0, 2.5, 4.0])  # reaches along the normal: in, on and out
+# Round a large object they would lie on its neighbours. So they count in so many units of scale
+# instead, but in no less than this share of a reach.
+_WIDEST_PROBE, _NEAREST_PROBE = 3.0, 0.4
 _LONGEST = 2.5  # reaches; each stretch of this length has a model of its own
 _PASSES = 4  # of smoothing along the outline
 _WIDE = 9.0  # reaches: the least radius of a disc, or width of a band, that holds its probes
@@ -43,7 +46,8 @@ def learn(pixels: Tiles, areas: np.ndarray, steps: np.ndarray) -> Guided:
     owner = np.repeat(np.arange(len(areas)), np.diff(starts))
     along = edges[:, 2:] - edges[:, :2]
     normals = along[:, ::-1] * (1, -1) / (np.hypot(*along.T)[:, None] + 1e-12)
-    offsets = (reaches[owner, None] * _PROBES)[..., None] * normals[:, None]
+    spans = np.clip(_WIDEST_PROBE, _NEAREST_PROBE * reaches, reaches)
+    offsets = (spans[owner, None] * _PROBES)[..., None] * normals[:, None]
     colours = pixels.sample((edges[:, None, :2] + edges[:, None, 2:]) / 2 + offsets)
 
     falls = np.nan_to_num(colours[:, :2].mean(axis=1) - colours[:, 3:].mean(axis=1))
@@ -63,9 +67,11 @@ def learn(pixels: Tiles, areas: np.ndarray, steps: np.ndarray) -> Guided:
     models["start"][1:], models["step"], models["reach"] = ends[:-1], step, reaches
     # The outline is smooth already, so tension should even it out without shrinking it.
     models["curvature"] = np.minimum(2 * np.pi / shapely.length(areas), 1)
+    contrasts = size[:, 0] / fall.shape[1] ** 0.5
+    models["gain"] = np.add.reduceat(local[:, TRUST], starts[:-1]) / np.diff(starts) / contrasts
     maps = np.zeros((ends[-1], MAP_CHANNELS), np.float32)
     _draw_maps(models, edges, starts, local, np.zeros(ends[-1], np.float32), maps)
-    return Guided(models, maps, directions, size[:, 0] / fall.shape[1] ** 0.5)
+    return Guided(models, maps, directions, contrasts)
 
 
 class _Around:

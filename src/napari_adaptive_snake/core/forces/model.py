@@ -35,7 +35,7 @@ MODEL = np.dtype(
             FEATURE_COUNT,
         ),  # features -> membership: 0 around the object, 1 inside it
         ("offset", "f8"),
-        ("gain", "f8"),  # push per unit of membership
+        ("gain", "f8"),  # push per unit of membership; if guided, its trust over its contrast
         ("centre", "f8", 2),
         ("slope", "f8", 2),  # of the lighting, about the centre
         ("usual", "f8"),  # the membership at which the outline lies

@@ -20,6 +20,7 @@ from .topology import Point
 _HAIRLINE = 0.75  # a gap between guided fronts that is closed
 _OVERLAP = 0.35  # by which two fronts press into each other
 
+_ACROSS_VALLEY = 3.0  # samples of the guide, on either side
 _STIFFNESS = 2.0  # push for each unit of gap
 _STRONGEST_CLAIM = 0.5  # the push with which a front can drive a rival back
 # What counts in a claim without a guide, and the most that each term may be:
@@ -71,20 +72,33 @@ def is_seam(world: World, own: Any, rival: Any, point: Point) -> bool:
 
 
 @inner
+def _fading(world: World, model: Any, point: Point, normal: Point, span: float) -> float:
+    """By how much the membership falls, from so far behind a point to so far ahead."""
+    tiles, dy, dx = world.tiles, span * normal[0], span * normal[1]
+    behind = membership(model, tiles.data, locate(tiles, point[0] - dy, point[1] - dx))
+    return behind - membership(model, tiles.data, locate(tiles, point[0] + dy, point[1] + dx))
+
+
+@inner
 def pressure(world: World, own: Any, rival: Any, point: Point, normal: Point, gap: float) -> float:
     """The most that a front may push at a point, so near to a rival. Both are MODEL records.
 
-    It gains ground where the guide gives it the place. Without a guide, it does so while the rival
-    is further from home, its object fades ahead, or the place is more like its own inside.
+    It gains ground where the guide gives it the place; between plain objects, a valley may move
+    that by one of the guide's samples. Without a guide, it does so while the rival is further from
+    home, its object fades ahead, or the place is more like its own inside.
     """
-    (y, x), (ny, nx), tiles = point, normal, world.tiles
+    (y, x), tiles = point, world.tiles
     claim = clamp(bearing(rival, y, x) - bearing(own, y, x), 1.0)
+    fading = _fading(world, own, point, normal, np.float64(1))
     if own.reach and rival.reach:
         claim = mapped(own, world.maps, y, x, DISTANCE) - mapped(rival, world.maps, y, x, DISTANCE)
+        # A step fades on a wider view as well. A valley has risen again.
+        wide = abs(_fading(world, own, point, normal, _ACROSS_VALLEY * own.reach))
+        fading -= clamp(fading, wide)
+        valley = clamp(min(own.gain, rival.gain) * fading / _MOST_FADING, 1.0)
+        claim += valley * (own.reach + rival.reach)
     elif world.physics[0].force == REGION and not (own.reach or rival.reach):
         at = locate(tiles, y, x)
-        fading = membership(own, tiles.data, locate(tiles, y - ny, x - nx))
-        fading -= membership(own, tiles.data, locate(tiles, y + ny, x + nx))
         likeness = abs(membership(rival, tiles.data, at) - 1)
         likeness -= abs(membership(own, tiles.data, at) - 1)
         claim += _FADING * clamp(fading, _MOST_FADING) + _LIKENESS * clamp(likeness, _MOST_LIKENESS)
