@@ -9,7 +9,7 @@ import numpy as np
 from . import marks
 from .claims import Claim
 from .network import Answer, network
-from .window import DRAWN, OUTSIDE, SIDE, Picture, View
+from .window import DRAWN, OUTSIDE, SIDE, SMALLEST, Picture, View
 
 NEAR_MISS = 3.5  # scales outside an object within which a click is meant for it ...
 _MISS_SHARE = 0.08  # ... or this share of its size
@@ -24,6 +24,7 @@ _AGREES_WELL = 0.88
 # Log odds in favour of a seed that agrees, and agrees well: it moves only where the guide is sure.
 _LOYALTY = (2.0, 6.0)
 _FEWEST_CORNERS = 7  # the snake never leaves fewer
+_SLENDER = 0.35  # of the square round it: what an ellipse covers that is over twice as long as wide
 _PERFECT = 1e-3  # a shape that fits a conic this well was made by the ellipse tool
 
 
@@ -108,6 +109,15 @@ class Subject:
             return 0.0
         shared = float(drawn[answer.odds > 0].sum())
         return shared / (seeded + area - shared)
+
+    @cached_property
+    def surrounds(self) -> bool:
+        """Whether the seed is a box or a slender loop. People seldom draw those inside a thing."""
+        if self.seed_extent <= SMALLEST or not len(self.given.drawn):
+            return False
+        y0, x0, y1, x1 = self.given.drawn.T
+        is_slender = abs(y0 @ x1 - x0 @ y1) / 2 < _SLENDER * self.seed_extent**2
+        return bool(is_slender or ((y0 == y1) | (x0 == x1)).all())
 
     @cached_property
     def _is_freehand(self) -> bool:

@@ -16,7 +16,7 @@ from .window import SIDE, View
 # The width of a window, over that of what it is laid round:
 FIT = 1.7  # an object
 _FIT_OPEN = 2.2  # one that ran out of the last window
-_FIT_GUESS = 1.8  # one whose size is a guess, and whose middle is not known
+_FIT_GUESS = 2.1  # one whose size is a guess, and whose middle is not known
 _FIT_SEED = 1.35  # a lasso
 _FILLED = 0.38  # a window is kept if its object spans this share of it ...
 _RIM = 2  # ... and leaves so many samples free
@@ -36,11 +36,12 @@ _CONVINCING = 0.8  # with nothing else to go by
 _SETTLED = 0.85  # an answer that hardly depends on where the seed lies
 _GOOD = 0.55  # at the size of the other objects
 _PLAUSIBLE = 0.3  # within a seed, if that is an outline or the other seeds are lassos
+_SURROUNDED = 0.15  # within a seed whose shape says that it is no dab
 
 _SIZE_SPREAD = 1.5  # octaves by which the objects of one image differ
 _ODD_SIZE = 0.3  # the share of its merit that an answer keeps at any size
 _UNSEEN = 8.0  # a window hardly shows what is this much smaller than itself
-_NO_CHANCE = 0.5  # how much such a thing under the seed counts against the window's answer
+_NO_CHANCE = 0.9  # how much the best two sights of such a thing count against its answer
 _SECOND_THOUGHTS = 0.1  # a second look that expects this much less overlap is dropped
 _BLEND = 0.33  # otherwise the first counts as one of three
 _DAB_TELLS = 0.6  # how far the size of a dab tells that of its object, from 0 to 1
@@ -73,7 +74,8 @@ class Search:
         least = 0.0
         if len(self.subject.given.drawn):
             look, least = self._look(self._around), _RUNG * self._around.size
-            if _is_within_seed(look, _PLAUSIBLE if look.confirms else _CONVINCING):
+            enough = _PLAUSIBLE if look.confirms else _CONVINCING
+            if _is_within_seed(look, _SURROUNDED if self.subject.surrounds else enough):
                 return self.fitted(look)
         picture = self.subject.picture
         sizes = [max(_FIRST_RUNG * max(1.0, picture.scale / 2), least)]
@@ -170,7 +172,7 @@ class Search:
             # A click on a worm is no click on its dish, though the window of the dish cannot tell.
             small = look.view.size / _UNSEEN
             finer = [t.answer.overlap for t in tried if t.extent < small < look.extent]
-            unseen = 1 - _NO_CHANCE * max(finer, default=0)
+            unseen = 1 - _NO_CHANCE * sum(sorted(finer)[-2:]) / 2
             return look.answer.overlap * (_ODD_SIZE + (1 - _ODD_SIZE) * usual) * unseen
 
         first, *rest = sorted(tried, key=merit, reverse=True)
