@@ -21,6 +21,8 @@ from .optimiser import Muon
 from .scenes import REAL, Scenes
 
 _STEPS = 36_000
+# A revision follows, with hard nuclei in front: so many steps for each, at this share of the rate.
+_REVISION, _REVISION_RATE = 0.25, 0.4
 _TERM = 500  # steps between checkpoints
 _RATE, _DECAY = 2.5e-3, 0.08
 _WARM_UP = 100
@@ -33,10 +35,18 @@ def parse() -> argparse.Namespace:
     parser.add_argument("folder", type=Path, help="holds cases.py and data/train")
     parser.add_argument("--out", type=Path, default=WEIGHTS, help="default: the package's weights")
     parser.add_argument("--checkpoint", type=Path, default=Path("build/guide.pt"))
-    parser.add_argument("--steps", type=int, default=_STEPS)
+    parser.add_argument("--steps", type=int, default=_STEPS, help="before the revision")
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--without", nargs="*", default=[], choices=REAL, help="kinds to leave out")
     return parser.parse_args()
+
+
+def rate(step: int, steps: int) -> float:
+    """The learning rate of a step, counted from 1. It rises and falls, and again in revision."""
+    peak = _RATE
+    if step > steps:
+        step, steps, peak = step - steps, int(_REVISION * steps), _REVISION_RATE * _RATE
+    return peak * min(step / _WARM_UP, 1, (1 - (step - 1) / steps) / _COOLING)
 
 
 def main() -> None:
@@ -59,17 +69,17 @@ def main() -> None:
         for part, state in zip(parts, states, strict=True):
             part.load_state_dict(state)
 
-    while done < arguments.steps:
-        began = time.perf_counter()
+    total = arguments.steps + int(_REVISION * arguments.steps)
+    while done < total:
+        began, scenes.revising = time.perf_counter(), done >= arguments.steps
         classroom = Classroom(scenes, np.random.default_rng([arguments.seed, done]))
-        for _ in range(min(_TERM, arguments.steps - done)):
+        for _ in range(min(_TERM, (total if scenes.revising else arguments.steps) - done)):
             guide.zero_grad()
             classroom.loss(guide).backward()
             torch.nn.utils.clip_grad_norm_(guide.parameters(), 2.0)
             done += 1
-            share = min(done / _WARM_UP, 1, (1 - (done - 1) / arguments.steps) / _COOLING)
             for optimiser in optimisers:
-                optimiser.param_groups[0]["lr"] = _RATE * share
+                optimiser.param_groups[0]["lr"] = rate(done, arguments.steps)
                 optimiser.step()
             mean.update_parameters(guide)
 

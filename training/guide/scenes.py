@@ -12,6 +12,8 @@ from .textures import Rng, Textures, between, blur, waves
 
 # The share of all scenes that each real kind supplies. The rest are drawn.
 REAL = {"nuclei": 0.115, "cells": 0.11, "worms": 0.075, "axons": 0.055, "heads": 0.05}
+# The nuclei are of many looks, and the hard ones are rare. In revision they get this share.
+_REVISED_NUCLEI = 0.26
 HELD_OUT = 10  # every tenth real image is kept for choosing the search's constants
 
 _CELLS = (layouts.blobs, layouts.blobs, layouts.spread_cells, layouts.rods, layouts.sheet)
@@ -45,15 +47,21 @@ Labelled = tuple[np.ndarray, np.ndarray]
 
 
 class Scenes:
-    """Makes (kind, image, labels). Images are float32 (rows, columns, channels), about 0 to 1."""
+    """Makes (kind, image, labels). Images are float32 (rows, columns, channels), about 0 to 1.
+
+    While `revising`, there are more nuclei, and most of all those that no threshold outlines.
+    """
 
     def __init__(self, cases: ModuleType, kinds: Sequence[str], rng: Rng) -> None:
         self._real = {kind: _load(cases, kind) for kind in kinds}
         grainy = [self._real[kind][:12] for kind in ("axons", "heads", "cells") if kind in kinds]
         self._textures = Textures(rng, [image[..., 0] for some in grainy for image, _ in some])
+        self._hardness = np.array([_hardness(*pair) for pair in self._real.get("nuclei", [])])
+        self.revising = False
 
     def __call__(self, rng: Rng) -> tuple[str, np.ndarray, np.ndarray]:
-        shares = [REAL[kind] for kind in self._real]
+        wanted = REAL | {"nuclei": _REVISED_NUCLEI} if self.revising else REAL
+        shares = [wanted[kind] for kind in self._real]
         kind = str(rng.choice([*self._real, "drawn"], p=[*shares, 1 - sum(shares)]))
         while True:
             image, labels = self.drawn(rng) if kind == "drawn" else self._disguised(rng, kind)
@@ -93,7 +101,10 @@ class Scenes:
 
     def _disguised(self, rng: Rng, kind: str) -> Labelled:
         image, labels = self._real[kind][rng.integers(len(self._real[kind]))]
-        if kind == "nuclei" and rng.random() < 0.25:  # the few that are not fluorescent
+        if kind == "nuclei" and self.revising:
+            chances = self._hardness / self._hardness.sum()
+            image, labels = self._real[kind][rng.choice(len(chances), p=chances)]
+        elif kind == "nuclei" and rng.random() < 0.25:  # the few that are not fluorescent
             rare = [pair for pair in self._real[kind] if pair[0][::8, ::8].mean() > 0.4]
             image, labels = rare[rng.integers(len(rare))]
         image, labels = _moved(rng, image, labels)
@@ -123,6 +134,15 @@ def _load(cases: ModuleType, kind: str) -> list[Labelled]:
                 labels = labels[::2, ::2]
             loaded.append((_stretched(image), labels.astype(np.uint16)))
     return loaded
+
+
+def _hardness(image: np.ndarray, labels: np.ndarray) -> float:
+    """The square of what a threshold misses, midway between the objects' top and their ground."""
+    grey, inside = image.mean(axis=2), labels > 0
+    heights = grey - np.median(grey[~inside])
+    heights *= np.sign(heights[inside].mean())
+    found = heights > np.quantile(heights[inside], 0.75) / 2
+    return min(1 - (found & inside).sum() / (found | inside).sum(), 0.45) ** 2
 
 
 def _stretched(image: np.ndarray) -> np.ndarray:
