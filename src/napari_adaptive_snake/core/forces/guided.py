@@ -14,8 +14,8 @@ from ..field.tiles import Tiles
 from ..guide.marks import edges_of
 from .model import BAND, DISTANCE, GAIN, LEVEL, MAP_CHANNELS, MODEL, SLOPE, TRUST
 
-_SMOOTH = 0.06  # of the contrast: phases that vary less are trusted in full
-_ROUGH = 0.14  # and those that vary more, not at all
+_SMOOTH = 0.08  # of the contrast: phases that vary less are trusted in full
+_ROUGH = 0.2  # and those that vary more, not at all
 _LEVEL = 0.03  # of the contrast: phases that slope less away from the edge make a sharp step
 _SLOPING = 0.06  # and those that slope more, a glow
 _PROBES = np.array([-4.0, -2.5, 0.0, 2.5, 4.0])  # reaches along the normal: in, on and out
