@@ -3,7 +3,9 @@
 numba's own `parallel` mode is not used: its fallback layer aborts when two threads enter it.
 """
 
+import math
 import os
+import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -12,9 +14,13 @@ from itertools import islice
 from typing import TypeVar
 
 import numba
+import numpy as np
 
 Item = TypeVar("Item")
 Value = TypeVar("Value")
+
+_LOCAL = threading.local()
+_MOST_SCRATCH = 2**20  # values
 
 
 def thread_count() -> int:
@@ -57,6 +63,16 @@ def mapped(work: Callable[[Item], Value], items: Iterable[Item]) -> Iterator[Val
     queue = iter(items)
     while jobs := list(islice(queue, thread_count())):
         yield from each(work, jobs)
+
+
+def scratch(purpose: str, shape: tuple[int, ...]) -> np.ndarray:
+    """This thread's float32 memory for a purpose. New memory costs more than a tile's filters."""
+    size, kept = math.prod(shape), vars(_LOCAL)
+    if size > _MOST_SCRATCH:
+        return np.empty(shape, np.float32)
+    if len(kept.get(purpose, ())) < size:
+        kept[purpose] = np.empty(size, np.float32)
+    return kept[purpose][:size].reshape(shape)
 
 
 @cache

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..compiled import inner, kernel
+from ..threads import scratch
 
 _RUN = 2048  # values filtered at a time, to stay in the processor's first cache
 
@@ -63,14 +64,24 @@ class _Taps(NamedTuple):
 def structure_tensor(patch: np.ndarray, sigma: float, rho: float, cell: np.ndarray) -> np.ndarray:
     """J = g_ρ * (∇I_σ ∇I_σᵀ), averaged over the channels, as planes J_yy, J_yx and J_xx.
 
-    The planes have the patch's shape. The result lies in their top left, smaller by both radii.
+    The planes have the patch's shape. The result lies in their top left, smaller by both radii,
+    and lasts until this thread's next call.
     """
     down, across = (
         _Taps(gaussian(sigma, 0, c), gaussian(sigma, 1, c), gaussian(rho, 0, c)) for c in cell
     )
-    work = np.empty((6, patch[0].size), np.float32)
+    work = scratch("tensor", (6, patch[0].size))
     _structure_tensor(patch.reshape(len(patch), -1), patch.shape[2], down, across, work)
     return work[:3].reshape(3, *patch.shape[1:])
+
+
+@inner
+def _tap(
+    source: np.ndarray, taps: np.ndarray, centre: int, stride: int, k: int
+) -> tuple[np.float32, np.ndarray, np.ndarray]:
+    """The k-th weight, and the values that it applies to on either side."""
+    weight, k = (taps[k], k) if k < len(taps) else (np.float32(0), 0)
+    return weight, source[centre + k * stride :], source[centre - k * stride :]
 
 
 @kernel
@@ -84,14 +95,16 @@ def convolve(source: np.ndarray, taps: np.ndarray, stride: int, odd: bool, out: 
         centre = source[start + reach :]
         for i in range(len(run)):
             run[i] = taps[0] * centre[i]
-        for k in range(1, len(taps)):
-            after, before = (
-                source[start + reach + k * stride :],
-                source[start + reach - k * stride :],
-            )
-            tap = taps[k]
+        # Four taps at a time, which saves loading and storing the sums. Spare ones weigh nothing.
+        for k in range(1, len(taps), 4):
+            a, a_after, a_before = _tap(source, taps, start + reach, stride, k)
+            b, b_after, b_before = _tap(source, taps, start + reach, stride, k + 1)
+            c, c_after, c_before = _tap(source, taps, start + reach, stride, k + 2)
+            d, d_after, d_before = _tap(source, taps, start + reach, stride, k + 3)
             for i in range(len(run)):
-                run[i] += tap * (after[i] + sign * before[i])
+                near = a * (a_after[i] + sign * a_before[i]) + b * (b_after[i] + sign * b_before[i])
+                far = c * (c_after[i] + sign * c_before[i]) + d * (d_after[i] + sign * d_before[i])
+                run[i] += near + far
     return size
 
 

@@ -15,7 +15,7 @@ from .image import Image
 from .recipe import Recipe, lay_grid
 from .tiles import Window
 
-_PIECE = (128, 512)
+_PIECE = (256, 256)
 _BAND = 32  # rows that are finished at a time, to stay in the processor's cache
 _SPECK, _SPECK_SHARE = 24, 50  # the strongest values that are skipped: so many, or one in so many
 _PAPER_S_REF = 0.9  # of the greatest strength

@@ -23,6 +23,7 @@ _AS_LARGE = 0.8  # ... if the answer has this share of its area. A lasso is larg
 _AGREES_WELL = 0.88
 # Log odds in favour of a seed that agrees, and agrees well: it moves only where the guide is sure.
 _LOYALTY = (2.0, 6.0)
+_LASSO_BIAS = 0.35  # log odds by which answers lean towards a round lasso, on training images
 _FEWEST_CORNERS = 7  # the snake never leaves fewer
 _SLENDER = 0.35  # of the square round it: what an ellipse covers that is over twice as long as wide
 _PERFECT = 1e-3  # a shape that fits a conic this well was made by the ellipse tool
@@ -86,6 +87,8 @@ class Subject:
                 answer = answer._replace(overlap=0.0)
             elif answer.region.trespass > marks.ON_A_POINT:
                 answer = answer._replace(overlap=_TRESPASS * answer.overlap)
+            if not confirms and answer.region.drawn > answer.region.area and not self.surrounds:
+                answer.odds[:] -= np.float32(_LASSO_BIAS)
         if planes[OUTSIDE, 0, 0] or planes[OUTSIDE, -1, -1]:
             self._continue_past_border(view, answer.odds)
         return Look(view, answer, confirms)

@@ -10,7 +10,7 @@ from ..field.recipe import Recipe
 from ..field.tiles import TILE, Tiles, Window
 from ..forces.model import FEATURES, Drive
 from ..settings import Settings
-from ..threads import for_each
+from ..threads import for_each, scratch
 from .iteration import NEEDS_FORCE, NEEDS_ROOM, evolve
 from .mesh import GIVEN, NONE, Curve, Mesh, curves, enlarged, roots
 from .physics import WEAR_SHIFT, World
@@ -31,7 +31,7 @@ def field_tiles(
         if settings.sampling == "uniform":
             out[..., G_YY], out[..., G_YX], out[..., G_XX] = 1, 0, 1
         else:
-            planes = np.empty((NORMAL_X + 1, height, width), np.float32)
+            planes = scratch("planes", (NORMAL_X + 1, height, width))
             recipe.measure(
                 pixels.read(window.grown(*recipe.margin)), Window(0, 0, height, width), planes
             )
@@ -50,12 +50,11 @@ def field_tiles(
 
 
 class Team:
-    """One mesh, with all that its kernel writes to."""
+    """One mesh. Teams share the wear of the ground, but lie too far apart to share a square."""
 
     def __init__(self, mesh: Mesh, physics: np.ndarray, tiles: Tiles) -> None:
         self.mesh, self.physics = mesh, physics
         self.wanted = np.zeros_like(tiles.arrays.wanted)
-        self._wear = np.zeros((0, TILE >> WEAR_SHIFT, TILE >> WEAR_SHIFT, 2), float)
 
     @property
     def iterations(self) -> int:
@@ -65,15 +64,12 @@ class Team:
     def awake(self) -> int:
         return int(self.mesh.tally[0]["awake"])
 
-    def advance(self, until: int, tiles: Tiles, drive: Drive, push: Push | None) -> None:
+    def advance(
+        self, until: int, tiles: Tiles, drive: Drive, wear: np.ndarray, push: Push | None
+    ) -> None:
         """Run for a short while, so that Ctrl-C is heard, or until tiles are wanted."""
-        if len(self._wear) < len(tiles.arrays.data):
-            worn = self._wear
-            self._wear = np.zeros((len(tiles.arrays.data), *worn.shape[1:]), worn.dtype)
-            if self.iterations:
-                self._wear[: len(worn)] = worn
         arrays = tiles.arrays._replace(wanted=self.wanted)
-        world = World(self.physics, arrays, drive.models, drive.maps, self._wear)
+        world = World(self.physics, arrays, drive.models, drive.maps, wear)
         pause = min(until, self.iterations + max(_BURST // len(self.mesh.vertices), 1))
         while (status := evolve(self.mesh, world, pause)) in (NEEDS_ROOM, NEEDS_FORCE):
             if status == NEEDS_ROOM:
@@ -100,6 +96,7 @@ class Engine:
 
     def __init__(self, teams: list[Team], tiles: Tiles, drive: Drive, push: Push | None) -> None:
         self._teams, self._tiles, self._drive, self._push = teams, tiles, drive, push
+        self._wear = np.zeros((0, TILE >> WEAR_SHIFT, TILE >> WEAR_SHIFT, 2), float)
 
     @property
     def at_rest(self) -> bool:
@@ -125,6 +122,10 @@ class Engine:
 
     def run(self, until: int) -> None:
         """Iterate until the count is reached or the curves are at rest."""
+        tiles, drive = self._tiles, self._drive
         while busy := [team for team in self._teams if team.awake and team.iterations < until]:
-            for_each(lambda team: team.advance(until, self._tiles, self._drive, self._push), busy)
-            self._tiles.load_wanted(team.wanted for team in busy)
+            if len(worn := self._wear) < len(tiles.arrays.data):
+                self._wear = np.zeros((len(tiles.arrays.data), *worn.shape[1:]), float)
+                self._wear[: len(worn)] = worn
+            for_each(lambda team: team.advance(until, tiles, drive, self._wear, self._push), busy)
+            tiles.load_wanted(team.wanted for team in busy)

@@ -113,7 +113,7 @@ def prepare(
     for curve in curves:
         by_seed[curve.seed].append(curve)
     cell, crews = max(longest / 3, 2 * shortest), []
-    for seeds, meet in teams(drive.extents, len(stage.seeds)):
+    for seeds, meet in teams(drive.extents, len(stage.seeds), float(grid.cell.max())):
         own = [curve for seed in seeds.tolist() for curve in by_seed[seed]]
         numbers["rivals"] = meet and len(parts) > 1 and not merge
         start = mesh.build(own, fused, cell, settings.ends == "fixed")
