@@ -87,7 +87,8 @@ class Subject:
                 answer = answer._replace(overlap=0.0)
             elif answer.region.trespass > marks.ON_A_POINT:
                 answer = answer._replace(overlap=_TRESPASS * answer.overlap)
-            if not confirms and answer.region.drawn > answer.region.area and not self.surrounds:
+            is_lassoed = not confirms and answer.region.drawn > answer.region.area
+            if is_lassoed and not self.surrounds and answer.odds.max() > 2 * _LASSO_BIAS:
                 answer.odds[:] -= np.float32(_LASSO_BIAS)
         if planes[OUTSIDE, 0, 0] or planes[OUTSIDE, -1, -1]:
             self._continue_past_border(view, answer.odds)
