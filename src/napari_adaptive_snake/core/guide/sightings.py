@@ -23,6 +23,7 @@ _HOPELESS = 0.08  # the least expected overlap of an object ...
 _EMPTY = 0.5  # ... and how much more it takes if the seed is surely on nothing
 _SURE = 4  # that chance counts by this power, as it is a half wherever a window shows nothing
 _FEW = 3  # so many seeds set no precedent, and there is time to look twice at each
+_UNSURE = (0.3, 0.7)  # among more, only answers that expect such an overlap get a second look
 _PROBES = (0, 1, 3, 8, 20, 50, 128)  # spread over a long list, and the same if it grows
 _LASSO = 0.8  # seeds that span more of their objects than this are no dabs
 _LASSOED = Precedent(size=1.0, seed_size=1.25, lassos=True)
@@ -102,7 +103,12 @@ def _best_looks(searches: list[Search], size: float | None) -> list[Look]:
     size, share = (v and 2 ** (round(2 * math.log2(v)) / 2) for v in map(typical, (sizes, shares)))
     outlines = bool(np.mean([look.confirms for look in looks]) > 0.5)
     precedent = Precedent(size, share * size, outlines or share > _LASSO, outlines)
-    return each(lambda search: search.quick(precedent), searches)
+
+    def answer(search: Search) -> Look:
+        look = search.quick(precedent)
+        return search.polished(look) if _UNSURE[0] < look.answer.overlap < _UNSURE[1] else look
+
+    return each(answer, searches)
 
 
 def mend(
