@@ -16,7 +16,7 @@ from .forecast import FAMILIAR, Forecast, Lead
 _SHRUNK = 0.77  # of its area: an outline that keeps less may have kept one daughter
 _CRUMB = 0.15  # ... and with less than this, it has found nothing
 _SWOLLEN = 1.4  # with more, although it looks the same, it has taken in a neighbour
-_SLACK = 0.25  # of an object's radius, between its forecast outline and its seed
+_SLACK = 0.5  # of an object's radius, between its forecast outline and its seed
 _CLEARANCE = 0.25  # of an object's radius, between it and the seed of that neighbour
 
 

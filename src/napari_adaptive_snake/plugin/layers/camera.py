@@ -17,7 +17,7 @@ def camera_of(viewer: ViewerModel) -> Any:
 
 def is_tiled(viewer: ViewerModel) -> bool:
     """Whether the canvas shows each layer in a tile of its own."""
-    return bool(getattr(viewer, "canvas", viewer).slicing.enabled)
+    return bool(getattr(viewer, "canvas", viewer).grid.enabled)
 
 
 def from_centre(

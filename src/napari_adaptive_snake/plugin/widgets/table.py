@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from magicgui.widgets import Container, Label
 from napari.viewer import Viewer
-from qtpy.QtCore import QModelIndex, Qt
+from qtpy.QtCore import QItemSelectionModel, QModelIndex, Qt
 from qtpy.QtGui import QKeySequence
 from qtpy.QtWidgets import QApplication, QSizePolicy, QTableView
 
@@ -137,7 +137,7 @@ class MeasurementTable(Container):
         row = self.rows.row_of(keys[0]) if keys else None
         if row is not None and row not in self.view.selected_rows():
             self._is_following = True
-            self.view.selectRow(row)
+            self.view.select_only(row)
             self._is_following = False
 
     def _on_row_chosen(self, row: int) -> None:
@@ -172,6 +172,13 @@ class _View(QTableView):
     def selected_rows(self) -> list[int]:
         selection = self.selectionModel()
         return [] if selection is None else sorted(i.row() for i in selection.selectedRows())
+
+    def select_only(self, row: int) -> None:
+        """`selectRow` would add to the selection while Shift or Ctrl is held for a correction."""
+        if (selection := self.selectionModel()) is not None:
+            how = QItemSelectionModel.SelectionFlag
+            index = self._rows.index(row, max(self.columnAt(0), 0))
+            selection.setCurrentIndex(index, how.ClearAndSelect | how.Rows)
 
     def copy(self, rows: list[int]) -> None:
         if (clipboard := QApplication.clipboard()) is not None:
