@@ -90,7 +90,8 @@ def test_rows_sort_copy_follow_edits_and_select(viewer, snake, finish, measured,
     assert measured()["label"].tolist() == [2, 1]
     click(snake, finish, (9, 59))
     assert measured()["label"].tolist() == [2, 1, 3] and view.selected_rows() == [2]
-    view.selectRow(0)
+    first = view.visualRect(view.model().index(0, 0)).center()
+    qtbot.mouseClick(view.viewport(), Qt.MouseButton.LeftButton, pos=first)
     finish(snake)
     (layer,) = results(viewer)
     assert [layer.features["label"][index] for index in layer.selected_data] == [2]
