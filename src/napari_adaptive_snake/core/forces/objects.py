@@ -125,9 +125,8 @@ class _Study:
         model = self._models[k]
         self._starts[k] = _scaled(finding.start, self._unit) if finding.start else self._shapes[k]
         model["gain"], model["usual"], model["offset"] = GAIN, 0.5, found.outside / found.contrast
-        if found.slope is not phases.LEVEL:
-            model["centre"] = found.centre * self._unit
-            model["slope"] = found.slope / self._unit / found.contrast
+        model["centre"] = found.centre * self._unit
+        model["slope"] = found.slope / self._unit / found.contrast
         self._extents[k] = finding.extent
         self._weights[k] = found.direction / found.contrast
         self._contrasts[k], self._noises[k] = found.contrast, found.noise
@@ -160,8 +159,9 @@ class _Study:
     def _sightings(self) -> list[sightings.Sighting]:
         hints, pixel, others = self._hints, self._picture.pixel, self._neighbours.tolist()
         if not hints.is_correction:
-            known = hints.size, hints.lassos
-            return sightings.find(self._picture, self._marks, self._owners, others, *known)
+            return sightings.find(
+                self._picture, self._marks, self._owners, others, hints.size, hints.lassos
+            )
         earlier = _scaled(hints.earlier or shapely.Polygon(), pixel)
         include, exclude = hints.include * pixel, hints.exclude * pixel
         mended = sightings.mend(self._picture, earlier, include, exclude, others, hints.size)

@@ -25,7 +25,6 @@ _FAINTEST = 1e-4  # of the image's contrast
 _NO_SEED = np.zeros((SIDE, SIDE), np.float32)
 
 Box = tuple[float, float, float, float]
-LEVEL = np.zeros(2)  # the slope of even lighting
 ANYWHERE = (-math.inf, -math.inf, math.inf, math.inf)
 
 
@@ -42,7 +41,7 @@ class Phases(NamedTuple):
     noise: float
     clean: bool
     centre: np.ndarray = np.zeros(2)
-    slope: np.ndarray = LEVEL
+    slope: np.ndarray = np.zeros(2)
 
 
 class Finding(NamedTuple):

@@ -106,8 +106,6 @@ class Subject:
 
     def _agreement(self, answer: Answer, drawn: np.ndarray) -> float:
         """The IoU of an answer with the seed, or 0 if the seed cannot be an outline of it."""
-        if len(self.given.drawn) < _FEWEST_CORNERS:
-            return 0.0
         area, seeded = answer.region.area, answer.region.drawn
         if not _AGREES * area < seeded < area / _AS_LARGE or not self._is_freehand:
             return 0.0

@@ -21,10 +21,8 @@ _OF_EDGES = 0.35  # the longest step, as a share of the vertex's two edges; more
 _INTO_RIVAL = 0.4  # units of scale that a step may go past half the gap to a rival
 _LEAST_WEAR = 0.02  # of an iteration, however stiff the curve
 _SETTLING = 0.2  # under a weaker force, a vertex may slide along the curve ...
-_MOST_SLIDE, _AMPLE = (
-    0.3,
-    1.1,
-)  # ... by this share of its long edge, until the short one has so many δ
+_MOST_SLIDE = 0.3  # ... by this share of its long edge ...
+_AMPLE = 1.1  # ... until the short one has so many δ
 _CONTACT, _NUDGE = 0.5, 0.05  # a rival this near is woken by a step this long
 
 

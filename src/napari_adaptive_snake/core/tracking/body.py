@@ -33,15 +33,13 @@ class Body:
     missed: int = 0
     doubted: int = 0
     childhood: int = 0
-    size: float = field(init=False)
     centre: np.ndarray = field(init=False)
     width: float = field(init=False)
     radius: float = field(init=False)  # of a disc with as much area for its perimeter
 
     def __post_init__(self) -> None:
         self.centre, self.width = centre_of(self.area), self.look.width
-        self.size = self.area.area
-        self.radius = 2 * self.size / self.area.length
+        self.radius = 2 * self.area.area / self.area.length
 
     @classmethod
     def seen(

@@ -54,7 +54,7 @@ class Outlining:
         if len(lead.seeds) != 1 or lead.is_new:
             return False
         areas = [one.area for one in self.found.get(lead, [])]
-        share = sum(area.area for area in areas) / lead.body.size
+        share = sum(area.area for area in areas) / lead.body.area.area
         if share < _SHRUNK:
             others = [
                 one.area for key, ones in self.found.items() if key is not lead for one in ones
@@ -63,7 +63,7 @@ class Outlining:
         if share > _SWOLLEN and lead.likeness > FAMILIAR:
             own = lead.seeds[0].buffer(_CLEARANCE * lead.body.radius)
             extra = _largest(shapely.union_all(areas) - own)
-            if extra.area > (_SWOLLEN - 1) * lead.body.size and not extra.interiors:
+            if extra.area > (_SWOLLEN - 1) * lead.body.area.area and not extra.interiors:
                 lead.rivals = [extra]
         return bool(lead.rivals)
 
