@@ -36,7 +36,7 @@ def for_each(work: Callable[[Item], None], items: Sequence[Item]) -> None:
         for item in queue:
             work(item)
 
-    helpers = [_pool().submit(drain) for _ in range(min(thread_count(), len(items)) - 1)]
+    helpers = [_pool(thread_count() - 1).submit(drain) for _ in range(min(thread_count(), len(items)) - 1)]
     try:
         drain()
     finally:
@@ -76,8 +76,8 @@ def scratch(purpose: str, shape: tuple[int, ...]) -> np.ndarray:
 
 
 @cache
-def _pool() -> ThreadPoolExecutor:
-    return ThreadPoolExecutor(thread_count(), thread_name_prefix="adaptive-snake")
+def _pool(helpers: int) -> ThreadPoolExecutor:
+    return ThreadPoolExecutor(helpers, thread_name_prefix="adaptive-snake")
 
 
 if hasattr(os, "register_at_fork"):

@@ -8,7 +8,7 @@ from ..compiled import kernel
 
 ZETA = 2.5
 STRENGTH, CURVATURE, MU1, MU2, NORMAL_Y, NORMAL_X = range(6)
-G_YY, G_YX, G_XX = range(3)
+G_YY, G_YX, G_XX = np.arange(3)
 
 
 class Constants(NamedTuple):

@@ -39,10 +39,14 @@ class Grid:
         self.shape = (-(-image.shape[0] // self.bins[0]), -(-image.shape[1] // self.bins[1]))
         self.pixel = np.divide(spacing, survey.scale)
         self.cell = self.pixel * self.bins
-        self.origin = self.pixel * np.subtract(self.bins, 1) / 2
-        self.frame = np.c_[
-            1 / self.cell, -self.origin / self.cell, np.subtract(self.shape, 1)
-        ].ravel()
+        self.origin = self.cell / 2 - self.pixel / 2
+        down, across = (
+            (1 / cell, -origin / cell, size - 1.0)
+            for cell, origin, size in zip(
+                self.cell.tolist(), self.origin.tolist(), self.shape, strict=True
+            )
+        )
+        self.frame = down + across
         self.low, self.high = -0.5 * self.pixel, np.subtract(image.shape, 0.5) * self.pixel
 
     def cached(self) -> Tiles:

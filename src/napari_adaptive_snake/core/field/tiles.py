@@ -1,7 +1,8 @@
 """A large array that is computed tile by tile, and only where it is read."""
 
-from collections.abc import Callable, Iterable
-from typing import NamedTuple
+from collections.abc import Callable
+from threading import Lock
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,6 +11,9 @@ from ..threads import for_each
 
 SHIFT = 7
 TILE = 1 << SHIFT
+_SIDE = TILE + 1
+_FIRST_CAPACITY = 16  # tiles
+_MOST_WANTED = 256  # at a time; the rest are asked for again
 
 
 class Window(NamedTuple):
@@ -55,117 +59,120 @@ class Window(NamedTuple):
 class TileArrays(NamedTuple):
     """What kernels see. Slot 0 stands in for tiles not computed yet; reading it files a request.
 
-    `data` is (slot, row, column, channel). Each tile repeats the first row and column of its
-    neighbours, so that interpolation never leaves it. `wanted` is a count, then tile numbers;
-    kernels that run at the same time each need their own.
+    `values` runs over (slot, row, column, channel). Each tile repeats the first row and column of
+    its neighbours, so that interpolation never leaves it. `wanted` is a count, then tile numbers.
     `frame` maps the curve's coordinates to the grid: gain, offset and last index, per axis.
     """
 
     slots: np.ndarray
-    data: np.ndarray
+    values: np.ndarray
+    channels: int
     wanted: np.ndarray
-    frame: np.ndarray
+    frame: tuple[float, ...]
+
+    @property
+    def capacity(self) -> int:
+        return len(self.values) // (_SIDE**2 * self.channels)
 
 
 class Tiles:
-    """A cache of tiles. `fill(window, out)` writes a window into the top left of `out`.
+    """A thread-safe cache of tiles. `fill(window, out)` writes a window into the top left of `out`.
 
-    If `fill` reads other tiles, `source` names them and how far past the window it reads. They
-    are computed first, so that threads only ever read them.
+    When it grows, its arrays are replaced. The old ones stay valid for the kernels that hold them.
     """
 
     def __init__(
         self,
         shape: tuple[int, int],
         channels: int,
-        frame: np.ndarray,
+        frame: tuple[float, ...],
         fill: Callable[[Window, np.ndarray], None],
-        source: tuple["Tiles", int] | None = None,
     ) -> None:
-        slots = np.zeros((-(-shape[0] // TILE), -(-shape[1] // TILE)), np.int32)
-        data = np.empty((min(slots.size, 16) + 1, TILE + 1, TILE + 1, channels), np.float32)
-        data[0] = 0
-        self.arrays = TileArrays(slots, data, np.zeros(1024, np.int64), frame)
-        self._shape, self._fill, self._source, self._used = shape, fill, source, 1
+        self._slots = np.zeros((-(-shape[0] // TILE), -(-shape[1] // TILE)), np.uint32)
+        capacity = min(self._slots.size, _FIRST_CAPACITY) + 1
+        self._data = np.empty((capacity, _SIDE, _SIDE, channels), np.float32)
+        self._data[0] = 0
+        self._shape, self._frame, self._fill = shape, frame, fill
+        self._lock = Lock()
+        self._claims: dict[int, tuple[int, Lock]] = {}  # each tile's slot, and who computes it
 
     @property
     def bytes(self) -> int:
-        return self._used * self.arrays.data[0].nbytes
+        return self._used * self._data[0].nbytes
 
-    def load_wanted(self, lists: Iterable[np.ndarray]) -> bool:
-        """Compute the tiles that some `wanted` lists ask for, and empty them. False if none do."""
-        numbers = set()
-        for wanted in lists:
-            numbers.update(wanted[1 : wanted[0] + 1].tolist())
-            wanted[0] = 0
-        self._load([divmod(number, self.arrays.slots.shape[1]) for number in sorted(numbers)])
-        return bool(numbers)
+    def arrays(self) -> TileArrays:
+        """For one kernel at a time."""
+        wanted = np.zeros(_MOST_WANTED + 1, np.int64)
+        with self._lock:
+            slots, data = self._slots, self._data
+        return TileArrays(slots, data.ravel(), data.shape[3], wanted, self._frame)
+
+    def load(self, wanted: np.ndarray) -> bool:
+        """Compute the tiles that a kernel has asked for. False if there are none."""
+        if not (count := int(wanted[0])):
+            return False
+        with self._lock:
+            self._make_room(count)
+        for_each(self._compute, wanted[1 : count + 1].tolist())
+        return True
 
     def read(self, window: Window) -> np.ndarray:
         """A (channels, rows, columns) copy. Past the array's border, the border repeats."""
-        inside = window.within(self._shape)
-        top, left, bottom, right = inside
-        keys = self._under(inside)
-        self._load(keys)
-        out = np.empty((self.arrays.data.shape[3], bottom - top, right - left), np.float32)
-        for i, j in keys:
-            y0, y1 = max(top, i * TILE), min(bottom, (i + 1) * TILE)
-            x0, x1 = max(left, j * TILE), min(right, (j + 1) * TILE)
-            tile = self.arrays.data[self.arrays.slots[i, j]].transpose(2, 0, 1)
-            out[:, y0 - top : y1 - top, x0 - left : x1 - left] = tile[
-                :, y0 - i * TILE : y1 - i * TILE, x0 - j * TILE : x1 - j * TILE
-            ]
-        return inside.padded(out, window)
+        out = np.empty((self._data.shape[3], *window.shape), np.float32)
+        self._complete(_copy, (window.top, window.left), out)
+        return out
 
     def sample(self, points: np.ndarray) -> np.ndarray:
         """Interpolate at (..., 2) points in the curve's coordinates, giving (..., channels)."""
         flat = np.ascontiguousarray(points, float).reshape(-1, 2)
-        out = np.empty((len(flat), self.arrays.data.shape[3]), np.float32)
-        _sample(self.arrays, flat, out)
-        while self.load_wanted([self.arrays.wanted]):
-            _sample(self.arrays, flat, out)
+        out = np.empty((len(flat), self._data.shape[3]), np.float32)
+        self._complete(_sample, flat, out)
         return out.reshape(*points.shape[:-1], out.shape[1])
 
-    def _under(self, window: Window) -> list[tuple[int, int]]:
-        top, left, bottom, right = window.within(self._shape)
-        return [
-            (i, j)
-            for i in range(top // TILE, (bottom - 1) // TILE + 1)
-            for j in range(left // TILE, (right - 1) // TILE + 1)
-        ]
+    @property
+    def _used(self) -> int:
+        return len(self._claims) + 1
 
-    def _window(self, key: tuple[int, int]) -> Window:
-        bottom, right = (min((k + 1) * TILE, n) + 1 for k, n in zip(key, self._shape, strict=True))
-        return Window(key[0] * TILE, key[1] * TILE, bottom, right)
+    def _complete(self, reading: Callable[..., None], where: Any, out: np.ndarray) -> None:
+        """Run a kernel until it has had all the tiles that it reads."""
+        while True:
+            reading(arrays := self.arrays(), where, out)
+            if not self.load(arrays.wanted):
+                return
 
-    def _load(self, keys: list[tuple[int, int]]) -> None:
-        slots, data = self.arrays.slots, self.arrays.data
-        jobs = list(enumerate((key for key in keys if not slots[key]), self._used))
-        if not jobs:
-            return
-        if self._source:
-            tiles, margin = self._source
-            windows = (self._window(key).grown(margin, margin) for _, key in jobs)
-            tiles._load(sorted({key for window in windows for key in tiles._under(window)}))
-        if self._used + len(jobs) > len(data):
-            capacity = min(2 * (self._used + len(jobs)), slots.size + 1)
-            data = np.empty((capacity, *data.shape[1:]), np.float32)
-            data[: self._used] = self.arrays.data[: self._used]
-            self.arrays = self.arrays._replace(data=data)
-        for_each(lambda job: self._fill(self._window(job[1]), data[job[0]]), jobs)
-        for slot, key in jobs:
-            slots[key] = slot
-        self._used += len(jobs)
+    def _make_room(self, count: int) -> None:
+        if self._used + count > len(self._data) <= self._slots.size:
+            capacity = min(2 * (self._used + count), self._slots.size + 1)
+            data = np.empty((capacity, *self._data.shape[1:]), np.float32)
+            data[: self._used] = self._data[: self._used]
+            self._slots, self._data = self._slots.copy(), data
+
+    def _compute(self, number: int) -> None:
+        with self._lock:
+            if number not in self._claims:
+                self._make_room(1)
+                self._claims[number] = self._used, Lock()
+            (slot, claim), data = self._claims[number], self._data
+        key = row, column = divmod(number, self._slots.shape[1])
+        with claim:
+            if self._slots[key]:
+                return
+            bottom, right = (min((k + 1) * TILE, n) for k, n in zip(key, self._shape, strict=True))
+            self._fill(Window(row * TILE, column * TILE, bottom + 1, right + 1), data[slot])
+            with self._lock:
+                if data is not self._data:
+                    self._data[slot] = data[slot]
+                self._slots[key] = slot
 
 
 class Place(NamedTuple):
-    """A point among the tiles: its slot, the pixel above and left of it, and how far past that."""
+    """A point among the tiles: its slot, the cell above and left of it, and how far past that."""
 
     slot: int
     row: int
     column: int
-    down: float
-    across: float
+    down: np.float32
+    across: np.float32
 
 
 @routine
@@ -173,38 +180,71 @@ def _want(wanted: np.ndarray, number: int) -> None:
     for k in range(wanted[0], 0, -1):
         if wanted[k] == number:
             return
-    if wanted[0] + 1 < len(wanted):
+    if wanted[0] < _MOST_WANTED:
         wanted[0] += 1
         wanted[wanted[0]] = number
 
 
 @inner
+def _slot(tiles: TileArrays, row: int, column: int) -> int:
+    """That of a cell's tile, which is asked for if it is missing."""
+    i, j = row >> SHIFT, column >> SHIFT
+    slot = np.int64(tiles.slots[np.uintp(i), np.uintp(j)])
+    if slot == 0:
+        _want(tiles.wanted, i * tiles.slots.shape[1] + j)
+    return slot
+
+
+@inner
 def locate(tiles: TileArrays, y: float, x: float) -> Place:
-    """Find a point, and ask for its tile if that is missing. Points outside take the border."""
+    """Find a point. One outside takes the border."""
     frame = tiles.frame
     y = min(max(0.0, y * frame[0] + frame[1]), frame[2])
     x = min(max(0.0, x * frame[3] + frame[4]), frame[5])
     row, column = int(y), int(x)
-    i, j = row >> SHIFT, column >> SHIFT
-    slot = int(tiles.slots[i, j])
-    if slot == 0:
-        _want(tiles.wanted, i * tiles.slots.shape[1] + j)
-    return Place(slot, row & (TILE - 1), column & (TILE - 1), y - row, x - column)
+    down, across = np.float32(y - row), np.float32(x - column)
+    return Place(_slot(tiles, row, column), row & (TILE - 1), column & (TILE - 1), down, across)
 
 
 @inner
-def interpolate(data: np.ndarray, at: Place, channel: int) -> float:
-    slot, row, column, down, across = at
-    above = data[slot, row, column, channel] * (1 - across)
-    above += data[slot, row, column + 1, channel] * across
-    below = data[slot, row + 1, column, channel] * (1 - across)
-    below += data[slot, row + 1, column + 1, channel] * across
-    return above + down * (below - above)
+def value(tiles: TileArrays, at: Place, down: int, across: int, channel: int) -> np.float32:
+    """Of the cell that lies so many rows and columns past a place's own: none, or one."""
+    cell = (at.slot * _SIDE + at.row + down) * _SIDE + at.column + across
+    return tiles.values[np.uintp(cell * tiles.channels + channel)]
+
+
+@inner
+def interpolate(tiles: TileArrays, at: Place, channel: int) -> np.float32:
+    own, past = np.int64(0), np.int64(1)  # not literals: compile once
+    above, below = value(tiles, at, own, own, channel), value(tiles, at, past, own, channel)
+    above += at.across * (value(tiles, at, own, past, channel) - above)
+    below += at.across * (value(tiles, at, past, past, channel) - below)
+    return above + at.down * (below - above)
 
 
 @kernel
 def _sample(tiles: TileArrays, points: np.ndarray, out: np.ndarray) -> None:
     for i in range(len(points)):
         at = locate(tiles, points[i, 0], points[i, 1])
-        for channel in range(out.shape[1]):
-            out[i, channel] = interpolate(tiles.data, at, channel)
+        for channel in range(tiles.channels):
+            out[i, channel] = interpolate(tiles, at, channel)
+
+
+@kernel
+def _copy(tiles: TileArrays, corner: tuple[int, int], out: np.ndarray) -> None:
+    channels, height, width = out.shape
+    last_row, last_column = int(tiles.frame[2]), int(tiles.frame[5])
+    for y in range(height):
+        row, done = min(max(corner[0] + y, 0), last_row), 0
+        while done < width:
+            column = min(max(corner[1] + done, 0), last_column)
+            first = (_slot(tiles, row, column) * _SIDE + row % TILE) * _SIDE + column % TILE
+            is_within = column == corner[1] + done
+            count = min(TILE - column % TILE, last_column + 1 - column, width - done)
+            count = count if is_within else 1
+            for channel in range(channels):
+                source, target = first * channels + channel, np.uintp(done)
+                for i in range(count):
+                    cell = tiles.values[np.uintp(source + i * channels)]
+                    out[channel, y, target + np.uintp(i)] = cell
+            done += count

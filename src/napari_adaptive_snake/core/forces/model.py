@@ -11,18 +11,19 @@ import numpy as np
 import shapely
 
 from ..compiled import inner
-from ..field.tiles import Place, Window, interpolate
+from ..field.tiles import Place, TileArrays, Window, interpolate
 from ..settings import Settings
 
 REGION, FLOW, USER = range(3)
-FEATURES = 3  # the first feature channel
+FEATURES = np.int64(3)  # the first feature channel
 FEATURE_COUNT = 3  # the most that a model reads
 RAYS = 32
 GAIN = 3.0  # full push within a third of the contrast from the outline's level
 
 # A guided model's map holds the distance to the guide's outline, positive inside, and a local
 # two-phase model: the outline's level, the push for each unit above it, and the most that it gives.
-DISTANCE, LEVEL, SLOPE, TRUST, MAP_CHANNELS = range(5)
+# The channels are NumPy integers, since numba compiles a function anew for each plain one.
+DISTANCE, LEVEL, SLOPE, TRUST, MAP_CHANNELS = np.arange(5)
 NO_MAPS = np.zeros((0, MAP_CHANNELS), np.float32)
 BAND = 3.0  # reaches on each side of the outline that a map covers
 _SLACK = 1.25  # reaches by which a fully trusted image may move the outline
@@ -55,12 +56,14 @@ MODEL = np.dtype(
 
 _CORE_ENDS, _CORE_FADES = 0.9, 0.2  # shares of a first guess: where its push ends, and over what
 
+Spot = tuple[np.uintp, np.uintp, float, float]  # cells above and below a point, and how far past
+
 
 class Drive(NamedTuple):
     """What a preset hands to the snake.
 
-    `features(window)` gives `channels` planes, and reads pixels up to `margin` cells past the
-    window. `contrast` is the height of the steps that the curve is after, in the grid's units.
+    `features(window)` gives `channels` planes.
+    `contrast` is the height of the steps that the curve is after, in the grid's units.
     `settings` has the preset's own values filled in. `tidy(seed, polygons)` may drop pieces and
     holes from what a seed has found. `starts` are shapes to evolve in place of the seeds, `maps`
     belong to guided models, and `confidence` is the guide's, for each seed. `extents` are boxes
@@ -71,7 +74,6 @@ class Drive(NamedTuple):
     models: np.ndarray
     channels: int
     features: Callable[[Window], list[np.ndarray]]
-    margin: int
     contrast: float
     settings: Settings
     tidy: Callable[[int, list[shapely.Polygon]], list[shapely.Polygon]] | None = None
@@ -88,10 +90,11 @@ def clamp(value: float, limit: float) -> float:
 
 
 @inner
-def membership(model: Any, data: np.ndarray, at: Place) -> float:
+def membership(model: Any, tiles: TileArrays, at: Place) -> float:
     total = -model.offset
-    for channel in range(data.shape[3] - FEATURES):
-        total += model.weights[channel] * interpolate(data, at, FEATURES + channel)
+    for feature in range(FEATURE_COUNT):
+        if FEATURES + feature < tiles.channels:
+            total += model.weights[feature] * interpolate(tiles, at, FEATURES + feature)
     return total
 
 
@@ -125,33 +128,38 @@ def region_push(model: Any, inside: float, y: float, x: float) -> float:
 
 
 @inner
-def mapped(model: Any, maps: np.ndarray, y: float, x: float, channel: int) -> float:
-    """A channel of a guided model's map. Beyond the map, its border holds."""
-    rows, columns = model.shape
+def on_map(model: Any, y: float, x: float) -> Spot:
+    """Find a point on a guided model's map. Beyond the map, its border holds."""
+    rows, columns = model.shape[0], model.shape[1]
     y = min(max((y - model.origin[0]) / model.step, 0.0), rows - 1.001)
     x = min(max((x - model.origin[1]) / model.step, 0.0), columns - 1.001)
-    i, across = model.start + int(y) * columns + int(x), x - int(x)
-    above = maps[i, channel] + across * (maps[i + 1, channel] - maps[i, channel])
-    i += columns
-    below = maps[i, channel] + across * (maps[i + 1, channel] - maps[i, channel])
-    return above + (y - int(y)) * (below - above)
+    above = model.start + int(y) * columns + int(x)
+    return np.uintp(above), np.uintp(above + columns), y - int(y), x - int(x)
+
+
+@inner
+def mapped(maps: np.ndarray, spot: Spot, channel: int) -> float:
+    (i, j, down, across), one = spot, np.uintp(1)
+    above = maps[i, channel] + across * (maps[i + one, channel] - maps[i, channel])
+    below = maps[j, channel] + across * (maps[j + one, channel] - maps[j, channel])
+    return above + down * (below - above)
 
 
 @inner
 def guided_push(model: Any, maps: np.ndarray, inside: float, y: float, x: float) -> float:
     """Towards the guide's outline; near it, towards the image's edge, as far as that is trusted."""
-    distance, trust = mapped(model, maps, y, x, DISTANCE), mapped(model, maps, y, x, TRUST)
+    spot = on_map(model, y, x)
+    distance, trust = mapped(maps, spot, DISTANCE), mapped(maps, spot, TRUST)
     push = 2 * (distance - trust * clamp(distance, _SLACK * model.reach)) / (1 + model.reach)
     if trust > 0:
-        excess = inside - mapped(model, maps, y, x, LEVEL)
-        push += clamp(mapped(model, maps, y, x, SLOPE) * excess, trust)
+        push += clamp(mapped(maps, spot, SLOPE) * (inside - mapped(maps, spot, LEVEL)), trust)
     return clamp(push, 1.0)
 
 
 @inner
-def flow_push(model: Any, data: np.ndarray, at: Place, ny: float, nx: float, out: float) -> float:
+def flow_push(model: Any, tiles: TileArrays, at: Place, ny: float, nx: float, out: float) -> float:
     """Gradient vector flow, plus a balloon that fades near edges."""
-    push = ny * interpolate(data, at, FEATURES) + nx * interpolate(data, at, FEATURES + 1)
-    drift = model.drift * (1 - interpolate(data, at, FEATURES + 2))
+    push = ny * interpolate(tiles, at, FEATURES) + nx * interpolate(tiles, at, FEATURES + 1)
+    drift = model.drift * (1 - interpolate(tiles, at, FEATURES + 2))
     core = model.core * min(max(0.0, (_CORE_ENDS - out) / _CORE_FADES), 1.0)
     return clamp(clamp(push + drift, 1.0) + core, 1.0)

@@ -235,7 +235,7 @@ class _Study:
             float(np.sort(contrasts)[len(contrasts) // 4]), _FAINTEST * bool(len(self._maps))
         )
         return Drive(
-            *(REGION, self._models, weights.shape[1], features, max(margin), faint, self._settings),
+            *(REGION, self._models, weights.shape[1], features, faint, self._settings),
             tidy=partial(tidy, self._shapes, self._models),
             starts=self._starts,
             maps=self._maps,

@@ -1,7 +1,6 @@
 """Each cell's odds of lying in a vessel, for vessels of any width."""
 
 import math
-from threading import Lock
 from typing import NamedTuple
 
 import numpy as np
@@ -37,9 +36,7 @@ class TubeFilter:
         grid = recipe.grid
         self._fine, self._margin = _Level(grid, pixels, seeded, tau), margin
         self._grid, self._contrast = grid, seeded.contrast
-        self.reach = self._fine.margin
         self._coarse: list[tuple[Grid, Tiles]] = []
-        self._lock = Lock()  # the coarse tiles are computed on demand, from any thread
         factor = tau / self._fine.tau
         count = math.ceil(math.log(factor, _LEVEL_RATIO))
         for level in range(1, count + 1):
@@ -55,8 +52,7 @@ class TubeFilter:
         for coarse, tiles in self._coarse:
             cells = np.moveaxis(np.indices(window.shape), 0, -1) + window[:2]
             points = (cells * self._grid.cell + self._grid.origin) / self._grid.pixel * coarse.pixel
-            with self._lock:
-                wide, background = np.moveaxis(tiles.sample(points), -1, 0)
+            wide, background = np.moveaxis(tiles.sample(points), -1, 0)
             # A coarse level finds the wide vessels; the paper's force says where they end.
             excess = brightness - background
             wide = np.minimum(wide, _WALL * (excess - self._margin) / self._contrast)
@@ -71,7 +67,6 @@ class _Level:
         self._grid, self._pixels, self._seeded = grid, pixels, seeded
         self.tau = min(tau, _WIDEST_TAU * float(grid.cell.min()))
         self._reach = [REACH + radius(self.tau, cell) for cell in grid.cell]
-        self.margin = max(self._reach) + STRIDE
         # Dark vessels are taken to absorb light, unless the image's zero is no true black.
         black = -grid.survey.level / grid.survey.contrast
         absorbs = seeded.sign < 0 and seeded.background - black > seeded.contrast
@@ -102,8 +97,7 @@ class _Level:
             odds, excess, brightness = self(window)
             out[: len(odds), : odds.shape[1]] = np.dstack([odds, brightness - excess])
 
-        source = (self._pixels, self.margin)
-        return Tiles(self._grid.shape, 2, self._grid.frame, fill, source)
+        return Tiles(self._grid.shape, 2, self._grid.frame, fill)
 
 
 def _blur_outside(plane: np.ndarray, window: Window, shape: tuple[int, int]) -> None:

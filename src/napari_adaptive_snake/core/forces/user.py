@@ -13,7 +13,7 @@ from .model import MODEL, USER, Drive
 
 def user_drive(recipe: Recipe, seeds: int) -> Drive:
     """No features and nothing to learn: the engine asks `user_push` instead."""
-    return Drive(USER, np.zeros(seeds, MODEL), 0, lambda window: [], 0, 1.0, recipe.settings)
+    return Drive(USER, np.zeros(seeds, MODEL), 0, lambda window: [], 1.0, recipe.settings)
 
 
 def user_push(force: Any, grid: Grid) -> Callable[[np.ndarray, np.ndarray], np.ndarray]:

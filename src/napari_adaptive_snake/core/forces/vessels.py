@@ -64,4 +64,4 @@ def drive(recipe: Recipe, pixels: Tiles, shapes: list[shapely.Geometry]) -> Driv
         margin=margin * grid.survey.contrast if settings.margin is None else settings.margin,
     )
     # Only the walls of the seeded vessels count as reliable; faint branches need fewer vertices.
-    return Drive(REGION, models, 1, features, tubes.reach, seeded.contrast, settings)
+    return Drive(REGION, models, 1, features, seeded.contrast, settings)

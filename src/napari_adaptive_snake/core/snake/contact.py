@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from ..compiled import inner
-from ..field.tiles import locate
-from ..forces.model import DISTANCE, REGION, bearing, clamp, mapped, membership
+from ..compiled import inner, routine
+from ..field.tiles import TileArrays, locate
+from ..forces.model import DISTANCE, REGION, bearing, clamp, mapped, membership, on_map
 from .index import gather
 from .mesh import NONE, Mesh
 from .physics import World
@@ -34,10 +34,9 @@ def gather_rivals(mesh: Mesh, edge: int, reach: float) -> int:
     v, count = mesh.vertices, 0
     start, end = v[edge], v[v[edge].next]
     top, bottom = min(start.y, end.y) - reach, max(start.y, end.y) + reach
-    for k in range(
-        gather(mesh, top, min(start.x, end.x) - reach, bottom, max(start.x, end.x) + reach)
-    ):
-        mesh.found[count] = mesh.found[k]
+    left, right = min(start.x, end.x) - reach, max(start.x, end.x) + reach
+    for k in range(gather(mesh, top, left, bottom, right)):
+        mesh.found[np.uintp(count)] = mesh.found[k]
         count += v[mesh.found[k]].group != start.group
     return count
 
@@ -63,43 +62,45 @@ def nearest_rival(
 
 
 @inner
-def is_seam(world: World, own: Any, rival: Any, point: Point) -> bool:
-    """Whether the guide leaves no more than a hairline here between two objects. It is closed."""
-    if not (own.reach and rival.reach):
-        return False
-    ours = mapped(own, world.maps, point[0], point[1], DISTANCE)
-    return ours + mapped(rival, world.maps, point[0], point[1], DISTANCE) > -_HAIRLINE
-
-
-@inner
-def _fading(world: World, model: Any, point: Point, normal: Point, span: float) -> float:
+def _fading(tiles: TileArrays, model: Any, point: Point, normal: Point, span: float) -> float:
     """By how much the membership falls, from so far behind a point to so far ahead."""
-    tiles, dy, dx = world.tiles, span * normal[0], span * normal[1]
-    behind = membership(model, tiles.data, locate(tiles, point[0] - dy, point[1] - dx))
-    return behind - membership(model, tiles.data, locate(tiles, point[0] + dy, point[1] + dx))
+    fall = 0.0
+    for sign in (-1.0, 1.0):
+        y, x = point[0] + sign * span * normal[0], point[1] + sign * span * normal[1]
+        fall -= sign * membership(model, tiles, locate(tiles, y, x))
+    return fall
 
 
-@inner
-def pressure(world: World, own: Any, rival: Any, point: Point, normal: Point, gap: float) -> float:
-    """The most that a front may push at a point, so near to a rival. Both are MODEL records.
+@routine
+def pressed(
+    world: World, own: Any, rival: Any, point: Point, normal: Point, gap: float, push: float
+) -> float:
+    """What is left of a front's push at a point so near to a rival. Both are MODEL records.
 
     It gains ground where the guide gives it the place; between plain objects, a valley may move
     that by one of the guide's samples. Without a guide, it does so while the rival is further from
     home, its object fades ahead, or the place is more like its own inside.
     """
-    (y, x), tiles = point, world.tiles
-    claim = clamp(bearing(rival, y, x) - bearing(own, y, x), 1.0)
-    fading = _fading(world, own, point, normal, np.float64(1))
-    if own.reach and rival.reach:
-        claim = mapped(own, world.maps, y, x, DISTANCE) - mapped(rival, world.maps, y, x, DISTANCE)
+    (y, x), tiles, most = point, world.tiles, _STIFFNESS * (gap + _OVERLAP)
+    is_guided = own.reach and rival.reach
+    if is_guided:
+        ours = mapped(world.maps, on_map(own, y, x), DISTANCE)
+        theirs = mapped(world.maps, on_map(rival, y, x), DISTANCE)
+        push, claim = 1.0 if ours + theirs > -_HAIRLINE else push, ours - theirs
+    else:
+        claim = clamp(bearing(rival, y, x) - bearing(own, y, x), 1.0)
+    if push <= most - _STRONGEST_CLAIM:
+        return push
+
+    trust = min(own.gain, rival.gain)
+    if is_guided and trust:
+        fading = _fading(tiles, own, point, normal, np.float64(1))
         # A step fades on a wider view as well. A valley has risen again.
-        wide = abs(_fading(world, own, point, normal, _ACROSS_VALLEY * own.reach))
-        fading -= clamp(fading, wide)
-        valley = clamp(min(own.gain, rival.gain) * fading / _MOST_FADING, 1.0)
+        wide = abs(_fading(tiles, own, point, normal, _ACROSS_VALLEY * own.reach))
+        valley = clamp(trust * (fading - clamp(fading, wide)) / _MOST_FADING, 1.0)
         claim += valley * (own.reach + rival.reach)
     elif world.physics[0].force == REGION and not (own.reach or rival.reach):
-        at = locate(tiles, y, x)
-        likeness = abs(membership(rival, tiles.data, at) - 1)
-        likeness -= abs(membership(own, tiles.data, at) - 1)
+        at, fading = locate(tiles, y, x), _fading(tiles, own, point, normal, np.float64(1))
+        likeness = abs(membership(rival, tiles, at) - 1) - abs(membership(own, tiles, at) - 1)
         claim += _FADING * clamp(fading, _MOST_FADING) + _LIKENESS * clamp(likeness, _MOST_LIKENESS)
-    return _STIFFNESS * (gap + _OVERLAP) + clamp(claim, _STRONGEST_CLAIM)
+    return min(push, most + clamp(claim, _STRONGEST_CLAIM))

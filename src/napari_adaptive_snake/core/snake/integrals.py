@@ -6,7 +6,7 @@ import numpy as np
 
 from ..compiled import inner
 from ..field.equations import G_XX, G_YX, G_YY
-from ..field.tiles import locate
+from ..field.tiles import locate, value
 from ..forces.model import (
     FLOW,
     REGION,
@@ -17,9 +17,9 @@ from ..forces.model import (
     membership,
     region_push,
 )
-from .contact import gather_rivals, is_seam, nearest_rival, pressure
-from .mesh import GIVEN, NONE, Mesh
-from .physics import World
+from .contact import gather_rivals, nearest_rival, pressed
+from .mesh import GIVEN, NONE, PATH, Mesh
+from .physics import World, square_at
 
 _OVERHANG = 1.5  # curves run this far past the border and are then clipped, which keeps corners
 _SAMPLE_STEP = 1.5  # units of scale; a longer one could pass over a thin line
@@ -35,38 +35,42 @@ def integrate(mesh: Mesh, world: World, edge: int) -> None:
     The force is shared between the ends by how near each is. At rest, that centres the edge on
     the outline, where forces at the vertices alone would leave it a chord on the inside.
     """
-    v, physics, data = mesh.vertices, world.physics[0], world.tiles.data
+    v, physics, tiles = mesh.vertices, world.physics[0], world.tiles
     start, end = v[edge], v[v[edge].next]
-    model, closed = world.models[start.seed], start.group != NONE
+    model, closed = world.models[np.uintp(start.seed)], start.group != PATH
     dy, dx = end.y - start.y, end.x - start.x
     span = max(np.sqrt(dy * dy + dx * dx), 1e-12)
     ny, nx = dx / span, -dy / span
     samples = max(2, math.ceil(span * (1 / _SAMPLE_STEP)))
     if physics.force == USER:
         samples = GIVEN * math.ceil(samples / GIVEN)
-    reach = 2 * physics.longest_step / max(start.stretch, 1.0)  # both may take a step
-    reach = min(max(reach, _NEAREST), _FARTHEST)
-    rivals = mesh.found[: gather_rivals(mesh, edge, reach) if physics.rivals and closed else 0]
+    reach, rivals = np.inf, 0
+    if physics.rivals and closed:
+        reach = 2 * physics.longest_step / max(start.stretch, 1.0)  # both may take a step
+        reach = min(max(reach, _NEAREST), _FARTHEST)
+        rivals = gather_rivals(mesh, edge, reach)
 
-    share = 1 / samples
+    share, least_gap, highest = 1 / samples, reach, -np.inf
     length = stretch = total = moment = squares = 0.0
-    highest = -np.inf
-    start.gap = reach if physics.rivals and closed else np.inf
     for k in range(samples):
         t = (k + 0.5) * share
         y, x = start.y + t * dy, start.x + t * dx
-        at = locate(world.tiles, y, x)
-        g = data[at.slot, at.row + (at.down > 0.5), at.column + (at.across > 0.5)]
-        length += np.sqrt(max(g[G_YY] * dy * dy + 2 * g[G_YX] * dy * dx + g[G_XX] * dx * dx, 0.0))
-        stretch = max(stretch, g[G_YY] * ny * ny + 2 * g[G_YX] * ny * nx + g[G_XX] * nx * nx)
+        at = locate(tiles, y, x)
+        down, across = np.int64(at.down > 0.5), np.int64(at.across > 0.5)
+        yy, xx = value(tiles, at, down, across, G_YY), value(tiles, at, down, across, G_XX)
+        mixed = 2 * ny * nx * value(tiles, at, down, across, G_YX)
+        length += np.sqrt(np.float32(max(nx * nx * yy - mixed + ny * ny * xx, 0.0)))
+        stretch = max(stretch, ny * ny * yy + mixed + nx * nx * xx)
 
-        if model.reach:
-            push = guided_push(model, world.maps, membership(model, data, at), y, x)
-            push += physics.tension * model.curvature
-        elif physics.force == REGION:
-            push = region_push(model, membership(model, data, at), y, x)
+        if physics.force == REGION:
+            inside = membership(model, tiles, at)
+            if model.reach:
+                push = guided_push(model, world.maps, inside, y, x)
+                push += physics.tension * model.curvature
+            else:
+                push = region_push(model, inside, y, x)
         elif physics.force == FLOW:
-            push = flow_push(model, data, at, ny, nx, bearing(model, y, x))
+            push = flow_push(model, tiles, at, ny, nx, bearing(model, y, x))
         else:
             push = start.given[k * GIVEN // samples]
         if closed:
@@ -75,22 +79,21 @@ def integrate(mesh: Mesh, world: World, edge: int) -> None:
             )
             push = max(min(push + physics.balloon, inside + _OVERHANG), -_RETREAT)
 
-        if len(rivals):
-            gap, rival = nearest_rival(v, rivals, y, x, reach)
-            start.gap = min(start.gap, gap)
+        if rivals:
+            gap, rival = nearest_rival(v, mesh.found[:rivals], y, x, reach)
+            least_gap = min(least_gap, gap)
             if gap < _NEAREST and rival != NONE:
                 other = world.models[v[rival].seed]
-                most = pressure(world, model, other, (y, x), (ny, nx), gap)
-                if is_seam(world, model, other, (y, x)):
-                    push = 1.0
-                push = max(min(push, most), -1.0)
+                push = max(pressed(world, model, other, (y, x), (ny, nx), gap, push), -1.0)
         total += push
         moment += push * t
         squares += push * push
         highest = max(highest, push)
 
+    start.gap, start.square = least_gap, square_at(locate(tiles, start.y, start.x))
     start.ny, start.nx = ny, nx
-    start.span, start.length, start.stretch = span, length * share, np.sqrt(max(stretch, 1e-6))
+    start.span, start.length = span, length * share * span
+    start.stretch = np.sqrt(max(stretch, 1e-6))
     start.push_start, start.push_end = (total - moment) * span * share, moment * span * share
     # A long edge can lie across the mouth of a thin branch, which shows only as one high push.
     spread = np.sqrt(max(squares * share - (total * share) ** 2, 0.0))

@@ -1,8 +1,10 @@
 """The evolution loop: measure, remesh, measure again, move, and let settled vertices sleep."""
 
+import numpy as np
+
 from ..compiled import inner, kernel
 from ..forces.model import USER
-from .index import refile
+from .index import UNFILED, is_free, refile
 from .integrals import integrate
 from .mesh import NONE, Mesh, has_room
 from .motion import move, plan
@@ -28,7 +30,7 @@ def evolve(mesh: Mesh, world: World, until: int) -> int:
             return NEEDS_FORCE
         for k in range(tally.awake):
             edge = v[mesh.awake[k]]
-            if edge.alive and edge.stale and edge.next != NONE:
+            if edge.alive and edge.stale and edge.next != NONE and is_free(mesh, edge):
                 integrate(mesh, world, mesh.awake[k])
                 edge.stale = world.tiles.wanted[0] > 0
         if world.tiles.wanted[0]:
@@ -58,11 +60,11 @@ def evolve(mesh: Mesh, world: World, until: int) -> int:
 def _index_all(mesh: Mesh) -> bool:
     v = mesh.vertices
     for i in range(len(v)):
-        v[i].cells[2] = v[i].cells[0]
+        v[i].box[0], v[i].box[2] = UNFILED
         if not has_room(mesh):
             return False
         if v[i].alive:
-            refile(mesh, i)
+            refile(mesh, np.uint32(i))
     mesh.tally[0].indexed = True
     return True
 
@@ -74,6 +76,6 @@ def _let_sleep(mesh: Mesh) -> None:
         vertex = mesh.vertices[mesh.awake[k]]
         vertex.calm += 1
         vertex.listed = vertex.alive and vertex.calm <= _CALM
-        mesh.awake[kept] = mesh.awake[k]
+        mesh.awake[np.uintp(kept)] = mesh.awake[k]
         kept += vertex.listed
     tally.awake = kept

@@ -11,22 +11,23 @@ import numpy as np
 
 from ..compiled import inner, kernel
 
-NONE = -1
+NONE = np.uint32(2**32 - 1)  # Links are unsigned, so numba need not test them for a minus sign.
+PATH = -1  # the group of open paths
 GIVEN = 4  # samples of a user's force along each edge
 
 VERTEX = np.dtype(
     [
         ("y", "f8"),
         ("x", "f8"),
-        ("next", "i8"),
-        ("prev", "i8"),
+        ("next", "u4"),
+        ("prev", "u4"),
         ("seed", "i4"),  # whose force it feels
-        ("group", "i4"),  # curves of one group fuse; others are rivals; NONE for open paths
+        ("group", "i4"),  # curves of one group fuse; others are rivals
         ("alive", "?"),
         ("pinned", "?"),
         ("listed", "?"),  # in Mesh.awake
         ("stale", "?"),  # the edge has changed since it was measured
-        ("calm", "i4"),  # iterations since it was last disturbed
+        ("calm", "i1"),  # iterations since it was last disturbed
         ("velocity", "f4"),  # along the normal, as a share of the longest step
         ("gain", "f4"),  # falls when the vertex oscillates
         ("step_y", "f4"),
@@ -42,8 +43,8 @@ VERTEX = np.dtype(
         ("misfit", "f4"),  # how much that force varies
         ("gap", "f4"),  # distance to the nearest rival
         ("given", "f4", GIVEN),
-        ("cells", "i4", 4),  # where the spatial index holds the edge
-        ("visit", "i8"),
+        ("square", "u4"),  # of the ground, whose wear it shares
+        ("box", "f4", 4),  # round the edge, in cells of the spatial index
     ],
     align=True,
 )
@@ -54,28 +55,37 @@ TALLY = np.dtype(
         ("remeshed", "?"),  # in this iteration
         ("informed", "?"),  # stale edges hold the user's force
         ("indexed", "?"),
+        ("full", "?"),  # the last run stopped for want of room
         ("awake", "i8"),
         ("spare_vertices", "i8"),
         ("spare_entries", "i8"),
-        ("visit", "i8"),
         ("per_cell", "f8"),
+        ("band_top", "i8"),  # the rows of cells that may change; all of them, if 0
+        ("band_rows", "i8"),
     ],
     align=True,
 )
 
-_ENTRY_RESERVE = 4096  # more than one change to the mesh can use
+_LEAST_CAPACITY = 512  # vertices
+_ENTRIES = 6  # for each vertex
+_ENTRY = np.dtype([("edge", "u4"), ("next", "u4")], align=True)
+ENTRY_RESERVE = 4096  # more than one change to the mesh can use
 
 
 class Mesh(NamedTuple):
-    """`spare` is a stack of unused vertices. The last four arrays are the spatial index."""
+    """The tally says how much of `awake` and of the two stacks of spares is in use.
+
+    The last four arrays are the spatial index.
+    """
 
     vertices: np.ndarray
     tally: np.ndarray
     awake: np.ndarray
-    spare: np.ndarray
+    spare_vertices: np.ndarray
     fused: np.ndarray  # for each seed, a lower seed that it has fused with, or itself
     buckets: np.ndarray
     entries: np.ndarray
+    spare_entries: np.ndarray
     found: np.ndarray
 
 
@@ -95,7 +105,7 @@ def build(curves: Sequence[Curve], fused: np.ndarray, cell: float, pin_ends: boo
     v["seed"] = np.repeat([curve.seed for curve in curves], sizes)
     v["group"] = np.repeat([curve.group for curve in curves], sizes)
     v["next"], v["prev"] = np.arange(1, len(v) + 1), np.arange(-1, len(v) - 1)
-    is_open = v["group"][first] == NONE
+    is_open = v["group"][first] == PATH
     v["next"][last], v["prev"][first] = (
         np.where(is_open, NONE, first),
         np.where(is_open, NONE, last),
@@ -105,70 +115,71 @@ def build(curves: Sequence[Curve], fused: np.ndarray, cell: float, pin_ends: boo
     v["gain"] = 1
     tally = np.zeros(1, TALLY)
     tally["awake"], tally["per_cell"] = len(v), 1 / cell
-    nothing = np.empty(0, np.int64)
-    awake, fused = np.arange(len(v), dtype=np.int64), fused.astype(np.int64)
-    return enlarged(Mesh(v, tally, awake, nothing, fused, nothing, nothing, nothing))
+    return _with_room(v, tally, np.arange(len(v)), fused.astype(np.int64))
 
 
 def enlarged(mesh: Mesh) -> Mesh:
     """The same curves with room to grow, and an empty spatial index."""
-    used, tally = len(mesh.vertices), mesh.tally[0]
-    capacity = max(2 * used, 512)
+    return _with_room(mesh.vertices, mesh.tally, mesh.awake, mesh.fused)
+
+
+def _with_room(old: np.ndarray, tally: np.ndarray, listed: np.ndarray, fused: np.ndarray) -> Mesh:
+    capacity = max(2 * len(old), _LEAST_CAPACITY)
     vertices = np.zeros(capacity, VERTEX)
-    vertices[:used] = mesh.vertices
+    vertices.view(np.uint8)[: old.nbytes] = old.view(np.uint8)  # NumPy would go field by field
     unused = np.flatnonzero(~vertices["alive"])[::-1]
-    awake, spare, found = np.empty((3, capacity), np.int64)
-    awake[:used], spare[: len(unused)] = mesh.awake, unused
-    buckets = np.full(1 << (2 * capacity).bit_length(), NONE, np.int32)
-    entries = np.empty((4 * capacity + 2 * _ENTRY_RESERVE, 3), np.int32)
-    entries[:, 2] = np.arange(len(entries))
+    awake, spare = np.empty((2, capacity), np.uint32)
+    awake[: len(old)], spare[: len(unused)] = listed, unused
+    buckets = np.full(2 * [1 << (capacity.bit_length() + 3) // 2], NONE)
+    entries = np.empty(_ENTRIES * capacity + 2 * ENTRY_RESERVE, _ENTRY)
+    spare_entries = np.arange(len(entries) - 1, -1, -1, dtype=np.uint32)
     tally["spare_vertices"], tally["spare_entries"] = len(unused), len(entries)
-    tally["indexed"] = False
-    return Mesh(vertices, mesh.tally, awake, spare, mesh.fused, buckets, entries, found)
+    tally["indexed"] = tally["full"] = False
+    found = np.empty(len(entries), np.uint32)
+    return Mesh(vertices, tally, awake, spare, fused, buckets, entries, spare_entries, found)
 
 
 def curves(mesh: Mesh) -> list[Curve]:
     """Every curve, in order along it. A curve's seed is the lowest that it has fused with."""
     v = mesh.vertices
-    order, starts = np.empty((2, len(v) + 1), np.int64)
-    count = _trace(v, np.zeros(len(v), bool), order, starts)
-    order, starts = order[: starts[count]], starts[: count + 1]
-    points = np.stack([v["y"][order], v["x"][order]], axis=1)
-    seeds = roots(mesh)[v["seed"][order[starts[:-1]]]]
-    groups = v["group"][order[starts[:-1]]].tolist()
-    return list(map(Curve, np.split(points, starts[1:-1]), seeds.tolist(), groups))
+    points, starts = np.empty((len(v), 2)), np.empty((len(v) + 1, 3), np.int64)
+    count = _trace(v, np.zeros(len(v), bool), points, starts)
+    firsts, seeds, groups = starts[: count + 1].T.tolist()
+    heirs = roots(mesh.fused)[seeds[:-1]].tolist()
+    return [Curve(points[firsts[k] : firsts[k + 1]], heirs[k], groups[k]) for k in range(count)]
 
 
-def roots(mesh: Mesh) -> np.ndarray:
+def roots(fused: np.ndarray) -> np.ndarray:
     """For each seed, the lowest seed that it has fused with."""
-    lowest = mesh.fused
-    while (lowest[lowest] != lowest).any():
-        lowest = lowest[lowest]
-    return lowest
+    while (fused[fused] != fused).any():
+        fused = fused[fused]
+    return fused
 
 
 @kernel
-def _trace(v: np.ndarray, seen: np.ndarray, order: np.ndarray, starts: np.ndarray) -> int:
+def _trace(v: np.ndarray, seen: np.ndarray, points: np.ndarray, starts: np.ndarray) -> int:
+    """A row of `starts` gives a curve's first point, its seed and its group."""
     count = size = 0
     for first in range(len(v)):
-        inside_path = v[first].group == NONE and v[first].prev != NONE
+        inside_path = v[first].group == PATH and v[first].prev != NONE
         if v[first].alive and not seen[first] and not inside_path:
-            starts[count] = size
+            starts[count, 0], starts[count, 1] = size, v[first].seed
+            starts[count, 2] = v[first].group
             count += 1
-            i = first
+            i = np.uint32(first)
             while i != NONE and not seen[i]:
                 seen[i] = True
-                order[size] = i
+                points[size, 0], points[size, 1] = v[i].y, v[i].x
                 size += 1
                 i = v[i].next
-    starts[count] = size
+    starts[count, 0] = size
     return count
 
 
 @inner
 def has_room(mesh: Mesh) -> bool:
     tally = mesh.tally[0]
-    return tally.spare_vertices > 0 and tally.spare_entries > _ENTRY_RESERVE
+    return tally.spare_vertices > 0 and tally.spare_entries > ENTRY_RESERVE
 
 
 @inner
@@ -177,7 +188,7 @@ def wake(mesh: Mesh, i: int) -> None:
     vertex.calm = 0
     if not vertex.listed:
         vertex.listed = True
-        mesh.awake[tally.awake] = i
+        mesh.awake[np.uintp(tally.awake)] = i
         tally.awake += 1
 
 

@@ -5,12 +5,11 @@ from typing import Any
 import numpy as np
 
 from ..compiled import inner
-from ..field.tiles import locate
 from ..forces.model import clamp
 from .contact import gather_rivals
-from .index import refile
-from .mesh import NONE, Mesh, disturb
-from .physics import WEAR_SHIFT, World
+from .index import is_free, is_in_band, refile
+from .mesh import NONE, PATH, Mesh, disturb
+from .physics import World
 from .remesh import ENOUGH_FOR_TWO
 from .topology import obstacle, reconnect
 
@@ -39,13 +38,12 @@ def _curvature(v: np.ndarray, i: int, shortest: float) -> float:
 
 
 @inner
-def _wear(world: World, vertex: Any, iteration: int, share: float) -> float:
-    """Count a share of this iteration against the square that the vertex is in."""
-    at = locate(world.tiles, vertex.y, vertex.x)
-    square = world.wear[at.slot, at.row >> WEAR_SHIFT, at.column >> WEAR_SHIFT]
-    if at.slot and square[1] != iteration:
-        square[0], square[1] = square[0] + share, iteration
-    return square[0] / world.physics[0].patience
+def _wear(world: World, square: int, iteration: int, share: float) -> float:
+    """Count a share of this iteration against a square of the ground."""
+    wear = world.wear
+    wear[square, 0] += share if wear[square, 1] != iteration else 0.0
+    wear[square, 1] = iteration
+    return wear[square, 0] / world.physics[0].patience
 
 
 @inner
@@ -56,6 +54,9 @@ def plan(mesh: Mesh, world: World, i: int) -> None:
     is_end = here.prev == NONE or here.next == NONE
     before = here if here.prev == NONE else v[here.prev]
     after = before if here.next == NONE else here
+    if not (is_free(mesh, before) and is_free(mesh, after)):
+        here.step_y = here.step_x = here.calm = 0
+        return
     force = (0.0 if here.prev == NONE else before.push_end) + (
         0.0 if here.next == NONE else here.push_start
     )
@@ -84,7 +85,7 @@ def plan(mesh: Mesh, world: World, i: int) -> None:
     # Friction grows in a place where the curve keeps moving, so that every run comes to rest.
     # A stiff curve is slow without being restless, so it wears its place more slowly.
     share = min(max(2 / (1 + stiffness * reach), _LEAST_WEAR), 1.0)
-    here.wear = _wear(world, here, mesh.tally[0].iterations + 1, share)
+    here.wear = _wear(world, after.square, mesh.tally[0].iterations + 1, share)
     freedom = min(max(0.0, 2 - here.wear), 1.0)
     reach *= here.gain * freedom
     resting = here.pinned or abs(here.velocity) * reach < physics.tolerance
@@ -112,9 +113,13 @@ def move(mesh: Mesh, physics: Any, i: int) -> None:
     """Take the planned step, or reconnect with whatever is in the way."""
     v = mesh.vertices
     here = v[i]
-    if here.group != NONE:
+    if here.group != PATH:
         # The proximity test: the other side may be closing in as fast, so look two steps ahead.
-        hit = obstacle(mesh, i, (here.y + 2 * here.step_y, here.x + 2 * here.step_x))
+        target = here.y + 2 * here.step_y, here.x + 2 * here.step_x
+        if not is_in_band(mesh, here.y, target[0]):
+            here.calm = 0
+            return
+        hit = obstacle(mesh, i, target)
         if hit != NONE:
             if not reconnect(mesh, i, hit):
                 here.gain *= _BLOCKED
@@ -126,6 +131,7 @@ def move(mesh: Mesh, physics: Any, i: int) -> None:
         if edge != NONE and v[edge].next != NONE:
             refile(mesh, edge)
             disturb(mesh, edge)
-    if min(here.gap, v[here.prev].gap) < _CONTACT and abs(here.step_y) + abs(here.step_x) > _NUDGE:
+    is_near = physics.rivals and here.group != PATH and min(here.gap, v[here.prev].gap) < _CONTACT
+    if is_near and abs(here.step_y) + abs(here.step_x) > _NUDGE:
         for k in range(gather_rivals(mesh, i, _CONTACT)):
             disturb(mesh, mesh.found[k])

@@ -22,7 +22,7 @@ class Finished(NamedTuple):
 
 
 def raw(run: Run, curve: mesh.Curve) -> Contour:
-    closed = curve.group != mesh.NONE
+    closed = curve.group != mesh.PATH
     y, x = (curve.points - curve.points[0]).T
     is_hole = closed and bool(y[:-1] @ x[1:] < x[:-1] @ y[1:])
     points = run.grid.in_pixels(curve.points)
@@ -32,8 +32,8 @@ def raw(run: Run, curve: mesh.Curve) -> Contour:
 def finished(run: Run, at_rest: bool) -> Finished:
     """Valid contours in order of label, and the labels of the seeds that found nothing."""
     curves = run.engine.curves()
-    contours = [raw(run, curve) for curve in curves if curve.group == mesh.NONE]
-    areas = _areas(run, [curve for curve in curves if curve.group != mesh.NONE], at_rest)
+    contours = [raw(run, curve) for curve in curves if curve.group == mesh.PATH]
+    areas = _areas(run, [curve for curve in curves if curve.group != mesh.PATH], at_rest)
     sources = {seed.source.label: seed.source for seed in run.seeds}
     owners = [sources[label] for label in areas]
     unit = float(run.grid.pixel.prod() ** -0.5)

@@ -4,9 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..compiled import inner
 from ..field.equations import ZETA
 from ..field.recipe import UNIFORM_EDGE, Recipe
-from ..field.tiles import TileArrays
+from ..field.tiles import SHIFT, Place, TileArrays
 
 PHYSICS = np.dtype(
     [
@@ -30,6 +31,8 @@ PHYSICS = np.dtype(
 
 _STEP = 0.9  # d_max / δ
 WEAR_SHIFT = 2  # wear is counted in squares of 4 x 4 cells
+_ROW_SHIFT = SHIFT - WEAR_SHIFT
+SQUARES = 4**_ROW_SHIFT  # in a tile
 _SLOWEST = 0.3  # units of scale: the step across a strong contour, at most
 _STILL = 0.1  # of that step
 _DWELL = 12.0  # units that a front could have crept while it stays in one place
@@ -43,6 +46,12 @@ class World(NamedTuple):
     models: np.ndarray
     maps: np.ndarray
     wear: np.ndarray
+
+
+@inner
+def square_at(at: Place) -> int:
+    """The row of `World.wear` for a place."""
+    return at.slot * SQUARES + (at.row >> WEAR_SHIFT << _ROW_SHIFT) + (at.column >> WEAR_SHIFT)
 
 
 def derive(recipe: Recipe, force: int) -> np.ndarray:

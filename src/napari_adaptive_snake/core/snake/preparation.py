@@ -20,12 +20,14 @@ from ..forces.model import Drive
 from ..forces.user import user_drive, user_push
 from ..settings import Settings
 from . import mesh, physics
-from .engine import Engine, Team, field_tiles
+from .engine import Engine, Team
 from .seeds import Seed, bounding_boxes, place_seeds, read_seeds
 from .start import starting_curves
 from .teams import teams
+from .terrain import field_tiles
 
 _TENSION_AND_BENDING = {"objects": (0.2, 0.05), "vessels": (0.1, 0.02), "edges": (0.3, 0.3)}
+CELL = 3
 _MOST_KEPT = 128 * 2**20  # bytes of pixels
 _WORTH_COARSENING = 1.25
 _SIMPLIFIED = 0.2  # of the shortest edge: how far a starting curve may stray from its seed
@@ -112,12 +114,16 @@ def prepare(
     by_seed: list[list[mesh.Curve]] = [[] for _ in stage.seeds]
     for curve in curves:
         by_seed[curve.seed].append(curve)
-    cell, crews = max(longest / 3, 2 * shortest), []
-    for seeds, meet in teams(drive.extents, len(stage.seeds), float(grid.cell.max())):
+    cell, crews = max(longest / CELL, 2 * shortest), []
+    square = float(grid.cell.max()) * 2**physics.WEAR_SHIFT
+    parted = teams(drive.extents, len(stage.seeds), square)
+    # Rivals feel each other from afar, and paths and the user's force are not known by their rows.
+    is_divisible = len(parted) == 1 and not push and all(c.group != mesh.PATH for c in curves)
+    for seeds, meet in parted:
         own = [curve for seed in seeds.tolist() for curve in by_seed[seed]]
-        numbers["rivals"] = meet and len(parts) > 1 and not merge
+        numbers["rivals"] = rivals = meet and len(parts) > 1 and not merge
         start = mesh.build(own, fused, cell, settings.ends == "fixed")
-        crews.append(Team(start, numbers.copy(), tiles))
+        crews.append(Team(start, numbers.copy(), square if is_divisible and not rivals else None))
     return Run(Engine(crews, tiles, drive, push), grid, stage.seeds, drive, settings)
 
 

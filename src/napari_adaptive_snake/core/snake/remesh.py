@@ -6,8 +6,8 @@ import numpy as np
 
 from ..compiled import inner
 from ..field.equations import ZETA
-from .index import refile
-from .mesh import NONE, Mesh, disturb, has_room
+from .index import is_free, refile
+from .mesh import NONE, PATH, Mesh, disturb, has_room
 from .topology import distance, position, side, swap
 
 FEWEST = 8  # vertices that contraction leaves on a ring, so that a small seed can still grow
@@ -31,6 +31,8 @@ def remesh(mesh: Mesh, physics: Any) -> None:
         edge = v[i]
         if not edge.alive or edge.stale or edge.next == NONE or not has_room(mesh):
             continue
+        if not is_free(mesh, edge):
+            continue
         misfit = edge.misfit > _MISFIT and edge.span > _SHORTEST_MISFIT * physics.fineness
         too_long = edge.length > ZETA * physics.delta and edge.span > 2 * physics.crumb
         # Contraction stops where the curve has dwelt for long, so no cycle with splits can last.
@@ -38,7 +40,7 @@ def remesh(mesh: Mesh, physics: Any) -> None:
         if too_long or misfit or _drags_a_tip(v, physics, i):
             _split(mesh, i)
         elif edge.length < physics.delta and fresh:
-            first, second = _loss(v, physics, i), _loss(v, physics, edge.next)
+            first, second = _loss(mesh, physics, i), _loss(mesh, physics, edge.next)
             if min(first, second) < np.inf:
                 doomed = i if first <= second else edge.next
                 swap(mesh, v[doomed].prev, doomed)
@@ -48,7 +50,7 @@ def remesh(mesh: Mesh, physics: Any) -> None:
 def _drags_a_tip(v: np.ndarray, physics: Any, i: int) -> bool:
     """Whether a long edge ends at a sharp corner that is trying to move, and holds it back."""
     edge = v[i]
-    if edge.span < _SHORTEST_MISFIT * physics.fineness or edge.group == NONE:
+    if edge.span < _SHORTEST_MISFIT * physics.fineness or edge.group == PATH:
         return False
     for other in (v[edge.prev], v[edge.next]):
         sharp = edge.ny * other.ny + edge.nx * other.nx < _SHARP
@@ -62,7 +64,7 @@ def _drags_a_tip(v: np.ndarray, physics: Any, i: int) -> bool:
 def _split(mesh: Mesh, i: int) -> None:
     v, tally = mesh.vertices, mesh.tally[0]
     tally.spare_vertices -= 1
-    j = mesh.spare[tally.spare_vertices]
+    j = mesh.spare_vertices[tally.spare_vertices]
     start, new, end = v[i], v[j], v[v[i].next]
     new.y, new.x = 0.5 * (start.y + end.y), 0.5 * (start.x + end.x)
     new.velocity, new.gain = 0.5 * (start.velocity + end.velocity), max(start.gain, end.gain)
@@ -76,11 +78,12 @@ def _split(mesh: Mesh, i: int) -> None:
 
 
 @inner
-def _loss(v: np.ndarray, physics: Any, i: int) -> float:
+def _loss(mesh: Mesh, physics: Any, i: int) -> float:
     """The length of the edge that removing vertex i would leave; infinite if it must stay.
 
     A vertex stays where a split would soon bring it back, so the two never undo each other.
     """
+    v = mesh.vertices
     vertex = v[i]
     if vertex.prev == NONE or vertex.next == NONE or vertex.stale or v[vertex.prev].stale:
         return np.inf
@@ -101,9 +104,11 @@ def _loss(v: np.ndarray, physics: Any, i: int) -> float:
     would_split = max(before.misfit, vertex.misfit) > _NEARLY * _MISFIT
     if would_split and chord > _SHORTEST_MISFIT * physics.fineness:
         return np.inf
-    j = vertex.next
+    j = i
     for _ in range(FEWEST):
+        if v[j].next == NONE or not is_free(mesh, v[j]):
+            break
+        j = v[j].next
         if j == i:
             return np.inf
-        j = v[j].next if j != NONE else j
     return joined

@@ -5,7 +5,7 @@ import shapely
 
 from ..forces.model import Drive
 from ..polygons import polygons_in, rings_of, simplified, touching_pairs
-from .mesh import NONE, Curve
+from .mesh import PATH, Curve
 from .remesh import FEWEST
 from .seeds import Seed
 
@@ -42,7 +42,7 @@ def starting_curves(
         curves.append(Curve(ring[:-1], seed, 0 if merge else seeds[seed].source.label))
     for piece in np.flatnonzero(~is_area[owners]).tolist():
         path = shapely.remove_repeated_points(shapely.segmentize(pieces[piece], limits[piece]))
-        curves.append(Curve(shapely.get_coordinates(path), int(owners[piece]), NONE))
+        curves.append(Curve(shapely.get_coordinates(path), int(owners[piece]), PATH))
     return curves, fused
 
 

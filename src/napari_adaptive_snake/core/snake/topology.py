@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from ..compiled import inner
-from .index import gather, refile, withdraw
-from .mesh import NONE, Mesh, disturb
+from .index import gather, is_free, refile, withdraw
+from .mesh import NONE, PATH, Mesh, disturb
 
 Point = tuple[float, float]
 
@@ -109,7 +109,9 @@ def swap(mesh: Mesh, first: int, second: int) -> bool:
     Swapping an edge with the next one removes the vertex between them.
     """
     v, tally = mesh.vertices, mesh.tally[0]
-    if v[first].group != NONE and not _can_swap(mesh, first, second):
+    if not (is_free(mesh, v[first]) and is_free(mesh, v[second])):
+        return False
+    if v[first].group != PATH and not _can_swap(mesh, first, second):
         return False
     v[first].next, v[second].next = v[second].next, v[first].next
     for edge in (first, second):
@@ -122,7 +124,7 @@ def swap(mesh: Mesh, first: int, second: int) -> bool:
         while v[gone].alive:
             withdraw(mesh, gone)
             v[gone].alive = False
-            mesh.spare[tally.spare_vertices] = gone
+            mesh.spare_vertices[tally.spare_vertices] = gone
             tally.spare_vertices += 1
             gone = v[gone].next
     return True
@@ -132,6 +134,8 @@ def swap(mesh: Mesh, first: int, second: int) -> bool:
 def reconnect(mesh: Mesh, i: int, hit: int) -> bool:
     """Join vertex i to the stretch that it ran into, by the swap that adds the least length."""
     v = mesh.vertices
+    if not is_free(mesh, v[hit]):
+        return False
     least, first, second = np.inf, i, hit
     for own in (i, v[i].prev):
         for other in (hit, v[hit].prev):
