@@ -16,7 +16,7 @@ from numba.core import event
 # Without numba's runtime, arrays carry no reference counts. That makes calls between kernels
 # cheap and shortens compilation; in return, Python allocates every array.
 _OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
-_DECLARATION = re.compile(rb"^@(kernel|inner|routine)\b|\bintrinsic\(", re.MULTILINE)
+_DECLARATION = re.compile(rb"^@(kernel|summing|inner|routine)\b|\bintrinsic\(", re.MULTILINE)
 _njit: Any = numba.njit  # its declared signature leaves out some of these options
 
 
@@ -26,7 +26,7 @@ class Kernels(event.Listener):
     def __init__(self, name: str, sources: Callable[[], Iterable[Path]], fused: bool) -> None:
         """If `fused`, a product and a sum may be rounded once instead of twice."""
         self._name, self._sources = name, sources
-        self._fastmath = {"contract"} if fused else False
+        self._fastmath = {"contract"} if fused else set()
         self._members: list[Any] = []
         self._announced = False
         self._collecting: list[bool] = []
@@ -34,10 +34,17 @@ class Kernels(event.Listener):
 
     def kernel(self, function: Callable[..., Any]) -> Any:
         """Compile a function that Python calls."""
+        return self._compile(function, self._fastmath)
+
+    def summing(self, function: Callable[..., Any]) -> Any:
+        """Likewise, but its sums may be taken in any order, and so several terms at a time."""
+        return self._compile(function, self._fastmath | {"reassoc"})
+
+    def _compile(self, function: Callable[..., Any], fastmath: set[str]) -> Any:
         # numba's cache sees neither a change to a callee in another file nor the bounds-check
         # switch. It names its files after the function, so both go into that name.
         function.__qualname__ += f"_{self._fingerprint:08x}"
-        compiled = _njit(fastmath=self._fastmath, **_OPTIONS)(function)
+        compiled = _njit(fastmath=fastmath or False, **_OPTIONS)(function)
         # With a read-only install and home there is no place for a cache. Each process compiles.
         with suppress(RuntimeError):
             compiled.enable_caching()
@@ -96,4 +103,4 @@ def _plane_sources() -> list[Path]:
 
 
 _PLANE = Kernels("snake", _plane_sources, fused=True)
-kernel, is_compiled = _PLANE.kernel, _PLANE.is_compiled
+kernel, summing, is_compiled = _PLANE.kernel, _PLANE.summing, _PLANE.is_compiled

@@ -36,7 +36,9 @@ def for_each(work: Callable[[Item], None], items: Sequence[Item]) -> None:
         for item in queue:
             work(item)
 
-    helpers = [_pool(thread_count() - 1).submit(drain) for _ in range(min(thread_count(), len(items)) - 1)]
+    helpers = [
+        _pool(thread_count() - 1).submit(drain) for _ in range(min(thread_count(), len(items)) - 1)
+    ]
     try:
         drain()
     finally:
@@ -49,6 +51,8 @@ def for_each(work: Callable[[Item], None], items: Sequence[Item]) -> None:
 
 def each(work: Callable[[Item], Value], items: Sequence[Item]) -> list[Value]:
     """The result for each item, in order, computed on all cores."""
+    if len(items) < 2:
+        return [work(item) for item in items]
     results: dict[int, Value] = {}
 
     def compute(index: int) -> None:

@@ -82,7 +82,9 @@ def drive(recipe: Recipe, pixels: Tiles, shapes: list[shapely.Geometry]) -> Driv
     settings = recipe.settings.updated(target="ridge" if target.sign else "edge")
     if target.sign:
         settings = settings.updated(polarity="bright" if target.sign > 0 else "dark")
-    return Drive(FLOW, models, 3, features, 3 * good, settings, partial(tidy, np.array(shapes), models))
+    return Drive(
+        FLOW, models, 3, features, 3 * good, settings, partial(tidy, np.array(shapes), models)
+    )
 
 
 def _balloons(recipe: Recipe, pixels: Tiles, shapes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

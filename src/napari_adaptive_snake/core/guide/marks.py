@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import shapely
 
-from ..compiled import inner, kernel
+from ..compiled import inner, kernel, routine
 from .window import DRAWN, EARLIER, EXCLUDED, OTHER_AREAS, OTHER_POINTS, POINTS, SIDE, View
 
 NO_POINTS, NO_EDGES = np.empty((0, 2)), np.empty((0, 4))
@@ -14,6 +14,7 @@ SEEDED, FINISHED = 0.3, 1.0  # how firmly a neighbour's area is drawn
 ON_A_POINT = 1.2  # the height of a plane of points within a sample of one
 
 _SPOT = 12.0  # the radius in samples over which a point fades, so that it is felt from afar
+_SPOT_RUN = 32  # samples of a row that hold a spot, and fill whole vectors
 _SPECK = 8.0  # an area under this many samples across is marked by a point as well
 _SCANS = 4  # lines through each row of samples, for smooth edges
 
@@ -75,7 +76,7 @@ def draw(planes: np.ndarray, view: View, marks: Marks, crowd: Crowd, own: tuple[
 Frame = tuple[float, float, float]
 
 
-@inner
+@routine
 def cross(plane: np.ndarray, frame: Frame, edges: np.ndarray, weight: float) -> None:
     """Note where rows enter and leave an area. `sweep` then turns that into its coverage."""
     top, left, step = frame
@@ -95,31 +96,37 @@ def cross(plane: np.ndarray, frame: Frame, edges: np.ndarray, weight: float) -> 
                     plane[scan // _SCANS, column + 1] += change * (x - column)
 
 
-@inner
+@routine
 def sweep(plane: np.ndarray) -> None:
+    # Column by column, since the sums along one row would each wait for the last.
+    for column in range(1, plane.shape[1]):
+        for row in range(plane.shape[0]):
+            plane[row, column] += plane[row, np.uintp(column - 1)]
     for row in range(plane.shape[0]):
-        total = np.float32(0)
         for column in range(plane.shape[1]):
-            total += plane[row, column]
-            plane[row, column] = min(total, np.float32(1))
+            plane[row, column] = min(plane[row, column], np.float32(1))
 
 
 @kernel
 def cover(plane: np.ndarray, frame: Frame, edges: np.ndarray) -> None:
     """Fill an empty plane with the share of each sample that an area covers."""
-    cross(plane, frame, edges, np.float64(1))
-    sweep(plane)
+    if len(edges):
+        cross(plane, frame, edges, np.float64(1))
+        sweep(plane)
 
 
-@inner
+@routine
 def _spot(plane: np.ndarray, frame: Frame, y: float, x: float) -> None:
     y, x = (y - frame[0]) / frame[2], (x - frame[1]) / frame[2]
     if -_SPOT < y < SIDE + _SPOT and -_SPOT < x < SIDE + _SPOT:
+        left, two = min(max(int(x - _SPOT), 0), SIDE - _SPOT_RUN), np.float32(2)
         for row in range(max(int(y - _SPOT), 0), min(int(y + _SPOT) + 1, SIDE)):
-            for column in range(max(int(x - _SPOT), 0), min(int(x + _SPOT) + 1, SIDE)):
-                distance = np.sqrt((row - y) ** 2 + (column - x) ** 2)
-                height = 2 * (1 - distance / _SPOT) / (1 + 0.5 * distance)
-                plane[row, column] = max(plane[row, column], height)
+            line, down, start = plane[row, left:], np.float32(row - y), np.float32(left - x)
+            for i in range(_SPOT_RUN):
+                across = start + np.float32(i)
+                distance = np.sqrt(down * down + across * across)
+                height = (np.float32(_SPOT) - distance) * np.float32(4 / _SPOT) / (two + distance)
+                line[i] = height if height > line[i] else line[i]
 
 
 @kernel

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..compiled import inner, kernel
+from ..compiled import kernel, routine, summing
 from ..field import repair
 from ..field.image import Image
 from ..field.survey import Survey
@@ -22,7 +22,11 @@ OUTSIDE, POINTS, DRAWN, EARLIER, EXCLUDED, OTHER_POINTS, OTHER_AREAS, PLANES = r
 
 _PIXELS_PER_SAMPLE = 4  # along each axis; a wider sample is represented by this many
 _WILD = 6.0  # contrasts from the image's level, past which a pixel may be hot
+_GAIN = 0.8  # what the mean deviation of a window's colours is brought to
 _FLAT = 1e-4  # a window that varies by less of the image's contrast is not amplified further
+# The middle counts most, so that a bright neighbour does not flatten a dim object.
+_ARCH = (np.arange(1, SIDE + 1) * np.arange(SIDE, 0, -1) / SIDE**2) ** 2
+_ATTENTION = np.outer(_ARCH, _ARCH).astype(np.float32).ravel()
 
 
 class View(NamedTuple):
@@ -76,9 +80,13 @@ class Picture:
         if not (patch.min() > -_WILD and patch.max() < _WILD):
             margins = [(0, 0), *2 * [(repair.REACH, repair.REACH)]]
             patch = np.ascontiguousarray(repair.repaired(np.pad(patch, margins, "reflect")))
-        out = np.empty((len(patch), SIDE, SIDE), np.float32)
-        _resample(patch, *places, np.empty(patch.shape[2], np.float32), out)
-        return out
+        channels, _, width = patch.shape
+        out, work = (
+            np.empty((channels, SIDE**2), np.float32),
+            np.empty((SIDE + 1) * (width + 1), np.float32),
+        )
+        _resample(patch.reshape(channels, -1), width, *places, work, out)
+        return out.reshape(channels, SIDE, SIDE)
 
     def window(self, view: View) -> np.ndarray:
         """(PLANES, SIDE, SIDE): standardised colours and what is outside, with no marks yet."""
@@ -86,7 +94,12 @@ class Picture:
         if len(samples) > COLOURS:
             samples = _main_colours(samples)
         planes = np.zeros((PLANES, SIDE, SIDE), np.float32)
-        _standardise(samples, np.empty((COLOURS, 2)), planes)
+        _standardise(
+            samples.reshape(len(samples), -1),
+            _ATTENTION,
+            np.empty(COLOURS, np.float32),
+            planes.reshape(PLANES, -1),
+        )
         return planes
 
 
@@ -107,75 +120,69 @@ def _main_colours(samples: np.ndarray) -> np.ndarray:
 _Place = tuple[float, float, float, float]  # first sample, step, and the image's ends, in a patch
 
 
-@inner
-def _footprint(place: _Place, index: int, length: int) -> tuple[float, float, int, int]:
-    """A sample's centre and reach, and its pixels, of which there are none outside the image."""
-    centre, reach = place[0] + index * place[1], 0.5 * (max(place[1], 1.0) + 1)
-    if not place[2] <= centre <= place[3]:
-        return centre, reach, 0, 0
-    centre = min(max(centre, 0.0), length - 1.0)
-    return centre, reach, max(int(centre - reach + 1), 0), min(int(centre + reach) + 1, length)
+@routine
+def _along_columns(
+    source: np.ndarray, width: int, place: _Place, line: np.ndarray, out: np.ndarray
+) -> None:
+    """Resample a flat plane to SIDE rows, and transpose it. Rows outside the image get NaN."""
+    start, step, low, high = place
+    height, reach = len(source) // width, 0.5 * (max(step, 1.0) + 1)
+    for row in range(SIDE):
+        centre = min(max(start + row * step, 0.0), height - 1.0)
+        end = min(int(centre + reach) + 1, height) if low <= start + row * step <= high else 0
+        total = np.float32(0)
+        for i in range(width):
+            line[i] = 0
+        for y in range(max(int(centre - reach + 1), 0), end):
+            share, pixels = np.float32(min(reach - abs(y - centre), 1.0)), source[y * width :]
+            total += share
+            for i in range(width):
+                line[i] += share * pixels[i]
+        total = np.float32(1) / total
+        for i in range(width):
+            out[np.uintp(i * SIDE + row)] = total * line[i]
 
 
 @kernel
 def _resample(
-    patch: np.ndarray, down: _Place, across: _Place, line: np.ndarray, out: np.ndarray
+    patch: np.ndarray, width: int, down: _Place, across: _Place, work: np.ndarray, out: np.ndarray
 ) -> None:
     """Average over wide samples, and interpolate linearly between narrow ones."""
+    between, line = work[: width * SIDE], work[width * SIDE :]
     for channel in range(len(patch)):
-        for row in range(SIDE):
-            centre, reach, first, end = _footprint(down, row, patch.shape[1])
-            height = 0.0
-            for i in range(len(line)):
-                line[i] = 0
-            for y in range(first, end):
-                share, pixels = np.float32(min(reach - abs(y - centre), 1.0)), patch[channel, y]
-                height += float(share)
-                for i in range(len(line)):
-                    line[i] += share * pixels[i]
-            for column in range(SIDE):
-                centre, reach, first, end = _footprint(across, column, len(line))
-                total = width = 0.0
-                for x in range(first, end):
-                    weight = min(reach - abs(x - centre), 1.0)
-                    total += weight * line[x]
-                    width += weight
-                out[channel, row, column] = total / (height * width)
+        _along_columns(patch[channel], width, down, line, between)
+        _along_columns(between, np.int64(SIDE), across, line, out[channel])
 
 
-@inner
-def _attention(row: int, column: int) -> float:
-    """The middle counts most, so that a bright neighbour does not flatten a dim object."""
-    return ((row + 1) * (SIDE - row) * (column + 1) * (SIDE - column)) ** 2
-
-
-@kernel
-def _standardise(samples: np.ndarray, moments: np.ndarray, planes: np.ndarray) -> None:
+@summing
+def _standardise(
+    samples: np.ndarray, attention: np.ndarray, spreads: np.ndarray, planes: np.ndarray
+) -> None:
     """Centre each channel, scale it between its own spread and the common one, and compress it."""
-    channels, weights, common = len(samples), 1e-30, 0.0
-    for row in range(SIDE):
-        for column in range(SIDE):
-            for channel in range(channels):
-                if not abs(samples[channel, row, column]) < np.inf:
-                    planes[OUTSIDE, row, column] = 1
-            weights += _attention(row, column) * (1 - planes[OUTSIDE, row, column])
+    channels, outside, zero = len(samples), planes[OUTSIDE], np.float32(0)
     for channel in range(channels):
-        mean = 0.0
-        for moment in range(2):
-            total = 0.0
-            for row in range(SIDE):
-                for column in range(SIDE):
-                    if not planes[OUTSIDE, row, column]:
-                        value = samples[channel, row, column] - mean
-                        total += _attention(row, column) * (abs(value) if moment else value)
-            mean = moments[channel, moment] = total / weights
-        common += moments[channel, 1] / channels
-    for colour in range(COLOURS if channels == 1 else channels):
-        source = min(colour, channels - 1)
-        level = np.float32(moments[source, 0])
-        gain = np.float32(0.8 / (np.sqrt(moments[source, 1] * common) + _FLAT))
-        for row in range(SIDE):
-            for column in range(SIDE):
-                z = (samples[source, row, column] - level) * gain
-                z /= np.sqrt(np.float32(1) + np.float32(0.5) * abs(z))
-                planes[colour, row, column] = 0 if planes[OUTSIDE, row, column] else z
+        for i in range(SIDE**2):
+            outside[i] = outside[i] if abs(samples[channel, i]) < np.inf else 1
+    weight, common = np.float32(1e-30), zero
+    for i in range(SIDE**2):
+        weight += zero if outside[i] else attention[i]
+    for channel in range(channels):
+        values, plane, mean, spread = samples[channel], planes[channel], zero, zero
+        for i in range(SIDE**2):
+            mean += zero if outside[i] else attention[i] * values[i]
+        for i in range(SIDE**2):
+            plane[i] = zero if outside[i] else values[i] - mean / weight
+            spread += attention[i] * abs(plane[i])
+        spreads[channel] = spread / weight
+        common += spreads[channel] / np.float32(channels)
+    for channel in range(channels):
+        plane, gain = (
+            planes[channel],
+            np.float32(_GAIN / (np.sqrt(spreads[channel] * common) + _FLAT)),
+        )
+        for i in range(SIDE**2):
+            z = plane[i] * gain
+            plane[i] = z / np.sqrt(np.float32(1) + np.float32(0.5) * abs(z))
+    for colour in range(1, COLOURS if channels == 1 else 0):
+        for i in range(SIDE**2):
+            planes[colour, i] = planes[0, i]

@@ -1,0 +1,188 @@
+"""The guide's U-Net as two tables of steps on one block of memory, which one kernel can run.
+
+A level is (row, column, channel) with a border of zeros, so a layer is a few offsets and strides.
+Layers are named as in training: down, same, up and out.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..convolution import LANES
+from .window import PLANES, SIDE
+
+BLENDED = 5  # lines
+
+# Winograd's F(4, 3) down the columns: four lines of a 3 x 3 filter's result from six filters of
+# one line, in place of twelve. The matrices are those of Lavin and Gray, CVPR 2016.
+_TO_FILTERS = (
+    np.array([[6, 0, 0], [-4, -4, -4], [-4, 4, -4], [1, 2, 4], [1, -2, 4], [0, 0, 24]]) / 24
+)
+_TO_LINES = np.array(
+    [
+        [4, 0, -5, 0, 1, 0],
+        [0, -4, -4, 1, 1, 0],
+        [0, 4, -4, -1, 1, 0],
+        [0, -2, -1, 2, 1, 0],
+        [0, 2, -1, -2, 1, 0],
+        [0, 4, 0, -5, 0, 1],
+    ]
+)
+_TO_RESULT = np.array(
+    [[1, 1, 1, 1, 1, 0], [0, 1, -1, 2, -2, 0], [0, 1, 1, 4, 4, 0], [0, 1, -1, 8, -8, 1]]
+)
+_RESULTS, _TERMS = _TO_RESULT.shape
+_IN_EVERY_RESULT = 1  # the term that carries the bias
+
+_CONVOLUTION = np.dtype(
+    [
+        *((name, "i8") for name in ("source", "target", "added", "weights")),  # where they start
+        *((name, "i8") for name in ("lines", "pixels", "blocks")),  # of the target
+        *((name, "i8") for name in ("across", "line", "down", "rows", "run", "apart", "below")),
+        ("floor", "f4"),  # these eight are those of `convolve_block`
+        ("blends", "i8"),  # how many blends must be done first
+    ],
+    align=True,
+)
+# A line of `length` values at `target` becomes a weighted sum of lines that are `apart`.
+_BLEND = np.dtype(
+    [
+        *((name, "i8") for name in ("source", "apart", "target", "length")),
+        ("weights", "f4", BLENDED),
+        ("floor", "f4"),
+    ],
+    align=True,
+)
+
+
+class Level(NamedTuple):
+    start: int
+    side: int
+    channels: int
+
+    @property
+    def line(self) -> int:
+        return (self.side + 2) * self.channels
+
+    @property
+    def first(self) -> int:
+        """Where the first pixel within the border lies."""
+        return self.start + self.line + self.channels
+
+    @property
+    def size(self) -> int:
+        return (self.side + 2) * self.line
+
+    def pixels(self, memory: np.ndarray) -> np.ndarray:
+        whole = memory[self.start : self.start + self.size]
+        return whole.reshape(self.side + 2, -1, self.channels)[1:-1, 1:-1]
+
+
+class Program:
+    """`ends` are the input, the coarsest level and the output. `size` is that of the memory."""
+
+    def __init__(self, arrays: dict[str, np.ndarray]) -> None:
+        self._convolutions: list[dict[str, float]] = []
+        self._blends: list[tuple[object, ...]] = []
+        self._packed: list[np.ndarray] = []
+        # The memory starts with zeros, to be added where there is no shortcut, and with room for
+        # Winograd's terms.
+        widest = Level(0, SIDE // 2, max(arrays["00_down_bias"].size, LANES)).size
+        self._terms, self._products, self.size = widest, 3 * widest, 5 * widest
+        levels, skips = [self._new(SIDE, PLANES)], []
+        for name in sorted(n for n in arrays if n[0].isdigit() and not n.endswith("_bias")):
+            weight, bias, source = arrays[name], arrays[f"{name}_bias"], levels[-1]
+            if name.endswith("down"):
+                skips.append(source)
+                levels.append(self._new(source.side // 2, len(bias)))
+                self._convolve(weight, bias, source, levels[-1])
+            elif name.endswith("up"):
+                levels.append(skips.pop())
+                self._enlarge(weight, bias, source, levels[-1])
+            elif name.endswith("out"):
+                levels.append(self._new(source.side, LANES))
+                self._convolve(weight, bias, source, levels[-1], floor=-np.inf)
+            elif source.side > _RESULTS:
+                self._in_place(weight, bias, source)
+            else:
+                levels.append(self._new(source.side, source.channels))
+                self._convolve(weight, bias, source, levels[-1], added=source.first)
+        self.ends = levels[0], min(reversed(levels), key=lambda level: level.side), levels[-1]
+        rows = [tuple(row[name] for name in _CONVOLUTION.names or ()) for row in self._convolutions]
+        self.convolutions = np.array(rows, _CONVOLUTION)
+        self.blends = np.array(self._blends, _BLEND)
+        self.weights = aligned(sum(map(len, self._packed)))
+        np.concatenate(self._packed, out=self.weights)
+
+    def _new(self, side: int, channels: int) -> Level:
+        level = Level(self.size, side, channels)
+        self.size += level.size + -level.size % LANES
+        return level
+
+    def _convolve(
+        self, weight: np.ndarray, bias: np.ndarray, read: Level, written: Level, **changes: float
+    ) -> None:
+        """From one level to another. `changes` override the fields of the step."""
+        stride = max(read.side // written.side, 1)
+        step = {
+            "source": read.start if weight.shape[1] > 1 else read.first,
+            "target": written.first,
+            "added": 0,
+            "weights": sum(map(len, self._packed)),
+            "lines": written.side,
+            "pixels": written.side,
+            "blocks": written.channels // LANES,
+            "across": stride * read.channels,
+            "line": stride * read.line,
+            "down": read.line,
+            "rows": len(weight),
+            "run": weight[0, ..., 0].size,
+            "apart": written.channels,
+            "below": written.line,
+            "floor": 0,
+            "blends": len(self._blends),
+        }
+        self._convolutions.append(step | changes)
+        matrix = np.vstack([weight.reshape(-1, len(bias)), bias])
+        matrix = np.pad(matrix, [(0, 0), (0, -len(bias) % LANES)])
+        self._packed.append(matrix.reshape(len(matrix), -1, LANES).swapaxes(0, 1).ravel())
+
+    def _enlarge(self, weight: np.ndarray, bias: np.ndarray, coarse: Level, fine: Level) -> None:
+        """Add to the finer level, in one step for each pixel of a 2 x 2 block."""
+        shape = {"lines": coarse.side, "pixels": coarse.side}
+        shape |= {"apart": 2 * fine.channels, "below": 2 * fine.line}
+        for k, parts in enumerate(zip(np.split(weight, 4, -1), np.split(bias, 4), strict=True)):
+            first = fine.first + k // 2 * fine.line + k % 2 * fine.channels
+            self._convolve(*parts, coarse, fine, target=first, added=first, **shape)
+
+    def _in_place(self, weight: np.ndarray, bias: np.ndarray, level: Level) -> None:
+        """A residual 3 x 3 layer. Each term holds one line for every four of the level."""
+        weight = weight.astype(float)
+        weight[1, 1] += np.eye(level.channels)
+        lines, line = level.side // _RESULTS, level.line
+        for k, term in np.ndindex(lines, _TERMS):
+            target = self._terms + (term * lines + k) * line
+            source = level.start + _RESULTS * k * line
+            self._blend(_TO_LINES[term], source, line, target, line, -np.inf)
+        for term, taps in enumerate(np.tensordot(_TO_FILTERS, weight, 1)):
+            step = {"source": self._terms + term * lines * line, "lines": lines, "floor": -np.inf}
+            step["target"] = self._products + term * lines * line
+            self._convolve(taps[None], bias * (term == _IN_EVERY_RESULT), level, level, **step)
+        for k, result in np.ndindex(lines, _RESULTS):
+            source, target = self._products + k * line, level.first + (_RESULTS * k + result) * line
+            length = level.side * level.channels
+            self._blend(_TO_RESULT[result], source, lines * line, target, length, 0)
+
+    def _blend(
+        self, weights: np.ndarray, source: int, apart: int, target: int, length: int, floor: float
+    ) -> None:
+        """Of six weights, the first or the last is always zero."""
+        first = int(weights[-1] != 0)
+        kept = weights[first : first + BLENDED]
+        self._blends.append((source + first * apart, apart, target, length, kept, floor))
+
+
+def aligned(size: int) -> np.ndarray:
+    """Zeros that start on a line of the processor's cache, so that no vector straddles two."""
+    spare = np.zeros(size + LANES, np.float32)
+    return spare[-spare.ctypes.data // spare.itemsize % LANES :][:size]
