@@ -67,6 +67,10 @@ def cropped(geometry: shapely.Geometry, low: np.ndarray, high: np.ndarray) -> sh
     return geometry
 
 
+def scaled(shapes: Any, factor: float | tuple[float, float]) -> Any:
+    return shapes if factor in (1, (1, 1)) else shapely.transform(shapes, lambda p: p * factor)
+
+
 def simplified(shapes: np.ndarray, tolerances: np.ndarray) -> np.ndarray:
     """Fewer vertices and the same topology. The quick way keeps it too, for a plain polygon."""
     out = shapely.simplify(shapes, tolerances, preserve_topology=False)
@@ -87,8 +91,8 @@ def without_holes_under(polygon: shapely.Polygon, area: float) -> shapely.Polygo
 
 def touching_pairs(tree: shapely.STRtree) -> np.ndarray:
     """The (N, 2) indices of a tree's geometries that meet, each pair once and the lower first."""
-    first, second = tree.query(tree.geometries, "intersects")
-    return np.c_[first, second][first < second]
+    pairs = tree.query(tree.geometries, "intersects")
+    return pairs.T[pairs[0] < pairs[1]]
 
 
 def to_polygons(contours: Iterable[Contour]) -> list[shapely.Polygon]:

@@ -10,10 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..compiled import inner, kernel
+from ..compiled import inner, kernel, routine
 from ..threads import scratch
 
 _RUN = 2048  # values filtered at a time, to stay in the processor's first cache
+_HALVINGS = 20  # of the range in which a quantile is sought
 
 
 @lru_cache(maxsize=64)
@@ -73,6 +74,20 @@ def structure_tensor(patch: np.ndarray, sigma: float, rho: float, cell: np.ndarr
     work = scratch("tensor", (6, patch[0].size))
     _structure_tensor(patch.reshape(len(patch), -1), patch.shape[2], down, across, work)
     return work[:3].reshape(3, *patch.shape[1:])
+
+
+@routine
+def quantile(values: np.ndarray, share: float, low: float, high: float) -> float:
+    """Of the values that are not NaN, by halving a range: counting vectorises, and sorting not."""
+    wanted = np.int32(0)
+    for i in range(len(values)):
+        wanted = np.int32(wanted + (values[i] == values[i]))
+    for _ in range(_HALVINGS):
+        middle, count = np.float32(0.5 * (low + high)), np.int32(0)
+        for i in range(len(values)):
+            count = np.int32(count + (values[i] <= middle))
+        low, high = (low, float(middle)) if count > share * wanted else (float(middle), high)
+    return low
 
 
 @inner

@@ -5,6 +5,8 @@ coordinates. Intensities are in units of the image's contrast, about its typical
 oversampled image is binned, so that a grid cell is about one unit wide.
 """
 
+import math
+
 import numpy as np
 
 from . import repair
@@ -37,24 +39,28 @@ class Grid:
             for pixel, size in zip(spacing, image.shape, strict=True)
         )
         self.shape = (-(-image.shape[0] // self.bins[0]), -(-image.shape[1] // self.bins[1]))
-        self.pixel = np.divide(spacing, survey.scale)
-        self.cell = self.pixel * self.bins
-        self.origin = self.cell / 2 - self.pixel / 2
-        down, across = (
-            (1 / cell, -origin / cell, size - 1.0)
-            for cell, origin, size in zip(
-                self.cell.tolist(), self.origin.tolist(), self.shape, strict=True
-            )
+        pixel = spacing[0] / survey.scale, spacing[1] / survey.scale
+        axes = [
+            (size, size * bins, size * (bins - 1) / 2, -0.5 * size, (length - 0.5) * size)
+            for size, bins, length in zip(pixel, self.bins, image.shape, strict=True)
+        ]
+        self.pixel, self.cell, self.origin, self.low, self.high = np.array(
+            [*zip(*axes, strict=True)]
         )
-        self.frame = down + across
-        self.low, self.high = -0.5 * self.pixel, np.subtract(image.shape, 0.5) * self.pixel
+        self.area = math.prod((*pixel, *image.shape))
+        self.frame = tuple(
+            number
+            for (_, cell, origin, _, _), size in zip(axes, self.shape, strict=True)
+            for number in (1 / cell, -origin / cell, size - 1.0)
+        )
 
     def cached(self) -> Tiles:
         """A new cache of this grid's pixels."""
 
         def fill(window: Window, out: np.ndarray) -> None:
-            pixels = self.read(window).transpose(1, 2, 0)
-            out[: len(pixels), : pixels.shape[1]] = pixels
+            height, width = window.shape
+            for channel, plane in enumerate(self.read(window)):
+                out[:height, :width, channel] = plane
 
         return Tiles(self.shape, self.image.channels, self.frame, fill)
 
@@ -111,8 +117,10 @@ def binned_window(image: Image, window: Window, bins: tuple[int, ...]) -> np.nda
 def _bin_rows(pixels: np.ndarray, size: int) -> np.ndarray:
     half = [int((k + 0.5) * size / _SAMPLES) for k in range(_SAMPLES // 2)]
     offsets = range(size) if size <= _SAMPLES + 1 else half + [size - 1 - k for k in half]
-    total = np.zeros_like(pixels[:, ::size], np.result_type(pixels.dtype, np.float32))
-    for offset in offsets:
+    total = pixels[:, offsets[0] :: size].astype(np.result_type(pixels.dtype, np.float32))
+    if total.shape[1] * size < pixels.shape[1]:  # the last bin ends before its first sample
+        total = np.concatenate([total, pixels[:, -1:]], axis=1, dtype=total.dtype)
+    for offset in offsets[1:]:
         rows = pixels[:, offset::size]
         total[:, : rows.shape[1]] += rows
         if rows.shape[1] < total.shape[1]:

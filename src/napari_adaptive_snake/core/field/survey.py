@@ -7,6 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..compiled import kernel
+from .filters import quantile
 from .image import Image
 
 _LINES = 12  # rows, and as many columns, in each window
@@ -21,6 +23,7 @@ _SCALE_PER_NOISE = 5.0  # pixels of smoothing for noise as strong as the contras
 _DEVIATION = 1.4826  # of normal noise, over its median size
 _FAINT = 0.1  # a bend of less than this share of the contrast is no edge
 _SHORTEST_LINE = 8  # bins
+_FOR_MEDIAN = 1024  # values are enough
 
 
 class Survey(NamedTuple):
@@ -121,7 +124,7 @@ def _median(three: list[np.ndarray]) -> np.ndarray:
 
 
 def _middle(values: np.ndarray) -> float:
-    values = values.ravel()[:: values.size // 1024 | 1]
+    values = values.ravel()[:: values.size // _FOR_MEDIAN | 1]
     return float(np.partition(values, values.size // 2)[values.size // 2])
 
 
@@ -145,14 +148,38 @@ class _Octave(NamedTuple):
 
 
 def _octaves(lines: np.ndarray) -> list[_Octave]:
-    octaves = []
-    while lines.shape[1] >= _SHORTEST_LINE:
-        slope = lines[:, 1:] - lines[:, :-1]
-        bend = np.abs(slope[:, 1:] - slope[:, :-1])
-        step = np.abs(lines[:, 2:] - lines[:, :-2]).max()
-        octaves.append(_Octave(float(step), float(bend.max()), _DEVIATION * _middle(bend)))
-        lines = 0.5 * (lines[:, :-1:2] + lines[:, 1::2])
-    return octaves
+    """The lines are overwritten."""
+    found = np.empty(((lines.shape[1] // _SHORTEST_LINE).bit_length(), len(_Octave._fields)))
+    _differences(lines, np.empty(2 * _FOR_MEDIAN, np.float32), found)
+    return [_Octave(*row) for row in found.tolist()]
+
+
+@kernel
+def _differences(lines: np.ndarray, shares: np.ndarray, found: np.ndarray) -> None:
+    for octave in range(len(found)):
+        length, step, bend = (lines.shape[1] >> octave) - 2, 0.0, 0.0
+        for k in range(len(lines)):
+            line = lines[k]
+            for i in range(length):
+                step = max(step, abs(line[i + 2] - line[i]))
+                bend = max(bend, abs(line[i + 2] - line[i + 1] - (line[i + 1] - line[i])))
+        count = k = i = 0
+        while k < len(lines):
+            line = lines[k, i:]
+            shares[count] = abs(line[2] - line[1] - (line[1] - line[0])) / bend if bend else 0
+            count, i = count + 1, i + (len(lines) * length // _FOR_MEDIAN | 1)
+            while i >= length:
+                k, i = k + 1, i - length
+        middle = quantile(shares[:count], np.float64(0.5), np.float64(0), np.float64(1))
+        found[octave, 0], found[octave, 1], found[octave, 2] = (
+            step,
+            bend,
+            _DEVIATION * middle * bend,
+        )
+        for k in range(len(lines)):
+            line = lines[k]
+            for i in range(length // 2 + 1):
+                line[i] = 0.5 * (line[2 * i] + line[2 * i + 1])
 
 
 def _blur(octaves: list[_Octave], contrast: float) -> float:

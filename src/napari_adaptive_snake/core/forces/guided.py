@@ -12,6 +12,7 @@ import shapely
 from ..compiled import inner, kernel
 from ..field.tiles import Tiles
 from ..guide.marks import edges_of
+from ..threads import for_each
 from .model import BAND, DISTANCE, GAIN, LEVEL, MAP_CHANNELS, MODEL, SLOPE, TRUST
 
 _SMOOTH = 0.08  # of the contrast: phases that vary less are trusted in full
@@ -26,7 +27,8 @@ _LONGEST = 2.5  # reaches; each stretch of this length has a model of its own
 _PASSES = 4  # of smoothing along the outline
 _WIDE = 9.0  # reaches: the least radius of a disc, or width of a band, that holds its probes
 _MOSTLY = 0.5  # the mean trust that an outline needs for its edge to count as a sharp step
-_FINEST_MAP = 0.5
+_FINEST_MAP = 0.5  # units of scale between its cells
+_BATCH = 8  # maps that a thread draws at a time
 _DRAWN_AT = (0.1, 0.9)  # of the contrast: the levels at which an outline may be held
 
 
@@ -70,7 +72,11 @@ def learn(pixels: Tiles, areas: np.ndarray, steps: np.ndarray) -> Guided:
     contrasts = size[:, 0] / fall.shape[1] ** 0.5
     models["gain"] = np.add.reduceat(local[:, TRUST], starts[:-1]) / np.diff(starts) / contrasts
     maps = np.zeros((ends[-1], MAP_CHANNELS), np.float32)
-    _draw_maps(models, edges, starts, local, np.zeros(ends[-1], np.float32), maps)
+    crossings = np.zeros(ends[-1], np.float32)
+    for_each(
+        lambda k: _draw_maps(models[k : k + _BATCH], edges, starts[k:], local, crossings, maps),
+        range(0, len(models), _BATCH),
+    )
     return Guided(models, maps, directions, contrasts)
 
 
@@ -127,7 +133,7 @@ def _draw_maps(
     edges: np.ndarray,
     starts: np.ndarray,
     local: np.ndarray,
-    scratch: np.ndarray,
+    crossings: np.ndarray,
     maps: np.ndarray,
 ) -> None:
     """Each cell near an outline takes its distance and its model from the nearest edge."""
@@ -161,10 +167,10 @@ def _draw_maps(
                 _cell(max(y0, own[e, 2] - top), step, rows),
             ):
                 column = _cell(x0 + (row * step - y0) * dx / dy, step, columns - 1)
-                scratch[model.start + row * columns + column] += 1 if dy > 0 else -1
+                crossings[model.start + row * columns + column] += 1 if dy > 0 else -1
         inside = 0.0
         for i in range(len(cells)):
-            inside += scratch[model.start + i]
+            inside += crossings[model.start + i]
             cells[i, DISTANCE] = np.sqrt(cells[i, DISTANCE]) * (1 if inside > 0 else -1)
 
 

@@ -62,12 +62,11 @@ Spot = tuple[np.uintp, np.uintp, float, float]  # cells above and below a point,
 class Drive(NamedTuple):
     """What a preset hands to the snake.
 
-    `features(window)` gives `channels` planes.
-    `contrast` is the height of the steps that the curve is after, in the grid's units.
-    `settings` has the preset's own values filled in. `tidy(seed, polygons)` may drop pieces and
-    holes from what a seed has found. `starts` are shapes to evolve in place of the seeds, `maps`
-    belong to guided models, and `confidence` is the guide's, for each seed. `extents` are boxes
-    that the seeds' curves will stay in.
+    `features(window)` gives `channels` planes. `contrast` is the height of the steps that the
+    curve is after, in the grid's units. `settings` has the preset's own values filled in.
+    `tidy(seed, polygons)` may drop pieces and holes from what a seed has found. `starts` are shapes
+    to evolve in place of the seeds, `maps` belong to guided models, and `confidence` is the
+    guide's, for each seed. `extents()` gives boxes that the seeds' curves will stay in.
     """
 
     kind: int
@@ -80,7 +79,7 @@ class Drive(NamedTuple):
     starts: np.ndarray | None = None
     maps: np.ndarray = NO_MAPS
     confidence: np.ndarray | None = None
-    extents: np.ndarray | None = None
+    extents: Callable[[], np.ndarray] | None = None
 
 
 @inner

@@ -9,7 +9,7 @@ import shapely
 
 from ..compiled import kernel
 from ..guide.looks import NEAR_MISS
-from ..guide.marks import Crowd, cover
+from ..guide.marks import NOBODY, Crowd, cover
 from ..guide.region import trace
 from ..guide.window import SIDE, Picture, View
 from ..polygons import polygons_in, without_holes_under
@@ -23,6 +23,7 @@ _LEAVES = 0.25  # one with less is an object, even if it leaves the window
 _FIT = 1.5  # the width of the first window, over that of its seed
 _FAINTEST = 1e-4  # of the image's contrast
 _NO_SEED = np.zeros((SIDE, SIDE), np.float32)
+_BORDER = np.pad(_NO_SEED[1:-1, 1:-1], 1, constant_values=1)
 
 Box = tuple[float, float, float, float]
 ANYWHERE = (-math.inf, -math.inf, math.inf, math.inf)
@@ -187,13 +188,34 @@ def _phases(split: Split, sought: int, clean: bool) -> Phases:
 
 def contents(picture: Picture, seed: shapely.Polygon, phases: Phases) -> list[shapely.Polygon]:
     """Roughly, the objects that a seed meets, with their holes. Specks of noise are left out."""
+    return _pieces(seed, *_heights(picture, seed, phases))
+
+
+def holes(picture: Picture, seed: shapely.Polygon, phases: Phases) -> list[shapely.Polygon]:
+    """Those of its `contents` that lie within a seed."""
+    heights, view = _heights(picture, seed, phases)
+    ground, queue = -heights, np.empty(SIDE * SIDE, np.int64)
+    _flood(ground, _BORDER, view.frame, NOBODY.anchors, queue[:0], 0, queue)
+    if not (ground > 0).any():
+        return []
+    rings = [ring for piece in _pieces(seed, heights, view) for ring in piece.interiors]
+    return [hole for hole in map(shapely.Polygon, rings) if seed.contains(hole)]
+
+
+def _heights(picture: Picture, seed: shapely.Polygon, phases: Phases) -> tuple[np.ndarray, View]:
+    """A window round a seed that is positive on objects."""
     view = View.around(seed.bounds, 1)
-    y, x = (start + view.step * np.arange(SIDE) for start in view.frame[:2])
-    lighting = (y[:, None] - phases.centre[0]) * phases.slope[0]
-    lighting = lighting + (x - phases.centre[1]) * phases.slope[1]
-    height = (phases.direction @ picture.sample(view).reshape(-1, SIDE**2)).reshape(SIDE, SIDE)
-    height -= lighting + (phases.outside + phases.contrast / 2)
-    found, least = polygons_in(trace(np.fmax(height, -1), view.frame)), _SPECK * view.step**2
+    heights = np.dot(phases.direction, picture.sample(view).reshape(-1, SIDE**2)).reshape(
+        SIDE, SIDE
+    )
+    places = np.subtract(view.frame[:2], phases.centre)[:, None] + view.step * np.arange(SIDE)
+    down, across = phases.slope[:, None] * places
+    heights -= (down + (phases.outside + phases.contrast / 2))[:, None] + across
+    return np.fmax(heights, -1, dtype=np.float32), view
+
+
+def _pieces(seed: shapely.Polygon, heights: np.ndarray, view: View) -> list[shapely.Polygon]:
+    found, least = polygons_in(trace(heights, view.frame)), _SPECK * view.step**2
     kept = (shapely.area(found) > least) & shapely.intersects(seed, found)
     return [without_holes_under(p, least) for p, keep in zip(found, kept, strict=True) if keep]
 

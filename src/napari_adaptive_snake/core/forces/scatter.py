@@ -18,6 +18,7 @@ _OUTLIER = 3.0  # median misses, past which a sample of the rim is on an object
 _DEVIATION = 1.5  # of normal noise, over its median size
 _CLEAR = 4.0  # deviations of the noise: the least contrast ...
 _FAINTEST = 1e-4  # ... and the least share of the image's
+_NO_SLOPE = np.diag([0, 1e-3, 1e-3])  # a slight preference, which decides across a straight rim
 _SIDE = 64  # samples along each side of the seed's bounding box
 
 
@@ -33,70 +34,92 @@ def learn(pixels: Tiles, polygon: shapely.Polygon, polarity: str, white: float) 
 
     `white` is the image's noise from pixel to pixel.
     """
-    low, high = np.reshape(polygon.bounds, (2, 2))
-    longest = (high - low).max()
-    shares = _lattice(*2 * [int(np.clip(longest / 2, _FEW, _SIDE))])
-    if longest > 4 * _SIDE:  # a thin object could lie between those samples, but not miss these
-        lines = _lattice(_LINES, min(int(longest / _LINE_STEP), _LONGEST_LINE))
-        shares = np.concatenate([shares, lines, lines[:, ::-1]])
-    points = low + shares * (high - low)
-    if polygon.area < (1 - 1e-9) * (high - low).prod():  # a box holds them all
+    top, left, bottom, right = polygon.bounds
+    centre, size = np.array([[top + bottom, left + right], [bottom - top, right - left]]) * [
+        [0.5],
+        [1],
+    ]
+    offsets = _spread(max(bottom - top, right - left)) * size[:, None]
+    if polygon.area < (1 - 1e-9) * (bottom - top) * (right - left):  # a box holds them all
         shapely.prepare(polygon)
-        points = points[shapely.contains_xy(polygon, *points.T)]
+        offsets = offsets[:, shapely.contains_xy(polygon, *(offsets + centre[:, None]))]
     rim = shapely.get_coordinates(shapely.segmentize(polygon.exterior, polygon.length / _RIM))
-    centre = (low + high) / 2
-    (points, values), (rim, on_rim) = (_known(pixels, p) for p in (points, rim))
-    if min(len(points), len(rim)) < _FEW:
+    rim, on_rim = _known(pixels, centre, (rim - centre).T)
+    offsets, values = _known(pixels, centre, offsets)
+    if min(offsets.shape[1], rim.shape[1]) < _FEW:
         return None
 
-    basis = np.c_[np.ones(len(rim)), rim - centre]
-    misses = on_rim - _median(on_rim)
-    for _ in range(2):  # objects may cross the rim, so fit only the part that agrees
-        size = np.abs(misses).sum(axis=1)
-        agree = size <= _OUTLIER * _median(size)
-        plane = np.linalg.lstsq(basis[agree], on_rim[agree], rcond=None)[0]
-        misses = on_rim - basis @ plane
-    values = values - plane[0] - (points - centre) @ plane[1:]
-    axis = np.linalg.eigh(values.T @ values)[1][:, -1] / values.shape[1] ** 0.5
-    axis = axis if axis.sum() >= 0 else -axis
-    noise = _DEVIATION * float(_median(np.abs(misses @ axis)))
+    plane, misses = _fitted(rim, on_rim)
+    values = values - plane[:, :1] - plane[:, 1:].dot(offsets)
+    axis = np.ones(1)
+    if len(values) > 1:
+        axis = np.linalg.eigh(values @ values.T)[1][:, -1] / len(values) ** 0.5
+        axis = axis if axis.sum() >= 0 else -axis
+    heights, misses = axis.dot(values).astype(np.float32), axis.dot(misses)
+    noise = _DEVIATION * float(_median(np.abs(misses)))
+    heights.sort()
+    sides = {1: heights, -1: -heights[::-1]}
     signs = {"auto": (1, -1), "bright": (1,), "dark": (-1,)}[polarity]
-    heights = values.dot(axis)
-    energy, contrast, sign = max((*_upper_class(sign * heights, noise), sign) for sign in signs)
-    direction, heights = sign * axis, sign * heights
+    energy, contrast, sign = max((*_upper_class(sides[sign], noise), sign) for sign in signs)
     if not energy or contrast < max(_CLEAR * noise, _FAINTEST):
         return None
 
-    upper = heights > contrast / 2
-    clean = all(is_level(top, white, contrast) for top in (heights[upper], -heights[~upper]))
-    level, *slope = (plane @ direction).tolist()
-    found = Phases(direction, level, contrast, noise / contrast, clean, centre, np.array(slope))
-    return Scatter(found, float(np.mean(misses @ direction > contrast / 2)))
+    middle = sides[sign].searchsorted(np.float32(contrast / 2), "right")
+    tops = sides[sign][middle:], sides[-sign][len(heights) - middle :]
+    clean = all(is_level(top, white, contrast) for top in tops)
+    lighting = sign * axis.dot(plane)
+    found = Phases(
+        sign * axis, float(lighting[0]), contrast, noise / contrast, clean, centre, lighting[1:]
+    )
+    return Scatter(found, np.count_nonzero(sign * misses > contrast / 2) / len(misses))
+
+
+def _spread(longest: float) -> np.ndarray:
+    """Where to sample a box with such a longer side: (2, N) shares of its sides from its centre."""
+    shares = _lattice(*2 * [int(min(max(longest / 2, _FEW), _SIDE))])
+    if longest > 4 * _SIDE:  # a thin object could lie between those samples, but not miss these
+        lines = _lattice(_LINES, min(int(longest / _LINE_STEP), _LONGEST_LINE))
+        shares = np.hstack([shares, lines, lines[::-1]])
+    return shares
+
+
+def _fitted(offsets: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """For each channel, a level and two slopes; and by how much they miss each value."""
+    basis = np.concatenate([np.ones((1, offsets.shape[1])), offsets])
+    misses = values - _median(values)[:, None]
+    for _ in range(2):  # objects may cross the rim, so fit only the part that agrees
+        size = np.abs(misses).sum(axis=0)
+        agreeing = basis * (size <= _OUTLIER * _median(size))
+        plane = np.linalg.solve(agreeing.dot(basis.T) + _NO_SLOPE, agreeing.dot(values.T)).T
+        misses = values - plane.dot(basis)
+    return plane, misses
 
 
 @lru_cache(maxsize=4)
 def _lattice(rows: int, columns: int) -> np.ndarray:
-    """Evenly spread points of the unit square."""
-    return (np.indices((rows, columns)).reshape(2, -1).T + 0.5) / (rows, columns)
+    """Evenly spread points of the unit square about zero."""
+    return (np.indices((rows, columns)).reshape(2, -1) + 0.5) / [[rows], [columns]] - 0.5
 
 
 def _median(values: np.ndarray) -> np.ndarray:
-    """Along the first axis, without the overhead of NumPy's own."""
-    return np.sort(values, axis=0)[len(values) // 2]
+    """Along the last axis, without the overhead of NumPy's own."""
+    return np.sort(values)[..., values.shape[-1] // 2]
 
 
-def _known(pixels: Tiles, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    values = pixels.sample(points)
+def _known(pixels: Tiles, centre: np.ndarray, offsets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The (2, N) offsets at which nothing is missing, and the (channels, N) values there."""
+    values = pixels.sample((offsets + centre[:, None]).T).T
     if np.isnan(values).any():
-        known = ~np.isnan(values).any(axis=1)
-        points, values = points[known], values[known]
-    return points, values.astype(float)
+        known = ~np.isnan(values).any(axis=0)
+        offsets, values = offsets[:, known], values[:, known]
+    return offsets, values
 
 
-def _upper_class(heights: np.ndarray, noise: float) -> tuple[float, float]:
+def _upper_class(ordered: np.ndarray, noise: float) -> tuple[float, float]:
     """Otsu's split with the lower class held at zero: what it explains, and the upper median."""
-    ordered = -np.sort(-heights[heights > 2 * noise])
-    if not len(ordered):
+    falling = ordered[ordered.searchsorted(np.float32(2 * noise), "right") :][::-1].astype(float)
+    if not len(falling):
         return 0.0, 0.0
-    explained = np.cumsum(ordered - 2 * noise) ** 2 / np.arange(1, len(ordered) + 1)
-    return float(explained.max()), float(ordered[explained.argmax() // 2])
+    explained = (falling - 2 * noise).cumsum() ** 2 / np.arange(1, len(falling) + 1)
+    best = explained.argmax()
+    return float(explained[best]), float(falling[best // 2])

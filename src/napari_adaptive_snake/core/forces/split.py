@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ..compiled import kernel, routine
-from ..field.filters import convolve, gaussian
+from ..field.filters import convolve, gaussian, quantile
 from ..guide.window import SIDE
 
 MINOR = 0.05  # a share of a window or of a phase that decides nothing
@@ -26,13 +26,14 @@ _FEW = 12  # samples, too few to judge a phase by
 # normal noise they lie so many deviations above the mean.
 _QUANTILES, _DEVIATIONS = (0.7, 0.95), (0.52, 1.64)
 _LUCK = 1.3  # allowance for the scatter of those quantiles, and of the noise's estimate
+_EXPLAINED = _LUCK * (_DEVIATIONS[1] - _DEVIATIONS[0])  # deviations between them
 _ODD = 3.0  # deviations from its level, past which a sample is no part of a flat phase
-_HALVINGS = 20  # of the range in which a quantile is sought
 MIDDLE = SIDE * (SIDE + 1) // 2  # the sample that a small seed is in
 
 _PHASE = np.dtype(
     [
         ("level", "f8"),
+        ("spread", "f8"),  # between its two high quantiles
         ("share", "f8"),  # of the image's part of the window
         ("border", "f8"),  # its share of that part's border
         ("seeded", "f8"),  # its share of the seed, less its share of the rest
@@ -80,33 +81,12 @@ class Split:
         return np.fmax(self.heights if phase == UPPER else -self.heights, -1)
 
 
-@routine
-def _quantile(values: np.ndarray, share: float, low: float, high: float) -> float:
-    """Of the values that are not NaN, by halving a range: counting vectorises, and sorting not."""
-    wanted = np.int32(0)
-    for i in range(len(values)):
-        wanted = np.int32(wanted + (values[i] == values[i]))
-    for _ in range(_HALVINGS):
-        middle, count = np.float32(0.5 * (low + high)), np.int32(0)
-        for i in range(len(values)):
-            count = np.int32(count + (values[i] <= middle))
-        low, high = (low, float(middle)) if count > share * wanted else (float(middle), high)
-    return 0.5 * (low + high)
-
-
-def is_level(values: np.ndarray, noise: float, contrast: float) -> bool:
-    """Whether the top of a phase spreads no more than its noise explains."""
-    reach = float(np.abs(values).max(initial=0))
-    is_quiet = noise <= _NOISIEST * contrast
-    return is_quiet and _is_level(values.astype(np.float32), float(noise), contrast, reach)
-
-
-@kernel
-def _is_level(values: np.ndarray, noise: float, contrast: float, reach: float) -> bool:
-    lower = _quantile(values, np.float64(_QUANTILES[0]), -reach, reach)
-    higher = _quantile(values, np.float64(_QUANTILES[1]), -reach, reach)
-    explained = _LUCK * (_DEVIATIONS[1] - _DEVIATIONS[0]) * noise
-    return len(values) >= _FEW and higher - lower < explained + _RIPPLE * contrast
+def is_level(ordered: np.ndarray, noise: float, contrast: float) -> bool:
+    """Whether the top of a phase spreads no more than its noise explains. Its values are sorted."""
+    if len(ordered) < _FEW or noise > _NOISIEST * contrast:
+        return False
+    lower, higher = (float(ordered[int(share * len(ordered))]) for share in _QUANTILES)
+    return higher - lower < _EXPLAINED * noise + _RIPPLE * contrast
 
 
 @routine
@@ -147,7 +127,7 @@ def _split(
         if there:
             values[known], before = abs(grey[i] - before), grey[i]
             known, reach = known + 1, max(reach, abs(grey[i]))
-    noise = _NOISE_PER_STEP * _quantile(values[:known], np.float64(0.5), 0 * reach, 2 * reach)
+    noise = _NOISE_PER_STEP * quantile(values[:known], np.float64(0.5), 0 * reach, 2 * reach)
     _blur(soft, taps[0], work)
     if known < SIDE**2:
         _blur(near, taps[0], work)
@@ -167,7 +147,10 @@ def _split(
 
     for k in range(2):
         count = _collect(grey, soft, k, values)
-        plateau = _quantile(values[:count], np.float64(_QUANTILES[0]), -reach, reach)
+        plateau = quantile(values[:count], np.float64(_QUANTILES[0]), -reach, reach)
+        phases[k].spread = (
+            quantile(values[:count], np.float64(_QUANTILES[1]), plateau, reach) - plateau
+        )
         phases[k].level = (2 * k - 1) * (plateau - _DEVIATIONS[0] * noise)
         phases[k].share = count / known
     contrast = phases[UPPER].level - phases[LOWER].level
@@ -186,9 +169,8 @@ def _split(
                 covered, seeded = covered + seed[i], seeded + seed[i] * is_own
         phase.border, phase.thin = on_rim / rim, deep < _FEW
         phase.flat = not hides and odd <= MINOR * deep
-        top = values[: _collect(grey, soft, k, values)]
-        phase.flat &= noise <= _NOISIEST * contrast
-        phase.flat &= _is_level(top, leeway * noise, contrast, reach)
+        phase.flat &= noise <= _NOISIEST * contrast and round(phase.share * known) >= _FEW
+        phase.flat &= phase.spread < _EXPLAINED * leeway * noise + _RIPPLE * contrast
         if covered <= _FEW:
             phase.seeded = (soft[MIDDLE] > 0) == k
         elif known - covered < 1:

@@ -30,18 +30,35 @@ class Claim(NamedTuple):
 
     def box(self) -> tuple[float, float, float, float]:
         """The bounds of what is claimed, and a sample more."""
-        rows, columns = (np.flatnonzero(self.odds.max(axis) > 0) for axis in (1, 0))
-        if not len(rows):
+        if not (spans := _spans(self.odds > 0)):
             return np.nan, np.nan, np.nan, np.nan
-        y, x, step = self.frame
-        top, left, bottom, right = rows[0] - 2, columns[0] - 2, rows[-1] + 2, columns[-1] + 2
-        return y + top * step, x + left * step, y + bottom * step, x + right * step
+        (y, x, step), (top, left, bottom, right) = self.frame, spans
+        return (
+            y + (top - 2) * step,
+            x + (left - 2) * step,
+            y + (bottom + 2) * step,
+            x + (right + 2) * step,
+        )
+
+    def trimmed(self) -> "Claim":
+        """Without the margins in which it could gain nothing, whatever its neighbours."""
+        if not (spans := _spans(self.odds > -_CERTAIN)):
+            return self
+        (y, x, step), top, left = self.frame, max(spans[0] - 1, 0), max(spans[1] - 1, 0)
+        odds = self.odds[top : spans[2] + 2, left : spans[3] + 2].copy()
+        return Claim(odds, (y + top * step, x + left * step, step), self.confidence)
 
     def on(self, frame: Frame, shape: tuple[int, ...]) -> np.ndarray:
         """The log odds on another lattice."""
         out = np.empty(shape, np.float32)
         _resample(self.odds, self.frame, frame, out)
         return out
+
+
+def _spans(mask: np.ndarray) -> tuple[int, int, int, int] | None:
+    """The first row and column that hold anything, and the last."""
+    rows, columns = mask.any(axis=1).tobytes(), mask.any(axis=0).tobytes()
+    return (rows.find(1), columns.find(1), rows.rfind(1), columns.rfind(1)) if 1 in rows else None
 
 
 def shared_out(claims: list[Claim], anchors: np.ndarray, owners: np.ndarray) -> list[Claim]:
@@ -99,7 +116,8 @@ def _yield_to(
                 gain = _BENEFIT * min(max(0.5 + ahead / _SOFTLY, 0.0), 1.0)
                 out[row, column] = so_far = max(so_far, ours + gain)
             if theirs > -_CERTAIN:
-                nearer = np.hypot(y - rival[0], x - rival[1]) - np.hypot(y - seed[0], x - seed[1])
+                nearer = np.sqrt((y - rival[0]) ** 2 + (x - rival[1]) ** 2)
+                nearer -= np.sqrt((y - seed[0]) ** 2 + (x - seed[1]) ** 2)
                 lead = min(ours, _CERTAIN) - min(theirs, _CERTAIN) + _NEARER * nearer / step
                 lead += _SURER * (own.confidence - other.confidence)
                 shared = so_far + max(min(theirs, 0.0) + seam, 0.0) if is_free else so_far

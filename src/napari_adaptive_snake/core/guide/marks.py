@@ -37,6 +37,12 @@ class Crowd(NamedTuple):
     starts: np.ndarray
     firmness: float
 
+    def divided(self, count: int, firmness: float) -> tuple["Crowd", "Crowd"]:
+        """The first so many, and the rest with a firmness of their own."""
+        anchors, boxes, edges, starts, own = self
+        first = Crowd(anchors[:count], boxes[:count], edges, starts[: count + 1], own)
+        return first, Crowd(anchors[count:], boxes[count:], edges, starts[count:], firmness)
+
 
 NOBODY = Crowd(NO_POINTS, NO_EDGES, NO_EDGES, np.zeros(1, np.int64), SEEDED)
 
@@ -57,7 +63,8 @@ def anchors_of(shapes: np.ndarray) -> np.ndarray:
     """A point of each shape, as near its middle as may be."""
     middles = shapely.centroid(shapes)
     astray = ~shapely.intersects(shapes, middles)
-    middles[astray] = shapely.point_on_surface(shapes[astray])
+    if astray.any():
+        middles[astray] = shapely.point_on_surface(shapes[astray])
     return shapely.get_coordinates(middles)
 
 

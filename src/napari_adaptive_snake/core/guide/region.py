@@ -1,6 +1,5 @@
 """From the network's map of a window to one region: tidied, measured and traced."""
 
-from functools import lru_cache
 from typing import Any, NamedTuple
 
 import contourpy
@@ -65,7 +64,7 @@ def trace(odds: np.ndarray, frame: tuple[float, float, float]) -> shapely.Geomet
     padded[:, 0], padded[:, -1] = -np.abs(padded[:, 1]), -np.abs(padded[:, -2])
     top, left, step = frame
     polygons = []
-    tracer = _Tracer(*_lattice(padded.shape), padded, None, **_TRACING)
+    tracer = _Tracer(*np.indices(padded.shape, float), padded, None, **_TRACING)
     for points, starts in zip(*tracer.filled(1e-6, np.inf), strict=True):
         points = points * step + (top - step, left - step)
         if len(starts) == 2:
@@ -74,11 +73,6 @@ def trace(odds: np.ndarray, frame: tuple[float, float, float]) -> shapely.Geomet
             shell, *holes = np.split(points, starts[1:-1])
             polygons.append(shapely.Polygon(shell, holes))
     return polygons[0] if len(polygons) == 1 else shapely.MultiPolygon(polygons)
-
-
-@lru_cache(maxsize=1)
-def _lattice(shape: tuple[int, int]) -> np.ndarray:
-    return np.indices(shape, float)
 
 
 @inner

@@ -1,7 +1,8 @@
 """What the guide makes of all the seeds of an image, or of one outline and its corrections."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable
+from itertools import groupby
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -42,11 +43,11 @@ NOTHING = Sighting(shapely.Polygon(), 0.0, 1.0)
 
 def find(
     picture: Picture,
-    seeds: np.ndarray,
+    seeds: marks.Crowd,
     owners: np.ndarray,
-    finished: Sequence[shapely.Geometry] = (),
-    size: float | None = None,
-    lassos: bool = False,
+    finished: marks.Crowd,
+    size: float | None,
+    lassos: bool,
 ) -> list[Sighting]:
     """One sighting for each seed: a point or a polygon.
 
@@ -54,25 +55,27 @@ def find(
     other objects, and `size` is the longer side that objects are expected to have. If the seeds
     are known to be `lassos`, no other size is searched for.
     """
-    own = marks.crowd_of(seeds, marks.SEEDED)
-    crowd = marks.crowd_of(np.array(finished), marks.FINISHED) if len(finished) else own
-    firsts = np.flatnonzero(np.diff(owners, prepend=np.nan))
-    ranges = np.c_[firsts, [*firsts[1:], len(seeds)]].repeat(np.diff([*firsts, len(seeds)]), 0)
+    count, crowd = len(owners), finished if len(finished.anchors) else seeds
     searches = []
-    for k, (first, end) in enumerate(ranges.tolist()):
-        drawn = own.edges[own.starts[k] : own.starts[k + 1]]
-        given = marks.Marks(drawn=drawn) if len(drawn) else marks.Marks(own.anchors[k : k + 1])
-        skipped = (first, end) if crowd is own else (0, 0)
-        searches.append(Search(Subject(picture, given, own.boxes[k], crowd, skipped)))
+    for _, together in groupby(range(count), owners.tolist().__getitem__):
+        for k in (kin := list(together)):
+            drawn = seeds.edges[seeds.starts[k] : seeds.starts[k + 1]]
+            given = (
+                marks.Marks(drawn=drawn) if len(drawn) else marks.Marks(seeds.anchors[k : k + 1])
+            )
+            skipped = (kin[0], kin[-1] + 1) if crowd is seeds else (0, 0)
+            searches.append(Search(Subject(picture, given, seeds.boxes[k], crowd, skipped)))
 
-    looks = each(lambda s: s.quick(_LASSOED), searches) if lassos else _best_looks(searches, size)
-    found = [k for k, look in enumerate(looks) if _is_something(look, searches[k])]
-    claims = each(lambda k: followed(searches[k].subject, looks[k]), found)
-    shared = shared_out(claims, own.anchors[found], owners[found])
-    sightings = [NOTHING] * len(seeds)
-    for k, one in zip(found, shared, strict=True):
-        sightings[k] = _sighting(picture, one)
-    return sightings
+    best = _chooser(searches, size) if not lassos else lambda search: search.quick(_LASSOED)
+
+    def claim(search: Search) -> Claim | None:
+        look = best(search)
+        return followed(search.subject, look).trimmed() if _is_something(look, search) else None
+
+    claims = {k: one for k, one in enumerate(each(claim, searches)) if one}
+    shared = shared_out([*claims.values()], seeds.anchors[[*claims]], owners[[*claims]])
+    sightings = dict(zip(claims, _sightings(picture, shared), strict=True))
+    return [sightings.get(k, NOTHING) for k in range(count)]
 
 
 def _is_something(look: Look, search: Search) -> bool:
@@ -83,15 +86,13 @@ def _is_something(look: Look, search: Search) -> bool:
     return look.confirms or look.answer.overlap > least
 
 
-def _best_looks(searches: list[Search], size: float | None) -> list[Look]:
+def _chooser(searches: list[Search], size: float | None) -> Callable[[Search], Look]:
     """Search thoroughly at a few seeds, and let their objects be the precedent for all."""
-    probes = (
-        searches if len(searches) <= _FEW else [searches[k] for k in _PROBES if k < len(searches)]
-    )
+    if len(searches) <= _FEW:
+        return lambda search: search.polished(search.thorough(size))
+    probes = [searches[k] for k in _PROBES if k < len(searches)]
     looks = each(lambda search: search.thorough(size), probes)
     weights = np.array([look.answer.overlap for look in looks]) + 1e-9
-    if len(searches) <= _FEW:
-        return each(lambda k: searches[k].polished(looks[k]), range(len(looks)))
 
     def typical(values: Any) -> float:
         order = np.argsort(values)
@@ -108,7 +109,7 @@ def _best_looks(searches: list[Search], size: float | None) -> list[Look]:
         look = search.quick(precedent)
         return search.polished(look) if _UNSURE[0] < look.answer.overlap < _UNSURE[1] else look
 
-    return each(answer, searches)
+    return answer
 
 
 def mend(
@@ -116,32 +117,31 @@ def mend(
     earlier: shapely.Geometry,
     include: np.ndarray,
     exclude: np.ndarray,
-    finished: Sequence[shapely.Geometry] = (),
-    size: float | None = None,
+    finished: marks.Crowd,
+    size: float | None,
 ) -> Sighting:
     """The object of an earlier outline, which may be empty, given what belongs and what not."""
     points = np.vstack([include, shapely.get_coordinates(earlier)])
     box = np.r_[points.min(axis=0), points.max(axis=0)]
     given = marks.Marks(include, exclude, earlier=marks.edges_of([earlier])[0])
-    crowd = marks.crowd_of(np.array(finished), marks.FINISHED)
     held = (
         np.r_[include.min(axis=0), include.max(axis=0)] if len(include) else np.r_[box[2:], box[:2]]
     )
-    subject = Subject(picture, given, held, crowd)
+    subject = Subject(picture, given, held, finished)
     search = Search(subject)
     if earlier.is_empty:
         look = search.thorough(size)
     else:
         look = search.fitted(subject.look(View.around(box, FIT)))
-    return _sighting(picture, followed(subject, search.polished(look)))
+    return _sightings(picture, [followed(subject, search.polished(look))])[0]
 
 
-def _sighting(picture: Picture, claim: Claim) -> Sighting:
-    step = claim.frame[2]
-    area = repaired(trace(claim.odds, claim.frame))
-    area = (
-        cropped(area, picture.low - 2 * step, picture.high + 2 * step)
-        if not area.is_empty
-        else area
-    )
-    return Sighting(area, claim.confidence, step)
+def _sightings(picture: Picture, claims: list[Claim]) -> list[Sighting]:
+    areas = np.array([trace(claim.odds, claim.frame) for claim in claims], object)
+    steps = np.array([claim.frame[2] for claim in claims])
+    low, high = picture.low - 2 * steps[:, None], picture.high + 2 * steps[:, None]
+    bounds = shapely.bounds(areas)
+    juts_out = ((bounds[:, :2] < low) | (bounds[:, 2:] > high)).any(axis=1)
+    for k in np.flatnonzero(juts_out | ~shapely.is_valid(areas)).tolist():
+        areas[k] = cropped(repaired(areas[k]), low[k], high[k])
+    return list(map(Sighting, areas, [claim.confidence for claim in claims], steps.tolist()))

@@ -22,12 +22,11 @@ def starting_curves(
     is_area = shapely.get_dimensions(shapes) == 2
     tolerances = np.minimum(tolerance, shapely.length(shapes) / _ROUGHEST)
     shapes = simplified(shapes, tolerances)
-    areas = np.where(is_area, shapes, shapely.Polygon())
-    pairs = touching_pairs(shapely.STRtree(areas))
     fused = np.arange(len(seeds))
     if merge:
-        _fuse(shapes, pairs.tolist(), fused)
-    else:
+        _fuse(shapes, _touching(shapes, is_area).tolist(), fused)
+    elif len(seeds) > 1 and not drive.models["reach"].all():
+        pairs = _touching(shapes, is_area)
         labels = np.array([seed.source.label for seed in seeds])[pairs]
         guided = drive.models["reach"][pairs].all(axis=1)  # the guide has parted those already
         _part(shapes, pairs[(labels[:, 0] != labels[:, 1]) & ~guided].tolist())
@@ -44,6 +43,10 @@ def starting_curves(
         path = shapely.remove_repeated_points(shapely.segmentize(pieces[piece], limits[piece]))
         curves.append(Curve(shapely.get_coordinates(path), int(owners[piece]), PATH))
     return curves, fused
+
+
+def _touching(shapes: np.ndarray, is_area: np.ndarray) -> np.ndarray:
+    return touching_pairs(shapely.STRtree(np.where(is_area, shapes, None)))
 
 
 def _fuse(shapes: np.ndarray, pairs: list[list[int]], fused: np.ndarray) -> None:

@@ -3,6 +3,8 @@
 The teams follow from the seeds alone, never from the number of threads.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 import shapely
 
@@ -10,16 +12,18 @@ _TEAM = 48  # seeds: enough work to be worth a thread, in a mesh that fits the p
 _CLEARANCE = 2.0  # units of scale round an object's box, within which it may feel another
 
 
-def teams(extents: np.ndarray | None, count: int, square: float) -> list[tuple[np.ndarray, bool]]:
+def teams(
+    extents: Callable[[], np.ndarray] | None, count: int, square: float
+) -> list[tuple[np.ndarray, bool]]:
     """The seeds of each team, and whether any two of them may meet.
 
-    `extents` has a box for each seed that its curves will stay in, or NaN if it has no curve.
+    `extents()` has a box for each seed that its curves will stay in, or NaN if it has no curve.
     `square` is the width of a square of wear, which no two teams may share.
     """
-    if extents is None or count < _TEAM or np.isinf(extents).any():
+    if extents is None or count < _TEAM or np.isinf(boxes := extents()).any():
         return [(np.arange(count), count > 1)]
     clearance = _CLEARANCE + square / 2
-    clusters = _clusters(shapely.box(*(extents + clearance * np.array([-1, -1, 1, 1])).T))
+    clusters = _clusters(shapely.box(*(boxes + clearance * np.array([-1, -1, 1, 1])).T))
     in_company = np.bincount(clusters)[clusters] > 1
     found = []
     for meet in (True, False):
