@@ -10,7 +10,7 @@ import numpy as np
 from ..errors import InputError
 
 _CACHE_BYTES = 128 * 2**20
-_BLOCK_SIDES = (256, 1024)
+_LEAST_BLOCK, _LARGEST_BLOCK = 256, 1024  # pixels along a side
 _AHEAD = 256  # pixels
 
 
@@ -33,6 +33,7 @@ class Image:
         if 0 in shape:
             raise InputError(f"The {name} is empty: its shape is {shape}.")
         down, across = (axis for axis in range(len(shape)) if axis != self._axis)
+        self._order = (self._axis or 0, down, across)
         self.shape: tuple[int, int] = (int(shape[down]), int(shape[across]))
         self.channels = (
             1 if self._axis is None else 3 if channel_axis is None else shape[self._axis]
@@ -40,7 +41,9 @@ class Image:
         self._data = data = _unwrapped(data)
         # A chunk is decoded whole anyway, so blocks follow the array's chunks where they can.
         chunks = getattr(data, "chunksize", None) or getattr(data, "chunks", None)
-        self._side = int(np.clip(np.max(chunks[down]) if chunks else 0, *_BLOCK_SIDES))
+        self._side = min(
+            max(int(np.max(chunks[down])) if chunks else 0, _LEAST_BLOCK), _LARGEST_BLOCK
+        )
         # dask goes through its whole graph for each read, which costs more than a few chunks.
         self._ahead = _AHEAD if hasattr(data, "dask") else 0
         self._blocks: dict[tuple[int, int], np.ndarray] = {}
@@ -65,7 +68,7 @@ class Image:
         if isinstance(window, np.ma.MaskedArray):
             window = np.ma.filled(window.astype(float), np.nan)
         window = np.asarray(window)
-        return window[None] if self._axis is None else np.moveaxis(window, self._axis, 0)
+        return window[None] if self._axis is None else window.transpose(self._order)
 
     def _from_blocks(self, rows: slice, columns: slice) -> np.ndarray:
         """Each read of a lazy array is slow, so fetch what is missing at once and keep it."""

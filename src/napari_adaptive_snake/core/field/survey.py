@@ -40,10 +40,10 @@ class Survey(NamedTuple):
 
     def normalised(self, pixels: np.ndarray) -> np.ndarray:
         """Pixels as float32, in units of the contrast about the level."""
+        # float32 holds small integers exactly; anything wider keeps its digits in float64.
+        centred = pixels.astype(np.promote_types(pixels.dtype, np.float32), order="C")
         with np.errstate(over="ignore", invalid="ignore"):
-            # float32 holds small integers exactly; anything wider keeps its digits in float64.
-            wide = np.result_type(pixels.dtype, np.float32)
-            centred = np.subtract(pixels, self.level, dtype=wide, order="C")
+            centred -= self.level
             centred /= self.contrast
             return centred.astype(np.float32, copy=False)
 

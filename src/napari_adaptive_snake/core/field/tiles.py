@@ -243,8 +243,7 @@ def _copy(tiles: TileArrays, corner: tuple[int, int], out: np.ndarray) -> None:
             count = min(TILE - column % TILE, last_column + 1 - column, width - done)
             count = count if is_within else 1
             for channel in range(channels):
-                source, target = first * channels + channel, np.uintp(done)
+                source, target = tiles.values[first * channels + channel :], out[channel, y, done:]
                 for i in range(count):
-                    cell = tiles.values[np.uintp(source + i * channels)]
-                    out[channel, y, target + np.uintp(i)] = cell
+                    target[i] = source[i] if channels == 1 else source[np.uintp(i * channels)]
             done += count

@@ -135,8 +135,16 @@ class Subject:
     def _is_at_seed(self, view: View, answer: Answer) -> bool:
         """Whether an answer reaches the seed, or is missed by it only narrowly."""
         y, x, step = view.frame
-        miss = max(NEAR_MISS * self.picture.scale / step, _MISS_SHARE * answer.region.area**0.5, 1)
         top, left, bottom, right = self.seed.tolist()
+        row, column = round(((top + bottom) / 2 - y) / step), round(((left + right) / 2 - x) / step)
+        if (
+            top <= bottom
+            and 0 <= row < SIDE
+            and 0 <= column < SIDE
+            and answer.odds[row, column] > 0
+        ):
+            return True
+        miss = max(NEAR_MISS * self.picture.scale / step, _MISS_SHARE * answer.region.area**0.5, 1)
         rows, columns = (
             slice(max(math.ceil(low / step - miss), 0), max(math.floor(high / step + miss) + 1, 0))
             for low, high in ((top - y, bottom - y), (left - x, right - x))

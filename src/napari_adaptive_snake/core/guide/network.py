@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..compiled import inner, kernel
+from ..compiled import inner, kernel, summing
 from ..convolution import LANES, LINES, PIXELS, convolve_block
 from ..threads import each
 from .program import Program, aligned
@@ -34,11 +34,17 @@ class Network:
     def __init__(self, path: Path) -> None:
         with np.load(path, allow_pickle=False) as file:
             arrays = {name: file[name].astype(np.float32) for name in file}
-        self._judge = [arrays[f"judge_{n}{b}"] for n in ("hidden", "out") for b in ("", "_bias")]
+        self._judge = tuple(
+            np.vstack([arrays[name], arrays[f"{name}_bias"]]).T.copy()
+            for name in ("judge_hidden", "judge_out")
+        )
         self._program, self._local = Program(arrays), threading.local()
 
-    def maps(self, planes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The log odds of a window's samples, and the mean of the coarsest level."""
+    def maps(self, planes: np.ndarray, turned: bool = False) -> tuple[np.ndarray, np.ndarray]:
+        """The log odds of a window's samples, and the mean of the coarsest level.
+
+        If `turned`, the network sees the window upside down.
+        """
         program, local = self._program, self._local
         if not hasattr(local, "memory"):
             local.memory = aligned(program.size)
@@ -46,26 +52,18 @@ class Network:
         odds = np.empty((SIDE, SIDE), np.float32)
         summary = np.zeros(program.ends[1].channels, np.float32)
         steps = program.convolutions, program.blends, program.weights
-        _run(local.memory, *steps, planes, *local.ends, odds, summary)
+        _run(local.memory, *steps, planes, turned, *local.ends, odds, summary)
         return odds, summary
 
     def __call__(self, planes: np.ndarray, twice: bool = False) -> Answer:
         """If `twice`, the mean of the answers for the window and for it upside down."""
-
-        def mirrored(flip: tuple[int, ...]) -> tuple[np.ndarray, np.ndarray]:
-            odds, summary = self.maps(np.ascontiguousarray(np.flip(planes, flip)))
-            return np.flip(odds, flip), summary
-
-        if not twice:
-            odds, summary = self.maps(planes)
+        if twice:
+            both = each(lambda turned: self.maps(planes, turned), [False, True])
+            odds, summary = ((a + b) / 2 for a, b in zip(*both, strict=True))
         else:
-            upright, turned = each(mirrored, [(), (-2, -1)])
-            odds, summary = ((a + b) / 2 for a, b in zip(upright, turned, strict=True))
+            odds, summary = self.maps(planes)
         region = isolate(odds, planes)
-        hidden, hidden_bias, out, out_bias = self._judge
-        evidence = np.concatenate([summary, region.traits], dtype=np.float32)
-        verdicts = np.maximum(evidence @ hidden + hidden_bias, 0) @ out + out_bias
-        overlap, nothing, octaves = verdicts.tolist()
+        overlap, nothing, octaves = _judge(summary, region.traits, *self._judge)
         return Answer(
             odds, region, _chance(overlap) * bool(region.area), _chance(nothing), 2**octaves
         )
@@ -78,6 +76,24 @@ def network() -> Network:
 
 def _chance(odds: float) -> float:
     return 0.5 + 0.5 * math.tanh(odds / 2)
+
+
+@summing
+def _judge(
+    summary: np.ndarray, traits: tuple[float, float, float], hidden: np.ndarray, out: np.ndarray
+) -> tuple[float, float, float]:
+    """Two dense layers. Each row of weights ends with its bias."""
+    overlap, nothing, octaves = float(out[0, -1]), float(out[1, -1]), float(out[2, -1])
+    for k in range(len(hidden)):
+        weights, total = hidden[k], hidden[k, -1]
+        for i in range(len(summary)):
+            total += weights[i] * summary[i]
+        level = total + weights[-4] * traits[0] + weights[-3] * traits[1] + weights[-2] * traits[2]
+        if level > 0:
+            overlap += out[0, k] * level
+            nothing += out[1, k] * level
+            octaves += out[2, k] * level
+    return overlap, nothing, octaves
 
 
 @inner
@@ -97,16 +113,19 @@ def _run(
     blends: np.ndarray,
     weights: np.ndarray,
     planes: np.ndarray,
+    turned: bool,
     first: np.ndarray,
     coarsest: np.ndarray,
     last: np.ndarray,
     odds: np.ndarray,
     summary: np.ndarray,
 ) -> None:
+    flip = (SIDE - 1) * turned
     for row in range(SIDE):
         for column in range(SIDE):
+            y, x = np.uintp(row ^ flip), np.uintp(column ^ flip)
             for plane in range(PLANES):
-                first[row, column, plane] = planes[plane, row, column]
+                first[y, x, plane] = planes[plane, row, column]
     blended = 0
     for k in range(len(convolutions)):
         step = convolutions[k]
@@ -129,4 +148,5 @@ def _run(
                 summary[channel] += share * coarsest[row, column, channel]
     for row in range(SIDE):
         for column in range(SIDE):
-            odds[row, column] = last[row // 2, column // 2, row % 2 * 2 + column % 2]
+            y, x = np.uintp(row ^ flip), np.uintp(column ^ flip)
+            odds[y, x] = last[row // 2, column // 2, row % 2 * 2 + column % 2]

@@ -1,17 +1,20 @@
 """From the network's map of a window to one region: tidied, measured and traced."""
 
+from collections.abc import Sequence
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import contourpy
 import numpy as np
 import shapely
 
-from ..compiled import inner, kernel
-from .marks import ON_A_POINT
+from ..compiled import inner, kernel, summing
+from .marks import ON_A_POINT, Frame
 from .window import DRAWN, OTHER_POINTS, OUTSIDE, POINTS, SIDE, View
 
 _LESSER = 0.25  # a piece with less of the main one's weight is dropped, unless it is marked
 _SURE = 4.0  # log odds past which a sample counts as settled
+_NOWHERE = shapely.MultiPolygon()
 # The class itself, since `contour_generator` takes ten times as long as the tracing.
 _Tracer: Any = contourpy.SerialContourGenerator
 _TRACING: dict[str, Any] = {
@@ -40,7 +43,7 @@ class Region(NamedTuple):
     @property
     def traits(self) -> tuple[float, float, float]:
         """What the network is told of its own answer, when it judges it."""
-        return 4 * self.crispness - 3, (self.area**0.5 - 24) / 16, min(self.opening / 8, 2)
+        return 4 * self.crispness - 3, (self.area**0.5 - 24) / 16, min(self.opening / 8, 2.0)
 
     def box(self, view: View) -> np.ndarray:
         """(top, left, bottom, right) in the guide's coordinates."""
@@ -51,28 +54,49 @@ class Region(NamedTuple):
 
 def isolate(odds: np.ndarray, planes: np.ndarray) -> Region:
     """Drop stray pieces from a map of log odds, in place, and measure what is left."""
-    pieces, queue = np.zeros((2, SIDE * SIDE), np.int32)
-    weights = np.zeros(SIDE * SIDE, np.float32)
-    return Region(*_isolate(odds.ravel(), planes.reshape(len(planes), -1), pieces, queue, weights))
+    pieces, weights = np.empty((2, SIDE * SIDE), np.uint16), np.empty(SIDE * SIDE, np.float32)
+    return Region(*_isolate(odds.ravel(), planes.reshape(len(planes), -1), pieces, weights))
 
 
-def trace(odds: np.ndarray, frame: tuple[float, float, float]) -> shapely.Geometry:
+def trace(odds: np.ndarray, frame: Frame) -> shapely.Geometry:
     """The area where a map is positive. It reaches the border of the map, and ends there."""
-    padded = np.empty((odds.shape[0] + 2, odds.shape[1] + 2))
-    padded[1:-1, 1:-1] = odds
-    padded[0, 1:-1], padded[-1, 1:-1] = -np.abs(odds[0]), -np.abs(odds[-1])
-    padded[:, 0], padded[:, -1] = -np.abs(padded[:, 1]), -np.abs(padded[:, -2])
-    top, left, step = frame
-    polygons = []
-    tracer = _Tracer(*np.indices(padded.shape, float), padded, None, **_TRACING)
-    for points, starts in zip(*tracer.filled(1e-6, np.inf), strict=True):
-        points = points * step + (top - step, left - step)
-        if len(starts) == 2:
-            polygons.append(shapely.polygons(points))
-        else:
-            shell, *holes = np.split(points, starts[1:-1])
-            polygons.append(shapely.Polygon(shell, holes))
-    return polygons[0] if len(polygons) == 1 else shapely.MultiPolygon(polygons)
+    return traces([odds], [frame])[0]
+
+
+def traces(maps: Sequence[np.ndarray], frames: Sequence[Frame]) -> np.ndarray:
+    """`trace` for many maps."""
+    rings, polygon_of, map_of = [], [], []
+    for k, (odds, frame) in enumerate(zip(maps, frames, strict=True)):
+        padded, *lattice = grids = np.empty((3, odds.shape[0] + 2, odds.shape[1] + 2))
+        _pad(np.ascontiguousarray(odds, np.float32), grids, (*map(float, frame),))
+        tracer = _Tracer(*lattice, padded, None, **_TRACING)
+        for points, starts in zip(*tracer.filled(1e-6, np.inf), strict=True):
+            rings += [points[start:end] for start, end in pairwise(starts.tolist())]
+            polygon_of += [len(map_of)] * (len(starts) - 1)
+            map_of.append(k)
+    areas = np.full(len(maps), _NOWHERE)
+    if rings:
+        ring_of = np.repeat(np.arange(len(rings)), [len(ring) for ring in rings])
+        loops = shapely.linearrings(np.concatenate(rings), indices=ring_of)
+        polygons = shapely.polygons(loops, indices=polygon_of)
+        is_alone, owners = np.bincount(map_of)[map_of] == 1, np.array(map_of)
+        areas[owners[is_alone]] = polygons[is_alone]
+        if not is_alone.all():
+            shapely.multipolygons(polygons[~is_alone], indices=owners[~is_alone], out=areas)
+    return areas
+
+
+@kernel
+def _pad(odds: np.ndarray, grids: np.ndarray, frame: Frame) -> None:
+    """Ring a map with negative samples, and add a plane of their rows and one of their columns."""
+    height, width = odds.shape
+    for row in range(height + 2):
+        for column in range(width + 2):
+            y, x = min(max(row - 1, 0), height - 1), min(max(column - 1, 0), width - 1)
+            value = odds[np.uintp(y), np.uintp(x)]
+            grids[0, row, column] = value if y == row - 1 and x == column - 1 else -abs(value)
+            grids[1, row, column] = frame[0] + (row - 1) * frame[2]
+            grids[2, row, column] = frame[1] + (column - 1) * frame[2]
 
 
 @inner
@@ -94,28 +118,28 @@ def _flood(
     return weight, marked
 
 
-@kernel
+@summing
 def _isolate(
-    odds: np.ndarray, planes: np.ndarray, pieces: np.ndarray, queue: np.ndarray, weights: np.ndarray
+    odds: np.ndarray, planes: np.ndarray, lists: np.ndarray, weights: np.ndarray
 ) -> tuple[float, ...]:
-    for i in range(len(odds)):
-        if planes[OUTSIDE, i]:
-            odds[i] = -2 * _SURE
+    pieces, queue, drawn = lists[0], lists[1], np.float32(0)
+    for i in range(SIDE**2):
+        odds[i] = np.float32(-2 * _SURE) if planes[OUTSIDE, i] else odds[i]
+        pieces[i], drawn = 0, drawn + planes[DRAWN, i]
     heaviest = 0.0
-    for i in range(len(odds)):
+    for i in range(SIDE**2):
         if odds[i] > 0 and not pieces[i]:
             weight, marked = _flood(odds, planes, pieces, queue, i)
             heaviest, weights[i] = max(heaviest, weight), np.inf if marked else weight
 
-    area = perimeter = opening = shared = missed = bottom = right = trespass = drawn = 0.0
+    area = opening = shared = missed = bottom = right = trespass = 0.0
     top = left = float(SIDE)
-    for i in range(len(odds)):
-        chance = 1 / (1 + np.exp(-odds[i])) if odds[i] > -_SURE else 0.0
+    for i in range(SIDE**2):
+        if odds[i] <= -_SURE:
+            continue
+        chance, row, column = 1 / (1 + np.exp(-odds[i])), i // SIDE, i % SIDE
         if pieces[i] and weights[pieces[i] - 1] < _LESSER * heaviest:
             odds[i] = -odds[i]
-        row, column, drawn = i // SIDE, i % SIDE, drawn + planes[DRAWN, i]
-        perimeter += row > 0 and (odds[i] > 0) != (odds[i - SIDE] > 0)
-        perimeter += column > 0 and (odds[i] > 0) != (odds[i - 1] > 0)
         if odds[i] > 0:
             area, shared = area + 1, shared + chance
             trespass = max(trespass, np.float64(planes[OTHER_POINTS, i]))
@@ -124,5 +148,21 @@ def _isolate(
             left, right = min(left, column), max(right, column)
         else:
             missed += chance
+    perimeter = 0
+    for i in range(SIDE**2 - SIDE):
+        perimeter += (odds[i] > 0) != (odds[i + SIDE] > 0)
+    for i in range(SIDE**2 - 1):
+        perimeter += ((odds[i] > 0) != (odds[i + 1] > 0)) & (i % SIDE < SIDE - 1)
     crispness = shared / (area + missed + 1e-9)
-    return area, perimeter, opening, crispness, top, left, bottom, right, trespass, drawn
+    return (
+        area,
+        float(perimeter),
+        opening,
+        crispness,
+        top,
+        left,
+        bottom,
+        right,
+        trespass,
+        float(drawn),
+    )

@@ -45,6 +45,7 @@ _NO_CHANCE = 0.9  # how much the best two sights of such a thing count against i
 _SECOND_THOUGHTS = 0.1  # a second look that expects this much less overlap is dropped
 _BLEND = 0.33  # otherwise the first counts as one of three
 _DAB_TELLS = 0.6  # how far the size of a dab tells that of its object, from 0 to 1
+_MOMENTS = np.array([np.ones((SIDE, SIDE)), *np.indices((SIDE, SIDE))], np.float32).reshape(3, -1)
 
 
 class Precedent(NamedTuple):
@@ -143,11 +144,13 @@ class Search:
         answer = look.answer
         if not 0 < answer.overlap < _SETTLED or look.confirms or answer.region.opening:
             return self.fitted(look)
-        weights, places = answer.odds.clip(0) ** 2, np.arange(SIDE)
-        middle = np.array([weights.sum(1) @ places, weights.sum(0) @ places]) / weights.sum()
-        if answer.odds[round(middle[0]), round(middle[1])] <= 0:
+        weights = np.square(np.maximum(answer.odds, 0)).ravel()
+        total, *moments = _MOMENTS.dot(weights).tolist()
+        row, column = (moment / total for moment in moments)
+        if answer.odds[round(row), round(column)] <= 0:
             return self.fitted(look)
-        click = Marks(middle[None] * look.view.step + look.view.frame[:2])
+        top, left, step = look.view.frame
+        click = Marks(np.array([[top + row * step, left + column * step]]))
         again = self.subject.look(View.around(look.box, _FIT_GUESS), click)
         is_sound = again.answer.overlap > _CLOSE_SECOND * answer.overlap
         return again if is_sound and not again.answer.region.opening else look
@@ -165,18 +168,20 @@ class Search:
 
     def _best(self, size: float | None) -> Look:
         tried = list(self._looks.values())
+        seen = sorted((look.answer.overlap, look.extent) for look in tried)
 
         def merit(look: Look) -> float:
-            octaves = math.log2(look.extent / size) if size else 0
+            extent, small = look.extent, look.view.size / _UNSEEN
+            octaves = math.log2(extent / size) if size else 0
             usual = math.exp(-0.5 * (octaves / _SIZE_SPREAD) ** 2)
             # A click on a worm is no click on its dish, though the window of the dish cannot tell.
-            small = look.view.size / _UNSEEN
-            finer = [t.answer.overlap for t in tried if t.extent < small < look.extent]
-            unseen = 1 - _NO_CHANCE * sum(sorted(finer)[-2:]) / 2
+            finer = [overlap for overlap, other in seen if other < small < extent]
+            unseen = 1 - _NO_CHANCE * sum(finer[-2:]) / 2
             return look.answer.overlap * (_ODD_SIZE + (1 - _ODD_SIZE) * usual) * unseen
 
-        first, *rest = sorted(tried, key=merit, reverse=True)
-        rest = [look for look in rest if merit(look) > _CLOSE_SECOND * merit(first)]
+        merits = [merit(look) for look in tried]
+        (best, first), *others = sorted(zip(merits, tried, strict=True), key=lambda pair: -pair[0])
+        rest = [look for worth, look in others if worth > _CLOSE_SECOND * best]
         rest = [look for look in rest if abs(math.log2(look.extent / first.extent)) > _DISTINCT]
         return max(map(self.fitted, [first, *rest[:1]]), key=merit)
 

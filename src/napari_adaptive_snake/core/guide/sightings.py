@@ -14,7 +14,7 @@ from . import marks
 from .claims import Claim, shared_out
 from .follow import followed
 from .looks import Look, Subject
-from .region import trace
+from .region import traces
 from .search import FIT, Precedent, Search
 from .window import SMALLEST, Picture, View
 
@@ -137,7 +137,7 @@ def mend(
 
 
 def _sightings(picture: Picture, claims: list[Claim]) -> list[Sighting]:
-    areas = np.array([trace(claim.odds, claim.frame) for claim in claims], object)
+    areas = traces([claim.odds for claim in claims], [claim.frame for claim in claims])
     steps = np.array([claim.frame[2] for claim in claims])
     low, high = picture.low - 2 * steps[:, None], picture.high + 2 * steps[:, None]
     bounds = shapely.bounds(areas)

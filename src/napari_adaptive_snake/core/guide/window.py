@@ -50,8 +50,9 @@ class View(NamedTuple):
     @property
     def frame(self) -> tuple[float, float, float]:
         """Where the first sample lies, and the distance to the next."""
-        half = (self.size - self.step) / 2
-        return float(self.y - half), float(self.x - half), float(self.step)
+        y, x, size = self
+        half = (size - size / SIDE) / 2
+        return float(y - half), float(x - half), float(size / SIDE)
 
 
 class Picture:
@@ -77,15 +78,13 @@ class Picture:
             ends = (-0.5 - low) / stride, (length - 0.5 - low) / stride
             places.append(((start - low) / stride, width / stride, *ends))
         patch = self.survey.normalised(self.image.read(*spans))
-        if not (patch.min() > -_WILD and patch.max() < _WILD):
+        channels, _, width = patch.shape
+        out = np.empty((channels, SIDE**2), np.float32)
+        work = np.empty((SIDE + 1) * (width + 1), np.float32)
+        if _resample(patch.reshape(channels, -1), width, *places, work, out):
             margins = [(0, 0), *2 * [(repair.REACH, repair.REACH)]]
             patch = np.ascontiguousarray(repair.repaired(np.pad(patch, margins, "reflect")))
-        channels, _, width = patch.shape
-        out, work = (
-            np.empty((channels, SIDE**2), np.float32),
-            np.empty((SIDE + 1) * (width + 1), np.float32),
-        )
-        _resample(patch.reshape(channels, -1), width, *places, work, out)
+            _resample(patch.reshape(channels, -1), width, *places, work, out)
         return out.reshape(channels, SIDE, SIDE)
 
     def window(self, view: View) -> np.ndarray:
@@ -146,12 +145,15 @@ def _along_columns(
 @kernel
 def _resample(
     patch: np.ndarray, width: int, down: _Place, across: _Place, work: np.ndarray, out: np.ndarray
-) -> None:
-    """Average over wide samples, and interpolate linearly between narrow ones."""
-    between, line = work[: width * SIDE], work[width * SIDE :]
+) -> bool:
+    """Average over wide samples, and interpolate between narrow ones. True if a pixel is wild."""
+    between, line, is_tame = work[: width * SIDE], work[width * SIDE :], True
     for channel in range(len(patch)):
+        for i in range(patch.shape[1]):
+            is_tame &= abs(patch[channel, i]) < np.float32(_WILD)
         _along_columns(patch[channel], width, down, line, between)
         _along_columns(between, np.int64(SIDE), across, line, out[channel])
+    return not is_tame
 
 
 @summing

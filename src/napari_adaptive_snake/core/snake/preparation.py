@@ -21,13 +21,13 @@ from ..forces.user import user_drive, user_push
 from ..settings import Settings
 from . import mesh, physics
 from .engine import Engine, Team
-from .seeds import Seed, bounding_boxes, place_seeds, read_seeds
+from .seeds import Seed, place_seeds, read_seeds
 from .start import starting_curves
 from .teams import teams
 from .terrain import field_tiles
 
 _TENSION_AND_BENDING = {"objects": (0.2, 0.05), "vessels": (0.1, 0.02), "edges": (0.3, 0.3)}
-CELL = 3
+_INDEX_CELL = 0.5  # of the longest edge: the width of the spatial index's cells
 _MOST_KEPT = 128 * 2**20  # bytes of pixels
 _WORTH_COARSENING = 1.25
 _SIMPLIFIED = 0.2  # of the shortest edge: how far a starting curve may stray from its seed
@@ -79,8 +79,8 @@ def prepare(
     hints: objects.Hints,
 ) -> Run:
     image, asked = groundwork.image, groundwork.asked
-    parts = read_seeds(drawn, image.shape, asked)
-    stage = _stage(groundwork, parts)
+    parts, boxes = read_seeds(drawn, image.shape, asked)
+    stage = _stage(groundwork, parts, boxes)
     if force is not None:
         drive = user_drive(stage.recipe, len(stage.seeds))
     elif asked.preset == "objects":
@@ -94,7 +94,7 @@ def prepare(
             factor = round(preset.coarsening(*stage.parts()), 1)
             if factor > _WORTH_COARSENING:
                 coarser = asked.updated(scale=factor * stage.recipe.unit)
-                stage = _stage(Groundwork(image, coarser), parts)
+                stage = _stage(Groundwork(image, coarser), parts, boxes)
         drive = preset.drive(*stage.parts())
 
     grid = stage.recipe.grid
@@ -114,7 +114,7 @@ def prepare(
     by_seed: list[list[mesh.Curve]] = [[] for _ in stage.seeds]
     for curve in curves:
         by_seed[curve.seed].append(curve)
-    cell, crews = max(longest / CELL, 2 * shortest), []
+    cell, crews = max(_INDEX_CELL * longest, 2 * shortest), []
     square = float(grid.cell.max()) * 2**physics.WEAR_SHIFT
     parted = teams(drive.extents, len(stage.seeds), square)
     # Rivals feel each other from afar, and paths and the user's force are not known by their rows.
@@ -127,8 +127,8 @@ def prepare(
     return Run(Engine(crews, tiles, drive, push), grid, stage.seeds, drive, settings)
 
 
-def _stage(groundwork: Groundwork, seeds: list[list[Contour]]) -> _Stage:
-    recipe, pixels = groundwork.around(bounding_boxes(seeds))
+def _stage(groundwork: Groundwork, seeds: list[list[Contour]], boxes: list[list[float]]) -> _Stage:
+    recipe, pixels = groundwork.around(boxes)
     return _Stage(recipe, pixels, place_seeds(seeds, recipe.grid))
 
 

@@ -30,14 +30,17 @@ class Seed(NamedTuple):
     mark: shapely.Geometry
 
 
-def read_seeds(seeds: Any, shape: tuple[int, int], settings: Settings) -> list[list[Contour]]:
-    """The contours of each object, checked against the image, in pixels."""
+def read_seeds(
+    seeds: Any, shape: tuple[int, int], settings: Settings
+) -> tuple[list[list[Contour]], list[list[float]]]:
+    """The contours of each object, checked against the image, and the box round each. In pixels."""
     objects = list(by_object(_contours(seeds, shape)).values())
     if not objects:
         raise InputError("There are no seeds. Draw a shape in or around each object.")
     if len({parts[0].plane for parts in objects}) > 1:
         raise InputError("The seeds lie on several slices. Segment one slice at a time.")
-    for parts, box in zip(objects, bounding_boxes(objects), strict=True):
+    boxes = _bounding_boxes(objects)
+    for parts, box in zip(objects, boxes, strict=True):
         label = parts[0].label
         if not 0 < label < 2**31:
             raise InputError(f"A seed has the label {label}. Labels go from 1 to 2³¹ - 1.")
@@ -52,10 +55,10 @@ def read_seeds(seeds: Any, shape: tuple[int, int], settings: Settings) -> list[l
             raise InputError(f"Seed {label} has coordinates far beyond any image. Check its unit.")
         if min(bottom, right) < -0.5 or top > shape[0] - 0.5 or left > shape[1] - 0.5:
             raise _outside(label, shape)
-    return objects
+    return objects, boxes
 
 
-def bounding_boxes(objects: list[list[Contour]]) -> list[list[float]]:
+def _bounding_boxes(objects: list[list[Contour]]) -> list[list[float]]:
     points = np.concatenate([part.points for parts in objects for part in parts])
     starts = np.cumsum([0, *(sum(len(part.points) for part in parts) for parts in objects[:-1])])
     return np.hstack([pick.reduceat(points, starts) for pick in (np.minimum, np.maximum)]).tolist()

@@ -8,7 +8,7 @@ from collections.abc import Callable
 import numpy as np
 import shapely
 
-_TEAM = 48  # seeds: enough work to be worth a thread, in a mesh that fits the processor's cache
+_TEAM = 12  # seeds: enough work to be worth a thread, in a mesh that fits the processor's cache
 _CLEARANCE = 2.0  # units of scale round an object's box, within which it may feel another
 
 
