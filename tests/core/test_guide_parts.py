@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 import shapely
-from scipy import signal
+from scipy import signal, special
 
 from napari_adaptive_snake.core.field.image import Image
 from napari_adaptive_snake.core.field.survey import Survey
@@ -47,6 +47,20 @@ def test_the_network_computes_what_its_layers_say():
         else:
             x = (spread(y) + skips.pop()).clip(0) if name.endswith("up") else spread(y)
     np.testing.assert_allclose(network.network().maps(planes)[0], x[..., 0], atol=2e-3, rtol=1e-3)
+
+    answer = network.network()(planes)
+    summary = network.network().maps(planes)[1]
+    hidden = np.r_[summary, answer.region.traits] @ arrays["judge_hidden"]
+    verdicts = (hidden + arrays["judge_hidden_bias"]).clip(0) @ arrays["judge_out"]
+    _, nothing, octaves = verdicts + arrays["judge_out_bias"]
+    assert answer.nothing == pytest.approx(special.expit(nothing), abs=1e-4)
+    assert answer.size == pytest.approx(2**octaves, rel=1e-4)
+
+
+def test_a_turned_look_is_a_look_at_the_turned_window():
+    planes = np.random.default_rng(0).normal(0, 0.5, (window.PLANES, SIDE, SIDE)).astype("f4")
+    expected = network.network().maps(planes[:, ::-1, ::-1].copy())[0][::-1, ::-1]
+    np.testing.assert_array_equal(network.network().maps(planes, turned=True)[0], expected)
 
 
 @pytest.mark.parametrize("step", [1, 2, 4])
@@ -95,6 +109,28 @@ def test_a_traced_map_gives_its_area_back_with_the_hole():
     found = region.trace(np.where(shapely.contains_xy(RING, y, x), 1, -1) * distance, (2, 2, 0.9))
     assert len(found.interiors) == 1
     assert (found ^ RING).area < 0.005 * RING.area
+
+
+def test_maps_traced_together_keep_their_own_pieces():
+    none, one, two = np.full((3, 9, 9), -1, np.float32)
+    one[2:5, 2:5] = two[1:3, 1:3] = two[6:, 6:] = 1
+    areas = region.traces([two, none, one, two], [(0.0, 0.0, 1.0)] * 3 + [(50.0, 0.0, 2.0)])
+    assert [len(shapely.get_parts(area)) for area in areas] == [2, 0, 1, 2]
+    # Marching squares cuts an eighth off each corner.
+    assert shapely.area(areas) == pytest.approx([12, 0, 8.5, 48], abs=1e-3)
+    assert areas[3].bounds == pytest.approx((51, 1, 67, 17), abs=1e-3)
+
+
+def test_trimming_a_claim_changes_nothing_that_it_may_get():
+    y, x = np.indices((SIDE, SIDE), np.float32)
+    odds = 9 - np.hypot(y - 30, x - 34)
+    both = [claims.Claim(odds, (0.0, shift, 1.0), 0.9) for shift in (0.0, 19.5)]
+    anchors, owners = np.array([(30.0, 34), (30, 53.5)]), np.arange(2)
+    whole = claims.shared_out(both, anchors, owners)
+    trimmed = claims.shared_out([claim.trimmed() for claim in both], anchors, owners)
+    for large, small in zip(whole, trimmed, strict=True):
+        assert small.odds.size < large.odds.size / 4
+        assert (region.trace(*large[:2]) ^ region.trace(*small[:2])).area < 1e-6
 
 
 def test_rival_claims_meet_where_they_are_equal():

@@ -26,7 +26,7 @@ def test_boxes_that_may_meet_are_in_one_team(seed):
     meet = (boxes[:, None, :2] <= boxes[:, 2:] + 8).all(axis=2)
     meet &= meet.T
     clusters = connected_components(meet)[1]
-    found = teams(boxes, len(boxes), 1.0)
+    found = teams(lambda: boxes, len(boxes), 4.0)
     assert len(found) > 4
     assert sorted(np.concatenate([seeds for seeds, _ in found])) == list(range(400))
     for seeds, may_meet in found:
@@ -37,7 +37,7 @@ def test_boxes_that_may_meet_are_in_one_team(seed):
 def test_an_object_of_unknown_extent_keeps_all_in_one_team():
     boxes = np.arange(0, 5000, 50.0)[:, None] + (0, 0, 9, 9)
     boxes[3, 2] = np.inf
-    assert len(teams(boxes, len(boxes), 1.0)) == 1
+    assert len(teams(lambda: boxes, len(boxes), 4.0)) == 1
 
 
 @pytest.mark.parametrize("extra", [[], [circle((20, 25), 2)]], ids=["clean", "guided"])

@@ -17,8 +17,10 @@ from numba.extending import intrinsic
 from .compiled import kernel
 
 PIXELS, LANES = 4, 16  # a row of the block: eight AVX2 registers, or sixteen of NEON
-# It is only four of AVX-512, and it takes eight sums at a time to keep the multipliers busy.
-LINES = 2 if "+avx512f" in cpu_target.target_context.codegen().magic_tuple()[2] else 1
+# It is only four of AVX-512. That takes eight sums at a time to keep its multipliers busy, and has
+# room to use each value that it loads for several vectors of channels.
+_IS_WIDE = "+avx512f" in cpu_target.target_context.codegen().magic_tuple()[2]
+LINES, MOST_VECTORS = (2, 3) if _IS_WIDE else (1, 1)
 
 _VECTOR = ir.VectorType(ir.FloatType(), LANES)
 
@@ -61,23 +63,30 @@ def _convolve_plane(
         for left in range(0, out.shape[1], PIXELS):
             column = min(left, out.shape[1] - PIXELS)
             source = planes[row * stride, column * stride :]
-            convolve_block(source, weights, zeros, out[row, column:], steps, floor)
+            convolve_block(source, weights, zeros, out[row, column:], steps, floor, 1)
 
 
 def _block(
-    typing: Any, source: Any, weights: Any, added: Any, target: Any, steps: Any, floor: Any
+    typing: Any,
+    source: Any,
+    weights: Any,
+    added: Any,
+    target: Any,
+    steps: Any,
+    floor: Any,
+    vectors: Any,
 ) -> tuple[Any, Any]:
-    """Compute LANES channels of LINES x PIXELS pixels: max(floor, added + bias + Σ w x).
+    """Compute `vectors` x LANES channels of LINES x PIXELS pixels: max(floor, added + bias + Σ wx).
 
     The arrays begin at the first value that is read or written. `steps` holds the source's steps
     to the block's next pixel and next line and to the filter's next row; the filter's rows and its
     values in a row; and the steps to the next pixel and line in `added` and `target`. `weights`
-    has LANES for each value, then the biases.
+    has all those channels for each value, then the biases. `vectors` must be a literal.
     """
-    return types.void(source, weights, added, target, steps, floor), _emit
+    return types.void(source, weights, added, target, steps, floor, vectors), _emit
 
 
-convolve_block: Any = intrinsic(_block)
+convolve_block: Any = intrinsic(prefer_literal=True)(_block)
 
 
 def _emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
@@ -105,21 +114,32 @@ def _emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
     def block(base: Any, sideways: Any, downwards: Any) -> list[Any]:
         return [at(at(base, downwards, y), sideways, x) for y, x in np.ndindex(LINES, PIXELS)]
 
-    width = run.type(LANES)
-    bias = load(at(weights, width, builder.mul(rows, run)))
+    def vectors(pixel: Any) -> list[Any]:
+        return [at(pixel, run.type(LANES), k) for k in range(count)]
+
+    count = signature.args[6].literal_value
+    width = run.type(count * LANES)
+    biases = [*map(load, vectors(at(weights, width, builder.mul(rows, run))))]
     sums = [
-        cgutils.alloca_once_value(builder, builder.fadd(bias, load(pixel)))
+        [
+            cgutils.alloca_once_value(builder, builder.fadd(bias, load(vector)))
+            for bias, vector in zip(biases, vectors(pixel), strict=True)
+        ]
         for pixel in block(added, apart, below)
     ]
     with cgutils.for_range(builder, rows) as row:
         pixels = block(at(source, down, row.index), across, line)
         taps = at(weights, width, builder.mul(row.index, run))
         with cgutils.for_range(builder, run) as value:
-            weight = load(at(taps, width, value.index))
-            for pixel, total in zip(pixels, sums, strict=True):
+            factors = [*map(load, vectors(at(taps, width, value.index)))]
+            for pixel, totals in zip(pixels, sums, strict=True):
                 x = repeated(builder.load(builder.gep(pixel, [value.index])))
-                builder.store(builder.call(multiply_add, [x, weight, builder.load(total)]), total)
+                for factor, total in zip(factors, totals, strict=True):
+                    builder.store(
+                        builder.call(multiply_add, [x, factor, builder.load(total)]), total
+                    )
     floor = repeated(arguments[5])
-    for pixel, total in zip(block(target, apart, below), map(builder.load, sums), strict=True):
-        kept = builder.select(builder.fcmp_ordered(">", total, floor), total, floor)
-        builder.store(kept, lanes(pixel), align=4)
+    for pixel, totals in zip(block(target, apart, below), sums, strict=True):
+        for vector, total in zip(vectors(pixel), map(builder.load, totals), strict=True):
+            kept = builder.select(builder.fcmp_ordered(">", total, floor), total, floor)
+            builder.store(kept, lanes(vector), align=4)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from threading import Lock
+from time import perf_counter
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,6 +14,7 @@ SHIFT = 7
 TILE = 1 << SHIFT
 _SIDE = TILE + 1
 _FIRST_CAPACITY = 16  # tiles
+_WORTH_THREADS = 2e-3  # seconds of work. With less, threads only get in each other's way.
 _MOST_WANTED = 256  # at a time; the rest are asked for again
 
 
@@ -93,7 +95,7 @@ class Tiles:
         self._data = np.empty((capacity, _SIDE, _SIDE, channels), np.float32)
         self._data[0] = 0
         self._shape, self._frame, self._fill = shape, frame, fill
-        self._lock = Lock()
+        self._lock, self._seconds = Lock(), 0.0  # that the last tile took
         self._claims: dict[int, tuple[int, Lock]] = {}  # each tile's slot, and who computes it
 
     @property
@@ -113,7 +115,10 @@ class Tiles:
             return False
         with self._lock:
             self._make_room(count)
-        for_each(self._compute, wanted[1 : count + 1].tolist())
+        numbers = wanted[1 : count + 1].tolist()
+        while numbers and len(numbers) * self._seconds < _WORTH_THREADS:
+            self._compute(numbers.pop())
+        for_each(self._compute, numbers)
         return True
 
     def read(self, window: Window) -> np.ndarray:
@@ -158,7 +163,9 @@ class Tiles:
             if self._slots[key]:
                 return
             bottom, right = (min((k + 1) * TILE, n) for k, n in zip(key, self._shape, strict=True))
+            began = perf_counter()
             self._fill(Window(row * TILE, column * TILE, bottom + 1, right + 1), data[slot])
+            self._seconds = perf_counter() - began
             with self._lock:
                 if data is not self._data:
                     self._data[slot] = data[slot]
@@ -189,7 +196,7 @@ def _want(wanted: np.ndarray, number: int) -> None:
 def _slot(tiles: TileArrays, row: int, column: int) -> int:
     """That of a cell's tile, which is asked for if it is missing."""
     i, j = row >> SHIFT, column >> SHIFT
-    slot = np.int64(tiles.slots[np.uintp(i), np.uintp(j)])
+    slot: Any = np.int64(tiles.slots[np.uintp(i), np.uintp(j)])
     if slot == 0:
         _want(tiles.wanted, i * tiles.slots.shape[1] + j)
     return slot

@@ -15,14 +15,14 @@ from ..field.tiles import Place, TileArrays, Window, interpolate
 from ..settings import Settings
 
 REGION, FLOW, USER = range(3)
-FEATURES = np.int64(3)  # the first feature channel
+# Channels are NumPy integers, since numba compiles a function anew for each plain one.
+FEATURES: Any = np.int64(3)  # the first feature channel
 FEATURE_COUNT = 3  # the most that a model reads
 RAYS = 32
 GAIN = 3.0  # full push within a third of the contrast from the outline's level
 
 # A guided model's map holds the distance to the guide's outline, positive inside, and a local
 # two-phase model: the outline's level, the push for each unit above it, and the most that it gives.
-# The channels are NumPy integers, since numba compiles a function anew for each plain one.
 DISTANCE, LEVEL, SLOPE, TRUST, MAP_CHANNELS = np.arange(5)
 NO_MAPS = np.zeros((0, MAP_CHANNELS), np.float32)
 BAND = 3.0  # reaches on each side of the outline that a map covers

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..compiled import inner, kernel, summing
-from ..convolution import LANES, LINES, PIXELS, convolve_block
+from ..convolution import LANES, LINES, MOST_VECTORS, PIXELS, convolve_block
 from ..threads import each
 from .program import Program, aligned
 from .region import Region, isolate
@@ -133,14 +133,19 @@ def _run(
             _blend(memory, blends[blend])
         blended = step.blends
         strides = step.across, step.line, step.down, step.rows, step.run, step.apart, step.below
-        for block in range(step.blocks):
-            taps = weights[step.weights + block * LANES * (step.rows * step.run + 1) :]
+        for channel in range(0, step.channels, step.vectors * LANES):
+            taps = weights[step.weights + channel * (step.rows * step.run + 1) :]
             for row in range(0, step.lines, LINES):
                 for column in range(0, step.pixels, PIXELS):
-                    start = step.source + row * step.line + column * step.across
-                    shift = row * step.below + column * step.apart + block * LANES
+                    source = memory[step.source + row * step.line + column * step.across :]
+                    shift = row * step.below + column * step.apart + channel
                     added, target = memory[step.added + shift :], memory[step.target + shift :]
-                    convolve_block(memory[start:], taps, added, target, strides, step.floor)
+                    if MOST_VECTORS > 2 and step.vectors == 3:
+                        convolve_block(source, taps, added, target, strides, step.floor, 3)
+                    elif MOST_VECTORS > 1 and step.vectors == 2:
+                        convolve_block(source, taps, added, target, strides, step.floor, 2)
+                    else:
+                        convolve_block(source, taps, added, target, strides, step.floor, 1)
     share = np.float32(1 / len(coarsest) ** 2)
     for row in range(len(coarsest)):
         for column in range(len(coarsest)):

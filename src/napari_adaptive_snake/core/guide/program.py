@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..convolution import LANES
+from ..convolution import LANES, MOST_VECTORS
 from .window import PLANES, SIDE
 
 BLENDED = 5  # lines
@@ -37,7 +37,7 @@ _IN_EVERY_RESULT = 1  # the term that carries the bias
 _CONVOLUTION = np.dtype(
     [
         *((name, "i8") for name in ("source", "target", "added", "weights")),  # where they start
-        *((name, "i8") for name in ("lines", "pixels", "blocks")),  # of the target
+        *((name, "i8") for name in ("lines", "pixels", "channels", "vectors")),  # of the target
         *((name, "i8") for name in ("across", "line", "down", "rows", "run", "apart", "below")),
         ("floor", "f4"),  # these eight are those of `convolve_block`
         ("blends", "i8"),  # how many blends must be done first
@@ -124,6 +124,7 @@ class Program:
     ) -> None:
         """From one level to another. `changes` override the fields of the step."""
         stride = max(read.side // written.side, 1)
+        vectors = max(n for n in range(1, MOST_VECTORS + 1) if written.channels % (n * LANES) == 0)
         step = {
             "source": read.start if weight.shape[1] > 1 else read.first,
             "target": written.first,
@@ -131,7 +132,8 @@ class Program:
             "weights": sum(map(len, self._packed)),
             "lines": written.side,
             "pixels": written.side,
-            "blocks": written.channels // LANES,
+            "channels": written.channels,
+            "vectors": vectors,
             "across": stride * read.channels,
             "line": stride * read.line,
             "down": read.line,
@@ -145,15 +147,17 @@ class Program:
         self._convolutions.append(step | changes)
         matrix = np.vstack([weight.reshape(-1, len(bias)), bias])
         matrix = np.pad(matrix, [(0, 0), (0, -len(bias) % LANES)])
-        self._packed.append(matrix.reshape(len(matrix), -1, LANES).swapaxes(0, 1).ravel())
+        self._packed.append(matrix.reshape(len(matrix), -1, vectors * LANES).swapaxes(0, 1).ravel())
 
     def _enlarge(self, weight: np.ndarray, bias: np.ndarray, coarse: Level, fine: Level) -> None:
         """Add to the finer level, in one step for each pixel of a 2 x 2 block."""
         shape = {"lines": coarse.side, "pixels": coarse.side}
         shape |= {"apart": 2 * fine.channels, "below": 2 * fine.line}
-        for k, parts in enumerate(zip(np.split(weight, 4, -1), np.split(bias, 4), strict=True)):
+        for k, (weights, biases) in enumerate(
+            zip(np.split(weight, 4, -1), np.split(bias, 4), strict=True)
+        ):
             first = fine.first + k // 2 * fine.line + k % 2 * fine.channels
-            self._convolve(*parts, coarse, fine, target=first, added=first, **shape)
+            self._convolve(weights, biases, coarse, fine, target=first, added=first, **shape)
 
     def _in_place(self, weight: np.ndarray, bias: np.ndarray, level: Level) -> None:
         """A residual 3 x 3 layer. Each term holds one line for every four of the level."""

@@ -65,7 +65,9 @@ def trace(odds: np.ndarray, frame: Frame) -> shapely.Geometry:
 
 def traces(maps: Sequence[np.ndarray], frames: Sequence[Frame]) -> np.ndarray:
     """`trace` for many maps."""
-    rings, polygon_of, map_of = [], [], []
+    rings: list[np.ndarray] = []
+    polygon_of: list[int] = []  # for each ring
+    map_of: list[int] = []  # for each polygon
     for k, (odds, frame) in enumerate(zip(maps, frames, strict=True)):
         padded, *lattice = grids = np.empty((3, odds.shape[0] + 2, odds.shape[1] + 2))
         _pad(np.ascontiguousarray(odds, np.float32), grids, (*map(float, frame),))

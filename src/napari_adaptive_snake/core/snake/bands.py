@@ -20,11 +20,14 @@ SMALL_MESH = 512  # a mesh with no more room than this is never divided
 _LEEWAY = 0.25  # of a band's vertices, by which a cut may move to where fewer are awake
 _NEAR = 2  # rows of cells on either side of a cut, within which a vertex may be held up
 
+_STOCKS = ("spare_vertices", "spare_entries")
+_LISTS = ("awake", *_STOCKS)  # arrays of a mesh, and the fields of its tally that count them
+
 
 def divided(mesh: Mesh, square: float) -> list[Mesh]:
     """The bands of a mesh between two iterations, or none if it is too small for two.
 
-    `square` is the height of a square of wear. So much is left between bands, as none may share one.
+    Bands may not share a square of wear, so they lie the height of such a `square` apart.
     """
     tally, rows = mesh.tally[0], len(mesh.buckets)
     awake = mesh.awake[: tally["awake"]]
@@ -87,10 +90,6 @@ def _cuts(counts: np.ndarray, most: int) -> list[int]:
     spans = np.searchsorted(passed, share * (np.arange(1, most)[:, None] + (-_LEEWAY, _LEEWAY)))
     rows = {low + int(crowding[low : high + 1].argmin()) for low, high in spans.tolist()}
     return [first + row for row in sorted({0, *(r for r in rows if crowding[r] < share / 2)})]
-
-
-_STOCKS = ("spare_vertices", "spare_entries")
-_LISTS = ("awake", *_STOCKS)
 
 
 def _get(mesh: Mesh, name: str) -> np.ndarray:

@@ -47,7 +47,8 @@ def integrate(mesh: Mesh, world: World, edge: int) -> None:
     reach, rivals = np.inf, 0
     if physics.rivals and closed:
         reach = 2 * physics.longest_step / max(start.stretch, 1.0)  # both may take a step
-        reach = min(max(reach, _NEAREST), _FARTHEST)
+        # A guided curve starts near its end, and needs no long steps.
+        reach = _NEAREST if model.reach else min(max(reach, _NEAREST), _FARTHEST)
         rivals = gather_rivals(mesh, edge, reach)
 
     share, least_gap, highest = 1 / samples, reach, -np.inf

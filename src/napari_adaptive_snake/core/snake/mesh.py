@@ -5,13 +5,13 @@ an edge (dy, dx) has the outward normal (dx, -dy), and holes run the other way r
 """
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..compiled import inner, kernel
 
-NONE = np.uint32(2**32 - 1)  # Links are unsigned, so numba need not test them for a minus sign.
+NONE: Any = np.uint32(2**32 - 1)  # Links are unsigned, so numba need not test them for a sign.
 PATH = -1  # the group of open paths
 GIVEN = 4  # samples of a user's force along each edge
 

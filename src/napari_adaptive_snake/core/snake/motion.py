@@ -54,7 +54,8 @@ def plan(mesh: Mesh, world: World, i: int) -> None:
     is_end = here.prev == NONE or here.next == NONE
     before = here if here.prev == NONE else v[here.prev]
     after = before if here.next == NONE else here
-    if not (is_free(mesh, before) and is_free(mesh, after)):
+    on_image = min(max(here.y, physics.low[0]), physics.high[0])  # where it wears the ground
+    if not (is_free(mesh, before) and is_free(mesh, after) and is_in_band(mesh, here.y, on_image)):
         here.step_y = here.step_x = here.calm = 0
         return
     force = (0.0 if here.prev == NONE else before.push_end) + (

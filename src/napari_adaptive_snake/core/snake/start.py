@@ -46,7 +46,7 @@ def starting_curves(
 
 
 def _touching(shapes: np.ndarray, is_area: np.ndarray) -> np.ndarray:
-    return touching_pairs(shapely.STRtree(np.where(is_area, shapes, None)))
+    return touching_pairs(shapely.STRtree(np.where(is_area, shapes, shapely.Polygon())))
 
 
 def _fuse(shapes: np.ndarray, pairs: list[list[int]], fused: np.ndarray) -> None:
