@@ -16,7 +16,7 @@ from numba.core import event
 # Without numba's runtime, arrays carry no reference counts. That makes calls between kernels
 # cheap and shortens compilation; in return, Python allocates every array.
 _OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
-_DECLARATION = re.compile(rb"^@(kernel|summing|inner|routine)\b|\bintrinsic\(", re.MULTILINE)
+_DECLARATION = re.compile(rb"^@(kernel|brief|inner|routine)\b|\bintrinsic\(", re.MULTILINE)
 _njit: Any = numba.njit  # its declared signature leaves out some of these options
 
 
@@ -34,17 +34,20 @@ class Kernels(event.Listener):
 
     def kernel(self, function: Callable[..., Any]) -> Any:
         """Compile a function that Python calls."""
-        return self._compile(function, self._fastmath)
+        return self._compile(function, fastmath=self._fastmath or False)
 
-    def summing(self, function: Callable[..., Any]) -> Any:
-        """Likewise, but its sums may be taken in any order, and so several terms at a time."""
-        return self._compile(function, self._fastmath | {"reassoc"})
+    def brief(self, function: Callable[..., Any]) -> Any:
+        """Compile one that takes some microseconds. Its sums may be taken in any order.
 
-    def _compile(self, function: Callable[..., Any], fastmath: set[str]) -> Any:
+        It keeps the GIL: handing that to another thread and back would take longer than its work.
+        """
+        return self._compile(function, fastmath=self._fastmath | {"reassoc"}, nogil=False)
+
+    def _compile(self, function: Callable[..., Any], **options: Any) -> Any:
         # numba's cache sees neither a change to a callee in another file nor the bounds-check
         # switch. It names its files after the function, so both go into that name.
         function.__qualname__ += f"_{self._fingerprint:08x}"
-        compiled = _njit(fastmath=fastmath or False, **_OPTIONS)(function)
+        compiled = _njit(**_OPTIONS | options)(function)
         # With a read-only install and home there is no place for a cache. Each process compiles.
         with suppress(RuntimeError):
             compiled.enable_caching()
@@ -103,4 +106,4 @@ def _plane_sources() -> list[Path]:
 
 
 _PLANE = Kernels("snake", _plane_sources, fused=True)
-kernel, summing, is_compiled = _PLANE.kernel, _PLANE.summing, _PLANE.is_compiled
+kernel, brief, is_compiled = _PLANE.kernel, _PLANE.brief, _PLANE.is_compiled

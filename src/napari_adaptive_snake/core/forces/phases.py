@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import shapely
 
-from ..compiled import kernel
+from ..compiled import brief
 from ..guide.looks import NEAR_MISS
 from ..guide.marks import NOBODY, Crowd, cover
 from ..guide.region import trace
@@ -137,7 +137,7 @@ def _is_clean_close_up(picture: Picture, view: View, split: Split, own: int, oth
     return close is not None and close.is_clean
 
 
-@kernel
+@brief
 def _flood(
     inside: np.ndarray,
     seed: np.ndarray,

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import shapely
 
-from ..compiled import inner, kernel
+from ..compiled import brief, inner, kernel
 from .marks import Frame
 
 ABSENT = -8.0  # the log odds beyond a map
@@ -30,9 +30,9 @@ class Claim(NamedTuple):
 
     def box(self) -> tuple[float, float, float, float]:
         """The bounds of what is claimed, and a sample more."""
-        if not (spans := _spans(self.odds > 0)):
+        (y, x, step), (top, left, bottom, right, *_) = self.frame, _above(self.odds, 0.0)
+        if top > bottom:
             return np.nan, np.nan, np.nan, np.nan
-        (y, x, step), (top, left, bottom, right) = self.frame, spans
         return (
             y + (top - 2) * step,
             x + (left - 2) * step,
@@ -40,12 +40,17 @@ class Claim(NamedTuple):
             x + (right + 2) * step,
         )
 
+    def middle(self) -> tuple[float, float]:
+        """The mean row and column of what is claimed. Sure samples count most."""
+        return _above(self.odds, 0.0)[4:]
+
     def trimmed(self) -> "Claim":
         """Without the margins in which it could gain nothing, whatever its neighbours."""
-        if not (spans := _spans(self.odds > -_CERTAIN)):
+        (y, x, step), (top, left, bottom, right, *_) = self.frame, _above(self.odds, -_CERTAIN)
+        if top > bottom:
             return self
-        (y, x, step), top, left = self.frame, max(spans[0] - 1, 0), max(spans[1] - 1, 0)
-        odds = self.odds[top : spans[2] + 2, left : spans[3] + 2].copy()
+        top, left = max(top - 1, 0), max(left - 1, 0)
+        odds = self.odds[top : bottom + 2, left : right + 2].copy()
         return Claim(odds, (y + top * step, x + left * step, step), self.confidence)
 
     def on(self, frame: Frame, shape: tuple[int, ...]) -> np.ndarray:
@@ -53,12 +58,6 @@ class Claim(NamedTuple):
         out = np.empty(shape, np.float32)
         _resample(self.odds, self.frame, frame, out)
         return out
-
-
-def _spans(mask: np.ndarray) -> tuple[int, int, int, int] | None:
-    """The first row and column that hold anything, and the last."""
-    rows, columns = mask.any(axis=1).tobytes(), mask.any(axis=0).tobytes()
-    return (rows.find(1), columns.find(1), rows.rfind(1), columns.rfind(1)) if 1 in rows else None
 
 
 def shared_out(claims: list[Claim], anchors: np.ndarray, owners: np.ndarray) -> list[Claim]:
@@ -74,6 +73,25 @@ def shared_out(claims: list[Claim], anchors: np.ndarray, owners: np.ndarray) -> 
             out[own] = claims[own]._replace(odds=claims[own].odds.copy())
         _yield_to(claims[own], seeds[own], claims[other], seeds[other], out[own].odds)
     return out
+
+
+@brief
+def _above(odds: np.ndarray, level: float) -> tuple[int, int, int, int, float, float]:
+    """The first and last row and column above a level, and the centre of the squared excess."""
+    (top, left), bottom, right, total, down, across = odds.shape, -1, -1, 0.0, 0.0, 0.0
+    for row in range(odds.shape[0]):
+        first, last, weight, moment = left, -1, 0.0, 0.0
+        for column in range(odds.shape[1]):
+            excess = max(odds[row, column] - level, 0.0)
+            first, last = (
+                min(first, column if excess else left),
+                max(last, column if excess else -1),
+            )
+            weight, moment = weight + excess * excess, moment + excess * excess * column
+        if last >= 0:
+            top, left, bottom, right = min(top, row), first, row, max(right, last)
+            total, down, across = total + weight, down + weight * row, across + moment
+    return top, left, bottom, right, down / total, across / total
 
 
 @inner

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import shapely
 
-from ..compiled import kernel, routine
+from ..compiled import brief, routine
 from .window import DRAWN, EARLIER, EXCLUDED, OTHER_AREAS, OTHER_POINTS, POINTS, SIDE, View
 
 NO_POINTS, NO_EDGES = np.empty((0, 2)), np.empty((0, 4))
@@ -114,7 +114,7 @@ def sweep(plane: np.ndarray) -> None:
             plane[row, column] = min(plane[row, column], np.float32(1))
 
 
-@kernel
+@brief
 def cover(plane: np.ndarray, frame: Frame, edges: np.ndarray) -> None:
     """Fill an empty plane with the share of each sample that an area covers."""
     if len(edges):
@@ -136,7 +136,7 @@ def _spot(plane: np.ndarray, frame: Frame, y: float, x: float) -> None:
                 line[i] = height if height > line[i] else line[i]
 
 
-@kernel
+@brief
 def _draw(
     planes: np.ndarray, frame: Frame, marks: Marks, crowd: Crowd, own: tuple[int, int]
 ) -> None:

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..compiled import inner, kernel, summing
+from ..compiled import brief, inner, kernel
 from ..convolution import LANES, LINES, MOST_VECTORS, PIXELS, convolve_block
 from ..threads import each
 from .program import Program, aligned
@@ -78,7 +78,7 @@ def _chance(odds: float) -> float:
     return 0.5 + 0.5 * math.tanh(odds / 2)
 
 
-@summing
+@brief
 def _judge(
     summary: np.ndarray, traits: tuple[float, float, float], hidden: np.ndarray, out: np.ndarray
 ) -> tuple[float, float, float]:

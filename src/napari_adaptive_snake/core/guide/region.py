@@ -8,7 +8,7 @@ import contourpy
 import numpy as np
 import shapely
 
-from ..compiled import inner, kernel, summing
+from ..compiled import brief, inner
 from .marks import ON_A_POINT, Frame
 from .window import DRAWN, OTHER_POINTS, OUTSIDE, POINTS, SIDE, View
 
@@ -88,7 +88,7 @@ def traces(maps: Sequence[np.ndarray], frames: Sequence[Frame]) -> np.ndarray:
     return areas
 
 
-@kernel
+@brief
 def _pad(odds: np.ndarray, grids: np.ndarray, frame: Frame) -> None:
     """Ring a map with negative samples, and add a plane of their rows and one of their columns."""
     height, width = odds.shape
@@ -120,7 +120,7 @@ def _flood(
     return weight, marked
 
 
-@summing
+@brief
 def _isolate(
     odds: np.ndarray, planes: np.ndarray, lists: np.ndarray, weights: np.ndarray
 ) -> tuple[float, ...]:

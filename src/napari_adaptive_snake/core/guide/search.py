@@ -45,7 +45,6 @@ _NO_CHANCE = 0.9  # how much the best two sights of such a thing count against i
 _SECOND_THOUGHTS = 0.1  # a second look that expects this much less overlap is dropped
 _BLEND = 0.33  # otherwise the first counts as one of three
 _DAB_TELLS = 0.6  # how far the size of a dab tells that of its object, from 0 to 1
-_MOMENTS = np.array([np.ones((SIDE, SIDE)), *np.indices((SIDE, SIDE))], np.float32).reshape(3, -1)
 
 
 class Precedent(NamedTuple):
@@ -144,9 +143,7 @@ class Search:
         answer = look.answer
         if not 0 < answer.overlap < _SETTLED or look.confirms or answer.region.opening:
             return self.fitted(look)
-        weights = np.square(np.maximum(answer.odds, 0)).ravel()
-        total, *moments = _MOMENTS.dot(weights).tolist()
-        row, column = (moment / total for moment in moments)
+        row, column = look.claim.middle()
         if answer.odds[round(row), round(column)] <= 0:
             return self.fitted(look)
         top, left, step = look.view.frame

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..compiled import kernel, routine, summing
+from ..compiled import brief, routine
 from ..field import repair
 from ..field.image import Image
 from ..field.survey import Survey
@@ -22,6 +22,7 @@ OUTSIDE, POINTS, DRAWN, EARLIER, EXCLUDED, OTHER_POINTS, OTHER_AREAS, PLANES = r
 
 _PIXELS_PER_SAMPLE = 4  # along each axis; a wider sample is represented by this many
 _WILD = 6.0  # contrasts from the image's level, past which a pixel may be hot
+_NORMALISED = (0.0, 1.0)  # the level and the contrast of such pixels
 _GAIN = 0.8  # what the mean deviation of a window's colours is brought to
 _FLAT = 1e-4  # a window that varies by less of the image's contrast is not amplified further
 # The middle counts most, so that a bright neighbour does not flatten a dim object.
@@ -77,14 +78,21 @@ class Picture:
             spans.append(slice(low, high, stride))
             ends = (-0.5 - low) / stride, (length - 0.5 - low) / stride
             places.append(((start - low) / stride, width / stride, *ends))
-        patch = self.survey.normalised(self.image.read(*spans))
+        pixels, survey = self.image.read(*spans), self.survey
+        if np.can_cast(pixels.dtype, np.float32):  # the kernel normalises these more cheaply
+            patch, units = (
+                pixels.astype(np.float32, order="C"),
+                (float(survey.level), float(survey.contrast)),
+            )
+        else:
+            patch, units = survey.normalised(pixels), _NORMALISED
         channels, _, width = patch.shape
         out = np.empty((channels, SIDE**2), np.float32)
         work = np.empty((SIDE + 1) * (width + 1), np.float32)
-        if _resample(patch.reshape(channels, -1), width, *places, work, out):
+        if _resample(patch.reshape(channels, -1), width, *units, *places, work, out):
             margins = [(0, 0), *2 * [(repair.REACH, repair.REACH)]]
             patch = np.ascontiguousarray(repair.repaired(np.pad(patch, margins, "reflect")))
-            _resample(patch.reshape(channels, -1), width, *places, work, out)
+            _resample(patch.reshape(channels, -1), width, *_NORMALISED, *places, work, out)
         return out.reshape(channels, SIDE, SIDE)
 
     def window(self, view: View) -> np.ndarray:
@@ -92,7 +100,7 @@ class Picture:
         samples = self.sample(view)
         if len(samples) > COLOURS:
             samples = _main_colours(samples)
-        planes = np.zeros((PLANES, SIDE, SIDE), np.float32)
+        planes = np.empty((PLANES, SIDE, SIDE), np.float32)
         _standardise(
             samples.reshape(len(samples), -1),
             _ATTENTION,
@@ -142,26 +150,40 @@ def _along_columns(
             out[np.uintp(i * SIDE + row)] = total * line[i]
 
 
-@kernel
+@brief
 def _resample(
-    patch: np.ndarray, width: int, down: _Place, across: _Place, work: np.ndarray, out: np.ndarray
+    patch: np.ndarray,
+    width: int,
+    level: float,
+    contrast: float,
+    down: _Place,
+    across: _Place,
+    work: np.ndarray,
+    out: np.ndarray,
 ) -> bool:
-    """Average over wide samples, and interpolate between narrow ones. True if a pixel is wild."""
+    """Average over wide samples, and interpolate between narrow ones. True if a pixel is wild.
+
+    The patch is normalised first, in place.
+    """
     between, line, is_tame = work[: width * SIDE], work[width * SIDE :], True
     for channel in range(len(patch)):
         for i in range(patch.shape[1]):
+            patch[channel, i] = (patch[channel, i] - np.float32(level)) / np.float32(contrast)
             is_tame &= abs(patch[channel, i]) < np.float32(_WILD)
         _along_columns(patch[channel], width, down, line, between)
         _along_columns(between, np.int64(SIDE), across, line, out[channel])
     return not is_tame
 
 
-@summing
+@brief
 def _standardise(
     samples: np.ndarray, attention: np.ndarray, spreads: np.ndarray, planes: np.ndarray
 ) -> None:
     """Centre each channel, scale it between its own spread and the common one, and compress it."""
     channels, outside, zero = len(samples), planes[OUTSIDE], np.float32(0)
+    for k in range(PLANES):
+        for i in range(SIDE**2):
+            planes[k, i] = 0
     for channel in range(channels):
         for i in range(SIDE**2):
             outside[i] = outside[i] if abs(samples[channel, i]) < np.inf else 1

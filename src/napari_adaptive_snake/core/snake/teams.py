@@ -8,7 +8,8 @@ from collections.abc import Callable
 import numpy as np
 import shapely
 
-_TEAM = 12  # seeds: enough work to be worth a thread, in a mesh that fits the processor's cache
+_TEAM = 12  # seeds: enough work to be worth a thread
+_MOST_TEAMS = 32  # each costs memory and time to set up
 _CLEARANCE = 2.0  # units of scale round an object's box, within which it may feel another
 
 
@@ -29,7 +30,7 @@ def teams(
     for meet in (True, False):
         seeds = np.flatnonzero(in_company == meet)
         seeds = seeds[np.argsort(clusters[seeds], kind="stable")]
-        team = np.searchsorted(clusters[seeds], clusters[seeds]) // _TEAM
+        team = np.searchsorted(clusters[seeds], clusters[seeds]) // max(_TEAM, count // _MOST_TEAMS)
         found += [(some, meet) for some in np.split(seeds, np.flatnonzero(np.diff(team)) + 1)]
     return [(seeds, meet) for seeds, meet in found if len(seeds)]
 
