@@ -24,7 +24,8 @@ def test_the_weights_are_small_and_only_numbers():
         assert all(np.isfinite(arrays[name]).all() for name in arrays)
 
 
-def test_the_network_computes_what_its_layers_say():
+@pytest.mark.parametrize("kind", ["colour", "grey, with few marks", "blank"])
+def test_the_network_computes_what_its_layers_say(kind):
     def convolved(x, weight, stride):
         x = np.pad(x, [(1, 1), (1, 1), (0, 0)]) if len(weight) > 1 else x
         planes = [signal.correlate(x, w, "valid")[..., 0] for w in np.moveaxis(weight, 3, 0)]
@@ -35,6 +36,9 @@ def test_the_network_computes_what_its_layers_say():
         return x.reshape(side, side, 2, 2, -1).swapaxes(1, 2).reshape(2 * side, 2 * side, -1)
 
     planes = np.random.default_rng(0).normal(0, 0.5, (window.PLANES, SIDE, SIDE)).astype("f4")
+    if kind != "colour":
+        planes[1:3], planes[[3, 6, 7]] = planes[0], 0
+        planes *= kind != "blank"
     arrays = {name: array.astype(float) for name, array in np.load(network.WEIGHTS).items()}
     x, skips = np.moveaxis(planes, 0, 2), []
     for name in sorted(n for n in arrays if n[0].isdigit() and not n.endswith("bias")):

@@ -52,7 +52,7 @@ def learn(pixels: Tiles, areas: np.ndarray, steps: np.ndarray) -> Guided:
     offsets = (spans[owner, None] * _PROBES)[..., None] * normals[:, None]
     colours = pixels.sample((edges[:, None, :2] + edges[:, None, 2:]) / 2 + offsets)
 
-    falls = np.nan_to_num(colours[:, :2].mean(axis=1) - colours[:, 3:].mean(axis=1))
+    falls = _known(colours[:, 0] + colours[:, 1] - colours[:, 3] - colours[:, 4]) / 2
     fall = np.add.reduceat(falls, starts[:-1]) / np.diff(starts)[:, None]
     size = np.linalg.norm(fall, axis=1, keepdims=True) + 1e-12
     directions = fall / size / fall.shape[1] ** 0.5
@@ -80,6 +80,11 @@ def learn(pixels: Tiles, areas: np.ndarray, steps: np.ndarray) -> Guided:
     return Guided(models, maps, directions, contrasts)
 
 
+def _known(values: np.ndarray) -> np.ndarray:
+    """With zeros for what is missing."""
+    return np.where(np.isfinite(values), values, 0)
+
+
 class _Around:
     """Smooths values that belong to edges, each ring for itself."""
 
@@ -105,15 +110,15 @@ def _local_models(
     contrast = np.copysign(np.maximum(np.abs(inside - outside), 1e-6), inside - outside)
     squares = ((profiles[:2] - inside) ** 2 + (profiles[3:] - outside) ** 2).mean(axis=0) / 2
     roughness = np.sqrt(around(squares)) / np.abs(contrast)
-    trust = np.nan_to_num(np.clip((_ROUGH - roughness) / (_ROUGH - _SMOOTH), 0, 1))
+    trust = _known(np.clip((_ROUGH - roughness) / (_ROUGH - _SMOOTH), 0, 1))
 
     # The outline of a sharp step between flat phases lies midway. On any other edge, such as a
     # glow, the guide knows better at which height people draw it.
+    weights = trust + 1e-6
+    totals = np.bincount(owner, weights)
+
     def mean(values: np.ndarray) -> np.ndarray:
-        weights = trust + 1e-6
-        return (np.bincount(owner, np.nan_to_num(values) * weights) / np.bincount(owner, weights))[
-            owner
-        ]
+        return (np.bincount(owner, _known(values) * weights) / totals)[owner]
 
     tilt = np.abs(mean((profiles[0] - profiles[1]) / contrast))
     tilt += np.abs(mean((profiles[3] - profiles[4]) / contrast))
@@ -122,8 +127,8 @@ def _local_models(
     sharp *= (is_wide & (np.bincount(owner, trust) > _MOSTLY * np.bincount(owner)))[owner]
     drawn = np.clip(mean((profiles[2] - outside) / contrast), *_DRAWN_AT)
     local = np.zeros((len(owner), MAP_CHANNELS), np.float32)
-    local[:, LEVEL] = np.nan_to_num(outside + contrast * (drawn + sharp * (0.5 - drawn)))
-    local[:, SLOPE], local[:, TRUST] = np.nan_to_num(trust * GAIN / contrast), trust
+    local[:, LEVEL] = _known(outside + contrast * (drawn + sharp * (0.5 - drawn)))
+    local[:, SLOPE], local[:, TRUST] = _known(trust * GAIN / contrast), trust
     return local
 
 

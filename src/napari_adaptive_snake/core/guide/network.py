@@ -50,9 +50,12 @@ class Network:
             local.memory = aligned(program.size)
             local.ends = tuple(level.pixels(local.memory) for level in program.ends)
         odds = np.empty((SIDE, SIDE), np.float32)
-        summary = np.zeros(program.ends[1].channels, np.float32)
-        steps = program.convolutions, program.blends, program.weights
-        _run(local.memory, *steps, planes, turned, *local.ends, odds, summary)
+        summary = np.zeros(program.ends[0].channels, np.float32)
+        convolutions, first = program.reading(
+            *_lay_out(planes, turned, local.memory[program.window :])
+        )
+        steps = convolutions, program.blends, first, program.weights
+        _run(local.memory, *steps, *local.ends, turned, odds, summary)
         return odds, summary
 
     def __call__(self, planes: np.ndarray, twice: bool = False) -> Answer:
@@ -96,6 +99,30 @@ def _judge(
     return overlap, nothing, octaves
 
 
+@brief
+def _lay_out(planes: np.ndarray, turned: bool, window: np.ndarray) -> tuple[int, int]:
+    """Write what the first layer must read. Returns those planes, and the first one's repeats."""
+    kept = repeated = 0
+    for plane in range(PLANES):
+        is_empty, is_repeat = True, plane > 0
+        for row in range(SIDE):
+            for column in range(SIDE):
+                is_empty &= planes[plane, row, column] == 0
+                is_repeat &= planes[plane, row, column] == planes[0, row, column]
+        is_kept = not (is_empty or is_repeat)
+        kept, repeated = kept | np.int64(is_kept) << plane, repeated | np.int64(is_repeat) << plane
+    start = 1
+    for row in range(-1, SIDE + 1):
+        for plane in range(PLANES):
+            if kept >> plane & 1:
+                source = planes[plane, (SIDE - 1 - row if turned else row) % SIDE]
+                line, start, is_border = window[start:], start + SIDE + 2, not 0 <= row < SIDE
+                for i in range(SIDE):
+                    value = source[SIDE - 1 - i] if turned else source[i]
+                    line[i] = np.float32(0) if is_border else value
+    return kept, repeated
+
+
 @inner
 def _blend(memory: np.ndarray, step: Any) -> None:
     (a, b, c, d, e), floor, apart = step.weights, step.floor, np.uintp(step.apart)
@@ -111,21 +138,14 @@ def _run(
     memory: np.ndarray,
     convolutions: np.ndarray,
     blends: np.ndarray,
+    first_weights: np.ndarray,
     weights: np.ndarray,
-    planes: np.ndarray,
-    turned: bool,
-    first: np.ndarray,
     coarsest: np.ndarray,
     last: np.ndarray,
+    turned: bool,
     odds: np.ndarray,
     summary: np.ndarray,
 ) -> None:
-    flip = (SIDE - 1) * turned
-    for row in range(SIDE):
-        for column in range(SIDE):
-            y, x = np.uintp(row ^ flip), np.uintp(column ^ flip)
-            for plane in range(PLANES):
-                first[y, x, plane] = planes[plane, row, column]
     blended = 0
     for k in range(len(convolutions)):
         step = convolutions[k]
@@ -134,7 +154,9 @@ def _run(
         blended = step.blends
         strides = step.across, step.line, step.down, step.rows, step.run, step.apart, step.below
         for channel in range(0, step.channels, step.vectors * LANES):
-            taps = weights[step.weights + channel * (step.rows * step.run + 1) :]
+            taps = (weights if k else first_weights)[
+                step.weights + channel * (step.rows * step.run + 1) :
+            ]
             for row in range(0, step.lines, LINES):
                 for column in range(0, step.pixels, PIXELS):
                     source = memory[step.source + row * step.line + column * step.across :]
@@ -146,7 +168,7 @@ def _run(
                         convolve_block(source, taps, added, target, strides, step.floor, 2)
                     else:
                         convolve_block(source, taps, added, target, strides, step.floor, 1)
-    share = np.float32(1 / len(coarsest) ** 2)
+    flip, share = (SIDE - 1) * turned, np.float32(1 / len(coarsest) ** 2)
     for row in range(len(coarsest)):
         for column in range(len(coarsest)):
             for channel in range(len(summary)):

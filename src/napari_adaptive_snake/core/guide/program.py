@@ -4,6 +4,7 @@ A level is (row, column, channel) with a border of zeros, so a layer is a few of
 Layers are named as in training: down, same, up and out.
 """
 
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -79,7 +80,11 @@ class Level(NamedTuple):
 
 
 class Program:
-    """`ends` are the input, the coarsest level and the output. `size` is that of the memory."""
+    """`ends` are the coarsest level and the output. `size` is that of the memory.
+
+    The first layer reads the window as (row, plane, column), from `window` on. Planes that are
+    empty or repeat the first are left out of it, so that layer is planned for each choice of them.
+    """
 
     def __init__(self, arrays: dict[str, np.ndarray]) -> None:
         self._convolutions: list[dict[str, float]] = []
@@ -89,8 +94,11 @@ class Program:
         # Winograd's terms.
         widest = Level(0, SIDE // 2, max(arrays["00_down_bias"].size, LANES)).size
         self._terms, self._products, self.size = widest, 3 * widest, 5 * widest
-        levels, skips = [self._new(SIDE, PLANES)], []
-        for name in sorted(n for n in arrays if n[0].isdigit() and not n.endswith("_bias")):
+        first, *names = sorted(n for n in arrays if n[0].isdigit() and not n.endswith("_bias"))
+        self._first, window = (arrays[first], arrays[f"{first}_bias"]), self._new(SIDE, PLANES)
+        levels, skips, self.window = [self._new(SIDE // 2, len(self._first[1]))], [], window.start
+        self._convolve(*self._first, window, levels[0])
+        for name in names:
             weight, bias, source = arrays[name], arrays[f"{name}_bias"], levels[-1]
             if name.endswith("down"):
                 skips.append(source)
@@ -107,12 +115,24 @@ class Program:
             else:
                 levels.append(self._new(source.side, source.channels))
                 self._convolve(weight, bias, source, levels[-1], added=source.first)
-        self.ends = levels[0], min(reversed(levels), key=lambda level: level.side), levels[-1]
+        self.ends = min(reversed(levels), key=lambda level: level.side), levels[-1]
         rows = [tuple(row[name] for name in _CONVOLUTION.names or ()) for row in self._convolutions]
-        self.convolutions = np.array(rows, _CONVOLUTION)
+        self._table = np.array(rows, _CONVOLUTION)
         self.blends = np.array(self._blends, _BLEND)
-        self.weights = aligned(sum(map(len, self._packed)))
-        np.concatenate(self._packed, out=self.weights)
+        self.weights = _joined(self._packed)
+        self.reading = cache(self._reading)
+
+    def _reading(self, kept: int, repeated: int) -> tuple[np.ndarray, np.ndarray]:
+        """The convolutions, and the first one's weights. Each number has a bit for each plane."""
+        (weight, bias), bits = self._first, 1 << np.arange(PLANES)
+        weight = weight.swapaxes(1, 2).copy()
+        weight[:, 0] += weight[:, bits & repeated > 0].sum(axis=1)
+        weight, table, line = weight[:, bits & kept > 0], self._table.copy(), SIDE + 2
+        rows, planes, columns, _ = weight.shape
+        step = table[0]
+        step["across"], step["line"], step["down"] = 2, 2 * planes * line, line
+        step["rows"], step["run"] = rows * planes, columns
+        return table, _joined([_packed(weight, bias, int(step["vectors"]))])
 
     def _new(self, side: int, channels: int) -> Level:
         level = Level(self.size, side, channels)
@@ -145,9 +165,7 @@ class Program:
             "blends": len(self._blends),
         }
         self._convolutions.append(step | changes)
-        matrix = np.vstack([weight.reshape(-1, len(bias)), bias])
-        matrix = np.pad(matrix, [(0, 0), (0, -len(bias) % LANES)])
-        self._packed.append(matrix.reshape(len(matrix), -1, vectors * LANES).swapaxes(0, 1).ravel())
+        self._packed.append(_packed(weight, bias, vectors))
 
     def _enlarge(self, weight: np.ndarray, bias: np.ndarray, coarse: Level, fine: Level) -> None:
         """Add to the finer level, in one step for each pixel of a 2 x 2 block."""
@@ -184,6 +202,17 @@ class Program:
         first = int(weights[-1] != 0)
         kept = weights[first : first + BLENDED]
         self._blends.append((source + first * apart, apart, target, length, kept, floor))
+
+
+def _packed(weight: np.ndarray, bias: np.ndarray, vectors: int) -> np.ndarray:
+    """As `convolve_block` reads them, one group of channels after another."""
+    matrix = np.vstack([weight.reshape(-1, len(bias)), bias])
+    matrix = np.pad(matrix, [(0, 0), (0, -len(bias) % LANES)])
+    return matrix.reshape(len(matrix), -1, vectors * LANES).swapaxes(0, 1).ravel()
+
+
+def _joined(parts: list[np.ndarray]) -> np.ndarray:
+    return np.concatenate(parts, out=aligned(sum(map(len, parts))))
 
 
 def aligned(size: int) -> np.ndarray:

@@ -68,7 +68,6 @@ def parted(areas: list[shapely.Geometry], unit: float) -> list[shapely.Geometry]
     areas = list(areas)
     for k in np.unique(pairs):
         pieces = polygons_in(shapely.union_all(faces[owner == k]))
-        areas[k] = shapely.MultiPolygon(
-            [piece for piece in pieces if piece.area > _SLIVER * unit**2]
-        )
+        pieces = [piece for piece in pieces if piece.area > _SLIVER * unit**2]
+        areas[k] = pieces[0] if len(pieces) == 1 else shapely.MultiPolygon(pieces)
     return areas
