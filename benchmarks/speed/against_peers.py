@@ -8,7 +8,7 @@ import numpy as np
 import napari_adaptive_snake as nas
 
 from . import peers
-from .timing import fastest, peak_megabytes, row
+from .timing import fastest, in_turns, peak_megabytes, row
 
 
 def scene(cases: ModuleType) -> None:
@@ -23,18 +23,23 @@ def scene(cases: ModuleType) -> None:
     iterations = 500
     for size in (256, 2048):
         image, frame = cases.scene(size), cases.frame(size)
-        ours, _ = fastest(partial(nas.segment, image, [frame]))
         iterations = peers.fewest(partial(is_good, image), iterations * size // 256)
-        theirs, rings = fastest(partial(peers.scene_level_set, image, frame, iterations))
-        note = f"{iterations:,} iterations, {error(rings, size)}"
-        row(f"scene, {size}", ours, "SimpleITK threshold level set", theirs, note)
-        theirs, rings = fastest(partial(peers.marching_squares, image))
-        note = f"{sum(map(len, rings)):,} vertices, {error(rings, size)}"
-        row(f"scene, {size}", ours, "blur, threshold and marching squares", theirs, note)
+        level_set = partial(peers.scene_level_set, image, frame, iterations)
+        squares = partial(peers.marching_squares, image)
+        ours, *theirs = in_turns(
+            partial(nas.segment, image, [frame]),
+            level_set,
+            squares,
+            rounds=15 if size == 256 else 2,
+        )
+        note = f"{iterations:,} iterations, {error(level_set(), size)}"
+        row(f"scene, {size}", ours, "SimpleITK threshold level set", theirs[0], note)
+        note = f"{sum(map(len, squares())):,} vertices, {error(squares(), size)}"
+        row(f"scene, {size}", ours, "blur, threshold and marching squares", theirs[1], note)
 
     image, frame = cases.scene(256), cases.frame(256)
-    ours, _ = fastest(partial(nas.segment, image, [frame]))
-    theirs, _ = fastest(partial(nas.segment, image, [frame], sampling="uniform"))
+    snake = partial(nas.segment, image, [frame])
+    ours, theirs = in_turns(snake, partial(snake, sampling="uniform"))
     row("scene, 256", ours, "our uniform sampling", theirs)
     close = [r.mean(0) + 1.1 * (r[::100] - r.mean(0)) for r in cases.scene_outlines(256)]
 
@@ -43,16 +48,17 @@ def scene(cases: ModuleType) -> None:
 
     best = min(mean_error(n) for n in (25, 50, 100, 200, 400))
     iterations = next(n for n in (25, 50, 100, 200, 400) if mean_error(n) <= 1.1 * best)
-    theirs, rings = fastest(partial(peers.active_contour, image, close, iterations))
-    note = f"from four close outlines, as it cannot split; {error(rings, 256)}"
+    classic = partial(peers.active_contour, image, close, iterations)
+    ours, theirs = in_turns(snake, classic)
+    note = f"from four close outlines, as it cannot split; {error(classic(), 256)}"
     row("scene, 256", ours, "scikit-image `active_contour`", theirs, note)
 
 
 def metric(cases: ModuleType) -> None:
     image = cases.scene(2048)
-    ours, _ = fastest(partial(nas.compute_metric, image, sigma=1, rho=2))
+    measure = partial(nas.compute_metric, image, sigma=1, rho=2)
     for name, peer in (("scikit-image", peers.skimage_tensor), ("OpenCV", peers.opencv_tensor)):
-        theirs, _ = fastest(partial(peer, image))
+        ours, theirs = in_turns(measure, partial(peer, image))
         row("`compute_metric`, 2048, σ 1, ρ 2", ours, f"{name} tensor and eigenvalues", theirs)
 
 
@@ -76,15 +82,22 @@ def retina(cases: ModuleType) -> None:
 
 def nuclei(cases: ModuleType) -> None:
     work = [(image, cases.dabs(labels), labels) for _, image, labels in cases.nuclei()]
-    ours, _ = fastest(lambda: [nas.segment(image, seeds) for image, seeds, _ in work], 5)
     painted = [(image, cases.paint(seeds, image.shape)) for image, seeds, _ in work]
-    runs = []
-    for count in (10, 15, 20, 30, 45):
-        seconds, found = fastest(lambda n=count: [peers.chan_vese(*p, n) for p in painted], 0)
-        scores = [cases.object_iou(f, w[2]) for f, w in zip(found, work, strict=True)]
-        runs.append((count, seconds, np.mean(scores)))
-    best = max(score for *_, score in runs)
-    enough = next(run for run in runs if run[2] >= best - 0.01)
-    for count, theirs, score in dict.fromkeys([runs[0], enough]):
-        note = f"{count} iterations, IoU {score:.2f}"
-        row("all nuclei, from dabs", ours, "scikit-image morphological Chan-Vese", theirs, note)
+
+    def chan_vese(count: int) -> list[np.ndarray]:
+        return [peers.chan_vese(*pair, count) for pair in painted]
+
+    scores = {
+        count: np.mean([*map(cases.object_iou, chan_vese(count), (labels for *_, labels in work))])
+        for count in (10, 15, 20, 30, 45)
+    }
+    enough = next(count for count, score in scores.items() if score >= max(scores.values()) - 0.01)
+    counts = sorted({min(scores), enough})
+    ours, *theirs = in_turns(
+        lambda: [nas.segment(image, seeds) for image, seeds, _ in work],
+        *(partial(chan_vese, count) for count in counts),
+        rounds=4,
+    )
+    for count, seconds in zip(counts, theirs, strict=True):
+        note = f"{count} iterations, IoU {scores[count]:.2f}"
+        row("all nuclei, from dabs", ours, "scikit-image morphological Chan-Vese", seconds, note)

@@ -6,6 +6,7 @@ import subprocess
 import sys
 import tempfile
 import tracemalloc
+from collections.abc import Callable
 from functools import partial
 from types import ModuleType
 from unittest import mock
@@ -19,14 +20,16 @@ from napari_adaptive_snake.core import threads
 from napari_adaptive_snake.core.warmup import PARTS
 
 from ..accuracy import vertices
-from .timing import duration, fastest, peak_megabytes, row
+from .timing import duration, fastest, in_turns, peak_megabytes, row
 
 
 def resolution(cases: ModuleType) -> None:
     print("\n| scene | time | vertices | iterations | mean / worst error, px of 256 | scale |")
     print("| --- | --- | --- | --- | --- | --- |")
-    for size in (256, 512, 1024, 2048, 4096):
-        seconds, result = fastest(partial(nas.segment, cases.scene(size), [cases.frame(size)]))
+    sizes = (256, 512, 1024, 2048, 4096)
+    works = [partial(nas.segment, cases.scene(size), [cases.frame(size)]) for size in sizes]
+    for size, work, seconds in zip(sizes, works, in_turns(*works, rounds=10), strict=True):
+        result = work()
         mean, worst = cases.outline_error([c.points for c in result.contours], size)
         print(
             f"| {size} | {duration(seconds)} | {vertices(result)} | {result.iterations} "
@@ -81,27 +84,31 @@ def _tiled_nuclei(cases: ModuleType, count: int) -> tuple[np.ndarray, list[np.nd
 
 
 def crowd(cases: ModuleType) -> None:
-    costs = []
-    for rows, columns in ((10, 20), (40, 50)):
-        work = partial(nas.segment, *_discs(cases, rows, columns))
-        seconds, _ = fastest(work, 4)
+    works = [partial(nas.segment, *_discs(cases, *shape)) for shape in ((10, 20), (40, 50))]
+    (few, many), peaks = in_turns(*works), []
+    for work in works:
         tracemalloc.start()
         work()
-        costs.append((seconds, tracemalloc.get_traced_memory()[1]))
+        peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
-    (few, little), (many, much) = costs
-    note = f"{much / little:.1f}× the memory"
+    note = f"{peaks[1] / peaks[0]:.1f}× the memory"
     row("2,000 clean discs", many, "200 on a tenth of the area", few, note)
 
 
 def cores(cases: ModuleType) -> None:
-    crowds = {"clean discs": _discs(cases, 40, 50), "real nuclei": _tiled_nuclei(cases, 2000)}
-    for name, (image, seeds) in crowds.items():
-        best = {1: math.inf, 2: math.inf}
-        for count in 5 * list(best):  # in turns, so that both meet the same load on the machine
-            with mock.patch.object(threads, "thread_count", lambda count=count: count):
-                best[count] = min(best[count], fastest(partial(nas.segment, image, seeds), 0)[0])
-        row(f"2,000 {name}, two cores", best[2], "one core", best[1])
+    def on(count: int, work: Callable[[], object]) -> None:
+        with mock.patch.object(threads, "thread_count", lambda: count):
+            work()
+
+    _, photo, mask = next(cases.retinas())
+    works = {
+        "2,000 clean discs": partial(nas.segment, *_discs(cases, 40, 50)),
+        "2,000 real nuclei": partial(nas.segment, *_tiled_nuclei(cases, 2000)),
+        "one retina": partial(nas.segment, photo, cases.vessel_dabs(mask), preset="vessels"),
+    }
+    for name, work in works.items():
+        one, two = in_turns(partial(on, 1, work), partial(on, 2, work), rounds=7, budget=1)
+        row(f"{name}, two cores", two, "one core", one)
 
 
 def start_up(cases: ModuleType) -> None:

@@ -19,6 +19,12 @@ def fastest(work: Callable[[], Value], budget: float = 1.5) -> tuple[float, Valu
     return min(times), value
 
 
+def in_turns(*works: Callable[[], object], rounds: int = 5, budget: float = 0.4) -> list[float]:
+    """The best time of each. They take turns, so that all meet the same load on the machine."""
+    times = [[fastest(work, budget)[0] for work in works] for _ in range(rounds)]
+    return [min(column) for column in zip(*times, strict=True)]
+
+
 def peak_megabytes(code: str) -> float:
     """The most memory that a new Python process holds while it runs some code. Linux only."""
     report = (

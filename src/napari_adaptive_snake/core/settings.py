@@ -1,7 +1,6 @@
 """Every parameter, declared once. The API, the widgets, the command line and files read it here."""
 
 import math
-from copy import copy
 from dataclasses import dataclass, field, fields
 from difflib import get_close_matches
 from typing import Any
@@ -271,9 +270,9 @@ class Settings:
             raise InputError(f"There is no setting called {name!r}.{hint}")
         if not changes:
             return self
-        changed = copy(self)  # `replace` would check every other setting again
-        for name, value in changes.items():
-            object.__setattr__(changed, name, PARAMETERS[name].checked(name, value))
+        changed = object.__new__(type(self))  # `replace` would check every other setting again
+        checked = {name: PARAMETERS[name].checked(name, value) for name, value in changes.items()}
+        vars(changed).update(vars(self), **checked)
         changed._check_together()
         return changed
 
@@ -282,7 +281,8 @@ def combined(settings: Settings | None, options: dict[str, Any]) -> Settings:
     """The settings of a call: those passed whole, overridden by keywords."""
     if not isinstance(settings, Settings | None):
         raise InputError("settings must be a Settings object. Pass single values as keywords.")
-    return (settings or Settings()).updated(**options)
+    return (settings or _DEFAULTS).updated(**options)
 
 
 PARAMETERS: dict[str, Parameter] = {f.name: f.metadata["parameter"] for f in fields(Settings)}
+_DEFAULTS = Settings()

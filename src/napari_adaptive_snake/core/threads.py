@@ -62,6 +62,11 @@ def each(work: Callable[[Item], Value], items: Sequence[Item]) -> list[Value]:
     return [results[index] for index in range(len(items))]
 
 
+def in_batches(work: Callable[[slice], Value], count: int, size: int) -> list[Value]:
+    """The results for successive slices of so many items, computed on all cores."""
+    return each(work, [slice(start, start + size) for start in range(0, count, size)])
+
+
 def mapped(work: Callable[[Item], Value], items: Iterable[Item]) -> Iterator[Value]:
     """Results in order, computed on all cores. Only a few items are drawn and held at a time."""
     queue = iter(items)

@@ -92,8 +92,7 @@ class Grid:
         return inside.padded(pixels, window)
 
     def _normalised(self, window: Window) -> np.ndarray:
-        with np.errstate(over="ignore", invalid="ignore"):
-            return self.survey.normalised(binned_window(self.image, window, self.bins))
+        return self.survey.normalised(binned_window(self.image, window, self.bins))
 
 
 def _bin_width(pixels: float, eager: bool) -> int:
@@ -106,24 +105,31 @@ def binned_window(image: Image, window: Window, bins: tuple[int, ...]) -> np.nda
     wanted = Window(*(edge * size for edge, size in zip(window, bins * 2, strict=True)))
     there = wanted.within(image.shape)
     pixels = image.read(slice(there.top, there.bottom), slice(there.left, there.right))
-    for axis, size in enumerate(bins, 1):
-        if size > 1:
-            # Interleaved colours would leave NumPy's inner loop three values long.
-            pixels = np.ascontiguousarray(pixels) if axis == 2 else pixels
-            pixels = _bin_rows(pixels.swapaxes(1, axis), size).swapaxes(1, axis)
-    return pixels
+    if bins == (1, 1):
+        return pixels
+    down, across = map(_samples, bins)
+    with np.errstate(over="ignore", invalid="ignore"):
+        # Interleaved colours would leave NumPy's inner loop three values long.
+        total = np.ascontiguousarray(_added(pixels, bins[0], down))
+        total = _added(total.swapaxes(1, 2), bins[1], across).swapaxes(1, 2)
+        return total / (len(down) * len(across))
 
 
-def _bin_rows(pixels: np.ndarray, size: int) -> np.ndarray:
+def _samples(size: int) -> list[int]:
+    """Which of a bin's pixels stand for it."""
     half = [int((k + 0.5) * size / _SAMPLES) for k in range(_SAMPLES // 2)]
-    offsets = range(size) if size <= _SAMPLES + 1 else half + [size - 1 - k for k in half]
-    total = pixels[:, offsets[0] :: size].astype(np.result_type(pixels.dtype, np.float32))
-    if total.shape[1] * size < pixels.shape[1]:  # the last bin ends before its first sample
-        total = np.concatenate([total, pixels[:, -1:]], axis=1, dtype=total.dtype)
-    for offset in offsets[1:]:
-        rows = pixels[:, offset::size]
-        total[:, : rows.shape[1]] += rows
-        if rows.shape[1] < total.shape[1]:
-            total[:, -1] += pixels[:, -1]
-    total /= len(offsets)
+    return [*range(size)] if size <= _SAMPLES + 1 else half + [size - 1 - k for k in half]
+
+
+def _added(pixels: np.ndarray, size: int, offsets: list[int]) -> np.ndarray:
+    """The sum of some rows of each bin. Where the last bin is cut short, its last row repeats."""
+    whole = pixels.shape[1] // size
+    total = np.empty_like(pixels[:, ::size], np.promote_types(pixels.dtype, np.float32))
+    first, *others = (pixels[:, offset : whole * size : size] for offset in offsets)
+    np.add(first, others.pop() if others else 0, out=total[:, :whole], dtype=total.dtype)
+    for rows in others:
+        total[:, :whole] += rows
+    if whole < total.shape[1]:
+        rows = np.minimum(whole * size + np.array(offsets), pixels.shape[1] - 1)
+        total[:, -1] = pixels[:, rows].sum(axis=1, dtype=total.dtype)
     return total

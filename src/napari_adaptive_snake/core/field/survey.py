@@ -157,12 +157,15 @@ def _octaves(lines: np.ndarray) -> list[_Octave]:
 @kernel
 def _differences(lines: np.ndarray, shares: np.ndarray, found: np.ndarray) -> None:
     for octave in range(len(found)):
-        length, step, bend = (lines.shape[1] >> octave) - 2, 0.0, 0.0
+        # Sizes are in the same order as their bits, whose maximum the compiler can vectorise.
+        length, step_bits, bend_bits = (lines.shape[1] >> octave) - 2, 0, 0
         for k in range(len(lines)):
             line = lines[k]
             for i in range(length):
-                step = max(step, abs(line[i + 2] - line[i]))
-                bend = max(bend, abs(line[i + 2] - line[i + 1] - (line[i + 1] - line[i])))
+                before, after = line[i + 1] - line[i], line[i + 2] - line[i + 1]
+                step_bits = max(step_bits, np.float64(abs(after + before)).view(np.int64))
+                bend_bits = max(bend_bits, np.float64(abs(after - before)).view(np.int64))
+        step, bend = np.int64(step_bits).view(np.float64), np.int64(bend_bits).view(np.float64)
         count = k = i = 0
         while k < len(lines):
             line = lines[k, i:]

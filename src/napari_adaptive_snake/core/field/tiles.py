@@ -15,6 +15,7 @@ TILE = 1 << SHIFT
 _SIDE = TILE + 1
 _FIRST_CAPACITY = 16  # tiles
 _WORTH_THREADS = 2e-3  # seconds of work. With less, threads only get in each other's way.
+_GROWTH = 4  # of that. Room that is never used costs nothing, and each growth copies all.
 _MOST_WANTED = 256  # at a time; the rest are asked for again
 
 
@@ -147,7 +148,7 @@ class Tiles:
 
     def _make_room(self, count: int) -> None:
         if self._used + count > len(self._data) <= self._slots.size:
-            capacity = min(2 * (self._used + count), self._slots.size + 1)
+            capacity = min(_GROWTH * (self._used + count), self._slots.size + 1)
             data = np.empty((capacity, *self._data.shape[1:]), np.float32)
             data[: self._used] = self._data[: self._used]
             self._slots, self._data = self._slots.copy(), data

@@ -4,6 +4,7 @@ Each object gets a small map round its sighting: the signed distance to it, and 
 model with the trust that it has earned.
 """
 
+from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +13,7 @@ import shapely
 from ..compiled import inner, kernel
 from ..field.tiles import Tiles
 from ..guide.marks import edges_of
-from ..threads import for_each
+from ..threads import in_batches
 from .model import BAND, DISTANCE, GAIN, LEVEL, MAP_CHANNELS, MODEL, SLOPE, TRUST
 
 _SMOOTH = 0.08  # of the contrast: phases that vary less are trusted in full
@@ -28,7 +29,7 @@ _PASSES = 4  # of smoothing along the outline
 _WIDE = 9.0  # reaches: the least radius of a disc, or width of a band, that holds its probes
 _MOSTLY = 0.5  # the mean trust that an outline needs for its edge to count as a sharp step
 _FINEST_MAP = 0.5  # units of scale between its cells
-_BATCH = 8  # maps that a thread draws at a time
+_BATCH = 100  # objects that are worth a thread
 _DRAWN_AT = (0.1, 0.9)  # of the contrast: the levels at which an outline may be held
 
 
@@ -43,6 +44,13 @@ class Guided(NamedTuple):
 
 def learn(pixels: Tiles, areas: np.ndarray, steps: np.ndarray) -> Guided:
     """Models for some areas, which the guide saw in samples of these sizes. Weights are left 0."""
+    parts = in_batches(lambda some: _learn(pixels, areas[some], steps[some]), len(areas), _BATCH)
+    for part, start in zip(parts[1:], accumulate(len(part.maps) for part in parts), strict=False):
+        part.models["start"] += start
+    return parts[0] if len(parts) == 1 else Guided(*map(np.concatenate, zip(*parts, strict=True)))
+
+
+def _learn(pixels: Tiles, areas: np.ndarray, steps: np.ndarray) -> Guided:
     reaches = np.maximum(steps, 1)
     edges, starts = edges_of(shapely.segmentize(areas, _LONGEST * reaches))
     owner = np.repeat(np.arange(len(areas)), np.diff(starts))
@@ -72,11 +80,7 @@ def learn(pixels: Tiles, areas: np.ndarray, steps: np.ndarray) -> Guided:
     contrasts = size[:, 0] / fall.shape[1] ** 0.5
     models["gain"] = np.add.reduceat(local[:, TRUST], starts[:-1]) / np.diff(starts) / contrasts
     maps = np.zeros((ends[-1], MAP_CHANNELS), np.float32)
-    crossings = np.zeros(ends[-1], np.float32)
-    for_each(
-        lambda k: _draw_maps(models[k : k + _BATCH], edges, starts[k:], local, crossings, maps),
-        range(0, len(models), _BATCH),
-    )
+    _draw_maps(models, edges, starts, local, np.zeros(ends[-1], np.float32), maps)
     return Guided(models, maps, directions, contrasts)
 
 

@@ -35,17 +35,17 @@ def side(a: Point, b: Point, c: Point) -> float:
 @inner
 def _meet(a: Point, b: Point, c: Point, d: Point) -> bool:
     """Whether two segments cross or touch."""
-    if side(a, b, c) * side(a, b, d) > 0 or side(c, d, a) * side(c, d, b) > 0:
-        return False
     rows = (max(a[0], b[0]) >= min(c[0], d[0])) & (max(c[0], d[0]) >= min(a[0], b[0]))
-    return rows & (max(a[1], b[1]) >= min(c[1], d[1])) & (max(c[1], d[1]) >= min(a[1], b[1]))
+    if not rows & (max(a[1], b[1]) >= min(c[1], d[1])) & (max(c[1], d[1]) >= min(a[1], b[1])):
+        return False
+    return side(a, b, c) * side(a, b, d) <= 0 and side(c, d, a) * side(c, d, b) <= 0
 
 
 @inner
 def _within(a: Point, b: Point, c: Point, point: Point) -> bool:
-    """Whether a point is inside a triangle."""
+    """Whether a point is inside a triangle. It is quickest for one with a sharp corner at a."""
     first = side(a, b, point)
-    return (first * side(b, c, point) > 0) & (first * side(c, a, point) > 0)
+    return first * side(c, a, point) > 0 and first * side(b, c, point) > 0
 
 
 @inner
