@@ -13,11 +13,23 @@ from typing import Any
 import numba
 from numba.core import event
 
+from .extrema import with_quick_extrema
+
 # Without numba's runtime, arrays carry no reference counts. That makes calls between kernels
 # cheap and shortens compilation; in return, Python allocates every array.
-_OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
-_DECLARATION = re.compile(rb"^@(kernel|brief|inner|routine)\b|\bintrinsic\(", re.MULTILINE)
-_njit: Any = numba.njit  # its declared signature leaves out some of these options
+_OPTIONS: dict[str, Any] = {
+    "nogil": True,
+    "error_model": "numpy",
+    "_nrt": False,
+    "no_cfunc_wrapper": True,
+}
+_DECLARATION = re.compile(
+    rb"^@(kernel|brief|inner|routine)\b|\b(intrinsic|lower_builtin)\(", re.MULTILINE
+)
+
+
+def _jitted(function: Callable[..., Any], **options: Any) -> Any:
+    return numba.njit(**_OPTIONS | options)(with_quick_extrema(function))
 
 
 class Kernels(event.Listener):
@@ -47,7 +59,7 @@ class Kernels(event.Listener):
         # numba's cache sees neither a change to a callee in another file nor the bounds-check
         # switch. It names its files after the function, so both go into that name.
         function.__qualname__ += f"_{self._fingerprint:08x}"
-        compiled = _njit(**_OPTIONS | options)(function)
+        compiled = _jitted(function, **options)
         # With a read-only install and home there is no place for a cache. Each process compiles.
         with suppress(RuntimeError):
             compiled.enable_caching()
@@ -87,12 +99,12 @@ class Kernels(event.Listener):
 
 def inner(function: Callable[..., Any]) -> Any:
     """Compile a small function into each kernel that calls it."""
-    return _njit(no_cpython_wrapper=True, forceinline=True, fastmath=False, **_OPTIONS)(function)
+    return _jitted(function, no_cpython_wrapper=True, forceinline=True, fastmath=False)
 
 
 def routine(function: Callable[..., Any]) -> Any:
     """Compile a large function once, for kernels to call."""
-    return _njit(no_cpython_wrapper=True, fastmath=False, **_OPTIONS)(function)
+    return _jitted(function, no_cpython_wrapper=True, fastmath=False)
 
 
 def _is_on_disk(compiled: Any) -> bool:

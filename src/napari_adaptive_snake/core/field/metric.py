@@ -16,7 +16,7 @@ from .recipe import Recipe, lay_grid
 from .tiles import Window
 
 _PIECE = (256, 256)
-_BAND = 32  # rows that are finished at a time, to stay in the processor's cache
+_STRIP = 32  # rows that are finished at a time, to stay in the processor's cache
 _SPECK, _SPECK_SHARE = 24, 50  # the strongest values that are skipped: so many, or one in so many
 _PAPER_S_REF = 0.9  # of the greatest strength
 
@@ -122,13 +122,13 @@ def compute_metric(
 
     def finish(rows: Window) -> None:
         weigh(planes, rows.top, rows.bottom, constants, from_xi2)
-        band = planes[:, rows.top : rows.bottom]
-        band[STRENGTH] *= recipe.strength_unit
-        band[CURVATURE] /= recipe.unit
+        strip = planes[:, rows.top : rows.bottom]
+        strip[STRENGTH] *= recipe.strength_unit
+        strip[CURVATURE] /= recipe.unit
         if detail:
-            band[MU1 : MU2 + 1] *= detail.factor(rows, (1, 1))
+            strip[MU1 : MU2 + 1] *= detail.factor(rows, (1, 1))
 
-    for_each(finish, _pieces(grid.image.shape, (_BAND, grid.image.shape[1])))
+    for_each(finish, _pieces(grid.image.shape, (_STRIP, grid.image.shape[1])))
     normal = np.moveaxis(planes[NORMAL_Y:], 0, -1)
     return MetricField(
         planes[STRENGTH], planes[CURVATURE], planes[MU1], planes[MU2], normal, settings
@@ -197,7 +197,7 @@ def _enlarged(planes: np.ndarray, grid: Grid, from_xi2: bool) -> np.ndarray:
         if not from_xi2:
             out[CURVATURE, rows.top : rows.bottom] = fine[3]
 
-    for_each(enlarge, _pieces(shape, (_BAND, shape[1])))
+    for_each(enlarge, _pieces(shape, (_STRIP, shape[1])))
     return out
 
 

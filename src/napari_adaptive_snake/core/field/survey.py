@@ -158,7 +158,7 @@ def _octaves(lines: np.ndarray) -> list[_Octave]:
 def _differences(lines: np.ndarray, shares: np.ndarray, found: np.ndarray) -> None:
     for octave in range(len(found)):
         # Sizes are in the same order as their bits, whose maximum the compiler can vectorise.
-        length, step_bits, bend_bits = (lines.shape[1] >> octave) - 2, 0, 0
+        length, step_bits, bend_bits = (lines.shape[1] >> octave) - 2, np.int64(0), np.int64(0)
         for k in range(len(lines)):
             line = lines[k]
             for i in range(length):

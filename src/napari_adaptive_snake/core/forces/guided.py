@@ -14,7 +14,7 @@ from ..compiled import inner, kernel
 from ..field.tiles import Tiles
 from ..guide.marks import edges_of
 from ..threads import in_batches
-from .model import BAND, DISTANCE, GAIN, LEVEL, MAP_CHANNELS, MODEL, SLOPE, TRUST
+from .model import MAP_MARGIN, DISTANCE, GAIN, LEVEL, MAP_CHANNELS, MODEL, SLOPE, TRUST
 
 _SMOOTH = 0.08  # of the contrast: phases that vary less are trusted in full
 _ROUGH = 0.2  # and those that vary more, not at all
@@ -71,8 +71,8 @@ def _learn(pixels: Tiles, areas: np.ndarray, steps: np.ndarray) -> Guided:
     models = np.zeros(len(areas), MODEL)
     step = np.maximum(steps, _FINEST_MAP)
     low, high = shapely.bounds(areas).reshape(-1, 2, 2).swapaxes(0, 1)
-    models["origin"] = low - BAND * reaches[:, None]
-    models["shape"] = (high - low + 2 * BAND * reaches[:, None]) // step[:, None] + 2
+    models["origin"] = low - MAP_MARGIN * reaches[:, None]
+    models["shape"] = (high - low + 2 * MAP_MARGIN * reaches[:, None]) // step[:, None] + 2
     ends = np.cumsum(models["shape"].prod(axis=1))
     models["start"][1:], models["step"], models["reach"] = ends[:-1], step, reaches
     # The outline is smooth already, so tension should even it out without shrinking it.
@@ -149,19 +149,20 @@ def _draw_maps(
     for k in range(len(models)):
         model, own = models[k], edges[starts[k] : starts[k + 1]]
         (top, left), (rows, columns), step = model.origin, model.shape, model.step
-        cells, band = maps[model.start : model.start + rows * columns], BAND * model.reach
+        cells, margin = maps[model.start : model.start + rows * columns], MAP_MARGIN * model.reach
         for i in range(len(cells)):
-            cells[i, DISTANCE] = band * band
+            cells[i, DISTANCE] = margin * margin
         for e in range(len(own)):
             y0, x0 = own[e, 0] - top, own[e, 1] - left
             dy, dx = own[e, 2] - own[e, 0], own[e, 3] - own[e, 1]
             per_square = 1 / (dy * dy + dx * dx + 1e-18)
             for row in range(
-                _cell(y0 + min(dy, 0) - band, step, rows), _cell(y0 + max(dy, 0) + band, step, rows)
+                _cell(y0 + min(dy, 0) - margin, step, rows),
+                _cell(y0 + max(dy, 0) + margin, step, rows),
             ):
                 for column in range(
-                    _cell(x0 + min(dx, 0) - band, step, columns),
-                    _cell(x0 + max(dx, 0) + band, step, columns),
+                    _cell(x0 + min(dx, 0) - margin, step, columns),
+                    _cell(x0 + max(dx, 0) + margin, step, columns),
                 ):
                     y, x, i = row * step - y0, column * step - x0, row * columns + column
                     along = min(max((y * dy + x * dx) * per_square, 0.0), 1.0)

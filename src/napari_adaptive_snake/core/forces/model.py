@@ -25,7 +25,7 @@ GAIN = 3.0  # full push within a third of the contrast from the outline's level
 # two-phase model: the outline's level, the push for each unit above it, and the most that it gives.
 DISTANCE, LEVEL, SLOPE, TRUST, MAP_CHANNELS = np.arange(5)
 NO_MAPS = np.zeros((0, MAP_CHANNELS), np.float32)
-BAND = 3.0  # reaches on each side of the outline that a map covers
+MAP_MARGIN = 3.0  # reaches on each side of the outline that a map covers
 _SLACK = 1.25  # reaches by which a fully trusted image may move the outline
 
 MODEL = np.dtype(
@@ -56,7 +56,9 @@ MODEL = np.dtype(
 
 _CORE_ENDS, _CORE_FADES = 0.9, 0.2  # shares of a first guess: where its push ends, and over what
 
-Spot = tuple[np.uintp, np.uintp, float, float]  # cells above and below a point, and how far past
+MapPlace = tuple[
+    np.uintp, np.uintp, float, float
+]  # cells above and below a point, and how far past
 
 
 class Drive(NamedTuple):
@@ -127,7 +129,7 @@ def region_push(model: Any, inside: float, y: float, x: float) -> float:
 
 
 @inner
-def on_map(model: Any, y: float, x: float) -> Spot:
+def on_map(model: Any, y: float, x: float) -> MapPlace:
     """Find a point on a guided model's map. Beyond the map, its border holds."""
     rows, columns = model.shape[0], model.shape[1]
     y = min(max((y - model.origin[0]) / model.step, 0.0), rows - 1.001)
@@ -137,8 +139,8 @@ def on_map(model: Any, y: float, x: float) -> Spot:
 
 
 @inner
-def mapped(maps: np.ndarray, spot: Spot, channel: int) -> float:
-    (i, j, down, across), one = spot, np.uintp(1)
+def mapped(maps: np.ndarray, at: MapPlace, channel: int) -> float:
+    (i, j, down, across), one = at, np.uintp(1)
     above = maps[i, channel] + across * (maps[i + one, channel] - maps[i, channel])
     below = maps[j, channel] + across * (maps[j + one, channel] - maps[j, channel])
     return above + down * (below - above)
@@ -147,11 +149,11 @@ def mapped(maps: np.ndarray, spot: Spot, channel: int) -> float:
 @inner
 def guided_push(model: Any, maps: np.ndarray, inside: float, y: float, x: float) -> float:
     """Towards the guide's outline; near it, towards the image's edge, as far as that is trusted."""
-    spot = on_map(model, y, x)
-    distance, trust = mapped(maps, spot, DISTANCE), mapped(maps, spot, TRUST)
+    at = on_map(model, y, x)
+    distance, trust = mapped(maps, at, DISTANCE), mapped(maps, at, TRUST)
     push = 2 * (distance - trust * clamp(distance, _SLACK * model.reach)) / (1 + model.reach)
     if trust > 0:
-        push += clamp(mapped(maps, spot, SLOPE) * (inside - mapped(maps, spot, LEVEL)), trust)
+        push += clamp(mapped(maps, at, SLOPE) * (inside - mapped(maps, at, LEVEL)), trust)
     return clamp(push, 1.0)
 
 

@@ -109,8 +109,8 @@ def _lay_out(planes: np.ndarray, turned: bool, window: np.ndarray) -> tuple[int,
             for column in range(SIDE):
                 is_empty &= planes[plane, row, column] == 0
                 is_repeat &= planes[plane, row, column] == planes[0, row, column]
-        is_kept = not (is_empty or is_repeat)
-        kept, repeated = kept | np.int64(is_kept) << plane, repeated | np.int64(is_repeat) << plane
+        kept |= 0 if is_empty or is_repeat else 1 << plane
+        repeated |= 1 << plane if is_repeat else 0
     start = 1
     for row in range(-1, SIDE + 1):
         for plane in range(PLANES):
