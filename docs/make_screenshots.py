@@ -10,6 +10,7 @@ import tempfile
 from pathlib import Path
 
 import napari
+import numpy as np
 from PIL import Image
 from qtpy.QtCore import QEventLoop, Qt, QTimer
 
@@ -72,6 +73,39 @@ def volumes(viewer, snake, folder):
     press(snake, snake.volume.view_button)
 
 
+def movie():
+    """Drawn cells that wander and grow. The first two divide."""
+    rng, (y, x) = np.random.default_rng(3), np.mgrid[:200, :330]
+    starts = np.array([(60, 70), (135, 175), (50, 180), (150, 55), (55, 275), (150, 280)], float)
+    paths = starts + rng.normal(rng.normal(0, 0.8, starts.shape), 1.5, (16, 6, 2)).cumsum(axis=0)
+    frames = rng.normal(0.2, 0.04, (16, *y.shape))
+    for t, k in np.ndindex(16, 6):
+        age = t - (6, 10, 99, 99, 99, 99)[k]
+        radius = 12 + k + 0.2 * t if age < 0 else 9.5 + 0.4 * age
+        for shift in [0] if age < 0 else [-12 - 2 * age, 12 + 2 * age]:
+            distance = np.hypot(y - paths[t, k, 0], x - paths[t, k, 1] - shift)
+            frames[t] += 0.6 * np.clip((radius - distance) / 2 + 0.5, 0, 1)
+    return frames, np.c_[np.zeros(6), paths[0]]
+
+
+def tracking(viewer, snake, folder):
+    open_sample(viewer, "coins")
+    viewer.layers.clear()
+    frames, clicks = movie()
+    viewer.add_image(frames, name="cells")
+    viewer.add_points(clicks, name="clicks", visible=False)
+    viewer.dims.set_current_step(0, 0)
+    settle()
+    press(snake, snake.tracks.button)
+    press(snake, snake.tracks.plot_button)
+    viewer.window.remove_dock_widget(snake.results.table.native.parent())
+    viewer.dims.set_current_step(0, 14)
+    settle()
+    viewer.reset_view()
+    save(viewer, folder / "tracking.png")
+    viewer.window.remove_dock_widget(snake.tracks.plot.native.parent())
+
+
 def main(folder):
     viewer = napari.Viewer()
     viewer.window.resize(1280, 720)
@@ -94,6 +128,7 @@ def main(folder):
     press(snake, snake.run_button)
     save(viewer, folder / "retina.jpg")
     volumes(viewer, snake, folder)
+    tracking(viewer, snake, folder)
     viewer.window.remove_dock_widget(snake.native)
 
     metric = MetricWidget(viewer)

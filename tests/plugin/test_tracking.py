@@ -2,8 +2,10 @@ import numpy as np
 import pytest
 from napari.layers import Tracks
 from plugin.viewer_scenes import held, results
-from qtpy.QtCore import QPoint, Qt
+from qtpy.QtCore import QPoint, QPointF, Qt
 from tracking.films import dividing, film
+
+from napari_adaptive_snake.plugin.layers.convert import label_colours
 
 
 @pytest.fixture
@@ -32,6 +34,7 @@ def test_tracks_table_and_plot(viewer, snake, settled, measured, qtbot):
     assert lineage(snake) == {(1, 0): 2, (2, 0): 5, (3, 1): 5, (4, 1): 5}
     (layer,) = tracks_of(viewer)
     assert dict(layer.graph) == {3: [1], 4: [1]}
+    np.testing.assert_allclose(layer.track_colors, label_colours(layer.data[:, 0]), atol=1e-6)
     assert layer.data_to_world(layer.data[0, 1:]) == pytest.approx((0, 20, 20), abs=0.3)
 
     settled(snake.tracks.plot_button)
@@ -47,6 +50,8 @@ def test_tracks_table_and_plot(viewer, snake, settled, measured, qtbot):
     qtbot.mouseClick(chart, Qt.MouseButton.LeftButton, pos=at)
     settled()
     assert viewer.dims.current_step[0] == 4 and chart.selected == {2}
+    ends = {1: QPointF(50, 50), 2: QPointF(50, 52), 3: QPointF(50, 120)}
+    assert chart.captions(ends).keys() == {2, 3}
 
     settled(snake.tracks.end_button)
     assert lineage(snake)[2, 0] == 3 and len(layer.data) == 13

@@ -7,6 +7,7 @@ from ..polygons import polygons_in
 from .areas import HAIR, union, wobble
 
 _DIRECTIONS = 36  # tried through a click: one every 5°
+_PAST = 100 * HAIR  # how far beyond the outline a cut ends, so that it surely crosses
 
 
 def divided(area: shapely.Geometry, stroke: np.ndarray) -> list[shapely.Geometry]:
@@ -65,4 +66,4 @@ def _way_out(area: shapely.Geometry, start: np.ndarray, heading: np.ndarray) -> 
     heading = heading / np.hypot(*heading)
     crossings = shapely.LineString([start, start + heading * area.length]) & area.boundary
     distance = 0.0 if crossings.is_empty else crossings.distance(shapely.Point(start))
-    return start + heading * (distance + 100 * HAIR)
+    return start + heading * (distance + _PAST)

@@ -15,13 +15,14 @@ from ..threads import scratch
 
 _RUN = 2048  # values filtered at a time, to stay in the processor's first cache
 _HALVINGS = 20  # of the range in which a quantile is sought
+_NARROWEST = 0.2  # cells: a derivative of a narrower Gaussian would have no weights left
 
 
 @lru_cache(maxsize=64)
 def gaussian(sigma: float, order: int = 0, cell: float = 1.0) -> np.ndarray:
     """Taps from the centre outwards of a Gaussian or a derivative, for cells of a given width."""
     x = np.arange(radius(sigma, cell) + 1) * cell
-    bell = np.exp(-0.5 * (x / max(sigma, 0.2 * cell)) ** 2)
+    bell = np.exp(-0.5 * (x / max(sigma, _NARROWEST * cell)) ** 2)
     bell /= 2 * bell.sum() - bell[0]
     variance = 2 * np.sum(bell * x**2)
     if order == 1:

@@ -19,6 +19,7 @@ _PIECE = (256, 256)
 _STRIP = 32  # rows that are finished at a time, to stay in the processor's cache
 _SPECK, _SPECK_SHARE = 24, 50  # the strongest values that are skipped: so many, or one in so many
 _PAPER_S_REF = 0.9  # of the greatest strength
+_CORNERS, _BALL = 16, 0.45  # of a drawn ellipse: its points, and its longest radius in steps
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,8 +61,8 @@ class MetricField:
         normal = self.normal[picked]
         across = normal / np.sqrt(self.mu1[picked])[..., None]
         along = normal[..., ::-1] * (1, -1) / np.sqrt(self.mu2[picked])[..., None]
-        turn = np.linspace(0, 2 * np.pi, 16, endpoint=False)[:, None]
-        size = 0.45 * step * min(self.settings.spacing) / np.array(self.settings.spacing)
+        turn = np.linspace(0, 2 * np.pi, _CORNERS, endpoint=False)[:, None]
+        size = _BALL * step * min(self.settings.spacing) / np.array(self.settings.spacing)
         rings = across[..., None, :] * np.cos(turn) + along[..., None, :] * np.sin(turn)
         return list((centres[..., None, :] + size * rings).reshape(-1, len(turn), 2))
 

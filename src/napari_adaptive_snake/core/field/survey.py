@@ -24,6 +24,7 @@ _DEVIATION = 1.4826  # of normal noise, over its median size
 _FAINT = 0.1  # a bend of less than this share of the contrast is no edge
 _SHORTEST_LINE = 8  # bins
 _FOR_MEDIAN = 1024  # values are enough
+_FINE = 20  # samples to a bin, in the table of blurred steps
 
 
 class Survey(NamedTuple):
@@ -202,11 +203,12 @@ def _blur(octaves: list[_Octave], contrast: float) -> float:
 @cache
 def _blur_table() -> tuple[np.ndarray, np.ndarray]:
     """For a step blurred by so many bins: its largest second difference over its largest first."""
-    blurs = np.geomspace(4, 0.05, 40)
-    x = np.arange(-400, 401) / 20
+    widest, narrowest = 4, 1 / _FINE
+    blurs = np.geomspace(widest, narrowest, 2 * _FINE)
+    x = np.arange(-5 * widest * _FINE, 5 * widest * _FINE + 1) / _FINE
     ratios = []
     for blur in blurs:
-        edge = np.convolve(np.cumsum(np.exp(-0.5 * (x / blur) ** 2)), np.ones(20), "valid")
-        before, here, after = edge[:-40], edge[20:-20], edge[40:]
+        edge = np.convolve(np.cumsum(np.exp(-0.5 * (x / blur) ** 2)), np.ones(_FINE), "valid")
+        before, here, after = edge[: -2 * _FINE], edge[_FINE:-_FINE], edge[2 * _FINE :]
         ratios.append((before - 2 * here + after).max() / (after - before).max())
     return np.array(ratios), blurs

@@ -34,6 +34,7 @@ _RAY_LENGTH = 256.0  # units of scale, at least
 _OVER_TYPICAL, _OVER_STRONGEST = 1.2, 0.25
 _INFLATION = 1.5  # the push within a dab's first guess, which outweighs any flow
 _LEEWAY = 1.5  # how much farther than that guess its curve may go
+_FLANKS = 1.5  # σ from the middle of a line, within which they lie
 
 
 class _Target(NamedTuple):
@@ -152,7 +153,7 @@ def _choose(recipe: Recipe, pixels: Tiles, windows: list[Window]) -> tuple[_Targ
 def _is_lined(ridge: _Target, recipe: Recipe, pixels: Tiles, windows: list[Window]) -> bool:
     """Whether most strong slopes are the flanks of a line, and not steps."""
     cell, flanks = recipe.grid.cell, []
-    size = 2 * np.ceil(1.5 * ridge.sigma / cell).astype(int) + 1
+    size = 2 * np.ceil(_FLANKS * ridge.sigma / cell).astype(int) + 1
     for window in windows:
         slope, bend = (t.response(pixels, window, cell) for t in (ridge._replace(sign=0), ridge))
         steepest, sharpest = (ndimage.maximum_filter(plane, size) for plane in (slope, bend))

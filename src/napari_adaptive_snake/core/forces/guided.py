@@ -14,7 +14,7 @@ from ..compiled import inner, kernel
 from ..field.tiles import Tiles
 from ..guide.marks import edges_of
 from ..threads import in_batches
-from .model import MAP_MARGIN, DISTANCE, GAIN, LEVEL, MAP_CHANNELS, MODEL, SLOPE, TRUST
+from .model import DISTANCE, GAIN, LEVEL, MAP_CHANNELS, MAP_MARGIN, MODEL, SLOPE, TRUST
 
 _SMOOTH = 0.08  # of the contrast: phases that vary less are trusted in full
 _ROUGH = 0.2  # and those that vary more, not at all

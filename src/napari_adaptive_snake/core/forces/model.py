@@ -59,6 +59,8 @@ _CORE_ENDS, _CORE_FADES = 0.9, 0.2  # shares of a first guess: where its push en
 MapPlace = tuple[
     np.uintp, np.uintp, float, float
 ]  # cells above and below a point, and how far past
+_ARCTAN_BEND = 0.0435  # turns: the best quadratic term for the arctangent of a slope up to 1
+_LAST_CELL = 1.001  # a place stays this far from the end of a map, so that it has a next cell
 
 
 class Drive(NamedTuple):
@@ -103,7 +105,7 @@ def membership(model: Any, tiles: TileArrays, at: Place) -> float:
 def _turns(y: float, x: float) -> float:
     """arctan2 in turns, from 0 to 1, within a third of a degree and several times faster."""
     slope = min(abs(y), abs(x)) / (max(abs(y), abs(x)) + 1e-30)
-    turns = slope * (0.125 + 0.0435 * (1 - slope))
+    turns = slope * (1 / 8 + _ARCTAN_BEND * (1 - slope))
     turns = 0.25 - turns if abs(y) > abs(x) else turns
     turns = 0.5 - turns if x < 0 else turns
     return 1 - turns if y < 0 else turns
@@ -132,8 +134,8 @@ def region_push(model: Any, inside: float, y: float, x: float) -> float:
 def on_map(model: Any, y: float, x: float) -> MapPlace:
     """Find a point on a guided model's map. Beyond the map, its border holds."""
     rows, columns = model.shape[0], model.shape[1]
-    y = min(max((y - model.origin[0]) / model.step, 0.0), rows - 1.001)
-    x = min(max((x - model.origin[1]) / model.step, 0.0), columns - 1.001)
+    y = min(max((y - model.origin[0]) / model.step, 0.0), rows - _LAST_CELL)
+    x = min(max((x - model.origin[1]) / model.step, 0.0), columns - _LAST_CELL)
     above = model.start + int(y) * columns + int(x)
     return np.uintp(above), np.uintp(above + columns), y - int(y), x - int(x)
 

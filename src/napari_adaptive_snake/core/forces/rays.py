@@ -25,7 +25,7 @@ _SHORTEST = 1.5  # units of scale: the least radius of an outline
 # In radii of the seed:
 _CLEAR_OF_RIM = 2 / 3  # an outline this far outside a dab is fully plausible ...
 _USUAL = 4.0  # ... up to this radius
-_REACH = 6.0  # the length of the rays; for a large seed, half of it and a margin more
+_REACH, _LARGE_REACH = 6.0, 1.5  # the length of the rays; for a large seed, with a margin more
 _MARGIN, _NEIGHBOURHOOD = 100.0, 64.0  # units of scale; the second is searched for other seeds
 _FACING = 0.6  # the cosine within which a ray points at another seed ...
 _TOWARDS = 0.75  # ... and may go this share of the way to it
@@ -92,7 +92,7 @@ def fans(
     for batch in np.array_split(seeds, -(-len(seeds) // _BATCH)) if len(seeds) else ():
         centres, rims, limits = (array[batch] for array in layout)
         reach = min(
-            max(least, min(_REACH * rims.max(), 1.5 * rims.max() + _MARGIN)),
+            max(least, min(_REACH * rims.max(), _LARGE_REACH * rims.max() + _MARGIN)),
             np.hypot(*(grid.high - grid.low)),
         )
         radii = _KNEE * np.sinh(

@@ -42,7 +42,10 @@ class Region(NamedTuple):
 
     @property
     def traits(self) -> tuple[float, float, float]:
-        """What the network is told of its own answer, when it judges it."""
+        """What the network is told of its own answer, when it judges it.
+
+        Each is brought to about ±1. The weights have learned these very numbers.
+        """
         return 4 * self.crispness - 3, (self.area**0.5 - 24) / 16, min(self.opening / 8, 2.0)
 
     def box(self, view: View) -> np.ndarray:

@@ -32,6 +32,10 @@ _MEDIAN_OF_3 = 0.67  # the share of the noise that is left in what the survey re
 _LONGEST_EDGE = 12  # units: the smallest object in the middle of such a triangle is still felt
 _HOT = 3.0  # contrasts from the level, past which a voxel may be a fault of the camera
 _LEAST_KNOWN = 1e-3  # share of a Gaussian's weight on known voxels, below which it says nothing
+_SCALE_PER_CELL = 0.8  # a Gaussian of fewer cells would be sampled too coarsely
+_WORTH_COARSENING = 1.5  # the least factor
+_LEAST_LENGTH = 0.1  # voxels
+_CELL_BYTES, _VOXEL_BYTES = 24, 8  # that reading takes at its peak
 
 
 class Cells(Calibration):
@@ -45,7 +49,7 @@ class Cells(Calibration):
         settings = _with_lengths(settings, self.survey.scale, float(spacing.min()))
         super().__init__(settings, self.survey.contrast)
         self.voxel = spacing / self.unit
-        widest = min(self.sigma, self.rho, 1) / (0.8 * self.voxel)
+        widest = min(self.sigma, self.rho, 1) / (_SCALE_PER_CELL * self.voxel)
         self.low, self.high = -0.5 * self.voxel, np.subtract(volume.shape, 0.5) * self.voxel
         self._coarser: dict[int, Cells] = {}
         self._bin(widest)
@@ -63,7 +67,7 @@ class Cells(Calibration):
     def coarser(self, width: float) -> "Cells":
         """The same volume in cells up to so many units wide, for looking at something large."""
         level = int(math.log2(max(width, 1)))
-        if 2**level < 1.5 * self.cell.min():
+        if 2**level < _WORTH_COARSENING * self.cell.min():
             return self
         if level not in self._coarser:
             other = copy(self)
@@ -123,7 +127,7 @@ class Cells(Calibration):
 
     def read(self, box: Box) -> np.ndarray:
         """Normalised float32 cells, for a box within the volume."""
-        check_memory(24 * math.prod(box.shape), "Reading that much of the volume")
+        check_memory(_CELL_BYTES * math.prod(box.shape), "Reading that much of the volume")
         if self.volume.in_memory and (self.bins == 1).all():
             return self._fetch(box)
         keys = list(product(*map(range, box.low // _BLOCK, (box.high - 1) // _BLOCK + 1)))
@@ -152,7 +156,7 @@ class Cells(Calibration):
     def _fetch(self, box: Box) -> np.ndarray:
         voxels = Box(box.low * self.bins, box.high * self.bins).within(Box.of(self.volume.shape))
         if not self.volume.in_memory:
-            check_memory(8 * math.prod(voxels.shape), "Reading that much of the volume")
+            check_memory(_VOXEL_BYTES * math.prod(voxels.shape), "Reading that much of the volume")
         values = self.volume.read(voxels.slices())
         with np.errstate(over="ignore", invalid="ignore"):
             for axis, size in enumerate(self.bins.tolist()):
@@ -220,7 +224,7 @@ def _with_lengths(settings: Settings, found: float, finest: float) -> Settings:
     sigma = settings.sigma or scale / settings.detail**0.5
     l_min = settings.l_min or min(0.5 * scale / settings.detail, settings.l_max or math.inf)
     l_max = settings.l_max or max(_LONGEST_EDGE * scale / settings.detail, ZETA * l_min)
-    if min(scale, l_min) < 0.1 * finest:
+    if min(scale, l_min) < _LEAST_LENGTH * finest:
         raise InputError(
             f"scale ({scale:g}) and l_min ({l_min:g}) must be at least a tenth of a voxel "
             f"({finest:g}). Lengths are in the unit of spacing."

@@ -26,6 +26,7 @@ _CAREFUL_BATCHES = (1, 1, 2, 4, 4, 8)  # iterations between checks
 _PREPARED = 0.2  # remeshing is done once it changes the number of vertices by less than this share
 _OF_EDGE, _REFINING = 0.8, 0.75  # a mending lattice's spacing: in edges, and over the last one's
 _WIDENING = 1.4  # of the patch that is held still, each time that faces cross again
+_SMALL_FRONT, _MOST_PUT_OFF = 10, 3  # under one awake vertex in so many, looks are put off so far
 
 
 class Engine:
@@ -128,7 +129,10 @@ class Engine:
             if impatient and len(awake) < _TANGLED * len(vertices) < vertices["held"].sum():
                 return
             # A look costs as much as the whole mesh, so a small front goes on for longer.
-            count = int(np.clip(len(vertices) / (10 * len(awake) + 1), 1, 3) * _LOOK_EVERY)
+            count = int(
+                np.clip(len(vertices) / (_SMALL_FRONT * len(awake) + 1), 1, _MOST_PUT_OFF)
+                * _LOOK_EVERY
+            )
             yield
 
     def _without_crumbs(self) -> Packed:

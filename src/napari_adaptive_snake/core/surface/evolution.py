@@ -20,6 +20,7 @@ from .seeds import Seed, groups_of, read_seeds
 from .volume import Volume, checked_spacing
 
 _FRAME = 0.75  # of the volume along every axis: a seed so wide is a frame
+_OF_SEED, _OF_PART = 200, 64  # points that are enough to tell which seed a part has grown from
 
 
 class Evolution:
@@ -120,7 +121,7 @@ class Evolution:
         labels comes what has become of those that are gone.
         """
         seeds = [self._starts[k] for k in self._found]
-        inside = [seed.inside(self._cells)[:200] for seed in seeds]
+        inside = [seed.inside(self._cells)[:_OF_SEED] for seed in seeds]
         owners = np.repeat([seed.label for seed in seeds], [len(points) for points in inside])
         probes = np.concatenate([*inside, *(part.points[:1] for part in parts[solid:])])
         labels, tree = [0] * len(parts), cKDTree(probes[: len(owners)])
@@ -129,7 +130,7 @@ class Evolution:
             own = np.full(len(probes), part.groups[0])
             holds = collisions.windings(part.points, part.faces, part.groups, probes, own)[:, 0] > 0
             held = owners[holds[: len(owners)]]
-            distance, nearest = tree.query(part.points[:: len(part.points) // 64 + 1])
+            distance, nearest = tree.query(part.points[:: len(part.points) // _OF_PART + 1])
             labels[k] = int(held.min() if len(held) else owners[nearest[distance.argmin()]])
             fused |= dict.fromkeys(held.tolist(), labels[k])
             for cavity in np.flatnonzero(holds[len(owners) :]):

@@ -18,6 +18,9 @@ from .volume import check_memory
 
 _CORNERS = np.array(list(product((0, 1), repeat=3)))
 _LEAST_DEPTH = 0.05  # keeps vertices off the nodes, where faces would have no area
+_NODE_BYTES, _CUBE_BYTES = 400.0, 2000.0  # that filling and meshing take at their peaks
+_DIRECTIONS = 3**3  # from a node to its neighbours and itself. An edge is named by both.
+_JITTER = 1e-4  # of an edge, so that no four vertices lie in one plane
 
 
 class Nodes(NamedTuple):
@@ -30,7 +33,7 @@ class Nodes(NamedTuple):
 def filled(runs: np.ndarray) -> np.ndarray:
     """Every node of some runs along the last axis."""
     lengths = runs[:, 3] - runs[:, 2]
-    check_memory(400.0 * lengths.sum(), "The inside of this surface", "Lower detail.")
+    check_memory(_NODE_BYTES * lengths.sum(), "The inside of this surface", "Lower detail.")
     nodes = np.repeat(runs[:, :3], lengths, axis=0)
     nodes[:, 2] += np.arange(len(nodes)) - np.repeat(np.cumsum(lengths) - lengths, lengths)
     return nodes
@@ -82,7 +85,7 @@ def surfaces(
     owners = look_up(keys, groups, cubes + offsets[:, None]).T
     mixed = (owners != owners[:, :1]).any(axis=1)
     cubes, owners = cubes[mixed], owners[mixed]
-    check_memory(2000.0 * len(cubes), "Mending this surface", "Lower detail.")
+    check_memory(_CUBE_BYTES * len(cubes), "Mending this surface", "Lower detail.")
 
     # An edge is named by its owned end and its direction. Peel off one group of each cube in turn.
     table, counts = _table()
@@ -92,12 +95,12 @@ def surfaces(
         cases = np.packbits(own, axis=1, bitorder="little")[:, 0]
         ends = table[cases][np.arange(table.shape[1]) < counts[cases, None]]
         starts = np.repeat(cubes, counts[cases])[:, None] + offsets[ends[..., 0]]
-        edges.append(starts * 27 + ends[..., 1])
+        edges.append(starts * _DIRECTIONS + ends[..., 1])
         owners = np.where(own, 0, owners)
         cubes, owners = cubes[left := owners.any(axis=1)], owners[left]
     names, faces = np.unique(np.concatenate(edges), return_inverse=True)
-    inner = index.nodes(names // 27)
-    outer = inner + np.stack(np.unravel_index(names % 27, (3, 3, 3)), axis=-1) - 1
+    inner = index.nodes(names // _DIRECTIONS)
+    outer = inner + np.stack(np.unravel_index(names % _DIRECTIONS, (3, 3, 3)), axis=-1) - 1
     own, rival = (look_up(keys, groups, index.keys(ends)) for ends in (inner, outer))
 
     start, end = origin + inner * step, origin + outer * step
@@ -107,7 +110,7 @@ def surfaces(
         beyond = depth(end, np.where(rival > 0, rival, own))
         beyond = np.maximum(np.where(rival > 0, beyond, -beyond), _LEAST_DEPTH)
     share = within / (within + np.where(rival > 0, RIVALRY, 1) * beyond)
-    share += np.random.default_rng(0).uniform(-1e-4, 1e-4, len(share))  # no four in one plane
+    share += np.random.default_rng(0).uniform(-_JITTER, _JITTER, len(share))
     return Packed.new(start + share[:, None] * (end - start), faces.reshape(-1, 3), own)
 
 

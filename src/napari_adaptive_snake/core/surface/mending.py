@@ -19,6 +19,7 @@ _SLIGHT = 0.01  # share of the faces; more that cross are a tangle, which smooth
 _RETREAT = 0.08  # units by which touching objects give way to each other in a round
 _FEW_FOLDS = 50  # crossing faces that are smoothed out in a mesh of any size
 _GENTLY, _FIRMLY = 0.05, 0.5  # shares of the way to the middle of its neighbours that a vertex goes
+_INSET = 1e-3  # units of scale
 
 
 def components(part: Packed) -> tuple[np.ndarray, np.ndarray]:
@@ -113,7 +114,7 @@ def untangle(part: Packed) -> np.ndarray:
     if not (partners >= 0).any():
         return np.zeros(0, int)
     # Each vertex has bounds of its own, so that those on the border stay out of one plane.
-    inset = np.random.default_rng(0).uniform(0, 1e-3, points.shape)
+    inset = np.random.default_rng(0).uniform(0, _INSET, points.shape)
     low = np.minimum(points.min(axis=0) + inset, points)
     high = np.maximum(points.max(axis=0) - inset, points)
     neighbours = _neighbours(part)

@@ -32,6 +32,8 @@ VERTEX = np.dtype(
     align=True,
 )
 TALLY = np.dtype([(name, "i8") for name in ("vertices", "edges", "marks", "iterations")])
+_LEAST_SPARE = 4096  # vertices
+_EDGE_BYTES = 48  # of the half-edges that come with each
 
 
 class Mesh(NamedTuple):
@@ -84,8 +86,10 @@ def joined(parts: list[Packed]) -> Packed:
 def unpacked(part: Packed, iterations: int) -> Mesh:
     """Half-edges for closed surfaces, with room to grow."""
     count, edges = len(part.vertices), part.faces.size
-    room = count + 4096
-    check_memory(2 * (count + room) * (VERTEX.itemsize + 48), "This surface", "Lower detail.")
+    room = count + _LEAST_SPARE
+    check_memory(
+        2 * (count + room) * (VERTEX.itemsize + _EDGE_BYTES), "This surface", "Lower detail."
+    )
     mesh = Mesh(
         np.zeros(count + room, VERTEX),
         np.zeros(count + room, np.uint8),

@@ -15,6 +15,7 @@ from .cells import Cells
 from .volume import Box, Volume, check_memory, checked_spacing
 
 _PIECE = 48  # cells along each side of what is computed at a time
+_SPECK, _SPECK_SHARE = 100, 50  # the strongest values that are skipped: so many, or one in so many
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,7 +78,7 @@ def compute_volume_metric(
     # Skip the top few values, about ρ apart: a speck owns no more, and a surface does.
     stride = max(1, int(cells.rho / cells.cell.max()))
     values = planes[0, ::stride, ::stride, ::stride].ravel()
-    rank = -1 - min(100, len(values) // 50)
+    rank = -1 - min(_SPECK, len(values) // _SPECK_SHARE)
     s_max = float(np.partition(values, rank)[rank]) or cells.step_strength(1.0)
     settings = cells.calibrated(cells.settings, s_max)
     constants = cells.constants(settings)

@@ -27,6 +27,8 @@ PHYSICS = np.dtype(
 TENSION = 0.05  # enough to iron out noise; it moves a ball of radius 10 by a hundredth of a unit
 PATIENCE = 20  # iterations in one place before friction sets in; twice as many stop all change
 _NUDGE = 1e-3
+_LEAST_STRIDE = 4.0  # units of scale
+_STILL = 0.08  # of the shortest edge: a shorter step is no step
 
 
 def derive(cells: Cells, settings: Settings) -> np.ndarray:
@@ -35,9 +37,9 @@ def derive(cells: Cells, settings: Settings) -> np.ndarray:
     p, uniform = physics[0], settings.sampling == "uniform"
     p["l_min"] = 0.5 * cells.voxel.min() if uniform else cells.l_min
     p["delta"] = p["l_min"] if uniform else cells.l_max / ZETA
-    p["stride"] = max(4.0, ZETA * p["l_min"])
+    p["stride"] = max(_LEAST_STRIDE, ZETA * p["l_min"])
     p["probe"] = min(cells.cell.min(), 1.0)
-    p["tolerance"] = 0.08 * min(cells.l_min, 0.5)
+    p["tolerance"] = _STILL * min(cells.l_min, 0.5)
     p["tension"], p["bending"], p["balloon"] = settings.tension, settings.bending, settings.balloon
     return physics
 
@@ -52,7 +54,8 @@ def freedom(bricks: BrickArrays, p: Vector) -> float:
 def place(bricks: BrickArrays, vertex: Any, p: Vector, iteration: int) -> None:
     """Put a vertex somewhere within the volume, and count that against the place.
 
-    A tiny nudge keeps any four vertices out of one plane, where crossing is ill defined.
+    A tiny nudge keeps any four vertices out of one plane, where crossing is ill defined. It is a
+    hash of the position, whose factors mean nothing.
     """
     noise = 43758.5453 * (p[0] + 1.618 * p[1] + 2.718 * p[2])
     for axis in range(3):

@@ -22,6 +22,10 @@ _ICOSAHEDRON = np.array(
     [np.roll((0, a, b), k) for a, b, k in product((-1, 1), (-_GOLDEN, _GOLDEN), range(3))]
 ) / np.hypot(1, _GOLDEN)
 _MOST_NODES = 40_000  # of the lattice that wraps a painted seed
+_SHEET = 0.1  # voxels round a flat seed, within which points count as inside
+_LEAST_RADIUS = 0.6  # cells, so that a starting surface holds the middle of one
+_MANY = 64  # points, of which only those on their own hull need a ball
+_JITTER = 1e-3  # of a ball, so that no four points lie in one plane
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +53,7 @@ class Seed:
             return points.mean(axis=0, keepdims=True)
         if self.painted:
             return points[rng.permutation(len(points))[:_SAMPLES]]
-        hull = _hull(points, 0.1 * cells.voxel)
+        hull = _hull(points, _SHEET * cells.voxel)
         axes = np.linalg.eigh(np.cov(hull.points.T))[1]
         turned = hull.points @ axes
         tried = rng.uniform(turned.min(axis=0), turned.max(axis=0), (_SAMPLES, 3)) @ axes.T
@@ -63,7 +67,7 @@ class Seed:
             at = np.unique(self.points.astype(int) // bins, axis=0)
             nodes = lattice.Nodes(at, np.full(len(at), group))
             return lattice.surfaces(nodes, bins * cells.voxel, (bins - 1) / 2 * cells.voxel)
-        hull = _hull(self.points * cells.voxel, np.maximum(0.6 * cells.cell, 1.0))
+        hull = _hull(self.points * cells.voxel, np.maximum(_LEAST_RADIUS * cells.cell, 1.0))
         faces, (a, b, c) = hull.simplices, hull.points[hull.simplices.T]
         inward = np.einsum("ij,ij->i", np.cross(b - a, c - a), hull.equations[:, :3]) < 0
         faces[inward] = faces[inward, ::-1]
@@ -73,10 +77,12 @@ class Seed:
 
 def _hull(points: np.ndarray, radii: np.ndarray) -> ConvexHull:
     """The hull of a small ball about each point, so that a point, a line or a plane has one."""
-    if len(points) > 64:
+    if len(points) > _MANY:
         points = points[ConvexHull(points, qhull_options="QJ").vertices]
     balls = (points[:, None] + _ICOSAHEDRON * radii).reshape(-1, 3)
-    return ConvexHull(balls + np.random.default_rng(0).uniform(-1e-3, 1e-3, balls.shape) * radii)
+    return ConvexHull(
+        balls + np.random.default_rng(0).uniform(-_JITTER, _JITTER, balls.shape) * radii
+    )
 
 
 def groups_of(seeds: list[Seed]) -> np.ndarray:

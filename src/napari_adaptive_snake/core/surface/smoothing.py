@@ -7,6 +7,7 @@ import numpy as np
 from .volume import Box
 
 REACH = 3.0  # standard deviations
+_NARROWEST = 0.1  # cells: as good as no blur
 
 
 def margin(sigma: float, cell: np.ndarray) -> np.ndarray:
@@ -37,6 +38,6 @@ def blur(
 def _weights(size: int, start: int, count: int, sigma: float, step: int) -> np.ndarray:
     centres = np.clip(np.arange(start, start + count, step), 0, size - 1)
     distance = np.abs(np.arange(size) - centres[:, None])
-    weights = np.exp(-0.5 * (distance / max(sigma, 0.1)) ** 2)
+    weights = np.exp(-0.5 * (distance / max(sigma, _NARROWEST)) ** 2)
     weights[distance > int(REACH * sigma + 0.5)] = 0
     return (weights / weights.sum(axis=1, keepdims=True)).astype(np.float32, order="F")

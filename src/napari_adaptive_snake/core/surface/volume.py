@@ -11,6 +11,7 @@ from ..field.image import Image
 
 _MOST_ANISOTROPY = 100
 _BESIDE = 8  # voxels read around a window of a plane: the next is a line or two further on
+_SURELY_FREE = 2**26  # bytes, for which the system is not asked
 
 
 class Box(NamedTuple):
@@ -113,7 +114,7 @@ def checked_spacing(spacing: Any) -> np.ndarray:
 
 def check_memory(size: float, what: str, advice: str = "Crop the volume, or raise scale.") -> None:
     """Refuse to take so many bytes if the machine lacks them: the system would end the program."""
-    if size > 2**26 and size > (free := psutil.virtual_memory().available):
+    if size > _SURELY_FREE and size > (free := psutil.virtual_memory().available):
         raise InputError(
             f"{what} would need {size / 1e9:,.1f} GB of memory, and {free / 1e9:,.1f} GB is free. "
             + advice

@@ -18,6 +18,7 @@ _RIM = 2  # samples around an object that are remembered with it
 _DISTINCT = 0.5  # of the spread of its samples: an object with less contrast is known by texture
 _PIXELS = 128  # along each side of an object, at most, to tell whether it has changed
 _SIGNIFICANT = 4.0  # standard deviations
+_FLANK, _FLANK_SHARE = 2, 1 / 8  # an edge's outer flank: pixels, and more by the object's size
 
 
 def width_of(area: shapely.Geometry) -> float:
@@ -130,7 +131,7 @@ class Snapshot:
 
     def __init__(self, image: Image, points: np.ndarray, finest: int = _PIXELS) -> None:
         low, high = points.min(axis=0), points.max(axis=0)
-        margin = 2 + (high - low).max() / 8  # the edge's outer flank belongs to it
+        margin = _FLANK + _FLANK_SHARE * (high - low).max()
         first = np.clip(low - margin, 0, np.subtract(image.shape, 1)).astype(int)
         end = np.clip(high + margin + 1, first + 1, image.shape).astype(int)
         self._window = [

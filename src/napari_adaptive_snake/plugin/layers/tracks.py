@@ -4,11 +4,20 @@ from typing import Any
 
 import numpy as np
 from napari.components import ViewerModel
+from napari.utils import Colormap
 
 from ..session import Session
+from .convert import label_colours
 from .lookup import add_quietly, find, id_of, remove_quietly
 from .slicing import Plane, placement
 from .tags import KEY, tag
+
+
+class _LikeOutlines(Colormap):
+    """napari hands a track's own colormap the labels as they are."""
+
+    def map(self, values: Any) -> np.ndarray:
+        return label_colours(np.atleast_1d(values))
 
 
 class TracksLayer:
@@ -57,5 +66,7 @@ class TracksLayer:
             return
         name, metadata = f"{session.image.name} tracks", tag("tracks", shows=shows)
         options = {"name": name, "metadata": metadata, "graph": graph}
+        options["colormaps_dict"] = {"track_id": _LikeOutlines(label_colours([1, 2]))}
+        options["blending"] = "translucent_no_depth"  # added to a bright cell, all would be white
         options |= placement(session.image, session.axes.ndim - axis)
         self._id = id_of(add_quietly(self._viewer, data, options, "tracks"))

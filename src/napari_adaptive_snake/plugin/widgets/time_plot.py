@@ -10,8 +10,12 @@ from qtpy.QtCore import QPointF, QRectF, Qt
 from qtpy.QtGui import QColor, QPainter, QPen, QPolygonF
 from qtpy.QtWidgets import QSizePolicy, QWidget
 
+from ..layers.convert import label_colours
+
 _TICKS = 6  # along an axis, at most
-_GOLDEN = 0.618  # steps round the colour wheel that keep successive labels far apart
+_DIMMED = 0.45  # the opacity of the other tracks, beside a selected one
+_ON_LIGHT = 160  # by so many percent colours are darkened in a light theme
+_BESIDE = 4  # screen pixels from the end of a track to its label
 _GRAB = 12  # screen pixels within which a click picks a point
 
 
@@ -100,17 +104,36 @@ class Chart(QWidget):
                 for label, line in zip(labels.tolist(), places, strict=True)
             }
             for label in sorted(lines, key=self.selected.__contains__):
-                is_dim = self.selected and label not in self.selected
-                colour: QColor = QColor.fromHsvF(
-                    label * _GOLDEN % 1, 0.65, 0.9, 0.45 if is_dim else 1
-                )
+                colour = self._colour(label)
                 if mother := lines.get(self.parents.get(label, 0)):
                     painter.setPen(QPen(colour, 1, Qt.PenStyle.DotLine))
                     painter.drawLine(mother[-1], lines[label][0])
                 painter.setPen(QPen(colour, 3 if label in self.selected else 1))
                 painter.drawPolyline(QPolygonF(lines[label]))
                 painter.drawEllipse(lines[label][-1], 1.5, 1.5)
-                painter.drawText(lines[label][-1] + QPointF(4, 4), str(label))
+            for label, box in self.captions({k: line[-1] for k, line in lines.items()}).items():
+                painter.setPen(self._colour(label))
+                painter.drawText(box.bottomLeft(), str(label))
+
+    def captions(self, ends: dict[int, QPointF]) -> dict[int, QRectF]:
+        """Where to write the labels beside these ends of tracks. Selected ones have first choice.
+
+        One that would cover another is left out.
+        """
+        boxes: dict[int, QRectF] = {}
+        for label in sorted(ends, key=lambda label: label not in self.selected):
+            box = QRectF(self.fontMetrics().tightBoundingRect(str(label)))
+            box.moveCenter(ends[label] + QPointF(_BESIDE + box.width() / 2, 0))
+            if not any(map(box.intersects, boxes.values())):
+                boxes[label] = box
+        return boxes
+
+    def _colour(self, label: int) -> QColor:
+        """That of the track's outlines."""
+        colour: QColor = QColor.fromRgbF(*label_colours([label])[0])
+        colour.setAlphaF(_DIMMED if self.selected and label not in self.selected else 1)
+        is_light = self.palette().windowText().color().lightnessF() < 0.5
+        return colour.darker(_ON_LIGHT) if is_light else colour
 
     def mousePressEvent(self, event: Any) -> None:
         if len(self.points):

@@ -21,6 +21,7 @@ _LEAN = 0.2  # log odds: the overlap to be expected is highest if a little doubt
 _EDGE, _AGREES = 0.4, 0.25
 _PLAIN = 1.3  # times the noise: a place that varies no more has no edge
 _DOUBT = (0.12, 0.92)  # shares of the sure log odds, between which a node is beside the edge
+_RIM = 3  # nodes outside a sighting, from which its surroundings are read
 
 
 class _Claim(NamedTuple):
@@ -119,7 +120,7 @@ def _claim(cells: Cells, seed: int, sighting: Sighting) -> _Claim | None:
 def _between_phases(cells: Cells, sighting: Sighting, level: float) -> float:
     """The level of a blurred edge between two phases, if that of the guide's edge is near it."""
     shares = sighting.odds / SURE
-    rim = (shares < -_DOUBT[1]) & (ndimage.maximum_filter(shares, 7) > 0)
+    rim = (shares < -_DOUBT[1]) & (ndimage.maximum_filter(shares, 2 * _RIM + 1) > 0)
     sides = [sighting.nodes(chosen) for chosen in (shares > _DOUBT[1], rim)]
     if all(map(len, sides)):
         values = [cells.sample(side, cells.sigma) for side in sides]

@@ -27,6 +27,10 @@ _NECK = 0.7  # of its depth at the hub: where an object is thinner, it may be an
 _LONG = 1.6  # half-thicknesses from every hub, beyond which the object gets another
 _SLENDER = 3.0  # half-thicknesses; a window for a larger radius would show the object too thin
 _MOST_HUBS = 32
+_BLOCK = 0.75  # of a window, from its centre: its corners lie within that, however it is turned
+_BLEND_ENDS = 2.5 * _BLEND  # further from a plane, its weight is as good as none
+_LAST_RESORT = 1e-3  # the weight of an answer that counts only where there is no other
+_FINEST_STEP = 0.7  # cells between nodes
 
 
 def _fan(*kinds: int) -> list[np.ndarray]:
@@ -73,7 +77,7 @@ class _Hub:
 
     def __init__(self, cells: Cells, ball: Ball, others: list[Ball], fan: list[np.ndarray]) -> None:
         size = max(WINDOW * ball.radius, SMALLEST * cells.voxel.min())
-        block = Block.around(cells, ball.centre + np.outer((-0.75, 0.75), 3 * [size]), size)
+        block = Block.around(cells, ball.centre + np.outer((-_BLOCK, _BLOCK), 3 * [size]), size)
         centres = np.reshape([other.centre for other in others], (-1, 3))
         within = NEAR * np.array([other.radius for other in others])
         planes = [Slice(cells, ball.centre, axes, block) for axes in fan]
@@ -104,11 +108,11 @@ class _Hub:
         for plane, look in self._views:
             view, answer = look.view, look.answer
             tilts = (offsets @ plane.normal) ** 2 / squares  # squared sines
-            near = np.flatnonzero(tilts < (2.5 * _BLEND) ** 2)
+            near = np.flatnonzero(tilts < _BLEND_ENDS**2)
             flat = plane.flat(points[near]) / np.sqrt(1 - tilts[near, None])
             index, odds = ((flat - view.frame[:2]) / view.step).T, answer.odds.clip(-SURE, SURE)
-            weight = np.exp(-0.5 * tilts[near] / _BLEND**2) * (answer.overlap**2 + 1e-3)
-            weight[~plane.shows(flat)] *= 1e-3
+            weight = np.exp(-0.5 * tilts[near] / _BLEND**2) * (answer.overlap**2 + _LAST_RESORT)
+            weight[~plane.shows(flat)] *= _LAST_RESORT
             total[near] += weight * ndimage.map_coordinates(odds, index, order=1, cval=-SURE)
             weights[near] += weight
         return total / weights
@@ -148,7 +152,9 @@ def _blended(cells: Cells, hubs: list[_Hub], step: float) -> Sighting | None:
     """The hubs' maps, the nearest counting most, cut down to the piece at the first."""
     low = np.maximum(np.min([hub.centre - hub.reach for hub in hubs], axis=0), cells.low)
     high = np.minimum(np.max([hub.centre + hub.reach for hub in hubs], axis=0), cells.high)
-    step = max(step, 0.7 * float(cells.cell.min()), float((high - low).max()) / _MOST_NODES)
+    step = max(
+        step, _FINEST_STEP * float(cells.cell.min()), float((high - low).max()) / _MOST_NODES
+    )
     shape = np.ceil(np.maximum(high - low, 0) / step).astype(int) + 1
     nodes = low + step * np.indices(shape).reshape(3, -1).T
     total, weights = np.zeros((2, len(nodes)))

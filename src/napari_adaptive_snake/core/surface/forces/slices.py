@@ -15,6 +15,7 @@ WINDOW = 4.4  # radii of an object across the window that suits it: faint ones n
 NEAR = 0.6  # of its radius: another object that is nearer to a plane is marked in it
 
 _SLAB = 1.5  # a plane is the mean of two, so many samples to either side: noise falls, edges stay
+_WIDEST_CELL, _BLUR = 1.4, 0.4  # of a block, in a window's samples: about as sharp as those are
 
 
 class Block(NamedTuple):
@@ -27,9 +28,9 @@ class Block(NamedTuple):
     @classmethod
     def around(cls, cells: Cells, points: np.ndarray, size: float) -> "Block":
         """Fit to be sampled about some points, by windows of a size."""
-        cells = cells.coarser(1.4 * size / SIDE)
+        cells = cells.coarser(_WIDEST_CELL * size / SIDE)
         box = cells.around(points)
-        values = cells.smooth(box, 0.4 * size / SIDE)[0]
+        values = cells.smooth(box, _BLUR * size / SIDE)[0]
         return cls(values, cells.origin + box.low * cells.cell, cells.cell)
 
 

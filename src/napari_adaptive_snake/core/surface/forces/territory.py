@@ -14,12 +14,14 @@ from .drive import Drive, Patch
 
 _RIM = 3.0  # units around the objects that are shared out too
 _NEARNESS = 0.1  # how much distance from the seed counts beside depth; it decides without a neck
+_CELL_BYTES = 80.0  # that the watershed takes
+_MARKERS = 64  # on the surfaces of a seed that holds several objects
 
 
 def divided(cells: Cells, drive: Drive, part: Packed, centres: dict[int, np.ndarray]) -> Drive:
     """The drive, with each cell near some surfaces reserved for one of their groups."""
     box = cells.around(part.points, _RIM)
-    check_memory(80.0 * math.prod(box.shape), "Keeping these objects apart", "Set merge.")
+    check_memory(_CELL_BYTES * math.prod(box.shape), "Keeping these objects apart", "Set merge.")
     inside, markers = np.zeros(box.shape, bool), np.zeros(box.shape, np.int32)
     inside[tuple((mending.enclosed(part, cells.cell, cells.origin).at - box.low).T)] = True
     depth = ndimage.distance_transform_edt(inside, cells.cell)
@@ -35,7 +37,7 @@ def divided(cells: Cells, drive: Drive, part: Packed, centres: dict[int, np.ndar
             at = starts[group]
         if not inside[tuple(at)]:  # a seed around several objects: start from each
             own = part.points[part.groups == group]
-            at = np.clip(np.rint(cells.index(own[:: len(own) // 64 + 1])) - box.low, 0, last)
+            at = np.clip(np.rint(cells.index(own[:: len(own) // _MARKERS + 1])) - box.low, 0, last)
         markers[tuple(at.astype(int).T)] = group
     shared = watershed(-depth, markers, mask=inside | (markers > 0), compactness=_NEARNESS)
     distance, nearest = ndimage.distance_transform_edt(shared == 0, cells.cell, return_indices=True)

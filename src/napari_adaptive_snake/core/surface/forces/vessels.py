@@ -24,6 +24,7 @@ _SHARE_OF_PEAK = 0.4  # a blurred tube's wall lies a little below half of its pe
 _TAU_PER_WIDTH, _WIDEST_TAU = 1.5, 24  # the second is in cells
 _ONE_BELOW = 0.16  # the share of normal noise that lies over a deviation below its middle
 _LEAST_CONTRAST = 0.01  # of the volume's
+_ON_VESSEL = 0.1  # even of a rough seed, this share lies on the vessel
 
 
 def drive(cells: Cells, seeds: list[Seed]) -> Drive:
@@ -124,7 +125,10 @@ def _look(cells: Cells, seeds: list[Seed], boxes: list[Box]) -> tuple[int, float
         patches.append(np.nan_to_num(patch - (np.median(known) if known.size else 0)))
         at = np.rint(cells.index(seed.inside(cells))).astype(int) - box.low
         places.append(tuple(np.clip(at, 0, box.high - box.low - 1).T))
-    under = [np.quantile(p[at], [0.1, 0.9]) for p, at in zip(patches, places, strict=True)]
+    under = [
+        np.quantile(p[at], [_ON_VESSEL, 1 - _ON_VESSEL])
+        for p, at in zip(patches, places, strict=True)
+    ]
     dark, bright = np.median(under, axis=0) * (-1, 1)
     sign = {"auto": 1 if bright >= dark else -1, "bright": 1, "dark": -1}[cells.settings.polarity]
     contrast = max(float(bright if sign > 0 else dark), _LEAST_CONTRAST)
