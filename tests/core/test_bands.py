@@ -11,11 +11,11 @@ from napari_adaptive_snake.core import threads
 from napari_adaptive_snake.core.snake import bands, engine, mesh
 
 
-def maze(seed, shape=(420, 300)):
+def maze(seed, shape=(420, 300), width=0.55):
     """Branched lanes with loops, which run off the image, and dabs in the largest network."""
     rng = np.random.default_rng(seed)
     field = ndimage.gaussian_filter(rng.normal(size=shape), 7)
-    labels, _ = ndimage.label(np.abs(field) < 0.55 * field.std())
+    labels, _ = ndimage.label(np.abs(field) < width * field.std())
     lanes = labels == np.bincount(labels[labels > 0]).argmax()
     deep = np.argwhere(ndimage.distance_transform_edt(lanes) > 3)
     return lanes, [circle(centre, 2) for centre in rng.choice(deep, 12)]
@@ -33,7 +33,7 @@ def finished(run, step=20_000):
     return run.result()
 
 
-@pytest.fixture(autouse=True)
+@pytest.fixture
 def divisions(monkeypatch):
     """Narrow bands make many cuts. Fails a test in which no mesh was divided in three."""
     counts, divided = [], bands.divided
@@ -53,6 +53,7 @@ def divisions(monkeypatch):
 
 @pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize("options", [{}, {"sampling": "uniform"}, {"spacing": (2, 1)}], ids=str)
+@pytest.mark.usefixtures("divisions")
 def test_neither_threads_nor_their_order_nor_pauses_change_the_result(seed, options, monkeypatch):
     case = maze(seed, (200, 160) if "sampling" in options else (420, 300))
     monkeypatch.setattr(threads, "thread_count", lambda: 1)
@@ -68,6 +69,7 @@ def test_neither_threads_nor_their_order_nor_pauses_change_the_result(seed, opti
 
 
 @pytest.mark.parametrize("seed", range(3))
+@pytest.mark.usefixtures("divisions")
 def test_bands_find_what_one_mesh_finds_and_join_all_its_seeds(seed, monkeypatch):
     lanes, dabs = maze(seed)
     banded = finished(snake(lanes, dabs))
@@ -77,6 +79,7 @@ def test_bands_find_what_one_mesh_finds_and_join_all_its_seeds(seed, monkeypatch
     assert ({contour.label for contour in banded.contours}, banded.vanished) == ({1}, ())
 
 
+@pytest.mark.usefixtures("divisions")
 def test_curves_never_cross_at_a_cut_and_can_be_read_within_a_round():
     run = snake(*maze(3))
     while not run.step(3):
@@ -85,6 +88,7 @@ def test_curves_never_cross_at_a_cut_and_can_be_read_within_a_round():
         assert shapely.MultiLineString(raw).is_simple
 
 
+@pytest.mark.usefixtures("divisions")
 def test_a_mesh_taller_than_its_index_is_divided_as_safely(monkeypatch):
     case = maze(4, (3000, 60))
     lanes = case[0] | (np.abs(np.arange(60) - 30) < 4)
@@ -95,6 +99,23 @@ def test_a_mesh_taller_than_its_index_is_divided_as_safely(monkeypatch):
     assert iou(forwards.to_labels(), lanes) > 0.9
 
 
+@pytest.mark.usefixtures("divisions")
 def test_a_limit_within_a_round_is_kept_exactly():
     result = finished(snake(*maze(0), max_iterations=43))
     assert (result.iterations, result.converged, result.vanished) == (43, False, ())
+
+
+@pytest.mark.parametrize("seed", range(5, 15))
+def test_a_front_that_waits_at_a_cut_goes_on_afterwards(seed):
+    """Tall pixels make tall squares of wear, which the vertices beside the front would wear out."""
+    lanes, dabs = maze(seed, (400, 400), 0.5)
+    assert iou(finished(snake(lanes, dabs, spacing=(5, 1))).to_labels(), lanes) > 0.985
+
+
+def test_long_level_fronts_come_to_rest_as_soon_as_without_bands(monkeypatch):
+    bar = photo(np.pad(np.ones((60, 820)), 40))
+    lasso = [(30, 30), (30, 870), (110, 870), (110, 30)]
+    options = {"guide": False, "sampling": "uniform", "scale": 8, "max_iterations": 1000}
+    banded = nas.segment(bar, [lasso], **options)
+    monkeypatch.setattr(bands, "SMALL_MESH", np.inf)
+    assert banded.iterations < 1.5 * nas.segment(bar, [lasso], **options).iterations < 300

@@ -10,7 +10,7 @@ from scipy.sparse.csgraph import connected_components
 
 import napari_adaptive_snake as nas
 from napari_adaptive_snake.core import threads
-from napari_adaptive_snake.core.snake import preparation
+from napari_adaptive_snake.core.snake import engine, preparation
 from napari_adaptive_snake.core.snake.teams import teams
 
 CENTRES = [(20 + 40 * i, 20 + 40 * j) for i, j in np.ndindex(11, 11)]
@@ -56,6 +56,17 @@ def test_a_crowd_comes_out_the_same_on_any_number_of_threads_and_in_steps(extra,
     assert sizes == pytest.approx(120 * [np.pi * 11**2], rel=0.08)
 
 
+def test_rivals_come_out_the_same_whichever_team_reaches_a_tile_first(monkeypatch):
+    rng, (y, x) = np.random.default_rng(0), np.ogrid[:750, :750]
+    pairs = 150 * np.argwhere(np.ones((5, 5))) + 75 + rng.uniform(-8, 8, (25, 2))
+    centres = [pair + (0, shift) for pair in pairs for shift in (-21, 21)]
+    image = photo(np.max([np.hypot(y - r, x - c) < 19 for r, c in centres], axis=0), noise=0.01)
+    seeds = [circle(centre + rng.uniform(-10, 10, 2), 3) for centre in centres]
+    forwards = nas.segment(image, seeds, detail=3)
+    monkeypatch.setattr(engine, "for_each", lambda work, stints: [*map(work, stints[::-1])])
+    assert same_contours(forwards, nas.segment(image, seeds, detail=3))
+
+
 def test_after_an_error_no_thread_starts_more_work(monkeypatch):
     monkeypatch.setattr(threads, "thread_count", lambda: 2)
     started, main = [], threading.get_ident()
@@ -69,6 +80,25 @@ def test_after_an_error_no_thread_starts_more_work(monkeypatch):
     with pytest.raises(KeyboardInterrupt):
         threads.for_each(work, range(5000))
     assert len(started) < 5000
+
+
+def test_ctrl_c_while_waiting_leaves_no_thread_at_work(monkeypatch):
+    monkeypatch.setattr(threads, "thread_count", lambda: 2)
+    both, done, wait = threading.Barrier(2), [], threads.wait
+
+    def interrupted(helpers):
+        monkeypatch.setattr(threads, "wait", wait)
+        raise KeyboardInterrupt
+
+    def work(item):
+        both.wait(10)
+        time.sleep(0.05 * (threading.current_thread() is not threading.main_thread()))
+        done.append(item)
+
+    monkeypatch.setattr(threads, "wait", interrupted)
+    with pytest.raises(KeyboardInterrupt):
+        threads.for_each(work, range(2))
+    assert sorted(done) == [0, 1]
 
 
 def test_clicks_on_a_sharp_image_share_one_survey(monkeypatch):

@@ -8,7 +8,7 @@ import os
 import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor, wait
 from functools import cache
 from itertools import islice
 from typing import TypeVar
@@ -44,9 +44,14 @@ def for_each(work: Callable[[Item], None], items: Sequence[Item]) -> None:
     finally:
         deque(queue, maxlen=0)  # After an error or Ctrl-C, the helpers start nothing new.
         # Never wait for a helper that has not started: the pool may be busy with our caller.
-        for helper in helpers:
-            if not helper.cancel():
-                helper.result()
+        started = [helper for helper in helpers if not helper.cancel()]
+        try:
+            wait(started)
+        except KeyboardInterrupt:
+            wait(started)  # or a caller that resumes would find them still at its arrays
+            raise
+    for helper in started:
+        helper.result()
 
 
 def each(work: Callable[[Item], Value], items: Sequence[Item]) -> list[Value]:

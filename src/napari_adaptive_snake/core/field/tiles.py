@@ -15,7 +15,7 @@ TILE = 1 << SHIFT
 _SIDE = TILE + 1
 _FIRST_CAPACITY = 16  # tiles
 _WORTH_THREADS = 2e-3  # seconds of work. With less, threads only get in each other's way.
-_GROWTH = 4  # of that. Room that is never used costs nothing, and each growth copies all.
+_GROWTH = 4  # of the capacity. Room that is never used costs nothing, and each growth copies all.
 _MOST_WANTED = 256  # at a time; the rest are asked for again
 
 

@@ -13,12 +13,13 @@ import numpy as np
 
 from .mesh import ENTRY_RESERVE, Mesh, roots
 
-ROUND = 32  # iterations. The last moves the whole mesh, so that no cut can hold a vertex for ever.
+ROUND = 32  # iterations. The last moves the whole mesh, so every vertex gets on, whatever the cuts.
 _BAND = 96  # awake vertices: enough for a round to be worth a thread
 _MOST_BANDS = 8
 SMALL_MESH = 512  # a mesh with no more room than this is never divided
 _LEEWAY = 0.25  # of a band's vertices, by which a cut may move to where fewer are awake
 _NEAR = 2  # rows of cells on either side of a cut, within which a vertex may be held up
+_MOST_HELD = 0.4  # of a band's vertices, that may lie so near
 
 _STOCKS = ("spare_vertices", "spare_entries")
 _LISTS = ("awake", *_STOCKS)  # arrays of a mesh, and the fields of its tally that count them
@@ -37,15 +38,14 @@ def divided(mesh: Mesh, square: float) -> list[Mesh]:
     # Rounded as the index does it, so that a vertex is in the band of its edges.
     places = np.floor((mesh.vertices["y"][awake] * tally["per_cell"]).astype(np.float32))
     places, gap = places.astype(np.int64) % rows, math.ceil(square * tally["per_cell"])
-    tops = _cuts(np.bincount(places, minlength=rows), most)
-    heights = np.diff([*tops, tops[0] + rows])
-    if len(tops) < 2 or heights.min() <= gap:
+    tops = _cuts(np.bincount(places, minlength=rows), most, gap)
+    if len(tops) < 2 or (heights := np.diff([*tops, tops[0] + rows])).min() <= gap:
         return []
     owners = np.repeat(np.arange(len(tops)), heights)[(places - tops[0]) % rows]
     bands = []
     for k, (top, height) in enumerate(zip(tops, heights.tolist(), strict=True)):
         own = mesh.tally.copy()
-        own["band_top"], own["band_rows"] = top, height - gap
+        own["band_top"], own["band_rows"], own["band_gap"] = top, height - gap, gap
         band = mesh._replace(
             tally=own,
             fused=mesh.fused.copy(),
@@ -81,15 +81,19 @@ def fused(mesh: Mesh, bands: list[Mesh]) -> np.ndarray:
     return lowest
 
 
-def _cuts(counts: np.ndarray, most: int) -> list[int]:
-    """Quiet rows that part the counts about evenly. Rows wrap round, and these run on past that."""
-    crowding = np.convolve(np.tile(counts, 2), np.ones(2 * _NEAR + 1, int))[_NEAR:][len(counts) :]
-    first = int(crowding[: len(counts)].argmin())
-    order = (first + np.arange(len(counts))) % len(counts)
-    crowding, passed, share = crowding[order], np.cumsum(counts[order]), counts.sum() / most
+def _cuts(counts: np.ndarray, most: int, gap: int) -> list[int]:
+    """The bands' first rows, each after a quiet gap, that part the counts about evenly.
+
+    Rows wrap round, and these run on past that.
+    """
+    rows, share = len(counts), counts.sum() / most
+    around = np.arange(-gap - _NEAR, rows + _NEAR - 1) % rows
+    held = np.convolve(counts[around], np.ones(gap + 2 * _NEAR, int), "valid")
+    first = int(held.argmin())
+    held, passed = np.roll(held, -first), np.cumsum(np.roll(counts, -first))
     spans = np.searchsorted(passed, share * (np.arange(1, most)[:, None] + (-_LEEWAY, _LEEWAY)))
-    rows = {low + int(crowding[low : high + 1].argmin()) for low, high in spans.tolist()}
-    return [first + row for row in sorted({0, *(r for r in rows if crowding[r] < share / 2)})]
+    found = {0, *(low + int(held[low : high + 1].argmin()) for low, high in spans.tolist())}
+    return [first + row for row in sorted(found) if held[row] < _MOST_HELD * share]
 
 
 def _get(mesh: Mesh, name: str) -> np.ndarray:

@@ -15,7 +15,7 @@ from .physics import SQUARES, World
 
 Push = Callable[[np.ndarray, np.ndarray], np.ndarray]
 
-_BURST = 200_000  # vertex updates, about a tenth of a second; then Ctrl-C is heard
+_BURST = 200_000  # vertex updates of a whole mesh, about a tenth of a second; then Ctrl-C is heard
 
 
 class Stint(NamedTuple):
@@ -50,8 +50,8 @@ class Team:
         """A field of the tally, for each band or for the whole mesh."""
         return [_count(part, name) for part in self._bands or [self._mesh]]
 
-    def stints(self, until: int) -> list[Stint]:
-        """What has to run next, if the team is to reach an iteration."""
+    def plan(self, until: int) -> list[Stint]:
+        """Rejoin, enlarge or divide the mesh where that is due, and say what has to run next."""
         if self._bands:
             end = self._next_round - 1
             if busy := [b for b in self._bands if _is_busy(b, end) and not _count(b, "full")]:
@@ -70,7 +70,7 @@ class Team:
             self._next_round = (done // bands.ROUND + 1) * bands.ROUND
             until = min(until, self._next_round)
         if self._bands:
-            return self.stints(until)
+            return self.plan(until)
         return [Stint(self._mesh, self._physics, min(until, done + _BURST // self.capacity + 1))]
 
 
@@ -112,7 +112,7 @@ class Engine:
 
     def run(self, until: int) -> None:
         """Iterate until the count is reached or the curves are at rest."""
-        while stints := [stint for team in self._teams for stint in team.stints(until)]:
+        while stints := [stint for team in self._teams for stint in team.plan(until)]:
             squares, worn = self._tiles.arrays().capacity * SQUARES, self._wear
             if len(worn) < squares:
                 self._wear = np.zeros((squares, 2))

@@ -43,6 +43,12 @@ def is_free(mesh: Mesh, edge: Any) -> bool:
 
 
 @inner
+def is_far_from_cuts(mesh: Mesh, y: float) -> bool:
+    row, gap = _in_cells(mesh, y), np.float32(mesh.tally[0].band_gap)
+    return _holds(mesh, row - gap, row + gap)
+
+
+@inner
 def is_in_band(mesh: Mesh, y: float, other: float) -> bool:
     return _holds(mesh, _in_cells(mesh, min(y, other)), _in_cells(mesh, max(y, other)))
 

@@ -94,7 +94,8 @@ def integrate(mesh: Mesh, world: World, edge: int) -> None:
     start.gap, start.square = least_gap, square_at(locate(tiles, start.y, start.x))
     start.ny, start.nx = ny, nx
     start.span, start.length = span, length * share * span
-    start.stretch = np.sqrt(max(stretch, 1e-6))
+    if not tiles.wanted[0]:  # or it is measured again, and must then look as far for rivals
+        start.stretch = np.sqrt(max(stretch, 1e-6))
     start.push_start, start.push_end = (total - moment) * span * share, moment * span * share
     # A long edge can lie across the mouth of a thin branch, which shows only as one high push.
     spread = np.sqrt(max(squares * share - (total * share) ** 2, 0.0))

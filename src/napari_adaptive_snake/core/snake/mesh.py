@@ -60,8 +60,9 @@ TALLY = np.dtype(
         ("spare_vertices", "i8"),
         ("spare_entries", "i8"),
         ("per_cell", "f8"),
-        ("band_top", "i8"),  # the rows of cells that may change; all of them, if 0
-        ("band_rows", "i8"),
+        ("band_top", "i8"),  # a band's first row of cells
+        ("band_rows", "i8"),  # how many it may change; 0 for the whole mesh
+        ("band_gap", "i8"),  # how many lie between two bands
     ],
     align=True,
 )
@@ -120,7 +121,7 @@ def build(curves: Sequence[Curve], fused: np.ndarray, cell: float, pin_ends: boo
 
 def enlarged(mesh: Mesh) -> Mesh:
     """The same curves with room to grow, and an empty spatial index."""
-    return _with_room(mesh.vertices, mesh.tally, mesh.awake, mesh.fused)
+    return _with_room(mesh.vertices, mesh.tally.copy(), mesh.awake, mesh.fused)
 
 
 def _with_room(old: np.ndarray, tally: np.ndarray, listed: np.ndarray, fused: np.ndarray) -> Mesh:

@@ -7,7 +7,7 @@ import numpy as np
 from ..compiled import inner
 from ..forces.model import clamp
 from .contact import gather_rivals
-from .index import is_free, is_in_band, refile
+from .index import is_far_from_cuts, is_free, is_in_band, refile
 from .mesh import NONE, PATH, Mesh, disturb
 from .physics import World
 from .remesh import ENOUGH_FOR_TWO
@@ -56,7 +56,8 @@ def plan(mesh: Mesh, world: World, i: int) -> None:
     after = before if here.next == NONE else here
     on_image = min(max(here.y, physics.low[0]), physics.high[0])  # where it wears the ground
     if not (is_free(mesh, before) and is_free(mesh, after) and is_in_band(mesh, here.y, on_image)):
-        here.step_y = here.step_x = here.calm = 0
+        here.step_y = here.step_x = 0
+        here.calm -= 1  # this iteration does not count towards its sleep
         return
     force = (0.0 if here.prev == NONE else before.push_end) + (
         0.0 if here.next == NONE else here.push_start
@@ -86,6 +87,8 @@ def plan(mesh: Mesh, world: World, i: int) -> None:
     # Friction grows in a place where the curve keeps moving, so that every run comes to rest.
     # A stiff curve is slow without being restless, so it wears its place more slowly.
     share = min(max(2 / (1 + stiffness * reach), _LEAST_WEAR), 1.0)
+    # Nor is a front restless that waits at a cut between bands.
+    share = share if is_far_from_cuts(mesh, here.y) else 0.0
     here.wear = _wear(world, after.square, mesh.tally[0].iterations + 1, share)
     freedom = min(max(0.0, 2 - here.wear), 1.0)
     reach *= here.gain * freedom

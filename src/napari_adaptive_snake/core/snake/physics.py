@@ -6,6 +6,7 @@ import numpy as np
 
 from ..compiled import inner
 from ..field.equations import ZETA
+from ..field.grid import Grid
 from ..field.recipe import UNIFORM_EDGE, Recipe
 from ..field.tiles import SHIFT, Place, TileArrays
 
@@ -46,6 +47,12 @@ class World(NamedTuple):
     models: np.ndarray
     maps: np.ndarray
     wear: np.ndarray
+
+
+def widest_square(grid: Grid) -> tuple[float, float]:
+    """The height and width of a square of wear, with the half cell that it gains at the border."""
+    height, width = grid.cell * (2**WEAR_SHIFT + 0.5)
+    return float(height), float(width)
 
 
 @inner

@@ -120,15 +120,17 @@ def prepare(
     for curve in curves:
         by_seed[curve.seed].append(curve)
     cell, crews = max(_INDEX_CELL * longest, 2 * shortest), []
-    square = float(grid.cell.max()) * 2**physics.WEAR_SHIFT
-    parted = teams(drive.extents, len(stage.seeds), square)
+    square = physics.widest_square(grid)
+    parted = teams(drive.extents, len(stage.seeds), max(square))
     # Rivals feel each other from afar, and paths and the user's force are not known by their rows.
     is_divisible = len(parted) == 1 and not push and all(c.group != mesh.PATH for c in curves)
     for seeds, meet in parted:
         own = [curve for seed in seeds.tolist() for curve in by_seed[seed]]
         numbers["rivals"] = rivals = meet and len(parts) > 1 and not merge
         start = mesh.build(own, fused, cell, settings.ends == "fixed")
-        crews.append(Team(start, numbers.copy(), square if is_divisible and not rivals else None))
+        crews.append(
+            Team(start, numbers.copy(), square[0] if is_divisible and not rivals else None)
+        )
     return Run(Engine(crews, tiles, drive, push), grid, stage.seeds, drive, settings)
 
 

@@ -106,8 +106,10 @@ def _loss(mesh: Mesh, physics: Any, i: int) -> float:
         return np.inf
     j = i
     for _ in range(FEWEST):
-        if v[j].next == NONE or not is_free(mesh, v[j]):
+        if v[j].next == NONE:
             break
+        if not is_free(mesh, v[j]):  # the ring cannot be counted past its band
+            return np.inf
         j = v[j].next
         if j == i:
             return np.inf
