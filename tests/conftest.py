@@ -1,4 +1,4 @@
 import os
 
-# Set before numba loads, so that every kernel in the tests checks its indices.
+# Set before the package loads, so that every kernel in the tests checks its indices.
 os.environ["NUMBA_BOUNDSCHECK"] = "1"

@@ -59,7 +59,7 @@ def test_a_crowd_comes_out_the_same_on_any_number_of_threads_and_in_steps(extra,
 def test_rivals_come_out_the_same_whichever_team_reaches_a_tile_first(monkeypatch):
     rng, (y, x) = np.random.default_rng(0), np.ogrid[:750, :750]
     pairs = 150 * np.argwhere(np.ones((5, 5))) + 75 + rng.uniform(-8, 8, (25, 2))
-    centres = [pair + (0, shift) for pair in pairs for shift in (-21, 21)]
+    centres = [np.add(pair, (0, shift)) for pair in pairs for shift in (-21, 21)]
     image = photo(np.max([np.hypot(y - r, x - c) < 19 for r, c in centres], axis=0), noise=0.01)
     seeds = [circle(centre + rng.uniform(-10, 10, 2), 3) for centre in centres]
     forwards = nas.segment(image, seeds, detail=3)

@@ -7,7 +7,7 @@ import pytest
 from scipy import ndimage
 
 from napari_adaptive_snake.core import threads
-from napari_adaptive_snake.core.field.tiles import Tiles, Window
+from napari_adaptive_snake.core.field.tiles import TILE, Tiles, Window, _sample
 
 SHAPE = (700, 901)
 FRAME = (1.0, 0.0, SHAPE[0] - 1.0, 1.0, 0.0, SHAPE[1] - 1.0)
@@ -46,6 +46,22 @@ def test_threads_compute_each_tile_once_while_the_cache_grows(monkeypatch):
     expected = ndimage.map_coordinates(array[0], points.T, order=1, mode="nearest").T
     np.testing.assert_allclose(found, expected, atol=1e-6)
     assert len(set(computed)) == len(computed) > 40
+
+
+def test_the_kernels_under_test_check_their_indices():
+    arrays = cached(1)[1].arrays()
+    with pytest.raises(IndexError):
+        _sample(arrays, np.zeros((5, 2)), np.empty((4, 1), np.float32))
+
+
+def test_a_request_for_more_tiles_than_its_list_holds_is_met():
+    def fill(window, out):
+        out[:] = window.top + window.left
+
+    last = 20 * TILE - 1.0
+    tiles = Tiles((20 * TILE,) * 2, 1, (1.0, 0.0, last) * 2, fill)
+    corners = TILE * np.argwhere(np.ones((20, 20)))
+    np.testing.assert_array_equal(tiles.sample(corners + 0.5)[:, 0], corners.sum(axis=1))
 
 
 def test_a_tile_that_failed_is_computed_again():

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 import numba
-from numba.core import event
+from numba.core import config, event
 
 from .extrema import with_quick_extrema
 
@@ -93,7 +93,8 @@ class Kernels(event.Listener):
     @cached_property
     def _fingerprint(self) -> int:
         texts = filter(_DECLARATION.search, map(Path.read_bytes, sorted(self._sources())))
-        checked = int(bool(numba.config.BOUNDSCHECK))  # type: ignore[attr-defined]
+        config.reload_config()  # as the compiler will: numba may have been imported long before
+        checked = int(bool(config.BOUNDSCHECK))  # type: ignore[attr-defined]
         return zlib.crc32(b"".join(texts), checked)
 
 
