@@ -11,7 +11,7 @@ from ..errors import InputError
 
 _CACHE_BYTES = 128 * 2**20
 _LEAST_BLOCK, _LARGEST_BLOCK = 256, 1024  # pixels along a side
-_AHEAD = 256  # pixels
+_AHEAD = 256  # pixels that are fetched round a window, since a read costs more than a few chunks
 
 
 class Image:
@@ -44,8 +44,6 @@ class Image:
         self._side = min(
             max(int(np.max(chunks[down])) if chunks else 0, _LEAST_BLOCK), _LARGEST_BLOCK
         )
-        # dask goes through its whole graph for each read, which costs more than a few chunks.
-        self._ahead = _AHEAD if hasattr(data, "dask") else 0
         self._blocks: dict[tuple[int, int], np.ndarray] = {}
         self._lock = Lock()
 
@@ -74,7 +72,7 @@ class Image:
         """Each read of a lazy array is slow, so fetch what is missing at once and keep it."""
         down, across = self._under(rows, columns, 0)
         if any(key not in self._blocks for key in product(down, across)):
-            self._fetch_blocks(product(*self._under(rows, columns, self._ahead)))
+            self._fetch_blocks(product(*self._under(rows, columns, _AHEAD)))
 
         def part(i: int, j: int) -> np.ndarray:
             block = self._blocks[i, j] = self._blocks.pop((i, j))  # now the most recently used
@@ -85,7 +83,7 @@ class Image:
                 max(columns.start - x, 0) : columns.stop - x,
             ]
 
-        window = np.block([[part(i, j) for j in across] for i in down])
+        window = _joined([_joined([part(i, j) for j in across], 2) for i in down], 1)
         while len(self._blocks) * self._side**2 * self.channels * window.itemsize > _CACHE_BYTES:
             del self._blocks[next(iter(self._blocks))]
         return window
@@ -108,6 +106,10 @@ class Image:
         for key in missing:
             y, x = (key - first) * self._side
             self._blocks[key] = fetched[:, y : y + self._side, x : x + self._side].copy()
+
+
+def _joined(parts: list[np.ndarray], axis: int) -> np.ndarray:
+    return parts[0] if len(parts) == 1 else np.concatenate(parts, axis)
 
 
 def _unwrapped(data: Any) -> Any:

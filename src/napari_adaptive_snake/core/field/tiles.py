@@ -110,12 +110,16 @@ class Tiles:
             slots, data = self._slots, self._data
         return TileArrays(slots, data.ravel(), data.shape[3], wanted, self._frame)
 
+    def expect(self, count: int) -> None:
+        """Make room for about so many more tiles at once, which saves growing step by step."""
+        with self._lock:
+            self._make_room(min(count, _MOST_WANTED))
+
     def load(self, wanted: np.ndarray) -> bool:
         """Compute the tiles that a kernel has asked for. False if there are none."""
         if not (count := int(wanted[0])):
             return False
-        with self._lock:
-            self._make_room(count)
+        self.expect(count)
         numbers = wanted[1 : count + 1].tolist()
         while numbers and len(numbers) * self._seconds < _WORTH_THREADS:
             self._compute(numbers.pop())

@@ -115,6 +115,7 @@ def prepare(
     curves, fused = starting_curves(stage.seeds, drive, merge, longest, _SIMPLIFIED * shortest)
     detail = None if detail_map is None else DetailMap(detail_map, grid)
     tiles = field_tiles(recipe, settings, stage.pixels, drive, detail)
+    tiles.expect(len(stage.seeds))
     push = None if force is None else user_push(force, grid)
     by_seed: list[list[mesh.Curve]] = [[] for _ in stage.seeds]
     for curve in curves:
@@ -136,6 +137,7 @@ def prepare(
 
 def _stage(groundwork: Groundwork, seeds: list[list[Contour]], boxes: list[list[float]]) -> _Stage:
     recipe, pixels = groundwork.around(boxes)
+    pixels.expect(len(seeds))
     return _Stage(recipe, pixels, place_seeds(seeds, recipe.grid))
 
 
