@@ -25,7 +25,7 @@ _EMPTY = 0.5  # ... and how much more it takes if the seed is surely on nothing
 _SURE = 4  # that chance counts by this power, as it is a half wherever a window shows nothing
 _FEW = 3  # so many seeds set no precedent, and there is time to look twice at each
 _UNSURE = (0.3, 0.7)  # among more, only answers that expect such an overlap get a second look
-_PROBES = (0, 1, 3, 12, 50, 128)  # spread over a long list, and the same if it grows
+_PROBES = (0, 1, 3, 8, 20, 50, 128)  # spread over a long list, and the same if it grows
 _LASSO = 0.8  # seeds that span more of their objects than this are no dabs
 _LASSOED = Precedent(size=1.0, seed_size=1.5, lassos=True)
 
