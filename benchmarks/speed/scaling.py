@@ -53,10 +53,12 @@ def lazy(cases: ModuleType) -> None:
                 fill_value=1000,
             )
             stored[size][top : top + 1000, left : left + 1000] = crop
-        in_memory, _ = fastest(partial(nas.segment, crop, [near]))
         for kind, opened in (("zarr", lambda z: z), ("dask", dask.array.from_zarr)):
-            large, _ = fastest(partial(nas.segment, opened(stored[50_000]), [far]))
-            small, _ = fastest(partial(nas.segment, opened(stored[1000]), [near]))
+            in_memory, large, small = in_turns(
+                partial(nas.segment, crop, [near]),
+                partial(nas.segment, opened(stored[50_000]), [far]),
+                partial(nas.segment, opened(stored[1000]), [near]),
+            )
             memory = peak_megabytes(
                 "import dask.array, zarr, napari_adaptive_snake as nas\n"
                 f"image = zarr.open('{folder}/50000')\n"
