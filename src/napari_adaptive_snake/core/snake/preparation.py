@@ -53,9 +53,8 @@ class Groundwork:
         if self._kept:
             recipe, pixels, surveyed = self._kept
             # No other place could be sharper than a sharp one, which therefore decides for all.
-            is_near = (
-                np.abs((_middle(boxes) - _middle(surveyed)) * recipe.grid.pixel).max() < WHOLE_EDGE
-            )
+            shift = (_middle(boxes) - _middle(surveyed)) * recipe.grid.pixel
+            is_near = np.abs(shift).max() < WHOLE_EDGE
             if (is_near or recipe.grid.survey.is_sharp) and pixels.bytes < _MOST_KEPT:
                 return recipe, pixels
         grid, settings = lay_grid(self.image, self.asked, boxes)
