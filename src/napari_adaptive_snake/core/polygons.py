@@ -10,9 +10,6 @@ import shapely
 
 from .contour import Contour
 from .errors import InputError
-from .threads import in_batches
-
-_BATCH = 100  # shapes that are worth a thread
 
 
 def listed(contours: Iterable[Contour]) -> list[Contour]:
@@ -76,11 +73,6 @@ def scaled(shapes: Any, factor: float | tuple[float, float]) -> Any:
 
 def simplified(shapes: np.ndarray, tolerances: np.ndarray) -> np.ndarray:
     """Fewer vertices and the same topology. The quick way keeps it too, for a plain polygon."""
-    if len(shapes) > _BATCH:
-        parts = in_batches(
-            lambda some: simplified(shapes[some], tolerances[some]), len(shapes), _BATCH
-        )
-        return np.concatenate(parts)
     out = shapely.simplify(shapes, tolerances, preserve_topology=False)
     again = (shapely.get_type_id(shapes) != shapely.GeometryType.POLYGON) | shapely.is_empty(out)
     again |= (shapely.get_num_interior_rings(shapes) > 0) | (shapely.get_num_geometries(out) > 1)

@@ -11,7 +11,7 @@ from ..errors import InputError
 
 _CACHE_BYTES = 128 * 2**20
 _LEAST_BLOCK, _LARGEST_BLOCK = 256, 1024  # pixels along a side
-_AHEAD = 256  # pixels that are fetched round a window, since a read costs more than a few chunks
+_AHEAD = 256  # pixels
 
 
 class Image:
@@ -44,6 +44,8 @@ class Image:
         self._side = min(
             max(int(np.max(chunks[down])) if chunks else 0, _LEAST_BLOCK), _LARGEST_BLOCK
         )
+        # In dask and zarr, one more read costs more than a few more chunks.
+        self._ahead = _AHEAD if chunks else 0
         self._blocks: dict[tuple[int, int], np.ndarray] = {}
         self._lock = Lock()
 
@@ -72,7 +74,7 @@ class Image:
         """Each read of a lazy array is slow, so fetch what is missing at once and keep it."""
         down, across = self._under(rows, columns, 0)
         if any(key not in self._blocks for key in product(down, across)):
-            self._fetch_blocks(product(*self._under(rows, columns, _AHEAD)))
+            self._fetch_blocks(product(*self._under(rows, columns, self._ahead)))
 
         def part(i: int, j: int) -> np.ndarray:
             block = self._blocks[i, j] = self._blocks.pop((i, j))  # now the most recently used
