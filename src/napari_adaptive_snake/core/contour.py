@@ -50,7 +50,7 @@ class Contour:
             raise InputError(
                 f"A contour needs an (N, 2) array of (row, column) points, not {points.shape}."
             )
-        if np.count_nonzero(np.isfinite(points)) < points.size:
+        if not np.isfinite(points).all():
             raise InputError("A contour has NaN or infinite coordinates. Remove those points.")
         if self.closed and len(points) > 1 and points[0].tolist() == points[-1].tolist():
             points = points[:-1]

@@ -5,8 +5,6 @@ coordinates. Intensities are in units of the image's contrast, about its typical
 oversampled image is binned, so that a grid cell is about one unit wide.
 """
 
-import math
-
 import numpy as np
 
 from . import repair
@@ -14,7 +12,7 @@ from .image import Image
 from .survey import Survey
 from .tiles import Tiles, Window
 
-_SCALE_PER_CELL = 0.8  # a Gaussian of fewer cells would be sampled too coarsely
+SCALE_PER_CELL = 0.8  # a Gaussian of fewer cells would be sampled too coarsely
 _FIRST_BINNED = 1.4  # the first binning saves three quarters of the work, for a little detail
 _SAMPLES = 4  # per bin and axis. A wider bin is oversampled, and these stand for it.
 
@@ -39,20 +37,12 @@ class Grid:
             for pixel, size in zip(spacing, image.shape, strict=True)
         )
         self.shape = (-(-image.shape[0] // self.bins[0]), -(-image.shape[1] // self.bins[1]))
-        pixel = spacing[0] / survey.scale, spacing[1] / survey.scale
-        axes = [
-            (size, size * bins, size * (bins - 1) / 2, -0.5 * size, (length - 0.5) * size)
-            for size, bins, length in zip(pixel, self.bins, image.shape, strict=True)
-        ]
-        self.pixel, self.cell, self.origin, self.low, self.high = np.array(
-            [*zip(*axes, strict=True)]
-        )
-        self.area = math.prod((*pixel, *image.shape))
-        self.frame = tuple(
-            number
-            for (_, cell, origin, _, _), size in zip(axes, self.shape, strict=True)
-            for number in (1 / cell, -origin / cell, size - 1.0)
-        )
+        self.pixel = np.divide(spacing, survey.scale)
+        self.cell = self.pixel * self.bins
+        self.origin = self.pixel * np.subtract(self.bins, 1) / 2
+        by_axis = np.array([1 / self.cell, -self.origin / self.cell, np.subtract(self.shape, 1)]).T
+        self.frame = tuple(by_axis.ravel().tolist())
+        self.low, self.high = -0.5 * self.pixel, np.subtract(image.shape, 0.5) * self.pixel
 
     def cached(self) -> Tiles:
         """A new cache of this grid's pixels."""
@@ -97,7 +87,7 @@ class Grid:
 
 def _bin_width(pixels: float, eager: bool) -> int:
     """How many pixels make a cell, for a scale of so many."""
-    return max(int(pixels / _SCALE_PER_CELL + 1e-9), 2 if eager and pixels >= _FIRST_BINNED else 1)
+    return max(int(pixels / SCALE_PER_CELL + 1e-9), 2 if eager and pixels >= _FIRST_BINNED else 1)
 
 
 def binned_window(image: Image, window: Window, bins: tuple[int, ...]) -> np.ndarray:

@@ -60,7 +60,7 @@ def _learn(pixels: Tiles, areas: np.ndarray, steps: np.ndarray) -> Guided:
     offsets = (spans[owner, None] * _PROBES)[..., None] * normals[:, None]
     colours = pixels.sample((edges[:, None, :2] + edges[:, None, 2:]) / 2 + offsets)
 
-    falls = _known(colours[:, 0] + colours[:, 1] - colours[:, 3] - colours[:, 4]) / 2
+    falls = np.nan_to_num(colours[:, 0] + colours[:, 1] - colours[:, 3] - colours[:, 4]) / 2
     fall = np.add.reduceat(falls, starts[:-1]) / np.diff(starts)[:, None]
     size = np.linalg.norm(fall, axis=1, keepdims=True) + 1e-12
     directions = fall / size / fall.shape[1] ** 0.5
@@ -82,11 +82,6 @@ def _learn(pixels: Tiles, areas: np.ndarray, steps: np.ndarray) -> Guided:
     maps = np.zeros((ends[-1], MAP_CHANNELS), np.float32)
     _draw_maps(models, edges, starts, local, np.zeros(ends[-1], np.float32), maps)
     return Guided(models, maps, directions, contrasts)
-
-
-def _known(values: np.ndarray) -> np.ndarray:
-    """With zeros for what is missing."""
-    return np.where(np.isfinite(values), values, 0)
 
 
 class _Around:
@@ -114,7 +109,7 @@ def _local_models(
     contrast = np.copysign(np.maximum(np.abs(inside - outside), 1e-6), inside - outside)
     squares = ((profiles[:2] - inside) ** 2 + (profiles[3:] - outside) ** 2).mean(axis=0) / 2
     roughness = np.sqrt(around(squares)) / np.abs(contrast)
-    trust = _known(np.clip((_ROUGH - roughness) / (_ROUGH - _SMOOTH), 0, 1))
+    trust = np.nan_to_num(np.clip((_ROUGH - roughness) / (_ROUGH - _SMOOTH), 0, 1))
 
     # The outline of a sharp step between flat phases lies midway. On any other edge, such as a
     # glow, the guide knows better at which height people draw it.
@@ -122,7 +117,7 @@ def _local_models(
     totals = np.bincount(owner, weights)
 
     def mean(values: np.ndarray) -> np.ndarray:
-        return (np.bincount(owner, _known(values) * weights) / totals)[owner]
+        return (np.bincount(owner, np.nan_to_num(values) * weights) / totals)[owner]
 
     tilt = np.abs(mean((profiles[0] - profiles[1]) / contrast))
     tilt += np.abs(mean((profiles[3] - profiles[4]) / contrast))
@@ -131,8 +126,8 @@ def _local_models(
     sharp *= (is_wide & (np.bincount(owner, trust) > _MOSTLY * np.bincount(owner)))[owner]
     drawn = np.clip(mean((profiles[2] - outside) / contrast), *_DRAWN_AT)
     local = np.zeros((len(owner), MAP_CHANNELS), np.float32)
-    local[:, LEVEL] = _known(outside + contrast * (drawn + sharp * (0.5 - drawn)))
-    local[:, SLOPE], local[:, TRUST] = _known(trust * GAIN / contrast), trust
+    local[:, LEVEL] = np.nan_to_num(outside + contrast * (drawn + sharp * (0.5 - drawn)))
+    local[:, SLOPE], local[:, TRUST] = np.nan_to_num(trust * GAIN / contrast), trust
     return local
 
 

@@ -56,9 +56,8 @@ MODEL = np.dtype(
 
 _CORE_ENDS, _CORE_FADES = 0.9, 0.2  # shares of a first guess: where its push ends, and over what
 
-MapPlace = tuple[
-    np.uintp, np.uintp, float, float
-]  # cells above and below a point, and how far past
+# The cells above and below a point, and how far past them it lies.
+MapPlace = tuple[np.uintp, np.uintp, float, float]
 _ARCTAN_BEND = 0.0435  # turns: the best quadratic term for the arctangent of a slope up to 1
 _LAST_CELL = 1.001  # a place stays this far from the end of a map, so that it has a next cell
 

@@ -80,7 +80,9 @@ class _Study:
         self.assembly = Assembly(recipe, pixels, shapes)
         self._unit, self._areas = self.assembly.unit, shapely.area(shapes)
         self._picture = Picture(grid.image, grid.survey, self._settings.spacing)
-        self._is_frame = len(shapes) == 1 and self._areas[0] > _FRAME * grid.area
+        self._is_frame = (
+            len(shapes) == 1 and self._areas[0] > _FRAME * (grid.high - grid.low).prod()
+        )
         self._marks = scaled(marks, 1 / self._unit)
         self._owners = np.zeros(len(shapes), int) if self._settings.merge else labels
 

@@ -34,13 +34,10 @@ def learn(pixels: Tiles, polygon: shapely.Polygon, polarity: str, white: float) 
 
     `white` is the image's noise from pixel to pixel.
     """
-    top, left, bottom, right = polygon.bounds
-    centre, size = np.array([[top + bottom, left + right], [bottom - top, right - left]]) * [
-        [0.5],
-        [1],
-    ]
-    offsets = _spread(max(bottom - top, right - left)) * size[:, None]
-    if polygon.area < (1 - 1e-9) * (bottom - top) * (right - left):  # a box holds them all
+    low, high = np.reshape(polygon.bounds, (2, 2))
+    centre, size = (low + high) / 2, high - low
+    offsets = _spread(size.max()) * size[:, None]
+    if polygon.area < (1 - 1e-9) * size.prod():  # a box holds them all
         shapely.prepare(polygon)
         offsets = offsets[:, shapely.contains_xy(polygon, *(offsets + centre[:, None]))]
     rim = shapely.get_coordinates(shapely.segmentize(polygon.exterior, polygon.length / _RIM))

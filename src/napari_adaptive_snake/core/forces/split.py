@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ..compiled import kernel, routine
+from ..compiled import brief, kernel, routine
 from ..field.filters import convolve, gaussian, quantile
 from ..guide.window import SIDE
 
@@ -83,10 +83,16 @@ class Split:
 
 def is_level(ordered: np.ndarray, noise: float, contrast: float) -> bool:
     """Whether the top of a phase spreads no more than its noise explains. Its values are sorted."""
-    if len(ordered) < _FEW or noise > _NOISIEST * contrast:
+    if not len(ordered):
         return False
     lower, higher = (float(ordered[int(share * len(ordered))]) for share in _QUANTILES)
-    return higher - lower < _EXPLAINED * noise + _RIPPLE * contrast
+    return _is_level(higher - lower, len(ordered), float(noise), 1.0, contrast)
+
+
+@brief
+def _is_level(spread: float, count: int, noise: float, leeway: float, contrast: float) -> bool:
+    is_quiet = count >= _FEW and noise <= _NOISIEST * contrast
+    return is_quiet and spread < _EXPLAINED * leeway * noise + _RIPPLE * contrast
 
 
 @routine
@@ -169,8 +175,7 @@ def _split(
                 covered, seeded = covered + seed[i], seeded + seed[i] * is_own
         phase.border, phase.thin = on_rim / rim, deep < _FEW
         phase.flat = not hides and odd <= MINOR * deep
-        phase.flat &= noise <= _NOISIEST * contrast and round(phase.share * known) >= _FEW
-        phase.flat &= phase.spread < _EXPLAINED * leeway * noise + _RIPPLE * contrast
+        phase.flat &= _is_level(phase.spread, round(phase.share * known), noise, leeway, contrast)
         if covered <= _FEW:
             phase.seeded = (soft[MIDDLE] > 0) == k
         elif known - covered < 1:

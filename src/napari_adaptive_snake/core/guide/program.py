@@ -12,7 +12,7 @@ import numpy as np
 from ..convolution import LANES, MOST_VECTORS
 from .window import PLANES, SIDE
 
-BLENDED = 5  # lines
+_BLENDED = 5  # lines
 
 # Winograd's F(4, 3) down the columns: four lines of a 3 x 3 filter's result from six filters of
 # one line, in place of twelve. The matrices are those of Lavin and Gray, CVPR 2016.
@@ -49,7 +49,7 @@ _CONVOLUTION = np.dtype(
 _BLEND = np.dtype(
     [
         *((name, "i8") for name in ("source", "apart", "target", "length")),
-        ("weights", "f4", BLENDED),
+        ("weights", "f4", _BLENDED),
         ("floor", "f4"),
     ],
     align=True,
@@ -200,7 +200,7 @@ class Program:
     ) -> None:
         """Of six weights, the first or the last is always zero."""
         first = int(weights[-1] != 0)
-        kept = weights[first : first + BLENDED]
+        kept = weights[first : first + _BLENDED]
         self._blends.append((source + first * apart, apart, target, length, kept, floor))
 
 

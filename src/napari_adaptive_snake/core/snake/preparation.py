@@ -46,24 +46,20 @@ class Groundwork:
 
     def __init__(self, image: Image, asked: Settings) -> None:
         self.image, self.asked = image, asked
-        self._kept: tuple[Recipe, Tiles, list[list[float]]] | None = None
+        self._kept: tuple[Recipe, Tiles, np.ndarray] | None = None
 
     def around(self, boxes: list[list[float]]) -> tuple[Recipe, Tiles]:
         """Those of an earlier run, if they hold for some (top, left, bottom, right) boxes."""
+        middle = np.reshape(boxes, (-1, 2)).mean(axis=0)
         if self._kept:
             recipe, pixels, surveyed = self._kept
             # No other place could be sharper than a sharp one, which therefore decides for all.
-            shift = (_middle(boxes) - _middle(surveyed)) * recipe.grid.pixel
-            is_near = np.abs(shift).max() < WHOLE_EDGE
+            is_near = np.abs((middle - surveyed) * recipe.grid.pixel).max() < WHOLE_EDGE
             if (is_near or recipe.grid.survey.is_sharp) and pixels.bytes < _MOST_KEPT:
                 return recipe, pixels
         grid, settings = lay_grid(self.image, self.asked, boxes)
-        self._kept = Recipe(grid, settings), grid.cached(), boxes
+        self._kept = Recipe(grid, settings), grid.cached(), middle
         return self._kept[:2]
-
-
-def _middle(boxes: list[list[float]]) -> np.ndarray:
-    return np.reshape(boxes, (-1, 2)).mean(axis=0)
 
 
 class _Stage(NamedTuple):

@@ -17,6 +17,7 @@ from scipy import ndimage
 from ..errors import InputError
 from ..field.calibration import Calibration
 from ..field.equations import ZETA
+from ..field.grid import SCALE_PER_CELL
 from ..field.survey import Survey, survey
 from ..settings import Settings
 from . import smoothing
@@ -32,7 +33,6 @@ _MEDIAN_OF_3 = 0.67  # the share of the noise that is left in what the survey re
 _LONGEST_EDGE = 12  # units: the smallest object in the middle of such a triangle is still felt
 _HOT = 3.0  # contrasts from the level, past which a voxel may be a fault of the camera
 _LEAST_KNOWN = 1e-3  # share of a Gaussian's weight on known voxels, below which it says nothing
-_SCALE_PER_CELL = 0.8  # a Gaussian of fewer cells would be sampled too coarsely
 _WORTH_COARSENING = 1.5  # the least factor
 _LEAST_LENGTH = 0.1  # voxels
 _CELL_BYTES, _VOXEL_BYTES = 24, 8  # that reading takes at its peak
@@ -49,7 +49,7 @@ class Cells(Calibration):
         settings = _with_lengths(settings, self.survey.scale, float(spacing.min()))
         super().__init__(settings, self.survey.contrast)
         self.voxel = spacing / self.unit
-        widest = min(self.sigma, self.rho, 1) / (_SCALE_PER_CELL * self.voxel)
+        widest = min(self.sigma, self.rho, 1) / (SCALE_PER_CELL * self.voxel)
         self.low, self.high = -0.5 * self.voxel, np.subtract(volume.shape, 0.5) * self.voxel
         self._coarser: dict[int, Cells] = {}
         self._bin(widest)
