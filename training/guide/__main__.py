@@ -20,11 +20,9 @@ from .model import Guide
 from .optimiser import Muon
 from .scenes import REAL, Scenes
 
-_STEPS = 36_000
-# A revision follows, with hard nuclei in front: so many steps for each, at this share of the rate.
-_REVISION, _REVISION_RATE = 0.25, 0.4
+_STEPS = 18_000
 _TERM = 500  # steps between checkpoints
-_RATE, _DECAY = 2.5e-3, 0.08
+_RATE, _DECAY = 1.5e-3, 0.08
 _WARM_UP = 100
 _COOLING = 0.85  # the last share of the steps, over which the rate falls to zero
 _MEMORY = 0.995  # of the running mean of the weights, which is what ships
@@ -35,18 +33,16 @@ def parse() -> argparse.Namespace:
     parser.add_argument("folder", type=Path, help="holds cases.py and data/train")
     parser.add_argument("--out", type=Path, default=WEIGHTS, help="default: the package's weights")
     parser.add_argument("--checkpoint", type=Path, default=Path("build/guide.pt"))
-    parser.add_argument("--steps", type=int, default=_STEPS, help="before the revision")
+    parser.add_argument("--steps", type=int, default=_STEPS)
+    parser.add_argument("--start", type=Path, help="weights to go on from")
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--without", nargs="*", default=[], choices=REAL, help="kinds to leave out")
     return parser.parse_args()
 
 
 def rate(step: int, steps: int) -> float:
-    """The learning rate of a step, counted from 1. It rises and falls, and again in revision."""
-    peak = _RATE
-    if step > steps:
-        step, steps, peak = step - steps, int(_REVISION * steps), _REVISION_RATE * _RATE
-    return peak * min(step / _WARM_UP, 1, (1 - (step - 1) / steps) / _COOLING)
+    """The learning rate of a step, counted from 1. It rises, holds and falls."""
+    return _RATE * min(step / _WARM_UP, 1, (1 - (step - 1) / steps) / _COOLING)
 
 
 def main() -> None:
@@ -59,6 +55,9 @@ def main() -> None:
     scenes = Scenes(load_cases(arguments.folder), kinds, np.random.default_rng(arguments.seed))
 
     guide = Guide().to(memory_format=torch.channels_last)
+    if arguments.start:
+        batch = Classroom(scenes, np.random.default_rng(arguments.seed)).batch()
+        guide.start_from(dict(np.load(arguments.start)), batch)
     mean = AveragedModel(guide, multi_avg_fn=get_ema_multi_avg_fn(_MEMORY), use_buffers=True)
     inner = [layer.weight for layer in guide.layers.values()][:-1]
     rest = [p for p in guide.parameters() if not any(p is weight for weight in inner)]
@@ -69,11 +68,10 @@ def main() -> None:
         for part, state in zip(parts, states, strict=True):
             part.load_state_dict(state)
 
-    total = arguments.steps + int(_REVISION * arguments.steps)
-    while done < total:
-        began, scenes.revising = time.perf_counter(), done >= arguments.steps
+    while done < arguments.steps:
+        began = time.perf_counter()
         classroom = Classroom(scenes, np.random.default_rng([arguments.seed, done]))
-        for _ in range(min(_TERM, (total if scenes.revising else arguments.steps) - done)):
+        for _ in range(min(_TERM, arguments.steps - done)):
             guide.zero_grad()
             classroom.loss(guide).backward()
             torch.nn.utils.clip_grad_norm_(guide.parameters(), 2.0)

@@ -29,17 +29,22 @@ class Classroom:
         self._running: list[tuple[Episode, Lesson]] = []
         self.overlaps: dict[str, list[float]] = defaultdict(list)
 
-    def loss(self, guide: Guide) -> torch.Tensor:
-        """Put one lesson of each episode to the network."""
+    def batch(self) -> torch.Tensor:
+        """The next window of each episode."""
         self._stock = [*self._stock[1:], Scene(*self._scenes(self._rng))]
         while len(self._running) < BATCH:
             new = episode(self._rng, self._stock[self._rng.integers(_STOCK)])
             if lesson := next(new, None):
                 self._running.append((new, lesson))
+        planes = torch.from_numpy(np.stack([lesson.planes for _, lesson in self._running]))
+        return planes.contiguous(memory_format=torch.channels_last)
+
+    def loss(self, guide: Guide) -> torch.Tensor:
+        """Put one lesson of each episode to the network."""
+        planes = self.batch()
         episodes, lessons = zip(*self._running, strict=True)
-        planes = torch.from_numpy(np.stack([lesson.planes for lesson in lessons]))
         with mixed_precision():
-            odds, summary = guide(planes.contiguous(memory_format=torch.channels_last))
+            odds, summary = guide(planes)
         odds, summary = odds.float(), summary.float()
         replies = list(map(_marked, lessons, odds.detach().contiguous().numpy().copy()))
 

@@ -17,10 +17,10 @@ from napari_adaptive_snake.core.guide.window import COLOURS, SIDE, SMALLEST, Pic
 from napari_adaptive_snake.core.polygons import cropped, polygons_in
 
 from .gestures import CIRCLE, Gestures, Truth, correction, coverage, edges
+from .scenes import ALL_LABELLED
 from .textures import Rng, between
 
 _GESTURES = {"click": 0.48, "dab": 0.13, "lasso": 0.14, "box": 0.15, "outline": 0.04, "stray": 0.06}
-_ALL_LABELLED = ("drawn", "nuclei", "cells", "worms")  # elsewhere the background holds things too
 
 
 class Scene:
@@ -163,7 +163,7 @@ def _stray(rng: Rng, scene: Scene, extent: float) -> Episode:
         frame = shapely.box(*(ends + rng.uniform(0, 0.08, (2, 2)) * [[1], [-1]] * ends[1]).ravel())
         yield teach(View.around(frame.bounds, 1.3), marks.Marks(drawn=edges(frame)), "")
         return
-    if scene.kind not in _ALL_LABELLED or (point := hand.stray(rng)) is None:
+    if scene.kind not in ALL_LABELLED or (point := hand.stray(rng)) is None:
         return
     gesture = "click" if rng.random() < 0.5 else "dab"
     given, seed = marks.Marks(point[None]), np.r_[point, point]

@@ -1,5 +1,6 @@
 """The guide's network in PyTorch. `core/guide/network.py` runs the same layers without it."""
 
+from collections.abc import Mapping
 from copy import deepcopy
 
 import numpy as np
@@ -13,6 +14,7 @@ from napari_adaptive_snake.core.guide.window import PLANES
 _WIDTHS = (32, 48, 64, 128)  # at a half, a quarter, an eighth and a sixteenth of the window
 _ON_THE_WAY_DOWN, _ON_THE_WAY_UP = (0, 1, 1, 2), (1, 1, 2)  # residual layers at each width
 _TRAITS, _JUDGE, _VERDICTS = 3, 64, 3
+_USUAL_WEIGHT = 0.07  # the root mean square at which the steps and the decay of training balance
 
 
 class Guide(nn.Module):
@@ -61,11 +63,37 @@ class Guide(nn.Module):
                 x = functional.pixel_shuffle(layer(x), 2)
         return x[:, 0], summary
 
+    @torch.no_grad()
+    def start_from(self, arrays: Mapping[str, np.ndarray], planes: Tensor) -> None:
+        """Take weights as they ship, and part the norms from them by the statistics of a batch."""
+
+        def take_statistics(norm: nn.Module, given: tuple[Tensor]) -> None:
+            mean, variance = given[0].mean((0, 2, 3)), given[0].var((0, 2, 3))
+            norm.bias += norm.weight * mean
+            norm.weight *= (variance + norm.eps).sqrt()
+            norm.running_mean[:], norm.running_var[:] = mean, variance
+
+        for name, layer in self._named_layers().items():
+            weight, bias = (torch.tensor(arrays[n]).float() for n in (name, f"{name}_bias"))
+            layer.weight[:] = weight.permute(3, 2, 0, 1) if weight.ndim == 4 else weight.T
+            if name in self.norms:
+                gain = layer.weight.square().mean((1, 2, 3)).sqrt() / _USUAL_WEIGHT + 1e-12
+                layer.weight /= gain[:, None, None, None]
+                self.norms[name].weight[:], self.norms[name].bias[:] = gain, bias
+            else:
+                layer.bias[:] = bias
+        hooks = [norm.register_forward_pre_hook(take_statistics) for norm in self.norms.values()]
+        self(planes)
+        for hook in hooks:
+            hook.remove()
+
+    def _named_layers(self) -> dict[str, nn.Module]:
+        return {**self.layers, "judge_hidden": self.judge[0], "judge_out": self.judge[2]}
+
     def arrays(self) -> dict[str, np.ndarray]:
         """The weights as they ship: norms folded in, halves, (row, column, source, target)."""
         out = {}
-        judges = {"judge_hidden": self.judge[0], "judge_out": self.judge[2]}
-        for name, layer in {**self.layers, **judges}.items():
+        for name, layer in self._named_layers().items():
             if name in self.norms:
                 layer = fuse_conv_bn_eval(deepcopy(layer).eval(), deepcopy(self.norms[name]).eval())
             weight = layer.weight.permute(2, 3, 1, 0) if layer.weight.ndim == 4 else layer.weight.T

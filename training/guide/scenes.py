@@ -11,9 +11,18 @@ from .canvas import Canvas
 from .textures import Rng, Textures, between, blur, waves
 
 # The share of all scenes that each real kind supplies. The rest are drawn.
-REAL = {"nuclei": 0.115, "cells": 0.11, "worms": 0.075, "axons": 0.055, "heads": 0.05}
-# The nuclei are of many looks, and the hard ones are rare. In revision they get this share.
-_REVISED_NUCLEI = 0.26
+REAL = {
+    **{"nuclei": 0.125, "cells": 0.07, "worms": 0.05, "axons": 0.035, "heads": 0.03},
+    **{"phase": 0.06, "dic": 0.015, "red_cells": 0.012, "bacteria": 0.035, "yeast": 0.013},
+    **{"stained": 0.04, "tissue": 0.03, "organs": 0.025},
+    **{"neurons": 0.04, "tumours": 0.035, "spine": 0.04},
+}
+# Nearly every object is labelled in these kinds. Elsewhere the background holds objects too.
+ALL_LABELLED = (
+    *("drawn", "nuclei", "cells", "worms", "phase", "dic", "red_cells", "bacteria", "yeast"),
+    *("stained", "tissue"),
+)
+_HARD_NUCLEI = 0.6  # the nuclei are of many looks, and the hard ones are rare: they get this share
 HELD_OUT = 10  # every tenth real image is kept for choosing the search's constants
 
 _CELLS = (layouts.blobs, layouts.blobs, layouts.spread_cells, layouts.rods, layouts.sheet)
@@ -47,21 +56,16 @@ Labelled = tuple[np.ndarray, np.ndarray]
 
 
 class Scenes:
-    """Makes (kind, image, labels). Images are float32 (rows, columns, channels), about 0 to 1.
-
-    While `revising`, there are more nuclei, and most of all those that no threshold outlines.
-    """
+    """Makes (kind, image, labels). Images are float32 (rows, columns, channels), about 0 to 1."""
 
     def __init__(self, cases: ModuleType, kinds: Sequence[str], rng: Rng) -> None:
         self._real = {kind: _load(cases, kind) for kind in kinds}
         grainy = [self._real[kind][:12] for kind in ("axons", "heads", "cells") if kind in kinds]
         self._textures = Textures(rng, [image[..., 0] for some in grainy for image, _ in some])
         self._hardness = np.array([_hardness(*pair) for pair in self._real.get("nuclei", [])])
-        self.revising = False
 
     def __call__(self, rng: Rng) -> tuple[str, np.ndarray, np.ndarray]:
-        wanted = REAL | {"nuclei": _REVISED_NUCLEI} if self.revising else REAL
-        shares = [wanted[kind] for kind in self._real]
+        shares = [REAL[kind] for kind in self._real]
         kind = str(rng.choice([*self._real, "drawn"], p=[*shares, 1 - sum(shares)]))
         while True:
             image, labels = self.drawn(rng) if kind == "drawn" else self._disguised(rng, kind)
@@ -101,7 +105,7 @@ class Scenes:
 
     def _disguised(self, rng: Rng, kind: str) -> Labelled:
         image, labels = self._real[kind][rng.integers(len(self._real[kind]))]
-        if kind == "nuclei" and self.revising:
+        if kind == "nuclei" and rng.random() < _HARD_NUCLEI:
             chances = self._hardness / self._hardness.sum()
             image, labels = self._real[kind][rng.choice(len(chances), p=chances)]
         elif kind == "nuclei" and rng.random() < 0.25:  # the few that are not fluorescent
