@@ -123,7 +123,7 @@ class Film:
         self.hold(pause)
 
     def label_at(self, pixel):
-        return to_labels(self.snake.workspace.sessions[-1].ledger.contours(), SHAPE)[pixel]
+        return to_labels(self.snake.workspace.sessions[-1].document.contours(), SHAPE)[pixel]
 
     def save(self, path):
         # One palette for all frames, so that only what moves is stored again.

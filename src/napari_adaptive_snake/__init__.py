@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from .core.contour import Contour
-    from .core.editing.annotation import Annotation
+    from .core.document.annotation import Annotation
     from .core.errors import InputError
     from .core.field.metric import MetricField, compute_metric
     from .core.formats import read_contours, write_contours
@@ -39,7 +39,7 @@ __all__ = [
 ]
 
 _HOMES = {
-    "Annotation": "editing.annotation",
+    "Annotation": "document.annotation",
     "Contour": "contour",
     "InputError": "errors",
     "MetricField": "field.metric",

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 import shapely
-from editing.scenes import picture
+from document.scenes import picture
 from plugin.viewer_scenes import CENTRE, assert_on_circle, disc, held, results, two_discs
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QApplication

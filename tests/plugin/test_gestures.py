@@ -2,14 +2,14 @@
 
 import numpy as np
 import pytest
-from editing.scenes import Scripted, exact, picture
-from editing.scenes import disc as round_area
+from document.scenes import Scripted, exact, picture
+from document.scenes import disc as round_area
 from plugin.hands import CONTROL, SHIFT, Hands
 from plugin.viewer_scenes import assert_on_circle, by_label, held, results, two_discs
 from qtpy.QtCore import QEvent
 
 import napari_adaptive_snake as nas
-from napari_adaptive_snake.core.editing import annotation
+from napari_adaptive_snake.core.document import annotation
 from napari_adaptive_snake.core.raster import to_labels
 from napari_adaptive_snake.plugin import workspace
 from napari_adaptive_snake.plugin.layers.convert import DOUBTFUL_COLOUR

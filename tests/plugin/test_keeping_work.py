@@ -2,8 +2,8 @@
 
 import numpy as np
 import pytest
-from editing.scenes import contours_of, exact
-from editing.scenes import disc as round_area
+from document.scenes import contours_of, exact
+from document.scenes import disc as round_area
 from plugin.viewer_scenes import by_label, held, results, two_discs
 
 import napari_adaptive_snake as nas
@@ -97,7 +97,7 @@ def test_nuclei_and_duplicates_keep_their_own_layers(viewer, snake, begun, finis
     viewer.open(tmp_path / "nuclei.geojson", plugin=PLUGIN)
     assert "layer of its own" in finish(snake)
     assert len(results(viewer)) == 3
-    assert [exact(s.ledger.contours()) for s in snake.workspace.sessions] == [
+    assert [exact(s.document.contours()) for s in snake.workspace.sessions] == [
         exact(begun),
         exact(nuclei),
     ]

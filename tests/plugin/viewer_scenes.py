@@ -36,7 +36,7 @@ def results(viewer):
 
 def held(snake):
     """The exact contours behind the outlines layer that was last used."""
-    return snake.workspace.sessions[-1].ledger.contours()
+    return snake.workspace.sessions[-1].document.contours()
 
 
 def by_label(layer):

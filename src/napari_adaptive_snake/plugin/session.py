@@ -1,4 +1,4 @@
-"""One set of outlines in the viewer: its ledger, its layer and its recovery file."""
+"""One set of outlines in the viewer: its document, its layer and its recovery file."""
 
 from collections.abc import Callable, Hashable
 from pathlib import Path
@@ -9,8 +9,8 @@ from napari.components import ViewerModel
 from qtpy.QtCore import QStandardPaths
 
 from ..core.contour import Contour
-from ..core.editing.ledger import Ledger
-from ..core.editing.recovery import Journal, fingerprint
+from ..core.document.document import Document
+from ..core.document.recovery import Journal, fingerprint
 from ..core.settings import Settings
 from .layers.lookup import find, id_of
 from .layers.outlines import OutlinesLayer
@@ -19,7 +19,7 @@ from .layers.slicing import Plane, full_resolution, placement
 from .layers.tags import KEY
 
 if TYPE_CHECKING:
-    from ..core.editing.annotation import Annotation
+    from ..core.document.annotation import Annotation
 
 OUTLINES, CELLS = "outlines", "cells"
 
@@ -55,16 +55,16 @@ class Session:
         self.record: dict[str, Any] = {}
         self._home = picture.shown.key[1]
         self._choose_home([contour.plane for contour in contours or ()])
-        self.ledger = Ledger(contours or ())
+        self.document = Document(contours or ())
         self.view = OutlinesLayer(
             viewer,
-            self.ledger,
+            self.document,
             self.axes,
             max(slicing.plane_shape),
             lambda *a: on_redrawn(self, *a),
         )
         name = image_names(viewer, picture)[0]
-        self.journal = Journal(self.ledger, recovery_folder(), name, kind)
+        self.journal = Journal(self.document, recovery_folder(), name, kind)
         self._notes: tuple[Hashable, Annotation] | None = None
 
     @property
@@ -110,7 +110,7 @@ class Session:
 
     def settle_on(self, planes: list[Plane]) -> None:
         """Make ready for outlines on these planes, if there are none yet."""
-        if not len(self.ledger):
+        if not len(self.document):
             self._choose_home(planes)
             self.follow_image()
 
@@ -126,11 +126,13 @@ class Session:
 
     def annotation(self, picture: ChosenImage, plane: Plane, settings: Settings) -> "Annotation":
         """The slice to edit. The last one is kept, with what it has learned of the image."""
-        from ..core.editing.annotation import view  # It loads numba, which takes a while.
+        from ..core.document.annotation import view  # It loads numba, which takes a while.
 
         key = picture.source, plane, settings
         if self._notes is None or self._notes[0] != key:
-            notes = view(self.ledger, plane, picture.pixels(plane), settings, picture.channel_axis)
+            notes = view(
+                self.document, plane, picture.pixels(plane), settings, picture.channel_axis
+            )
             self._notes = key, notes
         return self._notes[1]
 
@@ -152,7 +154,7 @@ class Session:
     def show(self) -> None:
         """Bring the layer up to date, unless napari is in no state for it."""
         self.view.collect()
-        if not self.view.is_in_use and (self.view.id is not None or len(self.ledger)):
+        if not self.view.is_in_use and (self.view.id is not None or len(self.document)):
             self.open_layer().metadata[KEY] |= self.record
             if self.view.waiting:
                 self.unsaved = True

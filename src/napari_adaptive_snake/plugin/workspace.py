@@ -11,8 +11,8 @@ from napari.layers import Shapes
 from qtpy.QtCore import QObject, QTimer, Signal
 
 from ..core.contour import Contour
-from ..core.editing.entry import Entry, Key
-from ..core.editing.placing import bring_in, is_another_set, redraw
+from ..core.document.entry import Entry, Key
+from ..core.document.placing import bring_in, is_another_set, redraw
 from ..core.errors import InputError
 from ..core.polygons import by_object
 from .layers.drawing import read_outlines
@@ -209,7 +209,7 @@ class Workspace(QObject):
     def _on_redrawn(
         self, session: Session, drawn: dict[Key, list[Contour]], new: list[list[Contour]]
     ) -> None:
-        self.edit(session, partial(redraw, session.ledger, drawn, new))
+        self.edit(session, partial(redraw, session.document, drawn, new))
 
     def _image_of(self, layer: Any) -> Any:
         """The image that a layer of outlines is waiting to be joined to, if it is."""
@@ -231,7 +231,7 @@ class Workspace(QObject):
             return
         entries = [Entry.of(parts, key) for key, parts in by_object(contours).items()]
         session = None if "layer" in recorded else self.find(picture)
-        if session is not None and is_another_set(session.ledger, entries):
+        if session is not None and is_another_set(session.document, entries):
             self._say(f"“{name}” overlaps “{session.name}”, so it keeps a layer of its own.")
             session = None
         if layer.ndim == picture.slicing.axes.ndim and (session is None or session.view.id is None):
@@ -250,7 +250,7 @@ class Workspace(QObject):
             known = f" {repeats:,} of its objects were outlined already." if repeats else ""
             self._say(f"Opened “{name}” into “{into.name}”.{known}")
 
-        self.edit(into, partial(bring_in, into.ledger, entries, f"opening “{name}”"), report)
+        self.edit(into, partial(bring_in, into.document, entries, f"opening “{name}”"), report)
 
     def _watch(self, layer: Any) -> None:
         if is_image(layer):

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..editing.entry import Entry
+from ..document.entry import Entry
 from .timeline import Timeline
 
 _RECENT = 3  # frames with outlines, in which a track may have been lost

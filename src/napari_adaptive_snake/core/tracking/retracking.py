@@ -4,9 +4,9 @@ from collections.abc import Collection, Hashable, Mapping
 from dataclasses import replace
 
 from ..contour import Contour
-from ..editing.entry import Entry, Key, Plane
-from ..editing.ledger import Ledger
-from ..editing.placing import fitted
+from ..document.document import Document
+from ..document.entry import Entry, Key, Plane
+from ..document.placing import fitted
 from ..polygons import by_object
 from ..snake.result import Result
 from .appearance import overlap
@@ -34,18 +34,18 @@ class Retracking:
 
     def __init__(
         self,
-        ledger: Ledger,
+        document: Document,
         timeline: Timeline,
         time: int,
         selected: Collection[int],
         added: Collection[Entry],
         recipe: Hashable,
     ) -> None:
-        self._ledger, self._timeline, self._time, self._recipe = ledger, timeline, time, recipe
+        self._document, self._timeline, self._time, self._recipe = document, timeline, time, recipe
         self._added = {entry.label for entry in added}
         here = timeline.frames.get(time, {}) | {entry.label: entry for entry in added}
         self.links = links(timeline, time, here)
-        self.taken = max([ledger.next_label - 1, *here])
+        self.taken = max([document.next_label - 1, *here])
         names: dict[int, tuple[int, int]] = {}
         for earlier, heirs in self.links:
             if len(heirs) == 1:
@@ -67,7 +67,7 @@ class Retracking:
         here |= {k: replace(renamed(here[k], *names[k]), checked=True) for k in names}
         self.start = [here[k] for k in self._chosen]
         self._doomed = timeline.with_descendants([*chosen, *(link.earlier for link in self.links)])
-        self._labels = {e.label: e.label for e in self.start if ledger.was_issued(e.label)}
+        self._labels = {e.label: e.label for e in self.start if document.was_issued(e.label)}
         self._done: set[Plane] = set()
 
     def standing(self, time: int) -> list[Contour]:
@@ -83,7 +83,7 @@ class Retracking:
     def put(self, results: Mapping[Plane, Result]) -> list[Entry]:
         """Add the results in one step, and return what they became. It may be called again."""
         made: list[Entry] = []
-        with self._ledger.step("the tracking"):
+        with self._document.step("the tracking"):
             if not self._done:
                 made += self._begin()
             for plane in sorted(results.keys() - self._done):
@@ -96,24 +96,28 @@ class Retracking:
         return made
 
     def _begin(self) -> list[Entry]:
-        ledger, timeline, plane = self._ledger, self._timeline, self._timeline.plane_at(self._time)
+        document, timeline, plane = (
+            self._document,
+            self._timeline,
+            self._timeline.plane_at(self._time),
+        )
         for label in self._doomed:
             for time in timeline.times.get(label, ()):
-                entry = ledger.get(key := (timeline.plane_at(time), label))
+                entry = document.get(key := (timeline.plane_at(time), label))
                 if time > self._time and entry is not None and not entry.checked:
-                    ledger.put(key, None)
+                    document.put(key, None)
         made = []
         for label, entry in zip(self._chosen, self.start, strict=True):
             if label not in self._replaced:
                 made.append(entry)
                 continue
-            now, old = ledger.get((plane, label)), self._replaced[label]
+            now, old = document.get((plane, label)), self._replaced[label]
             if old is not None and now is not old:  # The user has changed it meanwhile.
                 if now is None:
                     continue
                 entry = renamed(now, entry.label, entry.contours[0].parent)
             if old is not None:
-                ledger.put(old.key, None)
+                document.put(old.key, None)
             made += self._place(self._named(entry))
         self._done.add(plane)
         return made
@@ -122,28 +126,28 @@ class Retracking:
         """Give way to the labels that the user has used while the run was under way."""
         label, parent = entry.label, entry.contours[0].parent
         if label not in self._labels:
-            is_used = self._ledger.was_issued(label) or label in self._labels.values()
-            spare = max([self._ledger.next_label - 1, *self._labels.values()]) + 1
+            is_used = self._document.was_issued(label) or label in self._labels.values()
+            spare = max([self._document.next_label - 1, *self._labels.values()]) + 1
             self._labels[label] = spare if is_used else label
         names = self._labels[label], self._labels.get(parent, parent)
         return entry if names == (label, parent) else renamed(entry, *names)
 
     def _place(self, entry: Entry) -> list[Entry]:
-        if (standing := self._ledger.get(entry.key)) is not None:
+        if (standing := self._document.get(entry.key)) is not None:
             return [standing]
         placed: Entry | None
-        if (key := self._corrected(entry)) and (corrected := self._ledger.get(key)):
-            self._ledger.put(key, None)
+        if (key := self._corrected(entry)) and (corrected := self._document.get(key)):
+            self._document.put(key, None)
             placed = renamed(corrected, entry.label, entry.contours[0].parent)
         else:
-            placed = fitted(self._ledger, entry)
+            placed = fitted(self._document, entry)
         if placed is not None:
-            self._ledger.put(placed.key, placed)
+            self._document.put(placed.key, placed)
         return [placed] if placed else []
 
     def _corrected(self, entry: Entry) -> Key | None:
         """The user's outline of this object, under a label of the tracks that are replaced."""
-        for other in self._ledger.near(entry.key[0], entry.area):
+        for other in self._document.near(entry.key[0], entry.area):
             is_stray = other.label in self._doomed and other.label not in self._labels.values()
             if is_stray and other.checked and overlap(other.area, entry.area) > _SAME:
                 return other.key

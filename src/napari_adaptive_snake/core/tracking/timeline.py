@@ -7,8 +7,8 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from ..editing.entry import Entry, Key, Plane
-from ..editing.ledger import Ledger
+from ..document.document import Document
+from ..document.entry import Entry, Key, Plane
 from .flags import LOST, Spot, flags_between
 
 _SPOTS: WeakKeyDictionary[Entry, Spot] = WeakKeyDictionary()
@@ -22,7 +22,7 @@ class Flag(NamedTuple):
 
 
 class Timeline:
-    """A ledger's objects as they are now, on the slices that differ from `plane` only `along`.
+    """A document's objects as they are now, on the slices that differ from `plane` only `along`.
 
     Attributes
     ----------
@@ -34,11 +34,13 @@ class Timeline:
         For each daughter whose mother was there before her.
     """
 
-    def __init__(self, ledger: Ledger, plane: Plane, along: int, shape: tuple[int, ...]) -> None:
+    def __init__(
+        self, document: Document, plane: Plane, along: int, shape: tuple[int, ...]
+    ) -> None:
         self._plane, self._along, self._shape = plane, along, shape
         self.frames: dict[int, dict[int, Entry]] = {}
         self.times: dict[int, list[int]] = {}
-        for entry in sorted(ledger.entries(), key=lambda entry: entry.key):
+        for entry in sorted(document.entries(), key=lambda entry: entry.key):
             on = entry.key[0]
             if len(on) == len(plane) and on == self.plane_at(on[along]) and entry.area.area:
                 self.frames.setdefault(on[along], {})[entry.label] = entry
@@ -95,9 +97,9 @@ def renamed(entry: Entry, label: int, parent: int) -> Entry:
     return replace(entry, contours=contours).moved(entry.key[0], label)
 
 
-def end_track(ledger: Ledger, timeline: Timeline, label: int, time: int) -> None:
+def end_track(document: Document, timeline: Timeline, label: int, time: int) -> None:
     """Delete an object from a frame on, with its descendants, in one step."""
-    with ledger.step(f"ending track {label}"):
+    with document.step(f"ending track {label}"):
         for member in timeline.with_descendants([label]):
             for later in (t for t in timeline.times.get(member, ()) if t >= time):
-                ledger.dismiss(timeline.frames[later][member])
+                document.dismiss(timeline.frames[later][member])

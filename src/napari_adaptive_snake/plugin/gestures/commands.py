@@ -8,10 +8,10 @@ import numpy as np
 from napari.components import ViewerModel
 
 from ...core.contour import Contour
-from ...core.editing import targets
-from ...core.editing.entry import Key
-from ...core.editing.marks import is_loop
-from ...core.editing.placing import redraw
+from ...core.document import targets
+from ...core.document.entry import Key
+from ...core.document.marks import is_loop
+from ...core.document.placing import redraw
 from ...core.errors import InputError
 from ...core.settings import Settings
 from ..layers.camera import bring_into_view
@@ -21,14 +21,14 @@ from ..work.edits import wait_for_kernels
 from ..workspace import Workspace
 
 if TYPE_CHECKING:
-    from ...core.editing.annotation import Annotation
+    from ...core.document.annotation import Annotation
 
 
 class _Slice:
     """What a command works on. It is made on the main thread, and used on the worker."""
 
     def __init__(self, session: Session, picture: ChosenImage, settings: Settings) -> None:
-        self.session, self.ledger, self.view = session, session.ledger, session.view
+        self.session, self.document, self.view = session, session.document, session.view
         self.plane = session.plane_at(picture.slicing.current_plane)
         self.shape = picture.slicing.plane_shape
         self._picture, self._settings = picture, settings
@@ -42,7 +42,7 @@ class _Slice:
     @property
     def selection(self) -> list[int]:
         keys = self.view.selected
-        return [key[1] for key in keys if key[0] == self.plane and self.ledger.get(key)]
+        return [key[1] for key in keys if key[0] == self.plane and self.document.get(key)]
 
     @property
     def selected(self) -> int | None:
@@ -54,7 +54,7 @@ class _Slice:
     def under(self, points: np.ndarray | None) -> int | None:
         if points is None:
             return None
-        return targets.under(self.ledger, self.plane, points, self.selected)
+        return targets.under(self.document, self.plane, points, self.selected)
 
     def meant(self, pointer: np.ndarray | None) -> list[int]:
         """The selected objects, or else the one under the pointer."""
@@ -65,7 +65,7 @@ class _Slice:
 
     def outlined(self, label: int, how: str) -> str:
         self.select(label)
-        entry = self.ledger.get((self.plane, label))
+        entry = self.document.get((self.plane, label))
         return f"Outlined object {label}{how}." + (
             " It is red because it is doubtful." if entry and entry.doubtful else ""
         )
@@ -96,7 +96,7 @@ class Commands:
                 at.select(label)
                 return f"Selected object {label}."
             seed = Contour(points, closed=len(points) == 1 or is_loop(points))
-            if at.selected and targets.encircles(at.ledger, at.plane, points, at.selected):
+            if at.selected and targets.encircles(at.document, at.plane, points, at.selected):
                 return self._again(at, at.selected, seed)
             if label := at.notes.add(seed):
                 return at.outlined(label, "")
@@ -106,7 +106,7 @@ class Commands:
 
     def include(self, points: np.ndarray) -> None:
         def work(at: _Slice) -> str:
-            if not (label := targets.extended(at.ledger, at.plane, points, at.selected)):
+            if not (label := targets.extended(at.document, at.plane, points, at.selected)):
                 raise InputError("There is no object near by to add to. Click one to select it.")
             at.notes.include(label, points)
             at.select(label)
@@ -147,7 +147,7 @@ class Commands:
     def delete(self, pointer: np.ndarray | None = None) -> None:
         def work(at: _Slice) -> str:
             labels = at.meant(pointer)
-            redraw(at.ledger, {(at.plane, label): () for label in labels})
+            redraw(at.document, {(at.plane, label): () for label in labels})
             at.select()
             return f"Deleted object{'s' * (len(labels) > 1)} {_listed(labels)}."
 
@@ -165,7 +165,7 @@ class Commands:
 
     def next_doubtful(self, pointer: np.ndarray | None = None) -> None:
         session = self._workspace.session(self.picture())
-        if not (keys := session.ledger.doubtful()):
+        if not (keys := session.document.doubtful()):
             self._say("No outline is doubtful.")
             return
         now = next((keys.index(key) for key in session.view.selected if key in keys), -1)
@@ -175,7 +175,7 @@ class Commands:
 
     def go_to(self, session: Session, key: Key) -> None:
         """Select an object, and move the sliders and the camera to it."""
-        if (entry := session.ledger.get(key)) is not None:
+        if (entry := session.document.get(key)) is not None:
             picture = self.picture()
             bring_into_view(
                 self._viewer, picture.slicing, key[0], entry.bounds, session.shared_axis
@@ -184,10 +184,10 @@ class Commands:
             self._workspace.edit(session, lambda: None)
 
     def undo(self, pointer: np.ndarray | None = None) -> None:
-        self._run(lambda at: f"Undid {t}." if (t := at.ledger.undo()) else "Nothing to undo.")
+        self._run(lambda at: f"Undid {t}." if (t := at.document.undo()) else "Nothing to undo.")
 
     def redo(self, pointer: np.ndarray | None = None) -> None:
-        self._run(lambda at: f"Redid {t}." if (t := at.ledger.redo()) else "Nothing to redo.")
+        self._run(lambda at: f"Redid {t}." if (t := at.document.redo()) else "Nothing to redo.")
 
     def _again(self, at: _Slice, label: int, seed: Any) -> str:
         if not at.notes.outline_again(label, seed):

@@ -4,7 +4,7 @@ import numpy as np
 from napari.components import ViewerModel
 from qtpy.QtGui import QColor
 
-from ...core.editing.entry import Entry
+from ...core.document.entry import Entry
 from ..layers.camera import from_centre, is_tiled
 from ..layers.convert import DOUBTFUL_COLOUR, label_colours
 from ..layers.slicing import Slicing

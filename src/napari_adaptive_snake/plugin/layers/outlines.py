@@ -1,4 +1,4 @@
-"""The Shapes layer that shows a ledger, and reports what napari's own tools do to it."""
+"""The Shapes layer that shows a document, and reports what napari's own tools do to it."""
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -9,8 +9,8 @@ import numpy as np
 from napari.components import ViewerModel
 
 from ...core.contour import Contour
-from ...core.editing.entry import Entry, Key
-from ...core.editing.ledger import Changes, Ledger
+from ...core.document.document import Changes, Document
+from ...core.document.entry import Entry, Key
 from .convert import DOUBTFUL_COLOUR, NEW_SHAPE, from_shapes, identify, line_width, to_shapes
 from .lookup import add_quietly, find, id_of
 from .slicing import Axes
@@ -18,7 +18,7 @@ from .tags import KEY, exact, tag
 
 Redrawn = Callable[[dict[Key, list[Contour]], list[list[Contour]]], None]
 
-_SPENT: Key = ((), 0)  # a shape that the ledger has taken in, and will show in its own way
+_SPENT: Key = ((), 0)  # a shape that the document has taken in, and will show in its own way
 _OBJECT_LINE = 1 / 30  # of an object's size: a wider line would hide it
 _DOUBTFUL_LINE = 2  # times as wide, so that it does not depend on seeing red
 
@@ -43,9 +43,9 @@ class OutlinesLayer:
     """
 
     def __init__(
-        self, viewer: ViewerModel, ledger: Ledger, axes: Axes, size: float, on_redrawn: Redrawn
+        self, viewer: ViewerModel, document: Document, axes: Axes, size: float, on_redrawn: Redrawn
     ) -> None:
-        self._viewer, self._ledger, self._axes = viewer, ledger, axes
+        self._viewer, self._document, self._axes = viewer, document, axes
         self._width, self._on_redrawn = line_width(size), on_redrawn
         self.id: str | None = None
         self.selected: list[Key] = []
@@ -76,9 +76,9 @@ class OutlinesLayer:
         self._connect(add_quietly(self._viewer, [], empty | style | options, "shapes"), recorded)
 
     def adopt(self, layer: Any, **recorded: Any) -> None:
-        """Take over a layer whose shapes the ledger was made from."""
+        """Take over a layer whose shapes the document was made from."""
         identities = identify(layer.nshapes, layer.features, layer.metadata)
-        self.shown = {key: entry for key, entry in self._ledger.changes(self).items() if entry}
+        self.shown = {key: entry for key, entry in self._document.changes(self).items() if entry}
         self._shapes = self._look(layer)
         for index, (vertices, identity) in enumerate(zip(layer.data, identities, strict=True)):
             key = self._axes.plane_of(vertices), identity["label"]
@@ -94,7 +94,7 @@ class OutlinesLayer:
         self.id = None
 
     def collect(self) -> None:
-        self.waiting |= self._ledger.changes(self)
+        self.waiting |= self._document.changes(self)
 
     def update(self) -> None:
         """Show the waiting changes and the selection."""
@@ -214,7 +214,7 @@ class OutlinesLayer:
                 self.on_selected()
 
     def _read_back(self, _: Any = None) -> None:
-        """Tell the ledger which objects the user has changed, drawn or deleted in the layer."""
+        """Tell the document which objects the user has changed, drawn or deleted in the layer."""
         layer = self.layer
         if layer is None or self._is_writing or self._is_drawing or self._is_dragging:
             return

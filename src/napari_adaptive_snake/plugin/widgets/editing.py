@@ -32,6 +32,6 @@ class EditingControls:
 
     def show(self, session: Session | None) -> None:
         self.fold.offer(session is not None and session.view.id is not None)
-        doubtful = 0 if session is None else session.ledger.doubtful_count
+        doubtful = 0 if session is None else session.document.doubtful_count
         self.doubtful_button.text = f"{doubtful or 'No'} doubtful"
         self.doubtful_button.enabled = bool(doubtful)

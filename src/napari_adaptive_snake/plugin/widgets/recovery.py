@@ -5,8 +5,8 @@ from functools import partial
 
 from napari.components import ViewerModel
 
-from ...core.editing.placing import bring_in, holds_all
-from ...core.editing.recovery import Unsaved, find_unsaved
+from ...core.document.placing import bring_in, holds_all
+from ...core.document.recovery import Unsaved, find_unsaved
 from .. import session as sessions
 from ..layers.picture import ChosenImage
 from ..workspace import Workspace
@@ -43,7 +43,7 @@ class RecoveryOffer(Rows):
     def _is_open(self, work: Unsaved, picture: ChosenImage) -> bool:
         """Work that is in the viewer anyway needs no offer, and its old file can go."""
         for session in self._workspace.sessions:
-            if session.belongs_to(picture) and holds_all(session.ledger, work.entries):
+            if session.belongs_to(picture) and holds_all(session.document, work.entries):
                 self._workspace.edit(session, partial(_retire, work, session, session.unsaved))
                 return True
         return False
@@ -64,7 +64,7 @@ class RecoveryOffer(Rows):
 
         def restore() -> None:
             entries = [entry.moved(session.plane_at(entry.key[0])) for entry in work.entries]
-            bring_in(session.ledger, entries, "restoring")
+            bring_in(session.document, entries, "restoring")
             _retire(work, session, True)
 
         said = f"Restored {count(len(work.entries), 'outline')}."

@@ -94,12 +94,12 @@ class Results:
             self.fold.set_title("Results")
         if self.table.is_open:
             self.table.follow(session, picture)
-        if self.vertices.value and (is_other or (session and session.ledger.changes(self))):
+        if self.vertices.value and (is_other or (session and session.document.changes(self))):
             self._refresh.start()  # Not now: napari may be in the middle of removing a layer.
 
     def _outlined(self) -> Session:
         self._workspace.settle()
-        if self._session is None or not len(self._session.ledger):
+        if self._session is None or not len(self._session.document):
             raise InputError("There are no outlines yet. Press Outline and click an object.")
         return self._session
 
@@ -119,7 +119,7 @@ class Results:
             **placement(session.image),
         }
         shape = session.picture.slicing.shape
-        labels = to_label_image(session.ledger.contours(), session.axes, shape)
+        labels = to_label_image(session.document.contours(), session.axes, shape)
         add_quietly(self._viewer, labels, options, "labels")
 
     def _save(self) -> None:
@@ -130,7 +130,7 @@ class Results:
         is_complete, image = not self._workspace.busy, session.image
         settings = recorded_settings(session.view.layer.metadata)
         is_upright = session.axes.displayed == picture_axes(image)
-        save(str(path), session.ledger.contours(), settings, image if is_upright else None)
+        save(str(path), session.document.contours(), settings, image if is_upright else None)
         if is_complete:
             session.unsaved = False
             self._workspace.edit(session, session.journal.clear)
@@ -138,13 +138,13 @@ class Results:
 
     def _show_vertices(self) -> None:
         session, layer = self._session, find(self._viewer, self._vertices_id)
-        contours = session.ledger.contours() if session and self.vertices.value else []
+        contours = session.document.contours() if session and self.vertices.value else []
         if not contours or session is not self._dotted:
             remove_quietly(self._viewer, self._vertices_id)
             layer = None
         self._dotted = session
         if session and contours:
-            session.ledger.changes(self)
+            session.document.changes(self)
             data, options, kind = to_vertices(contours, session.axes)
             if layer is not None:
                 layer.data = data

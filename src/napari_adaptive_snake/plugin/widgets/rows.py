@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from qtpy.QtCore import QAbstractTableModel, QModelIndex, Qt
 
-from ...core.editing.entry import Key
+from ...core.document.entry import Key
 
 Row = dict[str, Any]
 

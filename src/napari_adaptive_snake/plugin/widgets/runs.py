@@ -8,7 +8,7 @@ from magicgui.widgets import ProgressBar
 from napari.components import ViewerModel
 from qtpy.QtCore import QObject, Signal
 
-from ...core.editing.entry import Entry
+from ...core.document.entry import Entry
 from ...core.settings import Settings
 from ..layers.camera import go_to_slice
 from ..layers.live import LiveCurve

@@ -131,14 +131,14 @@ class SnakeWidget(Panel):
         picture = self.picture()
         sets = [source, *reversed(self.workspace.sessions)]
         nuclei = next((s for s in sets if s.kind != CELLS and s.fits(picture)), None)
-        if nuclei is None or not len(nuclei.ledger):
+        if nuclei is None or not len(nuclei.document):
             raise InputError("Outline the nuclei first. Then choose the channel of the cells.")
         cells = self._session_seen = self.workspace.session(picture, CELLS)
         cells.ticked = self.channels.ticked
         self._viewer.layers.selection.active = cells.open_layer()
-        seeds = cells.at_home(nuclei.ledger.contours())
+        seeds = cells.at_home(nuclei.document.contours())
         self.runs.start(
-            CellGrowth(picture, cells.ledger, seeds, self._settings(picture)), cells, []
+            CellGrowth(picture, cells.document, seeds, self._settings(picture)), cells, []
         )
 
     def cancel(self) -> None:

@@ -1,6 +1,6 @@
 """What the snake widget says when a run ends."""
 
-from ...core.editing.entry import Entry
+from ...core.document.entry import Entry
 from ..work.jobs import Job, Propagation, describe
 from ..work.tracking import Tracking
 

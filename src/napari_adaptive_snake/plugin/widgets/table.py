@@ -10,8 +10,8 @@ from qtpy.QtCore import QItemSelectionModel, QModelIndex, Qt
 from qtpy.QtGui import QKeySequence
 from qtpy.QtWidgets import QApplication, QSizePolicy, QTableView
 
-from ...core.editing.entry import Entry, Key
-from ...core.editing.ledger import Changes
+from ...core.document.document import Changes
+from ...core.document.entry import Entry, Key
 from ...core.formats import write_table
 from ..layers.picture import ChosenImage
 from ..session import Session
@@ -79,7 +79,7 @@ class MeasurementTable(Container):
             self.rows.clear()
             self._caption.value = ""
         if session is not None and picture is not None:
-            if changes := session.ledger.changes(self):
+            if changes := session.document.changes(self):
                 self._waiting |= changes
                 self._measure(session, picture)
             self._show_selection()
@@ -87,7 +87,7 @@ class MeasurementTable(Container):
     def cancel(self) -> None:
         self._runner.abandon()
         if self._session is not None:
-            self._session.ledger.forget(self)
+            self._session.document.forget(self)
         self._session, self._waiting = None, {}
 
     def _measure(self, session: Session, picture: ChosenImage) -> None:

@@ -9,7 +9,7 @@ from magicgui.widgets import CheckBox
 from napari.viewer import Viewer
 from qtpy.QtCore import QTimer
 
-from ...core.editing.entry import Key
+from ...core.document.entry import Key
 from ...core.errors import InputError
 from ..gestures.commands import Commands
 from ..layers.slicing import Plane
@@ -152,8 +152,8 @@ class TrackControls:
 
         plane = self._plane(session)
         looked_at = session, along, plane[:along], plane[along + 1 :], self.shown.value
-        if session.ledger.changes(self) or looked_at != self._looked_at:
-            timeline = Timeline(session.ledger, plane, along, session.picture.slicing.plane_shape)
+        if session.document.changes(self) or looked_at != self._looked_at:
+            timeline = Timeline(session.document, plane, along, session.picture.slicing.plane_shape)
             self._session, self._timeline, self._looked_at = session, timeline, looked_at
             self.flags, self._is_plot_stale = timeline.flags(), True
             if self.shown.value:
@@ -200,7 +200,7 @@ class TrackControls:
         label, time = keys[0][1], keys[0][0][self._along]
         self._workspace.edit(
             session,
-            lambda: end_track(session.ledger, timeline, label, time),
+            lambda: end_track(session.document, timeline, label, time),
             lambda _: self._status.say(f"Deleted object {label} from frame {time} on."),
         )
 

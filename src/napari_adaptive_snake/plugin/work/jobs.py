@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING
 import napari_adaptive_snake as nas
 
 from ...core.contour import Contour
-from ...core.editing.batch import Batch
-from ...core.editing.entry import Entry
-from ...core.editing.ledger import Ledger
+from ...core.document.batch import Batch
+from ...core.document.document import Document
+from ...core.document.entry import Entry
 from ...core.errors import InputError
 from ...core.settings import Settings
 from ..layers.picture import ChosenImage
@@ -18,7 +18,7 @@ from ..layers.slicing import Plane
 from . import compilation
 
 if TYPE_CHECKING:
-    from ...core.editing.cells import Growth
+    from ...core.document.cells import Growth
     from ...core.snake.evolution import Snake
     from ...core.snake.result import Result
 
@@ -158,7 +158,7 @@ class CellGrowth(Job):
     """A cell grows around each nucleus that has none yet, on every slice."""
 
     def __init__(
-        self, picture: ChosenImage, cells: Ledger, nuclei: list[Contour], settings: Settings
+        self, picture: ChosenImage, cells: Document, nuclei: list[Contour], settings: Settings
     ) -> None:
         super().__init__(picture, settings)
         self._cells, self._nuclei = cells, nuclei
@@ -169,7 +169,7 @@ class CellGrowth(Job):
             return [cell for growth in self._growths for cell in growth.put()]
 
     def _work(self) -> Iterator[None]:
-        from ...core.editing.cells import Growth  # These load numba, which takes a while.
+        from ...core.document.cells import Growth  # These load numba, which takes a while.
         from ...core.snake.outliner import Outliner
 
         planes: dict[Plane, list[Contour]] = {}

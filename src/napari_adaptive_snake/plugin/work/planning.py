@@ -3,8 +3,8 @@
 from collections.abc import Hashable
 from typing import Any, NamedTuple
 
-from ...core.editing.batch import Batch
-from ...core.editing.entry import Entry
+from ...core.document.batch import Batch
+from ...core.document.entry import Entry
 from ...core.errors import InputError
 from ..layers.drawing import read_drawing
 from ..layers.lookup import id_of
@@ -22,7 +22,7 @@ def plan_run(
     session: Session, layer: Any, selection: frozenset[int] | None, recipe: Hashable
 ) -> Plan:
     """Seeds that the user selected are run whatever has become of them."""
-    batch, forced = Batch(session.ledger, recipe), selection is not None
+    batch, forced = Batch(session.document, recipe), selection is not None
     if id_of(layer) == session.view.id:
         if not (entries := _outlines(session, forced)):
             raise InputError("There are no seeds. Press Outline and click, or start New seeds.")
@@ -37,7 +37,7 @@ def plan_propagation(
     session: Session, layer: Any, selection: frozenset[int] | None, recipe: Hashable
 ) -> Plan:
     """Start from the displayed slice: from its seeds, or else from its outlines."""
-    batch, slicing = Batch(session.ledger, recipe, follows=True), session.picture.slicing
+    batch, slicing = Batch(session.document, recipe, follows=True), session.picture.slicing
     here = session.plane_at(slicing.current_plane)
     is_own = id_of(layer) == session.view.id
     outlines = [e for e in _outlines(session, is_own and bool(selection)) if e.key[0] == here]
@@ -56,5 +56,5 @@ def plan_propagation(
 
 def _outlines(session: Session, only_selected: bool) -> list[Entry]:
     if only_selected:
-        return list(filter(None, map(session.ledger.get, session.view.selected)))
-    return session.ledger.entries()
+        return list(filter(None, map(session.document.get, session.view.selected)))
+    return session.document.entries()

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 import napari_adaptive_snake as nas
 
 from ...core.contour import Contour
-from ...core.editing.batch import Batch
-from ...core.editing.entry import Entry
+from ...core.document.batch import Batch
+from ...core.document.entry import Entry
 from ...core.errors import InputError
 from ...core.polygons import by_object
 from ...core.settings import Settings
@@ -40,7 +40,7 @@ class Tracking(Job):
         selection: frozenset[int] | None,
     ) -> None:
         super().__init__(picture, settings)
-        self.along, self._ledger = along, session.ledger
+        self.along, self._document = along, session.document
         self._recipe: Hashable = picture.source, settings
         self.start = session.plane_at(self.slicing.current_plane)
         self.plan: Retracking | None = None
@@ -53,7 +53,7 @@ class Tracking(Job):
             self.skipped, seeds = drawing.skipped, session.at_home(drawing.chosen)
         if len(planes := {seed.plane for seed in seeds}) == 1 and not self._outlines():
             self.start = planes.pop()
-        batch = Batch(self._ledger, self._recipe)
+        batch = Batch(self._document, self._recipe)
         batch.take_seeds(seed for seed in seeds if seed.plane == self.start)
         self._seeds = batch.seeds
         if not (self._seeds or self._outlines()):
@@ -65,12 +65,12 @@ class Tracking(Job):
 
         if self.plan is not None:
             self._made += self.plan.put(dict(self.results))
-        timeline = Timeline(self._ledger, self.start, self.along, self.slicing.plane_shape)
+        timeline = Timeline(self._document, self.start, self.along, self.slicing.plane_shape)
         self.flags = len(timeline.flags())
         return self._made
 
     def _outlines(self) -> list[Entry]:
-        return self._ledger.entries(self.start)
+        return self._document.entries(self.start)
 
     def _work(self) -> Iterator[None]:
         from ...core.tracking.retracking import Retracking, as_result  # These load numba.
@@ -86,12 +86,12 @@ class Tracking(Job):
         if self._seeds:
             first = nas.segment(self.picture.pixels(self.start), self._seeds, **options)
         self.unfound = first.vanished
-        timeline = Timeline(self._ledger, self.start, self.along, first.shape)
+        timeline = Timeline(self._document, self.start, self.along, first.shape)
         times = range(
             self.start[self.along], self.slicing.shape[self.slicing.axes.stacked[self.along]]
         )
         plan = self.plan = Retracking(
-            self._ledger, timeline, times[0], self._selected, self._added(first), self._recipe
+            self._document, timeline, times[0], self._selected, self._added(first), self._recipe
         )
         results = follow(
             (self.picture.pixels(timeline.plane_at(time)) for time in times),

@@ -10,8 +10,8 @@ from ..contour import Contour
 from ..polygons import by_object
 from ..snake.result import Result
 from .areas import union
+from .document import Document
 from .entry import Entry, Key, Plane, area_of, signature, storable
-from .ledger import Ledger
 from .placing import SAME_OBJECT, fitted
 
 
@@ -26,12 +26,12 @@ class Batch:
         How many seeds were left out, since their objects are outlined or were deleted.
     """
 
-    def __init__(self, ledger: Ledger, recipe: Hashable, *, follows: bool = False) -> None:
+    def __init__(self, document: Document, recipe: Hashable, *, follows: bool = False) -> None:
         """`recipe` stands for the settings. A run that `follows` goes on to other slices."""
         self._follows = follows
         self.seeds: list[Contour] = []
         self.settled = 0
-        self._ledger, self._recipe = ledger, recipe
+        self._document, self._recipe = document, recipe
         self._given: set[int] = set()
         self._replaced: dict[Key, Entry | None] = {}
         self._fresh: dict[int, int] = {}
@@ -45,7 +45,7 @@ class Batch:
         corrected or deleted its object. `forced` runs it anyway.
         """
         objects = by_object(seeds)
-        owners = {signature(part): e for e in self._ledger.entries() for part in e.seed}
+        owners = {signature(part): e for e in self._document.entries() for part in e.seed}
         present = {signature(parts[0]) for parts in objects.values()}
         standing, new = [], []
         for (plane, label), parts in objects.items():
@@ -59,7 +59,7 @@ class Batch:
                 self._plan(parts, owner.key, owner)
             elif owner is not None:
                 standing.append(owner)
-            elif forced or not self._ledger.was_dismissed(parts[0]):
+            elif forced or not self._document.was_dismissed(parts[0]):
                 new.append((plane, label, parts))
         labels = self._free_labels([label for _, label, _ in new])
         for plane, label, parts in new:
@@ -91,8 +91,8 @@ class Batch:
 
         An object that the user has changed since the run began stays as the user left it.
         """
-        ledger, made = self._ledger, []
-        with ledger.step(title):
+        document, made = self._document, []
+        with document.step(title):
             self._renumber()
             for plane, result in sorted(results.items()):
                 found = {label: parts for (_, label), parts in by_object(result.contours).items()}
@@ -109,8 +109,8 @@ class Batch:
                             confidence=result.confidence.get(label, 1.0),
                             recipe=self._recipe if result.converged else "unfinished",
                         )
-                        entry = fitted(ledger, entry)
-                    ledger.put(key, entry)
+                        entry = fitted(document, entry)
+                    document.put(key, entry)
                     self._replaced[plane, label] = entry
                     made += [entry] if entry else []
         self._given |= {entry.label for entry in made}
@@ -127,19 +127,19 @@ class Batch:
     def _vacate(self, plane: Plane, label: int) -> bool:
         """Clear an object's place for its result, unless the place is the user's."""
         key = plane, self._fresh.get(label, label)
-        now = self._ledger.get(key)
+        now = self._document.get(key)
         if (plane, label) in self._replaced:
             is_ours = now is self._replaced[plane, label]
         else:
             is_ours = key not in self._kept and (now is None or not now.checked)
         if is_ours:
-            self._ledger.put(key, None)
+            self._document.put(key, None)
         return is_ours
 
     def _free_labels(self, wishes: list[int]) -> dict[int, int]:
         """Each seed keeps its own number if no object has had it."""
-        labels = {wish: wish for wish in wishes if not self._ledger.was_issued(wish)}
-        spare = max([self._ledger.next_label - 1, *labels]) + 1
+        labels = {wish: wish for wish in wishes if not self._document.was_issued(wish)}
+        spare = max([self._document.next_label - 1, *labels]) + 1
         taken = [wish for wish in dict.fromkeys(wishes) if wish not in labels]
         return labels | {wish: spare + n for n, wish in enumerate(taken)}
 
@@ -152,7 +152,7 @@ class Batch:
     def _orphan_at(self, plane: Plane, seed: list[Contour], present: set[Hashable]) -> Entry | None:
         """The object that a run made from an earlier version of this seed."""
         place = _place(seed)
-        for entry in self._ledger.near(plane, place):
+        for entry in self._document.near(plane, place):
             is_orphan = entry.seed and not any(signature(part) in present for part in entry.seed)
             is_open = entry.recipe and not entry.checked and entry.key not in self._replaced
             if is_orphan and is_open and entry.area.intersects(place.centroid):
@@ -162,7 +162,7 @@ class Batch:
     def _cover(self, plane: Plane, seed: list[Contour]) -> Entry | None:
         """The finished object that a seed lies in."""
         place = _place(seed)
-        near = [e for e in self._ledger.near(plane, place) if e.key not in self._replaced]
+        near = [e for e in self._document.near(plane, place) if e.key not in self._replaced]
         walls = union(entry.area for entry in near)
         if walls.covers(place) or (walls & place).area > SAME_OBJECT * place.area:
             return max(near, key=lambda e: ((e.area & place).area, e.area.intersects(place)))

@@ -5,10 +5,10 @@ from itertools import combinations
 import numpy as np
 import pytest
 import shapely
-from editing.scenes import SHAPE, area, contours_of, disc, exact, picture, vertices
+from document.scenes import SHAPE, area, contours_of, disc, exact, picture, vertices
 
 from napari_adaptive_snake import Annotation, Contour, read_contours, write_contours
-from napari_adaptive_snake.core.editing.placing import redraw
+from napari_adaptive_snake.core.document.placing import redraw
 from napari_adaptive_snake.core.snake.outliner import Outline
 
 DISCS = [(30, 30, 16), (34, 62, 18), (70, 45, 15), (65, 105, 22), (5, 120, 14)]
@@ -65,7 +65,7 @@ def edit_at_random(notes, rng):
     else:
         ring = next(c for c in notes.contours if c.label == label).points.copy()
         ring[0] = points[0]
-        redraw(notes._ledger, {((), label): [Contour(ring)]})
+        redraw(notes._document, {((), label): [Contour(ring)]})
     return {label}
 
 

@@ -1,18 +1,18 @@
 """Runs over many seeds, as edits of the growing result."""
 
 import numpy as np
-from editing.scenes import SHAPE, annotated, area, disc, exact
+from document.scenes import SHAPE, annotated, area, disc, exact
 
 from napari_adaptive_snake import Contour, Result, Settings
-from napari_adaptive_snake.core.editing.batch import Batch
-from napari_adaptive_snake.core.editing.recovery import Journal, find_unsaved
+from napari_adaptive_snake.core.document.batch import Batch
+from napari_adaptive_snake.core.document.recovery import Journal, find_unsaved
 from napari_adaptive_snake.core.polygons import to_contours
 
 SEEDS = [Contour([(30, 30)], label=1), Contour([(30, 90)], label=2)]
 
 
 def planned(notes, seeds=SEEDS, recipe="first"):
-    batch = Batch(notes._ledger, recipe)
+    batch = Batch(notes._document, recipe)
     batch.take_seeds(seeds)
     return batch
 
@@ -57,7 +57,7 @@ def test_a_seed_in_a_finished_outline_is_left_out():
 
 def test_the_journal_grows_by_the_edit_and_gives_everything_back(tmp_path):
     notes = annotated(*(disc(y, x, 4) for y in range(8, 99, 12) for x in range(8, 139, 12)))
-    journal, sizes = Journal(notes._ledger, tmp_path, "image", "cells"), []
+    journal, sizes = Journal(notes._document, tmp_path, "image", "cells"), []
     for edit in lambda: notes.remove(3), lambda: notes.exclude(5, [(8, 58)]):
         edit()
         journal.record()

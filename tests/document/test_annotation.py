@@ -3,10 +3,10 @@ import doctest
 import numpy as np
 import pytest
 import shapely
-from editing.scenes import annotated, area, contours_of, disc, exact, iou, picture, vertices
+from document.scenes import annotated, area, contours_of, disc, exact, iou, picture, vertices
 
 from napari_adaptive_snake import Annotation, Contour, InputError
-from napari_adaptive_snake.core.editing import annotation
+from napari_adaptive_snake.core.document import annotation
 from napari_adaptive_snake.core.snake.outliner import Outline
 
 BODY = disc(50, 50, 20)

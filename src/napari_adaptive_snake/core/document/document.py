@@ -29,7 +29,7 @@ class _Step:
     dismissed: set[Hashable] = field(default_factory=set)
 
 
-class Ledger:
+class Document:
     """Entries by slice and label. One thread may edit while others read."""
 
     def __init__(self, contours: Iterable[Contour] = ()) -> None:

@@ -9,8 +9,8 @@ import shapely
 from ..contour import Contour
 from ..snake.result import DOUBTFUL
 from .areas import overlap, padded, swept, union, walled
+from .document import Document
 from .entry import Entry, Key
-from .ledger import Ledger
 
 SAME_OBJECT = 0.5
 """An outline or seed that walls cover more of than this marks something already outlined."""
@@ -19,14 +19,14 @@ _SAMPLE = 100  # objects, which tell a majority to within a tenth
 _GRAZE = 0.02  # the overlap (IoU) of neighbours whose shared border was rounded in a file
 
 
-def walls_at(ledger: Ledger, key: Key, place: shapely.Geometry) -> list[shapely.Geometry]:
+def walls_at(document: Document, key: Key, place: shapely.Geometry) -> list[shapely.Geometry]:
     """The areas of the other objects that may meet a place."""
-    return [entry.area for entry in ledger.near(key[0], place) if entry.key != key]
+    return [entry.area for entry in document.near(key[0], place) if entry.key != key]
 
 
-def fitted(ledger: Ledger, entry: Entry) -> Entry | None:
+def fitted(document: Document, entry: Entry) -> Entry | None:
     """An entry within the room that the others leave, or None if it only repeats them."""
-    area = walled(entry.area, walls_at(ledger, entry.key, entry.area), entry.anchors)
+    area = walled(entry.area, walls_at(document, entry.key, entry.area), entry.anchors)
     if area is entry.area:
         return entry
     is_marked = area.intersects(shapely.multipoints(entry.anchors))
@@ -34,29 +34,33 @@ def fitted(ledger: Ledger, entry: Entry) -> Entry | None:
 
 
 def redraw(
-    ledger: Ledger, drawn: Mapping[Key, Sequence[Contour]], new: Sequence[Sequence[Contour]] = ()
+    document: Document,
+    drawn: Mapping[Key, Sequence[Contour]],
+    new: Sequence[Sequence[Contour]] = (),
 ) -> None:
     """Take changed and new outlines as the user drew them, in one step. An empty one is deleted.
 
     They are only repaired if they cross themselves, and clipped where they newly enter another.
     """
-    with ledger.step("the deletion" if not (new or any(drawn.values())) else "the change by hand"):
-        before = {key: ledger.get(key) for key in drawn}
+    with document.step(
+        "the deletion" if not (new or any(drawn.values())) else "the change by hand"
+    ):
+        before = {key: document.get(key) for key in drawn}
         for key, old in before.items():
             if old is not None and drawn[key]:
-                ledger.put(key, None)
+                document.put(key, None)
             elif old is not None:
-                ledger.dismiss(old)
+                document.dismiss(old)
         for key, old in before.items():
             if drawn[key]:
-                ledger.put(key, _redrawn(ledger, Entry.of(drawn[key], key, checked=True), old))
+                document.put(key, _redrawn(document, Entry.of(drawn[key], key, checked=True), old))
         for parts in new:
-            key = parts[0].plane, ledger.next_label
-            ledger.put(key, _redrawn(ledger, Entry.of(parts, key, checked=True), None))
+            key = parts[0].plane, document.next_label
+            document.put(key, _redrawn(document, Entry.of(parts, key, checked=True), None))
 
 
-def _redrawn(ledger: Ledger, new: Entry, old: Entry | None) -> Entry | None:
-    wall = union(w for w in walls_at(ledger, new.key, new.area) if overlap(w, new.area))
+def _redrawn(document: Document, new: Entry, old: Entry | None) -> Entry | None:
+    wall = union(w for w in walls_at(document, new.key, new.area) if overlap(w, new.area))
     if old is not None:
         inside = shapely.intersects_xy(new.area, *old.include.T)
         outside = ~shapely.intersects_xy(new.area, *old.exclude.T)
@@ -70,48 +74,48 @@ def _redrawn(ledger: Ledger, new: Entry, old: Entry | None) -> Entry | None:
     return new if is_valid else new.covering(new.area)
 
 
-def bring_in(ledger: Ledger, entries: Iterable[Entry], title: str) -> int:
+def bring_in(document: Document, entries: Iterable[Entry], title: str) -> int:
     """Add earlier work in one step, and return how many of its objects were already there.
 
     An object takes the place of the one with its number if the two overlap. Otherwise what is
     there stays, and a number that is taken gives way to a new one.
     """
     entries = list(entries)
-    with ledger.step(title):
-        fresh = [entry for entry in entries if not _repeats(entry, ledger.get(entry.key))]
+    with document.step(title):
+        fresh = [entry for entry in entries if not _repeats(entry, document.get(entry.key))]
         for entry in fresh:
-            if (old := ledger.get(entry.key)) is not None and overlap(old.area, entry.area):
-                ledger.put(entry.key, None)
+            if (old := document.get(entry.key)) is not None and overlap(old.area, entry.area):
+                document.put(entry.key, None)
         # All are fitted before any is put: among themselves they stay exactly as they were.
-        placed = [fit for entry in fresh if (fit := _fitted_beside(ledger, entry)) is not None]
-        clashes = [entry for entry in placed if ledger.get(entry.key) is not None]
+        placed = [fit for entry in fresh if (fit := _fitted_beside(document, entry)) is not None]
+        clashes = [entry for entry in placed if document.get(entry.key) is not None]
         for entry in placed:
-            if ledger.get(entry.key) is None:
-                ledger.put(entry.key, entry)
+            if document.get(entry.key) is None:
+                document.put(entry.key, entry)
         labels: dict[int, int] = {}
         for entry in clashes:
-            key = entry.key[0], labels.setdefault(entry.label, ledger.next_label)
-            ledger.put(key, entry.moved(*key))
+            key = entry.key[0], labels.setdefault(entry.label, document.next_label)
+            document.put(key, entry.moved(*key))
     return len(entries) - len(placed)
 
 
-def is_another_set(ledger: Ledger, entries: Sequence[Entry]) -> bool:
+def is_another_set(document: Document, entries: Sequence[Entry]) -> bool:
     """Whether most of these lie on outlined objects without being them, as cells do on nuclei."""
     sample, clashes = entries[:: max(1, len(entries) // _SAMPLE)], 0
     for entry in sample:
-        near = [other.area for other in ledger.near(entry.key[0], entry.area)]
+        near = [other.area for other in document.near(entry.key[0], entry.area)]
         shares = [(a & entry.area).area / (a | entry.area).area for a in near if a.area]
         clashes += _GRAZE < max(shares, default=0) < DOUBTFUL
     return 2 * clashes > len(sample)
 
 
-def holds_all(ledger: Ledger, entries: Iterable[Entry]) -> bool:
+def holds_all(document: Document, entries: Iterable[Entry]) -> bool:
     """Whether bringing these in would add nothing."""
-    return all(_repeats(entry, ledger.get(entry.key)) for entry in entries)
+    return all(_repeats(entry, document.get(entry.key)) for entry in entries)
 
 
-def _fitted_beside(ledger: Ledger, entry: Entry) -> Entry | None:
-    return fitted(ledger, entry) if len(ledger) else entry
+def _fitted_beside(document: Document, entry: Entry) -> Entry | None:
+    return fitted(document, entry) if len(document) else entry
 
 
 def _repeats(entry: Entry, other: Entry | None) -> bool:

@@ -19,8 +19,8 @@ from ..snake.outliner import Outline, Outliner
 from ..snake.seeds import read_seeds
 from . import cells, corrections
 from .areas import HAIR, NOTHING, grown, joined, overlap, padded, swept, touching, union, without
+from .document import Document
 from .entry import Entry, Key, Plane, storable
-from .ledger import Ledger
 from .marks import Mark, read_mark, read_points, read_seed
 from .placing import SAME_OBJECT, fitted, redraw, walls_at
 from .splitting import divided
@@ -71,21 +71,21 @@ class Annotation:
         if len(planes) > 1:
             raise InputError("The contours lie on several slices. Annotate one slice at a time.")
         self._plane: Plane = planes.pop() if planes else ()
-        self._ledger = Ledger(contours)
+        self._document = Document(contours)
 
     @property
     def contours(self) -> list[Contour]:
         """Every outline, each followed by its holes. Their points are read-only."""
-        return self._ledger.contours(self._plane)
+        return self._document.contours(self._plane)
 
     @property
     def labels(self) -> list[int]:
-        return [entry.label for entry in self._ledger.entries(self._plane)]
+        return [entry.label for entry in self._document.entries(self._plane)]
 
     @property
     def doubtful(self) -> tuple[int, ...]:
         """Labels of the outlines that are worth a look, the least sure first."""
-        return tuple(label for plane, label in self._ledger.doubtful() if plane == self._plane)
+        return tuple(label for plane, label in self._document.doubtful() if plane == self._plane)
 
     def to_labels(self) -> np.ndarray:
         """A label image."""
@@ -96,7 +96,7 @@ class Annotation:
 
         None means that nothing is there, or nothing that is not outlined already.
         """
-        key = self._plane, self._ledger.next_label
+        key = self._plane, self._document.next_label
         return self._outline(key, read_seed(seed), f"outlining object {key[1]}")
 
     def outline_again(self, label: int, seed: Any = None) -> bool:
@@ -123,9 +123,9 @@ class Annotation:
         changes: dict[Key, Entry | None] = {entry.key: entry}
         if not corrections.obeys(entry.area, mark, True):
             changes = self._extended(entry, mark)
-        with self._ledger.step(f"adding to object {label}"):
+        with self._document.step(f"adding to object {label}"):
             for key, changed in changes.items():
-                self._ledger.put(key, changed)
+                self._document.put(key, changed)
 
     def exclude(self, label: int, points: Any) -> None:
         """Mend an object by a click or stroke on something that does not belong to it.
@@ -146,11 +146,11 @@ class Annotation:
                 cut = corrections.change(entry.area, proposal, mark, False, entry.include)
                 if mended := entry.covering(without(entry.area, cut, entry.anchors)):
                     break
-        with self._ledger.step(f"cutting from object {label}"):
+        with self._document.step(f"cutting from object {label}"):
             if mended is None:
-                self._ledger.dismiss(entry)
+                self._document.dismiss(entry)
             else:
-                self._ledger.put(entry.key, mended)
+                self._document.put(entry.key, mended)
 
     def split(self, label: int, points: Any) -> list[int]:
         """Divide an object along a stroke, or at a click on its neck, and return the labels.
@@ -161,61 +161,61 @@ class Annotation:
         parts = divided(entry.area, read_points(points))
         if len(parts) < 2:
             return [entry.label]
-        labels = [entry.label, *(self._ledger.next_label + n for n in range(len(parts) - 1))]
-        with self._ledger.step(f"splitting object {label}"):
-            self._ledger.dismiss(entry)
+        labels = [entry.label, *(self._document.next_label + n for n in range(len(parts) - 1))]
+        with self._document.step(f"splitting object {label}"):
+            self._document.dismiss(entry)
             for number, part in zip(labels, parts, strict=True):
                 key = self._plane, number
                 kept = [c for c in entry.contours if c.closed or number == label]
-                self._ledger.put(key, Entry.of(kept, key, checked=True).covering(part))
+                self._document.put(key, Entry.of(kept, key, checked=True).covering(part))
         return labels
 
     def merge(self, label: int, other: int, *more: int) -> int:
         """Make objects into one, which keeps the first label. A narrow seam is filled."""
         first, *rest = map(self._entry, dict.fromkeys((label, other, *more)))
-        with self._ledger.step(f"merging into object {label}"):
+        with self._document.step(f"merging into object {label}"):
             for entry in rest:
-                self._ledger.dismiss(entry)
+                self._document.dismiss(entry)
                 both = union([first.area, entry.area])
                 area = joined(first.area, entry.area)
-                walls = [w for w in walls_at(self._ledger, first.key, area) if overlap(w, area)]
+                walls = [w for w in walls_at(self._document, first.key, area) if overlap(w, area)]
                 if walls:
                     area = union([both, swept(area - padded(union(walls)))])
                 parts = first.contours + entry.contours
                 include = np.vstack([first.include, entry.include])
                 merged = Entry.of(parts, first.key, seed=first.seed + entry.seed, include=include)
                 first = merged.covering(area, checked=True) or first
-                self._ledger.put(first.key, first)
+                self._document.put(first.key, first)
         return first.label
 
     def remove(self, label: int) -> None:
         """Delete an object."""
-        redraw(self._ledger, {self._entry(label).key: ()})
+        redraw(self._document, {self._entry(label).key: ()})
 
     def accept(self, label: int) -> None:
         """Say that a doubtful outline is right as it is."""
         entry = self._entry(label)
-        with self._ledger.step(f"accepting object {label}"):
-            self._ledger.put(entry.key, replace(entry, checked=True))
+        with self._document.step(f"accepting object {label}"):
+            self._document.put(entry.key, replace(entry, checked=True))
 
     def grow_from(self, nuclei: Iterable[Contour]) -> list[int]:
         """Outline the cell around each nucleus, and return the labels of the new cells.
 
         Each cell contains its nucleus and has its label. A label that has a cell is left alone.
         """
-        growth = cells.Growth(self._ledger, self._plane, listed(nuclei))
+        growth = cells.Growth(self._document, self._plane, listed(nuclei))
         for _ in growth.steps(self._outliner):
             pass
-        with self._ledger.step("growing the cells"):
+        with self._document.step("growing the cells"):
             return [cell.label for cell in growth.put()]
 
     def undo(self) -> bool:
         """Take back the last edit. False if there is none."""
-        return self._ledger.undo() is not None
+        return self._document.undo() is not None
 
     def redo(self) -> bool:
         """Make the edit that was last taken back. False if there is none."""
-        return self._ledger.redo() is not None
+        return self._document.redo() is not None
 
     @cached_property
     def _outliner(self) -> Outliner:
@@ -223,7 +223,7 @@ class Annotation:
 
     def _entry(self, label: int) -> Entry:
         is_number = isinstance(label, int | np.integer)
-        if not is_number or (entry := self._ledger.get((self._plane, int(label)))) is None:
+        if not is_number or (entry := self._document.get((self._plane, int(label)))) is None:
             raise InputError(f"There is no object with the label {label!r}.")
         return entry
 
@@ -232,21 +232,21 @@ class Annotation:
         if all(part.is_hole for part in seed):
             raise InputError("The seed is only a hole. Add the outline around it.")
         place = shapely.multipoints(np.vstack([part.points for part in seed])).convex_hull
-        if any(wall.covers(place) for wall in walls_at(self._ledger, key, place)):
+        if any(wall.covers(place) for wall in walls_at(self._document, key, place)):
             return None
         found, confidence = self._found(key, seed, place)
-        old = self._ledger.get(key)
+        old = self._document.get(key)
         like = seed[0] if old is None else old.contours[0]
         found = [replace(like, points=c.points, closed=c.closed, is_hole=c.is_hole) for c in found]
         if not found:
             return None
         entry = fitted(
-            self._ledger, Entry.of(storable(found), key, seed=tuple(seed), confidence=confidence)
+            self._document, Entry.of(storable(found), key, seed=tuple(seed), confidence=confidence)
         )
         if entry is None:
             return None
-        with self._ledger.step(title):
-            self._ledger.put(key, entry)
+        with self._document.step(title):
+            self._document.put(key, entry)
         return key[1]
 
     def _found(
@@ -267,8 +267,8 @@ class Annotation:
         self, key: Key, place: shapely.Geometry, *seed: Any, but: Any = (), **marks: Any
     ) -> Outline:
         """The outliner's proposal for a place, given the objects around it."""
-        size = self._ledger.typical_size(self._plane)
-        around = self._ledger.near(self._plane, place, size or 0.0)
+        size = self._document.typical_size(self._plane)
+        around = self._document.near(self._plane, place, size or 0.0)
         neighbours = [e.area for e in around if e.key != key and e not in but and e.area.area]
         return self._outliner.outline(*seed, neighbours=neighbours, size=size, **marks)
 
@@ -288,7 +288,7 @@ class Annotation:
         """An object that has taken in a mark, and the neighbours that the mark took from."""
         touched = [
             other
-            for other in self._ledger.near(self._plane, mark.shape, corrections.PEN)
+            for other in self._document.near(self._plane, mark.shape, corrections.PEN)
             if other.key != entry.key and other.area.dwithin(mark.shape, 4 * HAIR)
         ]
         for proposal in self._mend(entry, mark, True, touched), NOTHING:
@@ -297,7 +297,7 @@ class Annotation:
             if all((gain & e.area).area <= SAME_OBJECT * e.area.area for e in touched):
                 break
         gain = union([padded(gain) & self._frame])
-        around = self._ledger.near(self._plane, gain)
+        around = self._document.near(self._plane, gain)
         walls = [e.area for e in around if e.key != entry.key and e not in touched]
         gain = touching(gain - padded(union(walls)), grown(mark.shape, HAIR))
         area = swept(union([entry.area, gain]))
@@ -310,9 +310,9 @@ class Annotation:
 
 
 def view(
-    ledger: Ledger, plane: Plane, image: Any, settings: Settings, channel_axis: int | None
+    document: Document, plane: Plane, image: Any, settings: Settings, channel_axis: int | None
 ) -> Annotation:
     """An annotation of one slice that shares its objects and history with the other slices."""
     notes = Annotation(image, settings=settings, channel_axis=channel_axis)
-    notes._ledger, notes._plane = ledger, plane
+    notes._document, notes._plane = document, plane
     return notes

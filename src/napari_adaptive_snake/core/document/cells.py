@@ -11,8 +11,8 @@ from ..errors import InputError
 from ..polygons import by_object, polygons_in
 from ..snake.outliner import Outline, Outliner
 from .areas import NOTHING, grown, nearer, overlap, padded, swept, touching, union, without
+from .document import Document
 from .entry import Entry, Plane
-from .ledger import Ledger
 
 _RIM = 0.15  # of a nucleus's size: a band around it that is surely cytoplasm
 _REACH = 4  # nucleus sizes within which another nucleus may border on the same cell
@@ -22,15 +22,15 @@ _RIM_POINTS = 8
 class Growth:
     """Proposes a cell for each nucleus that has none, then shares out what several claim."""
 
-    def __init__(self, ledger: Ledger, plane: Plane, nuclei: list[Contour]) -> None:
-        self._ledger, self._plane = ledger, plane
+    def __init__(self, document: Document, plane: Plane, nuclei: list[Contour]) -> None:
+        self._document, self._plane = document, plane
         objects = by_object(nuclei)
         if len({on for on, _ in objects}) > 1:
             raise InputError("The nuclei lie on several slices. Grow one slice at a time.")
         entries = (Entry.of(parts, (plane, label)) for (_, label), parts in objects.items())
         self._nuclei = [entry for entry in entries if entry.area.area]
         self._tree = shapely.STRtree([nucleus.area for nucleus in self._nuclei])
-        self._wanted = [i for i, n in enumerate(self._nuclei) if ledger.get(n.key) is None]
+        self._wanted = [i for i, n in enumerate(self._nuclei) if document.get(n.key) is None]
         self._proposals: dict[int, Outline] = {}
 
     def __len__(self) -> int:
@@ -54,24 +54,24 @@ class Growth:
             yield
 
     def put(self) -> list[Entry]:
-        """Add the cells proposed so far, within a step of the ledger, and return them."""
+        """Add the cells proposed so far, within a step of the document, and return them."""
         order = list(self._proposals)
         claims = shapely.STRtree([self._proposals[index].area for index in order])
         cells = []
         for index, (area, confidence) in self._proposals.items():
             nucleus = self._nuclei[index]
-            if self._ledger.get(nucleus.key) is not None:
+            if self._document.get(nucleus.key) is not None:
                 continue
             rivals = [order[i] for i in claims.query(area, "intersects") if order[i] != index]
             walls = [self._ceded(index, rival) for rival in rivals] + self._others(index, area)
-            walls += [cell.area for cell in self._ledger.near(self._plane, area)]
+            walls += [cell.area for cell in self._document.near(self._plane, area)]
             body = union([swept(area - padded(union(walls))), nucleus.area])
             body = _filled(touching(body, nucleus.area), union(walls))
             self._make_room(nucleus.area)
             if cell := nucleus.covering(body, confidence=confidence if area.area else 0.0):
                 inside = shapely.get_coordinates(nucleus.area.point_on_surface())
                 cells.append(replace(cell, include=inside))
-                self._ledger.put(cell.key, cells[-1])
+                self._document.put(cell.key, cells[-1])
         return cells
 
     def _others(self, index: int, place: shapely.Geometry) -> list[shapely.Geometry]:
@@ -87,9 +87,11 @@ class Growth:
 
     def _make_room(self, nucleus: shapely.Geometry) -> None:
         """An earlier cell may have spread over a nucleus that was outlined later."""
-        for cell in self._ledger.near(self._plane, nucleus):
+        for cell in self._document.near(self._plane, nucleus):
             if overlap(cell.area, nucleus):
-                self._ledger.put(cell.key, cell.covering(without(cell.area, nucleus, cell.anchors)))
+                self._document.put(
+                    cell.key, cell.covering(without(cell.area, nucleus, cell.anchors))
+                )
 
 
 def _filled(body: shapely.Geometry, walls: shapely.Geometry) -> shapely.Geometry:

@@ -4,7 +4,7 @@ import numpy as np
 import shapely
 
 from napari_adaptive_snake import Annotation
-from napari_adaptive_snake.core.editing.entry import area_of
+from napari_adaptive_snake.core.document.entry import area_of
 from napari_adaptive_snake.core.polygons import to_contours
 from napari_adaptive_snake.core.snake.outliner import Outline
 

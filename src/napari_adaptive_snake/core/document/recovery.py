@@ -20,8 +20,8 @@ import numpy as np
 
 from ..contour import Contour
 from ..formats.disk import naming, replacing
+from .document import Changes, Document
 from .entry import Entry, Key
-from .ledger import Changes, Ledger
 
 _VERSION = 1
 _SAMPLE = 256  # pixels along each axis that go into an image's fingerprint
@@ -38,16 +38,16 @@ class Unsaved:
 
 
 class Journal:
-    """Keeps a ledger's edits on disk from the first one until `clear`."""
+    """Keeps a document's edits on disk from the first one until `clear`."""
 
-    def __init__(self, ledger: Ledger, folder: Path, image: str, kind: str) -> None:
+    def __init__(self, document: Document, folder: Path, image: str, kind: str) -> None:
         self.path = folder / f"{image}-{secrets.token_hex(4)}.jsonl"
-        self._ledger, self._kind, self._is_whole = ledger, kind, False
-        ledger.changes(self)
+        self._document, self._kind, self._is_whole = document, kind, False
+        document.changes(self)
 
     def record(self, *, anyway: bool = False) -> None:
         """Write what has changed since the last call. `anyway` starts the file with no change."""
-        if not (changes := self._ledger.changes(self)) and not anyway:
+        if not (changes := self._document.changes(self)) and not anyway:
             return
         is_whole, self._is_whole = self._is_whole and self.path.exists(), False
         with naming("write", self.path):
@@ -61,12 +61,12 @@ class Journal:
         if not is_whole:
             heading = json.dumps({"version": _VERSION, "kind": self._kind}).encode() + b"\n"
             with replacing(self.path) as file:
-                file.write(heading + _line({e.key: e for e in self._ledger.entries()}))
+                file.write(heading + _line({e.key: e for e in self._document.entries()}))
         self._is_whole = True
 
     def clear(self) -> None:
         """The work is saved elsewhere."""
-        self._ledger.changes(self)
+        self._document.changes(self)
         self.path.unlink(missing_ok=True)
 
 
