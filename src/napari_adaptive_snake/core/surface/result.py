@@ -46,8 +46,13 @@ class Surface:
     @property
     def is_hole(self) -> bool:
         """True for the wall of a cavity within another surface of the same label."""
-        a, b, c = (self.vertices - self.vertices[0])[self.faces.T]
-        return bool(np.einsum("ij,ij->", a, np.cross(b, c)) < 0)
+        return enclosed_volume(self) < 0
+
+
+def enclosed_volume(surface: Surface) -> float:
+    """In voxels. That of a cavity is negative."""
+    a, b, c = (surface.vertices - surface.vertices[0])[surface.faces.T]
+    return float(np.einsum("ij,ij->", a, np.cross(b, c))) / 6
 
 
 @dataclass(frozen=True, eq=False)

@@ -153,13 +153,17 @@ def _drawn(item: Any, number: int, shape: tuple[int, ...]) -> Seed:
     return Seed(number, np.clip(points, 0, last))
 
 
-def from_labels(data: Any) -> list[Seed]:
-    """A seed for each label of a volume."""
+def checked_labels(data: Any) -> np.ndarray:
+    """A label volume as an array of whole numbers, or an InputError."""
     if not isinstance(data, np.ndarray):
         check_memory(float(np.prod(data.shape, dtype=float)) * data.dtype.itemsize, "The seeds")
     labels = np.asarray(data)
     if labels.dtype.kind not in "bui" or labels.min() < 0:
         raise InputError("A label volume must hold whole numbers, with 0 for no seed.")
-    labels = labels.view(np.uint8) if labels.dtype == bool else labels
-    where = ndimage.value_indices(labels, ignore_value=0)
+    return labels.view(np.uint8) if labels.dtype == bool else labels
+
+
+def from_labels(data: Any) -> list[Seed]:
+    """A seed for each label of a volume."""
+    where = ndimage.value_indices(checked_labels(data), ignore_value=0)
     return [Seed(int(label), np.transpose(at).astype(float), True) for label, at in where.items()]

@@ -24,6 +24,12 @@ class Box(NamedTuple):
     def of(cls, shape: Sequence[int]) -> "Box":
         return cls(np.zeros(3, int), np.array(shape))
 
+    @classmethod
+    def around(cls, points: np.ndarray, margin: Any = 0) -> "Box":
+        """The indices nearest to some points, and those within a margin of them."""
+        low, high = points.min(axis=0) - margin, points.max(axis=0) + margin
+        return cls(np.floor(low + 0.5).astype(int), np.floor(high + 1.5).astype(int))
+
     @property
     def shape(self) -> tuple[int, ...]:
         return tuple(np.maximum(self.high - self.low, 0).tolist())
@@ -37,6 +43,29 @@ class Box(NamedTuple):
     def slices(self, origin: Any = 0) -> tuple[Any, ...]:
         """The box as an index into an array whose first element is at `origin`."""
         return tuple(map(slice, (self.low - origin).tolist(), (self.high - origin).tolist()))
+
+    def slice(self, axis: int, position: int) -> "Box":
+        """Its part at one index along an axis."""
+        across = np.arange(3) == axis
+        low, high = np.where(across, position, self.low), np.where(across, position + 1, self.high)
+        return Box(low, high).within(self)
+
+    def indices(self) -> np.ndarray:
+        """Every index, along a last axis."""
+        return np.moveaxis(np.indices(self.shape), 0, -1) + self.low
+
+    def marked(self, points: np.ndarray) -> np.ndarray:
+        """A mask over the box, of the indices nearest to some points."""
+        mask, at = np.zeros(self.shape, bool), np.floor(points + 0.5).astype(int)
+        mask[tuple((at[((at >= self.low) & (at < self.high)).all(axis=1)] - self.low).T)] = True
+        return mask
+
+    def moved(self, values: np.ndarray, to: "Box", fill: Any = 0) -> np.ndarray:
+        """An array over this box as one over another."""
+        out, both = np.full(to.shape, fill, values.dtype), self.within(to)
+        if all(both.shape):
+            out[both.slices(to.low)] = values[both.slices(self.low)]
+        return out
 
 
 class Volume:
