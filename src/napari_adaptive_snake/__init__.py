@@ -12,6 +12,10 @@ if TYPE_CHECKING:
     from .core.errors import InputError
     from .core.field.metric import MetricField, compute_metric
     from .core.formats import read_contours, write_contours
+    from .core.learning.find import find
+    from .core.learning.learn import learn
+    from .core.learning.model import Model
+    from .core.learning.model_files import read_model
     from .core.measurements import measure
     from .core.settings import Settings
     from .core.snake.evolution import Snake, segment
@@ -25,13 +29,17 @@ __all__ = [
     "Contour",
     "InputError",
     "MetricField",
+    "Model",
     "Result",
     "Settings",
     "Snake",
     "compute_metric",
+    "find",
+    "learn",
     "measure",
     "propagate",
     "read_contours",
+    "read_model",
     "segment",
     "segment_volume",
     "track",
@@ -43,13 +51,17 @@ _HOMES = {
     "Contour": "contour",
     "InputError": "errors",
     "MetricField": "field.metric",
+    "Model": "learning.model",
     "Result": "snake.result",
     "Settings": "settings",
     "Snake": "snake.evolution",
     "compute_metric": "field.metric",
+    "find": "learning.find",
+    "learn": "learning.learn",
     "measure": "measurements",
     "propagate": "snake.propagation",
     "read_contours": "formats",
+    "read_model": "learning.model_files",
     "segment": "snake.evolution",
     "segment_volume": "surface.evolution",
     "track": "tracking.series",

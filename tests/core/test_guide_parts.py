@@ -50,7 +50,9 @@ def test_the_network_computes_what_its_layers_say(kind):
             x = (x + y).clip(0)
         else:
             x = (spread(y) + skips.pop()).clip(0) if name.endswith("up") else spread(y)
-    np.testing.assert_allclose(network.network().maps(planes)[0], x[..., 0], atol=2e-3, rtol=1e-3)
+    np.testing.assert_allclose(
+        network.network().maps(planes)[0][0], x[..., 0], atol=2e-3, rtol=1e-3
+    )
 
     answer = network.network()(planes)
     summary = network.network().maps(planes)[1]
@@ -63,7 +65,7 @@ def test_the_network_computes_what_its_layers_say(kind):
 
 def test_a_turned_look_is_a_look_at_the_turned_window():
     planes = np.random.default_rng(0).normal(0, 0.5, (window.PLANES, SIDE, SIDE)).astype("f4")
-    expected = network.network().maps(planes[:, ::-1, ::-1].copy())[0][::-1, ::-1]
+    expected = network.network().maps(planes[:, ::-1, ::-1].copy())[0][:, ::-1, ::-1]
     np.testing.assert_array_equal(network.network().maps(planes, turned=True)[0], expected)
 
 

@@ -1,6 +1,6 @@
-"""Train the guide. Run it again with the same arguments to resume.
+"""Train the guide or the detector. Run it again with the same arguments to resume.
 
-python -m training.guide FOLDER
+python -m training.guide FOLDER [--detector]
 """
 
 import argparse
@@ -14,8 +14,10 @@ from torch.optim.swa_utils import AveragedModel, get_ema_multi_avg_fn
 
 from benchmarks.reference import load_cases
 from napari_adaptive_snake.core.guide.network import WEIGHTS
+from napari_adaptive_snake.core.learning.targets import MAPS
 
 from .classroom import Classroom
+from .crowds import CrowdSampler
 from .model import Guide
 from .optimiser import Muon
 from .scenes import REAL, Scenes
@@ -31,6 +33,7 @@ _MEMORY = 0.995  # of the running mean of the weights, which is what ships
 def parse() -> argparse.Namespace:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path, help="holds cases.py and data/train")
+    parser.add_argument("--detector", action="store_true", help="train that, and not the guide")
     parser.add_argument("--out", type=Path, default=WEIGHTS, help="default: the package's weights")
     parser.add_argument("--checkpoint", type=Path, default=Path("build/guide.pt"))
     parser.add_argument("--steps", type=int, default=_STEPS)
@@ -54,9 +57,10 @@ def main() -> None:
     kinds = [kind for kind in REAL if kind not in arguments.without]
     scenes = Scenes(load_cases(arguments.folder), kinds, np.random.default_rng(arguments.seed))
 
-    guide = Guide().to(memory_format=torch.channels_last)
+    sampler = CrowdSampler if arguments.detector else Classroom
+    guide = Guide(MAPS if arguments.detector else 1).to(memory_format=torch.channels_last)
     if arguments.start:
-        batch = Classroom(scenes, np.random.default_rng(arguments.seed)).batch()
+        batch = sampler(scenes, np.random.default_rng(arguments.seed)).batch()
         guide.start_from(dict(np.load(arguments.start)), batch)
     mean = AveragedModel(guide, multi_avg_fn=get_ema_multi_avg_fn(_MEMORY), use_buffers=True)
     inner = [layer.weight for layer in guide.layers.values()][:-1]
@@ -70,7 +74,7 @@ def main() -> None:
 
     while done < arguments.steps:
         began = time.perf_counter()
-        classroom = Classroom(scenes, np.random.default_rng([arguments.seed, done]))
+        classroom = sampler(scenes, np.random.default_rng([arguments.seed, done]))
         for _ in range(min(_TERM, arguments.steps - done)):
             guide.zero_grad()
             classroom.loss(guide).backward()
@@ -88,7 +92,7 @@ def main() -> None:
         np.savez_compressed(arguments.out, **mean.module.arrays())
         print(f"{done} steps, {time.perf_counter() - began:.0f} s. Mean IoU of the lessons:")
         for kind in [*kinds, "drawn"]:
-            topics = ("click fitted", "box first", "lasso first", "corrected", "followed")
+            topics = ("click fitted", "box first", "lasso first", "corrected", "foreground")
             seen = {topic: classroom.overlaps[f"{kind} {topic}"] for topic in topics}
             scores = (f"{topic} {np.mean(s):.3f} ({len(s)})" for topic, s in seen.items() if s)
             print(f"  {kind}: {', '.join(scores)}", flush=True)

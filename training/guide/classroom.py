@@ -45,7 +45,7 @@ class Classroom:
         episodes, lessons = zip(*self._running, strict=True)
         with mixed_precision():
             odds, summary = guide(planes)
-        odds, summary = odds.float(), summary.float()
+        odds, summary = odds[:, 0].float(), summary.float()
         replies = list(map(_marked, lessons, odds.detach().contiguous().numpy().copy()))
 
         self._running = []

@@ -23,10 +23,27 @@ from .textures import Rng, between
 _GESTURES = {"click": 0.48, "dab": 0.13, "lasso": 0.14, "box": 0.15, "outline": 0.04, "stray": 0.06}
 
 
+def picture_of(image: np.ndarray) -> Picture:
+    planes = np.ascontiguousarray(np.moveaxis(image, 2, 0), np.float32)
+    return Picture(Image(planes, channel_axis=0), Survey(1, 0.5, 1, 0), (1, 1))
+
+
+class Recolouring:
+    """Shuffles and inverts the colours of windows, all in the same way."""
+
+    def __init__(self, rng: Rng, picture: Picture) -> None:
+        self._order = rng.permutation(COLOURS) if rng.random() < 0.6 else np.arange(COLOURS)
+        self._sign = np.full((COLOURS, 1, 1), -1 if rng.random() < 0.25 else 1, np.float32)
+        if picture.image.channels > 1 and rng.random() < 0.12:
+            self._sign[0] *= -1
+
+    def __call__(self, planes: np.ndarray) -> None:
+        planes[:COLOURS] = self._sign * planes[self._order]
+
+
 class Scene:
     def __init__(self, kind: str, image: np.ndarray, labels: np.ndarray) -> None:
-        planes = np.ascontiguousarray(np.moveaxis(image, 2, 0), np.float32)
-        self.picture = Picture(Image(planes, channel_axis=0), Survey(1, 0.5, 1, 0), (1, 1))
+        self.picture = picture_of(image)
         self.kind, self.gestures = kind, Gestures(np.ascontiguousarray(labels))
 
 
@@ -55,15 +72,12 @@ class _Teacher:
 
     def __init__(self, rng: Rng, scene: Scene, truth: Truth | None) -> None:
         self._scene, self._truth = scene, truth
-        self._order = rng.permutation(COLOURS) if rng.random() < 0.6 else np.arange(COLOURS)
-        self._sign = np.full((COLOURS, 1, 1), -1 if rng.random() < 0.25 else 1, np.float32)
-        if scene.picture.image.channels > 1 and rng.random() < 0.12:
-            self._sign[0] *= -1
+        self._recolour = Recolouring(rng, scene.picture)
         self.crowd, self.own = marks.NOBODY, (0, 0)
 
     def __call__(self, view: View, given: marks.Marks, topic: str) -> Lesson:
         planes = self._scene.picture.window(view)
-        planes[:COLOURS] = self._sign * planes[self._order]
+        self._recolour(planes)
         marks.draw(planes, view, given, self.crowd, self.own)
         if not self._truth:
             return Lesson(planes, np.zeros((SIDE, SIDE), np.float32), 0, 0, "stray")

@@ -23,7 +23,7 @@ class Guide(nn.Module):
     Layers are named after what they do, and run in the order in which they are listed.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, maps: int = 1) -> None:
         super().__init__()
         layers: list[tuple[str, nn.Conv2d]] = []
         for level, width in enumerate(_WIDTHS):
@@ -33,7 +33,7 @@ class Guide(nn.Module):
         for level in reversed(range(len(_ON_THE_WAY_UP))):
             layers.append(("up", nn.Conv2d(_WIDTHS[level + 1], 4 * _WIDTHS[level], 1)))
             layers += [_residual(_WIDTHS[level]) for _ in range(_ON_THE_WAY_UP[level])]
-        layers.append(("out", nn.Conv2d(_WIDTHS[0], 4, 1)))
+        layers.append(("out", nn.Conv2d(_WIDTHS[0], 4 * maps, 1)))
         self.layers = nn.ModuleDict({f"{k:02}_{n}": c for k, (n, c) in enumerate(layers)})
         self.norms = nn.ModuleDict()
         for name, layer in self.layers.items():
@@ -48,7 +48,7 @@ class Guide(nn.Module):
         )
 
     def forward(self, x: Tensor) -> tuple[Tensor, Tensor]:
-        """Log odds for each sample, and the mean of the coarsest level, for the judge."""
+        """Maps of logits, and the mean of the coarsest level, for the judge."""
         skips, summary = [], None
         for name, layer in self.layers.items():
             if name.endswith("down"):
@@ -61,7 +61,7 @@ class Guide(nn.Module):
                 x = (_spread(self.norms[name](layer(x))) + skips.pop()).relu_()
             else:
                 x = functional.pixel_shuffle(layer(x), 2)
-        return x[:, 0], summary
+        return x, summary
 
     @torch.no_grad()
     def start_from(self, arrays: Mapping[str, np.ndarray], planes: Tensor) -> None:
@@ -75,6 +75,9 @@ class Guide(nn.Module):
 
         for name, layer in self._named_layers().items():
             weight, bias = (torch.tensor(arrays[n]).float() for n in (name, f"{name}_bias"))
+            if len(bias) < len(layer.weight):  # a detector's maps start faint, from the guide's one
+                copies = len(layer.weight) // len(bias)
+                weight, bias = 0.2 * weight.repeat(1, 1, 1, copies), 0.2 * bias.repeat(copies)
             layer.weight[:] = weight.permute(3, 2, 0, 1) if weight.ndim == 4 else weight.T
             if name in self.norms:
                 gain = layer.weight.square().mean((1, 2, 3)).sqrt() / _USUAL_WEIGHT + 1e-12

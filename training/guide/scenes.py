@@ -64,16 +64,18 @@ class Scenes:
         self._textures = Textures(rng, [image[..., 0] for some in grainy for image, _ in some])
         self._hardness = np.array([_hardness(*pair) for pair in self._real.get("nuclei", [])])
 
-    def __call__(self, rng: Rng) -> tuple[str, np.ndarray, np.ndarray]:
+    def __call__(self, rng: Rng, mirrored: bool = True) -> tuple[str, np.ndarray, np.ndarray]:
+        """If `mirrored`, a drawn scene may lie among its mirror images, which have no labels."""
         shares = [REAL[kind] for kind in self._real]
         kind = str(rng.choice([*self._real, "drawn"], p=[*shares, 1 - sum(shares)]))
         while True:
-            image, labels = self.drawn(rng) if kind == "drawn" else self._disguised(rng, kind)
+            is_real = kind in self._real
+            image, labels = self._disguised(rng, kind) if is_real else self.drawn(rng, mirrored)
             if np.count_nonzero(labels) > 30:
                 is_tinted = image.shape[2] == 1 and rng.random() < 0.1
                 return kind, _tinted(rng, image) if is_tinted else image, labels
 
-    def drawn(self, rng: Rng) -> Labelled:
+    def drawn(self, rng: Rng, mirrored: bool) -> Labelled:
         shares = np.array([share for _, share, _ in _DRAWN], float)
         look, _, choices = _DRAWN[rng.choice(len(shares), p=shares / shares.sum())]
         layout = choices[rng.integers(len(choices))]
@@ -93,7 +95,7 @@ class Scenes:
             image, labels = looks.with_nuclei(canvas, image)
         softness = between(rng, 0.5, float(np.clip(canvas.radius / 5, 0.8, 2)))
         image = _photographed(rng, np.atleast_3d(blur(image, softness)), 0.13)
-        if rng.random() < (0.35 if labels.max() > 8 else 0.05):
+        if mirrored and rng.random() < (0.35 if labels.max() > 8 else 0.05):
             # Mirror images all round, so that the border tells nothing of the objects' size.
             image = np.atleast_3d(cv2.copyMakeBorder(image, *4 * [200], cv2.BORDER_REFLECT))
             cut = np.concatenate([labels[0], labels[-1], labels[:, 0], labels[:, -1]])

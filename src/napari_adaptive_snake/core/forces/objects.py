@@ -2,15 +2,18 @@
 
 from collections.abc import Sequence
 from functools import cached_property, partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import shapely
 
+from ..field.image import Image
 from ..field.recipe import Recipe
 from ..field.tiles import Tiles
 from ..guide import sightings
 from ..guide.marks import FINISHED, NO_POINTS, SEEDED, crowd_of
+from ..guide.network import Network
+from ..guide.sightings import Sighting
 from ..guide.window import Picture
 from ..polygons import polygons_in, scaled, simplified
 from ..threads import each
@@ -36,10 +39,21 @@ class Hints(NamedTuple):
     neighbours: Sequence[shapely.Geometry] = ()
     size: float | None = None
     lassos: bool = False  # every seed is known to be one
+    guide: Network | None = None  # a model's, in place of the shipped one
+    seen: list[Sighting] | None = None  # for each seed, if the guide has looked
 
     @property
     def is_correction(self) -> bool:
         return self.earlier is not None or bool(len(self.include))
+
+    def with_model(self, model: Any, image: Image, spacing: tuple[float, float]) -> "Hints":
+        """With the guide of a learned model, and the size of its objects if none is known."""
+        if model is None:
+            return self
+        from ..learning.model import guide_of, typical_extent  # it loads scipy, which is slow
+
+        guide = guide_of(model, image)
+        return self._replace(guide=guide, size=self.size or typical_extent(model, spacing))
 
 
 def drive(
@@ -55,7 +69,7 @@ def drive(
     if not recipe.settings.guide:
         for k in range(len(shapes)):
             study.adopt(k, study.two_phases(k, strict=False))
-    elif not hints.is_correction and (clean := study.all_clean()):
+    elif not (hints.is_correction or hints.guide) and (clean := study.all_clean()):
         for k, found in enumerate(clean):
             study.adopt(k, found)
     else:
@@ -79,7 +93,7 @@ class _Study:
         self._pixels, self._shapes, self._hints = pixels, shapes, hints
         self.assembly = Assembly(recipe, pixels, shapes)
         self._unit, self._areas = self.assembly.unit, shapely.area(shapes)
-        self._picture = Picture(grid.image, grid.survey, self._settings.spacing)
+        self._picture = Picture(grid.image, grid.survey, self._settings.spacing, hints.guide)
         self._is_frame = (
             len(shapes) == 1 and self._areas[0] > _FRAME * (grid.high - grid.low).prod()
         )
@@ -117,7 +131,7 @@ class _Study:
                 self.assembly.starts[k] -= scaled(hole, self._unit)
 
     def ask_guide(self) -> None:
-        seen = self._sightings()
+        seen = self._hints.seen or self._sightings()
         steps = self._unit * np.array([one.step for one in seen])
         areas = scaled(np.array([one.area for one in seen]), self._unit)
         areas = simplified(areas, _TOLERANCE * np.maximum(steps, 1))
@@ -125,10 +139,10 @@ class _Study:
         self.assembly.follow(united, steps, [one.confidence for one in seen])
         if self._settings.merge:  # the snake must know whom they merged with
             self.assembly.starts[absorbed] = areas[absorbed]
-        if not self._hints.is_correction:
+        if not (self._hints.is_correction or self._hints.seen):
             self._overrule(areas, absorbed)
 
-    def _sightings(self) -> list[sightings.Sighting]:
+    def _sightings(self) -> list[Sighting]:
         hints, picture, count = self._hints, self._picture, len(self._marks)
         seeds, others = self._seeding.crowd.divided(count, FINISHED)
         if not hints.is_correction:

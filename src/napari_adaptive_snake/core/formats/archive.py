@@ -18,7 +18,7 @@ from .drawing import Canvas, Shape
 from .text import decode, parse_json
 
 # What zipfile raises for damage, for a password and for a method that it lacks.
-_FAULTS = (
+ZIP_FAULTS = (
     *(BadZipFile, EOFError, OSError, RuntimeError, ValueError, OverflowError),
     *(lzma.LZMAError, struct.error, zlib.error),
 )
@@ -29,7 +29,7 @@ def recognises(path: Path, excerpt: bytes) -> bool:
     try:
         with ZipFile(path) as archive:
             return bool(_members(archive))
-    except _FAULTS:
+    except ZIP_FAULTS:
         # A cut-off archive has lost its index, but still starts with its first member's name.
         (length,) = struct.unpack_from("<H", excerpt, 26)
         name = excerpt[30 : 30 + length].decode("latin-1")
@@ -68,7 +68,7 @@ def _unpack(data: bytes) -> list[tuple[PurePosixPath, bytes]]:
             return [(_name(m), archive.open(m).read(m.file_size + 1)) for m in members]
     except InputError:
         raise
-    except _FAULTS as error:
+    except ZIP_FAULTS as error:
         if "encrypted" in str(error):
             raise InputError("It is protected by a password. Unpack it first.") from None
         raise InputError("It is not a zip file, or is damaged or cut short.") from None

@@ -74,7 +74,7 @@ class Subject:
     def look(self, view: View, given: marks.Marks | None = None, twice: bool = False) -> Look:
         given, planes = given or self.given, self.picture.window(view)
         marks.draw(planes, view, given, self._crowd, self._own)
-        answer, confirms = network()(planes, twice), False
+        answer, confirms = (self.picture.guide or network())(planes, twice), False
         if answer.region.opening:
             cut = min(answer.region.opening / _WIDE_OPEN, 1.0)
             answer = answer._replace(overlap=answer.overlap * (1 - _CUT_OFF * cut))

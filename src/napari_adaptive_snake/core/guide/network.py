@@ -1,7 +1,8 @@
-"""Runs the guide's small U-Net. `training/guide/model.py` defines it, and makes its weights."""
+"""Runs the small U-Net of the guide or the detector. `training/guide/model.py` defines it."""
 
 import math
 import threading
+from collections.abc import Mapping
 from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -11,11 +12,12 @@ import numpy as np
 from ..compiled import brief, inner, kernel
 from ..convolution import LANES, LINES, MOST_VECTORS, PIXELS, convolve_block
 from ..threads import each
-from .program import Program, aligned
+from .program import Program, aligned, layers_of
 from .region import Region, isolate
 from .window import PLANES, SIDE
 
 WEIGHTS = Path(__file__).with_name("weights.npz")
+JUDGE = ("judge_hidden", "judge_out")
 
 
 class Answer(NamedTuple):
@@ -29,19 +31,24 @@ class Answer(NamedTuple):
 
 
 class Network:
-    """Thread-safe."""
+    """Thread-safe. `weights` are named as in training, and a detector's have no judge."""
 
-    def __init__(self, path: Path) -> None:
-        with np.load(path, allow_pickle=False) as file:
-            arrays = {name: file[name].astype(np.float32) for name in file}
+    def __init__(self, weights: Mapping[str, np.ndarray]) -> None:
+        self.weights = dict(weights)
+        arrays = {name: array.astype(np.float32) for name, array in self.weights.items()}
         self._judge = tuple(
             np.vstack([arrays[name], arrays[f"{name}_bias"]]).T.copy()
-            for name in ("judge_hidden", "judge_out")
+            for name in JUDGE
+            if name in arrays
         )
         self._program, self._local = Program(arrays), threading.local()
+        self._maps = arrays[layers_of(arrays)[-1]].shape[-1] // 4
+
+    def __reduce__(self) -> tuple[type, tuple[Any, ...]]:
+        return Network, (self.weights,)
 
     def maps(self, planes: np.ndarray, turned: bool = False) -> tuple[np.ndarray, np.ndarray]:
-        """The log odds of a window's samples, and the mean of the coarsest level.
+        """The logits of a window, as (maps, SIDE, SIDE), and the mean of the coarsest level.
 
         If `turned`, the network sees the window upside down.
         """
@@ -49,7 +56,7 @@ class Network:
         if not hasattr(local, "memory"):
             local.memory = aligned(program.size)
             local.ends = tuple(level.pixels(local.memory) for level in program.ends)
-        odds = np.empty((SIDE, SIDE), np.float32)
+        odds = np.empty((self._maps, SIDE, SIDE), np.float32)
         summary = np.zeros(program.ends[0].channels, np.float32)
         convolutions, first = program.reading(
             *_lay_out(planes, turned, local.memory[program.window :])
@@ -62,9 +69,9 @@ class Network:
         """If `twice`, the mean of the answers for the window and for it upside down."""
         if twice:
             both = each(lambda turned: self.maps(planes, turned), [False, True])
-            odds, summary = ((a + b) / 2 for a, b in zip(*both, strict=True))
+            (odds,), summary = ((a + b) / 2 for a, b in zip(*both, strict=True))
         else:
-            odds, summary = self.maps(planes)
+            (odds,), summary = self.maps(planes)
         region = isolate(odds, planes)
         overlap, nothing, octaves = _judge(summary, region.traits, *self._judge)
         return Answer(
@@ -73,8 +80,14 @@ class Network:
 
 
 @cache
+def shipped(path: Path) -> Network:
+    with np.load(path, allow_pickle=False) as file:
+        return Network(file)
+
+
 def network() -> Network:
-    return Network(WEIGHTS)
+    """The guide as it ships."""
+    return shipped(WEIGHTS)
 
 
 def _chance(odds: float) -> float:
@@ -173,7 +186,8 @@ def _run(
         for column in range(len(coarsest)):
             for channel in range(len(summary)):
                 summary[channel] += share * coarsest[row, column, channel]
-    for row in range(SIDE):
-        for column in range(SIDE):
-            y, x = np.uintp(row ^ flip), np.uintp(column ^ flip)
-            odds[y, x] = last[row // 2, column // 2, row % 2 * 2 + column % 2]
+    for k in range(len(odds)):
+        for row in range(SIDE):
+            for column in range(SIDE):
+                y, x = np.uintp(row ^ flip), np.uintp(column ^ flip)
+                odds[k, y, x] = last[row // 2, column // 2, 4 * k + row % 2 * 2 + column % 2]

@@ -4,6 +4,7 @@ A level is (row, column, channel) with a border of zeros, so a layer is a few of
 Layers are named as in training: down, same, up and out.
 """
 
+from collections.abc import Iterable
 from functools import cache
 from typing import NamedTuple
 
@@ -56,6 +57,11 @@ _BLEND = np.dtype(
 )
 
 
+def layers_of(names: Iterable[str]) -> list[str]:
+    """The convolutions among the names of some weights, in the order in which they run."""
+    return sorted(name for name in names if name[0].isdigit() and not name.endswith("_bias"))
+
+
 class Level(NamedTuple):
     start: int
     side: int
@@ -94,7 +100,7 @@ class Program:
         # Winograd's terms.
         widest = Level(0, SIDE // 2, max(arrays["00_down_bias"].size, LANES)).size
         self._terms, self._products, self.size = widest, 3 * widest, 5 * widest
-        first, *names = sorted(n for n in arrays if n[0].isdigit() and not n.endswith("_bias"))
+        first, *names = layers_of(arrays)
         self._first, window = (arrays[first], arrays[f"{first}_bias"]), self._new(SIDE, PLANES)
         levels, skips, self.window = [self._new(SIDE // 2, len(self._first[1]))], [], window.start
         self._convolve(*self._first, window, levels[0])

@@ -74,7 +74,7 @@ def find(
 
     claims = {k: one for k, one in enumerate(each(claim, searches)) if one}
     shared = shared_out([*claims.values()], seeds.anchors[[*claims]], owners[[*claims]])
-    sightings = dict(zip(claims, _sightings(picture, shared), strict=True))
+    sightings = dict(zip(claims, traced(picture, shared), strict=True))
     return [sightings.get(k, NOTHING) for k in range(count)]
 
 
@@ -133,10 +133,10 @@ def mend(
         look = search.thorough(size)
     else:
         look = search.fitted(subject.look(View.around(box, FIT)))
-    return _sightings(picture, [followed(subject, search.polished(look))])[0]
+    return traced(picture, [followed(subject, search.polished(look))])[0]
 
 
-def _sightings(picture: Picture, claims: list[Claim]) -> list[Sighting]:
+def traced(picture: Picture, claims: list[Claim]) -> list[Sighting]:
     areas = traces([claim.odds for claim in claims], [claim.frame for claim in claims])
     steps = np.array([claim.frame[2] for claim in claims])
     low, high = picture.low - 2 * steps[:, None], picture.high + 2 * steps[:, None]

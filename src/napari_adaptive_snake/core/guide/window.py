@@ -5,7 +5,7 @@ The guide's coordinates are pixels, stretched so that they are square.
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -13,6 +13,9 @@ from ..compiled import brief, routine
 from ..field import repair
 from ..field.image import Image
 from ..field.survey import Survey
+
+if TYPE_CHECKING:
+    from .network import Network
 
 SIDE = 64  # samples along each side of a window
 SMALLEST = 20.0  # pixels; a smaller window would show nothing but interpolation
@@ -57,9 +60,19 @@ class View(NamedTuple):
 
 
 class Picture:
-    """An image to look at. `pixel` is the height and width of a pixel, the smaller being 1."""
+    """An image to look at. `pixel` is the height and width of a pixel, the smaller being 1.
 
-    def __init__(self, image: Image, survey: Survey, spacing: tuple[float, float]) -> None:
+    `guide` looks at it, if that is not the shipped one.
+    """
+
+    def __init__(
+        self,
+        image: Image,
+        survey: Survey,
+        spacing: tuple[float, float],
+        guide: "Network | None" = None,
+    ) -> None:
+        self.guide = guide
         self.image, self.survey, self.scale = image, survey, survey.scale / min(spacing)
         self.pixel = (spacing[0] / min(spacing), spacing[1] / min(spacing))
         self.low = -0.5 * np.array(self.pixel)
@@ -96,18 +109,21 @@ class Picture:
         return out.reshape(channels, SIDE, SIDE)
 
     def window(self, view: View) -> np.ndarray:
-        """(PLANES, SIDE, SIDE): standardised colours and what is outside, with no marks yet."""
-        samples = self.sample(view)
-        if len(samples) > COLOURS:
-            samples = _main_colours(samples)
-        planes = np.empty((PLANES, SIDE, SIDE), np.float32)
-        _standardise(
-            samples.reshape(len(samples), -1),
-            _ATTENTION,
-            np.empty(COLOURS, np.float32),
-            planes.reshape(PLANES, -1),
-        )
-        return planes
+        return standardised(self.sample(view))
+
+
+def standardised(samples: np.ndarray) -> np.ndarray:
+    """(PLANES, SIDE, SIDE): standardised colours and what is outside, with no marks yet."""
+    if len(samples) > COLOURS:
+        samples = _main_colours(samples)
+    planes = np.empty((PLANES, SIDE, SIDE), np.float32)
+    _standardise(
+        samples.reshape(len(samples), -1),
+        _ATTENTION,
+        np.empty(COLOURS, np.float32),
+        planes.reshape(PLANES, -1),
+    )
+    return planes
 
 
 def _main_colours(samples: np.ndarray) -> np.ndarray:

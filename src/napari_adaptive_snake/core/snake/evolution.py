@@ -1,6 +1,6 @@
 """The snake as users see it: one call, or step by step."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from ..contour import Contour
 from ..field.image import Image
@@ -9,6 +9,9 @@ from ..settings import Settings, combined
 from . import outlines
 from .preparation import Groundwork, prepare
 from .result import Result
+
+if TYPE_CHECKING:
+    from ..learning.model import Model
 
 
 class Snake:
@@ -35,13 +38,15 @@ class Snake:
         *,
         settings: Settings | None = None,
         channel_axis: int | None = None,
+        model: "Model | None" = None,
         force: Any = None,
         detail_map: Any = None,
         **options: Any,
     ) -> None:
         settings = combined(settings, options)
         plane = Image(image, channel_axis=channel_axis)
-        self._run = prepare(Groundwork(plane, settings), seeds, force, detail_map, self._hints)
+        hints = self._hints.with_model(model, plane, settings.spacing)
+        self._run = prepare(Groundwork(plane, settings), seeds, force, detail_map, hints)
         self._engine = self._run.engine
 
     @property
@@ -88,6 +93,7 @@ def segment(
     *,
     settings: Settings | None = None,
     channel_axis: int | None = None,
+    model: "Model | None" = None,
     force: Any = None,
     detail_map: Any = None,
     **options: Any,
@@ -106,6 +112,8 @@ def segment(
         Values to start from. Keywords override them.
     channel_axis : int, optional
         The axis that holds the image's channels, of which there may be any number.
+    model : Model, optional
+        What `learn` made of some examples. It guides the objects preset.
     force : function or array, optional
         Replaces the preset's force. `force(points, normals)` takes (N, 2) positions and outward
         unit normals, and returns N pushes along them or (N, 2) vectors. An array holds one push
@@ -127,6 +135,7 @@ def segment(
         seeds,
         settings=settings,
         channel_axis=channel_axis,
+        model=model,
         force=force,
         detail_map=detail_map,
         **options,

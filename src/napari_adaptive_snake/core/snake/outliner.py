@@ -26,8 +26,12 @@ class Outline(NamedTuple):
 class Outliner:
     """Proposes outlines on one image. Its survey and the pixels that were read are kept."""
 
-    def __init__(self, image: Any, settings: Settings, channel_axis: int | None = None) -> None:
-        self._groundwork = Groundwork(Image(image, channel_axis=channel_axis), settings)
+    def __init__(
+        self, image: Any, settings: Settings, channel_axis: int | None = None, model: Any = None
+    ) -> None:
+        plane = Image(image, channel_axis=channel_axis)
+        self._groundwork = Groundwork(plane, settings)
+        self._learned = Hints().with_model(model, plane, settings.spacing)
 
     def outline(
         self,
@@ -48,7 +52,8 @@ class Outliner:
         include, exclude = (np.array(p, float).reshape(-1, 2) for p in (include, exclude))
         parts = [*seed, *(Contour(point[None]) for point in include)]
         parts += [] if earlier is None else to_contours(earlier)
-        hints = Hints(earlier, include, exclude, [n for n in neighbours if not n.is_empty], size)
+        neighbours, size = [n for n in neighbours if not n.is_empty], size or self._learned.size
+        hints = Hints(earlier, include, exclude, neighbours, size, guide=self._learned.guide)
         seeds = [replace(part, label=1) for part in parts]
         run = prepare(self._groundwork, seeds, None, None, hints)
         run.engine.run(run.settings.max_iterations)

@@ -1,0 +1,96 @@
+"""The guide's answer to each proposal, and the evidence that it is an object like the examples."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+import shapely
+from scipy import special
+
+from ..guide import marks
+from ..guide.claims import Claim
+from ..guide.follow import followed
+from ..guide.looks import Subject
+from ..guide.search import Search
+from ..guide.sightings import traced
+from ..guide.window import SMALLEST, Picture, View
+from ..polygons import cropped, polygons_in
+from ..threads import each
+from .appearance import Appearance, appearance_of
+from .detector import Detection, Proposal
+from .targets import DEPTH, FOREGROUND
+
+_FIT = 1.9  # the width of the first window, over that of the proposal
+_FIT_GUESS = 2.3  # that of the second, over the typical object's
+_UNLIKE = 0.6  # octaves by which the two must differ
+_WORTH_TWO = 0.2  # the least peak that gets the second
+_LEAST_AREA = 3.0  # pixels
+
+
+class Candidate(NamedTuple):
+    """In the guide's coordinates. `evidence` is what the two networks say of it."""
+
+    point: np.ndarray
+    claim: Claim
+    area: shapely.Geometry
+    appearance: Appearance
+    evidence: dict[str, float]
+
+
+def candidates(
+    picture: Picture, detection: Detection, wanted: Sequence[Proposal], extent: float
+) -> list[Candidate]:
+    """A proposal may be a part or a clump, so one unlike the typical `extent` gets two windows."""
+
+    def answer(job: tuple[Proposal, View]) -> Candidate | None:
+        proposal, view = job
+        given, seed = marks.Marks(proposal.point[None]), np.tile(proposal.point, 2)
+        subject = Subject(picture, given, seed, marks.NOBODY)
+        look = Search(subject).fitted(subject.look(view))
+        if not look.answer.overlap:
+            return None
+        claim = followed(subject, look).trimmed()
+        whole = cropped(traced(picture, [claim])[0].area, picture.low, picture.high)
+        area = max(polygons_in(whole), key=shapely.area, default=shapely.Polygon())
+        if area.area < _LEAST_AREA:
+            return None
+        evidence = _agreement(detection, proposal, claim) | {
+            "predicted IoU": _logit(look.answer.overlap),
+            "nothing": _logit(look.answer.nothing),
+            "crispness": _logit(look.answer.region.crispness),
+        }
+        return Candidate(proposal.point, claim, area, appearance_of(picture, area), evidence)
+
+    jobs = [(proposal, View.around(proposal.box, _FIT)) for proposal in wanted]
+    usual = max(_FIT_GUESS * extent, SMALLEST)
+    jobs += [
+        (proposal, View(proposal.point[0], proposal.point[1], usual))
+        for proposal, view in jobs
+        if abs(math.log2(view.size / usual)) > _UNLIKE and proposal.peak > _WORTH_TWO
+    ]
+    return [candidate for candidate in each(answer, jobs) if candidate]
+
+
+def _agreement(detection: Detection, proposal: Proposal, claim: Claim) -> dict[str, float]:
+    """What the detector's maps hold where the guide has put the object."""
+    *origin, step = detection.frame
+    box = (np.reshape(claim.box(), (2, 2)) - origin) / step
+    (top, left), (bottom, right) = box.astype(int).clip(0, np.subtract(detection.basins.shape, 1))
+    where = slice(top, bottom + 1), slice(left, right + 1)
+    basins = detection.basins[where]
+    frame = float(origin[0] + top * step), float(origin[1] + left * step), step
+    inside = special.expit(2 * claim.on(frame, basins.shape))
+    size, shared = inside.sum() + 1e-6, inside[basins == proposal.number].sum()
+    depth = detection.maps[DEPTH][where]
+    return {
+        "peak": _logit(proposal.peak),
+        "foreground": _logit((inside * detection.maps[FOREGROUND][where]).sum() / size),
+        "depth": _logit((inside * depth).sum() / size),
+        "agreement": shared / (size + proposal.area / step**2 - shared),
+        "rim depth": (inside * (1 - inside) * depth).sum() / ((inside * (1 - inside)).sum() + 1e-6),
+    }
+
+
+def _logit(chance: float) -> float:
+    return float(special.logit(min(max(chance, 0.01), 0.99)))

@@ -1,0 +1,161 @@
+"""Every object like a model's examples, tile by tile."""
+
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Executor
+from contextlib import nullcontext
+from functools import partial
+from typing import Any
+
+import numpy as np
+import shapely
+
+from ..contour import Contour
+from ..errors import InputError
+from ..field.image import Image
+from ..polygons import enclosed, rings_of, scaled, touching_pairs
+from ..settings import Settings, combined
+from ..snake.finish import parted
+from ..snake.preparation import Groundwork
+from ..snake.result import Result
+from ..threads import mapped
+from .learn import Work, finished, picture_around
+from .model import Model, appearances, checked, typical_extent
+from .ranking import Ranker, distinct
+from .source import Source
+from .targets import WIDTH
+from .tiles import NO_FINDS, Finds, Tile, TileSearch
+
+THRESHOLD = 0.35  # F1 is highest at a cut of about half that F1
+FAINTEST = (
+    0.1  # finds down to this confidence are outlined, so that no higher cut moves any outline
+)
+
+_FINEST_STEP = 0.4  # pixels; a closer look would show nothing but interpolation
+
+
+def find(
+    image: Any,
+    model: Model,
+    *,
+    threshold: float = THRESHOLD,
+    region: Any = None,
+    settings: Settings | None = None,
+    channel_axis: int | None = None,
+    progress: Callable[[float], object] | None = None,
+    executor: Executor | None = None,
+    **options: Any,
+) -> Result:
+    """Outline every object like a model's examples. No seeds are needed.
+
+    Parameters
+    ----------
+    image : array
+        One plane, as in `segment`. A lazy one is read in tiles, and never held whole.
+    model : Model
+        From `learn` or `read_model`.
+    threshold : float
+        The least confidence of an object. Higher takes in fewer.
+    region : (N, 2) ring, optional
+        Only objects whose middles lie within it are looked for.
+    settings, channel_axis, **options
+        As in `segment`. The preset is always "objects", and objects never merge.
+    progress : function, optional
+        Is called with the share that is done. An exception from it stops the search.
+    executor : concurrent.futures.Executor, optional
+        Searches the tiles of a lazy image, as `client.get_executor()` does on a Dask cluster.
+        Otherwise this computer's cores do.
+
+    Returns
+    -------
+    Result
+        Labels run from top to bottom. `confidence` is the chance that an outline is right.
+    """
+    if not (isinstance(threshold, int | float | np.number) and 0 <= threshold <= 1):
+        raise InputError(f"threshold must be a number from 0 to 1; got {threshold!r}.")
+    within = None if region is None else enclosed(Contour(region).points)
+    work = finding(
+        image, model, combined(settings, options), channel_axis, threshold, within, (), executor
+    )
+    return finished(work, progress)
+
+
+def tile_search(
+    image: Image, model: Model, settings: Settings, least: float, region: shapely.Geometry | None
+) -> TileSearch:
+    examples = checked(model, image)._examples
+    settings = settings.updated(preset="objects", guide=True, merge=False)
+    picture = picture_around(Groundwork(image, settings), [[0, 0, 0, 0]])
+    source = Source.of(picture.image, settings.spacing)
+    wanted = appearances(examples, source, True)
+    assert wanted is not None
+    step = max(float(np.median(wanted.width)) / WIDTH, _FINEST_STEP)
+    whole = shapely.box(*picture.low, *picture.high)
+    if not (within := whole if region is None else scaled(region, picture.pixel) & whole).area:
+        raise InputError("The region covers nothing of the image. Draw it round some objects.")
+    ranker = Ranker(wanted, appearances(examples, source, False))
+    samples = (picture.high // step).astype(int) + 1
+    networks, extent = (model._guide, model._detector), typical_extent(model, settings.spacing)
+    return TileSearch(*networks, ranker, settings, step, extent, samples, within, least)
+
+
+def finding(
+    data: Any,
+    model: Model,
+    settings: Settings,
+    channel_axis: int | None,
+    threshold: float,
+    region: shapely.Geometry | None = None,
+    taken: Sequence[shapely.Geometry] = (),
+    executor: Executor | None = None,
+) -> Work[Result]:
+    """`taken` are areas, in pixels, that hold no new object."""
+    image = Image(data, channel_axis=channel_axis)
+    search = tile_search(image, model, settings, min(threshold, FAINTEST), region)
+    pixel = tuple(np.divide(settings.spacing, min(settings.spacing)).tolist())
+    tiles = list(search.tiles(scaled(np.array(taken, object), pixel)))
+    results: Iterator[Finds]
+    if executor is None or isinstance(data, np.ndarray):
+        results = mapped(partial(search, image), tiles)
+    else:
+        results = executor.map(partial(_elsewhere, search, data, channel_axis), tiles)
+    parts = []
+    for found in results:
+        parts.append(found)
+        yield len(parts) / len(tiles)
+    areas, confidence = _joined(parts, threshold)
+    contours = [Contour(ring, True, is_hole, k + 1) for k, ring, is_hole in rings_of(areas)]
+    return Result(
+        contours,
+        max(part.iterations for part in parts),
+        all(part.converged for part in parts),
+        next((part.settings for part in parts if part.settings), search.settings),
+        image.shape,
+        confidence=dict(enumerate(confidence.tolist(), 1)),
+    )
+
+
+def _elsewhere(search: TileSearch, data: Any, channel_axis: int | None, tile: Tile) -> Finds:
+    """On a worker, which must read its pixels itself rather than ask the cluster for them."""
+    import dask
+
+    with (
+        dask.config.set(scheduler="synchronous") if dask.is_dask_collection(data) else nullcontext()
+    ):
+        return search(Image(data, channel_axis=channel_axis), tile)
+
+
+def _joined(parts: list[Finds], threshold: float) -> tuple[np.ndarray, np.ndarray]:
+    """The tiles' finds in reading order. Those that meet across a seam are made to agree."""
+    areas = np.concatenate([NO_FINDS.areas, *(part.areas for part in parts)])
+    confidence = np.concatenate([part.confidence for part in parts])
+    is_kept = confidence >= threshold
+    if len(parts) > 1:
+        tile = np.repeat(np.arange(len(parts)), [len(part.areas) for part in parts])
+        pairs = touching_pairs(shapely.STRtree(areas))
+        at_seams = np.unique(pairs[tile[pairs[:, 0]] != tile[pairs[:, 1]]])
+        stay = at_seams[distinct(areas[at_seams], confidence[at_seams])]
+        is_kept[np.setdiff1d(at_seams, stay)] = False
+        areas[stay] = parted(list(areas[stay]), 1.0)
+    kept = np.flatnonzero(is_kept & ~shapely.is_empty(areas))
+    order = kept[np.lexsort(shapely.get_coordinates(shapely.centroid(areas[kept])).T[::-1])]
+    return areas[order], confidence[order]
