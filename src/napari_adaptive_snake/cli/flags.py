@@ -110,7 +110,8 @@ def _syntax(parameter: Parameter) -> dict[str, Any]:
     if parameter.kind is bool:
         return {"action": argparse.BooleanOptionalAction}
     if parameter.kind is tuple:
-        return {"type": _number, "nargs": 2, "metavar": ("DY", "DX")}
+        names = ("DY", "DX") if parameter is PARAMETERS["spacing"] else parameter.parts
+        return {"type": _number, "nargs": 2, "metavar": tuple(map(str.upper, names))}
     return {"type": _number, "metavar": "N" if parameter.kind is int else "X"}
 
 

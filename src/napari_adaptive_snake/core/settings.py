@@ -15,7 +15,8 @@ class Parameter:
     """What an interface needs to offer one setting. A default of None means automatic.
 
     `group` is "main", "metric" or "snake". `unit` may hold "{length}", which stands for the
-    unit of `spacing`. `presets` names the presets that use the setting; empty means all.
+    unit of `spacing`. `presets` names the presets that use the setting; empty means all. `parts`
+    names the two numbers of a pair.
     """
 
     kind: type
@@ -29,6 +30,7 @@ class Parameter:
     above_low: bool = False
     choices: tuple[str, ...] = ()
     presets: tuple[str, ...] = ()
+    parts: tuple[str, ...] = ()
 
     def checked(self, name: str, value: Any) -> Any:
         """The value as a plain Python type, or an InputError that says what is allowed."""
@@ -44,7 +46,10 @@ class Parameter:
             return bool(value)
         if self.kind is tuple:
             if not isinstance(value, tuple | list | np.ndarray) or np.shape(value) != (2,):
-                raise InputError(f"{name} must be two numbers, (row, column); got {value!r}.")
+                parts = ", ".join(self.parts)
+                raise InputError(f"{name} must be two numbers, ({parts}); got {value!r}.")
+            if all(part is None for part in value):
+                return self.default
             return tuple(float(self._number(name, part)) for part in value)
         if self.kind is int and self._number(name, value) % 1:
             raise InputError(f"{name} must be a whole number; got {value!r}.")
@@ -106,6 +111,18 @@ class Settings:
         "Height and width of a pixel. All lengths are in its unit.",
         "metric",
         above_low=True,
+        parts=("row", "column"),
+    )
+    contrast_limits: tuple[float, float] | None = _setting(
+        tuple,
+        None,
+        "Contrast limits",
+        "The darkest and the brightest intensity that are told apart, as in a CT window. Whatever "
+        "lies beyond counts as at the limit. Measurements still use the image as it is.",
+        "metric",
+        unit="intensity",
+        low=-math.inf,
+        parts=("low", "high"),
     )
     scale: float | None = _automatic(
         "Image scale",
@@ -256,6 +273,10 @@ class Settings:
             raise InputError(
                 f"l_min ({self.l_min:g}) is above l_max ({self.l_max:g}). Lower l_min or raise "
                 "l_max."
+            )
+        if self.contrast_limits and self.contrast_limits[0] >= self.contrast_limits[1]:
+            raise InputError(
+                f"contrast_limits must be (low, high), the lower first; got {self.contrast_limits}."
             )
         if max(self.spacing) > 100 * min(self.spacing):
             raise InputError(

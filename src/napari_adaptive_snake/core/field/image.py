@@ -1,6 +1,7 @@
 """The user's image: checked once, and read only where it is asked for."""
 
 from collections.abc import Iterable
+from copy import copy
 from itertools import product
 from threading import Lock
 from typing import Any
@@ -48,17 +49,28 @@ class Image:
         self._ahead = _AHEAD if chunks else 0
         self._blocks: dict[tuple[int, int], np.ndarray] = {}
         self._lock = Lock()
+        self._limits: tuple[float, float] | None = None
+
+    def within(self, limits: tuple[float, float] | None) -> "Image":
+        """The same image as it looks between some contrast limits."""
+        other = copy(self)
+        other._limits = limits
+        return other
 
     def read(self, rows: slice, columns: slice) -> np.ndarray:
-        """A (channels, rows, columns) window within the image, in its own dtype. No alpha."""
+        """A (channels, rows, columns) window within the image, without alpha.
+
+        It has the image's own dtype, unless there are contrast limits.
+        """
         size = (rows.stop - rows.start) * (columns.stop - columns.start) * self.channels
         if (
             isinstance(self._data, np.ndarray)
             or size * self._data.dtype.itemsize > _CACHE_BYTES / 4
         ):
-            return self._fetch(rows, columns)
+            return limited(self._fetch(rows, columns), self._limits)
         with self._lock:
-            return self._from_blocks(rows, columns)[:, :: rows.step, :: columns.step]
+            window = self._from_blocks(rows, columns)[:, :: rows.step, :: columns.step]
+        return limited(window, self._limits)
 
     def _fetch(self, rows: slice, columns: slice) -> np.ndarray:
         where = [rows, columns]
@@ -108,6 +120,15 @@ class Image:
         for key in missing:
             y, x = (key - first) * self._side
             self._blocks[key] = fetched[:, y : y + self._side, x : x + self._side].copy()
+
+
+def limited(pixels: np.ndarray, limits: tuple[float, float] | None) -> np.ndarray:
+    """Pixels held between contrast limits. Missing ones stay missing."""
+    if limits is None:
+        return pixels
+    values = pixels.astype(np.promote_types(pixels.dtype, np.float32))
+    with np.errstate(over="ignore"):
+        return np.clip(values, *limits, out=values, where=np.isfinite(values))
 
 
 def _joined(parts: list[np.ndarray], axis: int) -> np.ndarray:

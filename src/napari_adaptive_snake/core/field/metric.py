@@ -111,7 +111,9 @@ def compute_metric(
     """
     named = {"sigma": sigma, "rho": rho, "s_ref": s_ref, "l_min": l_min, "l_max": l_max}
     options |= {name: value for name, value in named.items() if value is not None}
-    grid, settings = lay_grid(Image(image, channel_axis=channel_axis), combined(settings, options))
+    settings = combined(settings, options)
+    plane = Image(image, channel_axis=channel_axis).within(settings.contrast_limits)
+    grid, settings = lay_grid(plane, settings)
     detail = None if detail_map is None else DetailMap(detail_map, grid)
     recipe = Recipe(grid, settings)
     planes = measure_grid(recipe)

@@ -45,7 +45,7 @@ class Groundwork:
     """An image's survey and its tiles of pixels, kept from one run to the next."""
 
     def __init__(self, image: Image, asked: Settings) -> None:
-        self.image, self.asked = image, asked
+        self.image, self.asked = image.within(asked.contrast_limits), asked
         self._kept: tuple[Recipe, Tiles, np.ndarray] | None = None
 
     def around(self, boxes: list[list[float]]) -> tuple[Recipe, Tiles]:

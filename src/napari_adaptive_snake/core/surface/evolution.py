@@ -35,8 +35,9 @@ class Evolution:
         settings: Settings | None = None,
         **options: Any,
     ) -> None:
-        data, sizes = Volume(volume), checked_spacing(spacing)
+        sizes = checked_spacing(spacing)
         settings = combined(settings, options).updated(spacing=tuple(sizes[1:]))
+        data = Volume(volume, settings.contrast_limits)
         _check(settings)
         self._seeds = read_seeds(seeds, data.shape)
         self._cells = cells = Cells(data, sizes, settings, [seed.points for seed in self._seeds])

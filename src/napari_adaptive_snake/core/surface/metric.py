@@ -59,7 +59,7 @@ def compute_volume_metric(
     sizes = checked_spacing(spacing)
     settings = combined(settings, options).updated(spacing=tuple(sizes[1:]))
     tensor.check_supported(settings)
-    cells = Cells(Volume(volume), sizes, settings, [])
+    cells = Cells(Volume(volume, settings.contrast_limits), sizes, settings, [])
     check_memory(32 * math.prod(cells.box.shape), "The metric of this volume")
     planes = np.empty((6, *cells.box.shape), np.float32)
     corners = np.array(list(product(*(range(0, n, _PIECE) for n in cells.box.shape))))

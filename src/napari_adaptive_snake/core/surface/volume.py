@@ -7,7 +7,7 @@ import numpy as np
 import psutil
 
 from ..errors import InputError
-from ..field.image import Image
+from ..field.image import Image, limited
 
 _MOST_ANISOTROPY = 100
 _BESIDE = 8  # voxels read around a window of a plane: the next is a line or two further on
@@ -69,9 +69,12 @@ class Box(NamedTuple):
 
 
 class Volume:
-    """A grey or colour volume in a NumPy, memory-mapped, dask or zarr array."""
+    """A grey or colour volume in a NumPy, memory-mapped, dask or zarr array.
 
-    def __init__(self, data: Any) -> None:
+    With contrast `limits`, it is read as it looks between them.
+    """
+
+    def __init__(self, data: Any, limits: tuple[float, float] | None = None) -> None:
         if not (hasattr(data, "shape") and isinstance(getattr(data, "dtype", None), np.dtype)):
             try:
                 data = np.asarray(data)
@@ -93,14 +96,14 @@ class Volume:
             )
         self.shape = shape[:3]
         self.in_memory = isinstance(data, np.ndarray)
-        self._data = data
+        self._data, self._limits = data, limits
 
     def read(self, index: tuple[Any, ...]) -> np.ndarray:
         """Part of the volume. Colours are averaged, and masked voxels are NaN."""
         part = self._data[index]
         if isinstance(part, np.ma.MaskedArray):
             part = np.ma.filled(part.astype(float), np.nan)
-        part = np.asarray(part)
+        part = limited(np.asarray(part), self._limits)
         return part[..., :3].mean(axis=-1) if self._colour else part
 
 

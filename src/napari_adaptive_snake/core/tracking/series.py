@@ -13,7 +13,7 @@ from ..errors import InputError
 from ..field.image import Image
 from ..forces.objects import Hints
 from ..polygons import by_object, to_polygons
-from ..settings import Settings
+from ..settings import Settings, combined
 from ..snake.evolution import Snake, segment
 from ..snake.result import Result
 from .appearance import Snapshot
@@ -100,8 +100,11 @@ def follow(
     lassoed = partial(_Lassoed.segment, **options)
     follower: Tracker | _InPlace | None = None
     last: Result | None = None
+    asked = {"contrast_limits": options["contrast_limits"]} if "contrast_limits" in options else {}
+    limits = combined(options.get("settings"), asked).contrast_limits
     for index, frame in enumerate(frames):
         image = Image(frame, f"image at index {index}", options.get("channel_axis"))
+        image = image.within(limits)
         if follower is None or last is None:
             channels = image.channels
             last = seeds if isinstance(seeds, Result) else _with_parents(snake(frame, seeds), seeds)

@@ -79,7 +79,9 @@ class SettingsForm:
     """One control for each named setting. The pixel size has none: the image layer gives it."""
 
     def __init__(self, names: Iterable[str]) -> None:
-        self.controls = {name: _control(name) for name in names if name != "spacing"}
+        self.controls = {
+            name: _control(name) for name in names if PARAMETERS[name].kind is not tuple
+        }
         self._rows: dict[str, Rows] = {}
         self._lent: dict[str, Any] = {}
         if "preset" in self.controls:
