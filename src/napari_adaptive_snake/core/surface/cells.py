@@ -10,6 +10,7 @@ from collections.abc import Sequence
 from copy import copy
 from itertools import product
 from threading import Lock
+from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy import ndimage
@@ -22,6 +23,9 @@ from ..field.survey import Survey, survey
 from ..settings import Settings
 from . import smoothing
 from .volume import Box, Plane, Volume, check_memory
+
+if TYPE_CHECKING:
+    from ..guide.network import Network
 
 _BLOCK = 16  # cells along each side of what is binned and kept at a time
 _CACHE_BLOCKS = 2**14  # 256 MB
@@ -39,12 +43,20 @@ _CELL_BYTES, _VOXEL_BYTES = 24, 8  # that reading takes at its peak
 
 
 class Cells(Calibration):
-    """`settings` has every length filled in; `sigma` to `l_max` repeat them in units of scale."""
+    """`settings` has every length filled in; `sigma` to `l_max` repeat them in units of scale.
+
+    `guide` looks at the volume, if that is not the shipped one.
+    """
 
     def __init__(
-        self, volume: Volume, spacing: np.ndarray, settings: Settings, around: Sequence[np.ndarray]
+        self,
+        volume: Volume,
+        spacing: np.ndarray,
+        settings: Settings,
+        around: Sequence[np.ndarray],
+        guide: "Network | None" = None,
     ) -> None:
-        self.volume, self.spacing = volume, spacing
+        self.volume, self.spacing, self.guide = volume, spacing, guide
         self.survey = _survey(volume, spacing, around)
         settings = _with_lengths(settings, self.survey.scale, float(spacing.min()))
         super().__init__(settings, self.survey.contrast)

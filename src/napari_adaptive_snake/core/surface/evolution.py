@@ -17,7 +17,7 @@ from .forces.drive import Drive
 from .mesh import Packed, joined
 from .result import Surface, VolumeResult
 from .seeds import Seed, groups_of, read_seeds
-from .volume import Volume, checked_spacing
+from .volume import Plane, Volume, checked_spacing
 
 _FRAME = 0.75  # of the volume along every axis: a seed so wide is a frame
 _OF_SEED, _OF_PART = 200, 64  # points that are enough to tell which seed a part has grown from
@@ -33,6 +33,7 @@ class Evolution:
         *,
         spacing: Sequence[float] = (1.0, 1.0, 1.0),
         settings: Settings | None = None,
+        model: Any = None,
         **options: Any,
     ) -> None:
         sizes = checked_spacing(spacing)
@@ -40,7 +41,8 @@ class Evolution:
         data = Volume(volume, settings.contrast_limits)
         _check(settings)
         self._seeds = read_seeds(seeds, data.shape)
-        self._cells = cells = Cells(data, sizes, settings, [seed.points for seed in self._seeds])
+        around = [seed.points for seed in self._seeds]
+        self._cells = cells = Cells(data, sizes, settings, around, tuned_guide(model, data))
         for seed in self._seeds:
             check_room(np.ptp(seed.points, axis=0) / cells.bins)
         drive = _drive(cells, self._seeds)
@@ -139,6 +141,15 @@ class Evolution:
         return labels, {old: new for old, new in fused.items() if old not in labels}
 
 
+def tuned_guide(model: Any, volume: Volume) -> Any:
+    """The guide of a model, or None without one."""
+    if model is None:
+        return None
+    from ..learning.model import guide_of
+
+    return guide_of(model, Plane(volume, 0, 0))
+
+
 def _check(settings: Settings) -> None:
     if settings.preset == "edges":
         raise InputError("The edges preset is for single images. Use objects or vessels.")
@@ -153,7 +164,7 @@ def _drive(cells: Cells, seeds: list[Seed]) -> Drive:
     framed = any(
         (np.ptp(s.points, axis=0) > _FRAME * np.array(cells.volume.shape)).all() for s in seeds
     )
-    clean = any(phases) and all(found.is_clean for found in phases if found)
+    clean = not cells.guide and any(phases) and all(found.is_clean for found in phases if found)
     if clean or (framed and any(phases)) or not cells.settings.guide:
         return two_phase.drive(cells, phases)
     from .forces import guided  # a clean volume needs no network
@@ -167,6 +178,7 @@ def segment_volume(
     *,
     spacing: Sequence[float] = (1.0, 1.0, 1.0),
     settings: Settings | None = None,
+    model: Any = None,
     **options: Any,
 ) -> VolumeResult:
     """Turn rough seeds into closed surfaces, with vertices where they bend.
@@ -185,6 +197,8 @@ def segment_volume(
         Size of a voxel. Lengths among the settings are in its unit.
     settings : Settings, optional
         Values to start from. Keywords override them.
+    model : Model, optional
+        From `learn`, on a slice of one channel. Its guide takes the place of the shipped one.
     **options
         Any field of `Settings`, such as `preset`, `detail`, `merge` or `sampling`.
 
@@ -195,7 +209,7 @@ def segment_volume(
     >>> round(float(np.linalg.norm(result.surfaces[0].vertices - 16, axis=1).mean()))
     10
     """
-    run = Evolution(volume, seeds, spacing=spacing, settings=settings, **options)
+    run = Evolution(volume, seeds, spacing=spacing, settings=settings, model=model, **options)
     for _ in run.steps():
         pass
     return run.result()

@@ -55,7 +55,13 @@ class Outliner:
         seeds = [seed for seed in seeds if not self._is_taken(seed, others.values())]
         if not seeds:
             return []
-        run = Evolution(self._volume, seeds, spacing=tuple(self._spacing), settings=self._settings)
+        run = Evolution(
+            self._volume,
+            seeds,
+            spacing=tuple(self._spacing),
+            settings=self._settings,
+            model=self._model,
+        )
         for _ in run.steps():
             yield run.iterations
         result, changed = run.result(), {}

@@ -24,7 +24,8 @@ class Body:
     """
 
     def __init__(self, marks: Sequence[Mark], aspect: np.ndarray) -> None:
-        self._aspect, slices = aspect, {}
+        self._aspect = aspect
+        slices: dict[tuple[int, int], shapely.Geometry] = {}
         for mark in marks:
             if mark.kind == "trace":
                 slices[mark.slice] = mark.area | slices.get(mark.slice, shapely.Polygon())

@@ -21,7 +21,7 @@ class Box(NamedTuple):
     high: np.ndarray
 
     @classmethod
-    def of(cls, shape: Sequence[int]) -> "Box":
+    def of(cls, shape: Sequence[int] | np.ndarray) -> "Box":
         return cls(np.zeros(3, int), np.array(shape))
 
     @classmethod

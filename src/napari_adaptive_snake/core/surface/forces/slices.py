@@ -49,7 +49,7 @@ class Slice(Picture):
         corners = np.where(list(np.ndindex(2, 2, 2)), cells.high, cells.low)
         self.low, self.high = self.flat(corners).min(axis=0), self.flat(corners).max(axis=0)
         self.size = float((self.high - self.low).max())
-        self._cells, self._block = cells, block
+        self._cells, self._block, self.guide = cells, block, cells.guide
 
     def flat(self, points: np.ndarray) -> np.ndarray:
         """Where points of the volume lie in the picture, seen from straight above it."""
