@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from .core.contour import Contour
     from .core.document.annotation import Annotation
+    from .core.document.volume_annotation import VolumeAnnotation
     from .core.errors import InputError
     from .core.field.metric import MetricField, compute_metric
     from .core.formats import read_contours, write_contours
@@ -33,6 +34,7 @@ __all__ = [
     "Result",
     "Settings",
     "Snake",
+    "VolumeAnnotation",
     "compute_metric",
     "find",
     "learn",
@@ -55,6 +57,7 @@ _HOMES = {
     "Result": "snake.result",
     "Settings": "settings",
     "Snake": "snake.evolution",
+    "VolumeAnnotation": "document.volume_annotation",
     "compute_metric": "field.metric",
     "find": "learning.find",
     "learn": "learning.learn",

@@ -1,11 +1,9 @@
 """Runs over many seeds, as edits of the growing result."""
 
-import numpy as np
 from document.scenes import SHAPE, annotated, area, disc, exact
 
 from napari_adaptive_snake import Contour, Result, Settings
 from napari_adaptive_snake.core.document.batch import Batch
-from napari_adaptive_snake.core.document.recovery import Journal, find_unsaved
 from napari_adaptive_snake.core.polygons import to_contours
 
 SEEDS = [Contour([(30, 30)], label=1), Contour([(30, 90)], label=2)]
@@ -53,18 +51,3 @@ def test_a_run_gives_way_to_what_the_user_does_meanwhile():
 def test_a_seed_in_a_finished_outline_is_left_out():
     batch = planned(annotated(disc(30, 30, 9)))
     assert [(seed.label, *seed.points[0]) for seed in batch.seeds] == [(2, 30, 90)]
-
-
-def test_the_journal_grows_by_the_edit_and_gives_everything_back(tmp_path):
-    notes = annotated(*(disc(y, x, 4) for y in range(8, 99, 12) for x in range(8, 139, 12)))
-    journal, sizes = Journal(notes._document, tmp_path, "image", "cells"), []
-    for edit in lambda: notes.remove(3), lambda: notes.exclude(5, [(8, 58)]):
-        edit()
-        journal.record()
-        sizes.append(journal.path.stat().st_size)
-    assert sizes[1] < 1.05 * sizes[0]
-    (work,) = find_unsaved(tmp_path, ["image"])
-    assert exact(c for entry in work.entries for c in entry.contours) == exact(notes.contours)
-    assert work.kind == "cells" and np.array_equal(work.entries[3].exclude, [(8, 58)])
-    (tmp_path / "image-damaged.jsonl").write_bytes(b"\xff")
-    assert not find_unsaved(tmp_path, ["image"], but=[journal.path])

@@ -27,7 +27,7 @@ def is_offered(snake, finish):
 
 
 def test_unsaved_work_is_offered_to_its_image_alone(viewer, snake, begun, finish, recovery_folder):
-    (journal,) = recovery_folder.iterdir()
+    (journal,) = recovery_folder.glob("*.jsonl")
     left_by_a_crash = journal.read_bytes() + b'[[[], 3, {"conto'
     viewer.layers.clear()
     journal.write_bytes(left_by_a_crash)
@@ -37,7 +37,7 @@ def test_unsaved_work_is_offered_to_its_image_alone(viewer, snake, begun, finish
     assert is_offered(snake, finish) and "2 outlines" in snake.recovery.message.value
     finish(snake, snake.recovery.restore_button)
     assert exact(held(snake)) == exact(begun) and results(viewer)[0].nshapes == 2
-    assert not is_offered(snake, finish) and len(list(recovery_folder.iterdir())) == 1
+    assert not is_offered(snake, finish) and len(list(recovery_folder.glob("*.jsonl"))) == 1
     viewer.layers.remove(results(viewer)[0])
     assert is_offered(snake, finish)
     finish(snake, snake.recovery.discard_button)

@@ -7,7 +7,7 @@ import tifffile
 import trimesh
 
 from napari_adaptive_snake import InputError, Settings
-from napari_adaptive_snake.core.formats.surface_files import holds_surfaces, read_surfaces
+from napari_adaptive_snake.core.formats.surface_files import holds_surfaces, read_ply
 from napari_adaptive_snake.core.polygons import to_polygons
 from napari_adaptive_snake.core.surface.result import Surface, VolumeResult
 from napari_adaptive_snake.core.surface.sections import section
@@ -63,14 +63,14 @@ def test_mesh_files_hold_outward_faces_in_physical_xyz(tmp_path, suffix):
 
 def test_a_ply_file_reopens_exactly(tmp_path):
     RESULT.save(path := tmp_path / "boxes.ply")
-    surfaces, spacing = read_surfaces(path)
+    surfaces, spacing, *_ = read_ply(path)
     assert holds_surfaces(path) and spacing == SPACING
     for old, new in zip(BOXES, surfaces, strict=True):
         assert np.array_equal(old.vertices, new.vertices) and np.array_equal(old.faces, new.faces)
         assert old.label == new.label
     path.write_bytes(path.read_bytes()[:-5])
     with pytest.raises(InputError, match="cut short"):
-        read_surfaces(path)
+        read_ply(path)
 
 
 def test_labels_are_saved_with_their_spacing(tmp_path):

@@ -10,7 +10,9 @@ from qtpy.QtCore import QStandardPaths
 
 from ..core.contour import Contour
 from ..core.document.document import Document
-from ..core.document.recovery import Journal, fingerprint
+from ..core.document.editor import attached
+from ..core.document.identity import first_name_of_stack as fingerprint
+from ..core.document.journal import Journal
 from ..core.settings import Settings
 from .layers.lookup import find, id_of
 from .layers.outlines import OutlinesLayer
@@ -55,7 +57,7 @@ class Session:
         self.record: dict[str, Any] = {}
         self._home = picture.shown.key[1]
         self._choose_home([contour.plane for contour in contours or ()])
-        self.document = Document(contours or ())
+        self.document: Document = Document(contours or (), kind)
         self.view = OutlinesLayer(
             viewer,
             self.document,
@@ -64,7 +66,7 @@ class Session:
             lambda *a: on_redrawn(self, *a),
         )
         name = image_names(viewer, picture)[0]
-        self.journal = Journal(self.document, recovery_folder(), name, kind)
+        self.journal = Journal(self.document, recovery_folder(), name)
         self._notes: tuple[Hashable, Annotation] | None = None
 
     @property
@@ -126,13 +128,14 @@ class Session:
 
     def annotation(self, picture: ChosenImage, plane: Plane, settings: Settings) -> "Annotation":
         """The slice to edit. The last one is kept, with what it has learned of the image."""
-        from ..core.document.annotation import view  # It loads numba, which takes a while.
+        from ..core.document.annotation import Annotation  # It loads numba, which takes a while.
 
         key = picture.source, plane, settings
         if self._notes is None or self._notes[0] != key:
-            notes = view(
-                self.document, plane, picture.pixels(plane), settings, picture.channel_axis
+            notes = Annotation(
+                picture.pixels(plane), settings=settings, channel_axis=picture.channel_axis
             )
+            attached(notes, self.document, plane, lambda: None)
             self._notes = key, notes
         return self._notes[1]
 
@@ -178,6 +181,7 @@ class Session:
         """Let go of the layer. The recovery file stays for as long as the work is unsaved."""
         if not self.unsaved:
             self.journal.clear()
+        self.journal.close()
         self.view.release()
 
     def _choose_home(self, planes: list[Plane]) -> None:

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 from napari.components import ViewerModel
 
-from ..core.document.recovery import fingerprint
+from ..core.document.identity import first_name_of_stack as fingerprint
 from ..core.formats.surface_files import write_surfaces
 from ..core.settings import Settings
 from ..core.surface.collection import Collection

@@ -11,6 +11,7 @@ from napari.layers import Shapes
 from qtpy.QtCore import QObject, QTimer, Signal
 
 from ..core.contour import Contour
+from ..core.document.document import Document
 from ..core.document.entry import Entry, Key
 from ..core.document.placing import bring_in, is_another_set, redraw
 from ..core.errors import InputError
@@ -95,6 +96,8 @@ class Workspace(QObject):
     ) -> None:
         """Run `work` in its turn on another thread, show what it changed, and call `then`."""
 
+        revision = session.document.revision
+
         def report(future: Future[Any]) -> None:
             with self._reporting():
                 if session in self.sessions:
@@ -104,7 +107,7 @@ class Workspace(QObject):
                         then(outcome)
 
         self._queue.submit(work, report)
-        self._queue.submit(session.journal.record, partial(self._on_recorded, session))
+        self._queue.submit(partial(_record, session, revision), partial(self._on_recorded, session))
 
     def catch_up(self) -> None:
         """Bring every layer up to date."""
@@ -240,7 +243,6 @@ class Workspace(QObject):
             self._begin(picture, recorded.get("kind", OUTLINES), contours).adopt(layer)
             return
         into = session or self._begin(picture, OUTLINES)
-        entries = [Entry.of(p, key) for key, p in by_object(into.at_home(contours)).items()]
         layer_id, recorded["layer"] = id_of(layer), ""  # It is spoken for.
 
         def report(repeats: int) -> None:
@@ -250,7 +252,11 @@ class Workspace(QObject):
             known = f" {repeats:,} of its objects were outlined already." if repeats else ""
             self._say(f"Opened “{name}” into “{into.name}”.{known}")
 
-        self.edit(into, partial(bring_in, into.document, entries, f"opening “{name}”"), report)
+        self.edit(
+            into,
+            partial(bring_in, into.document, Document(into.at_home(contours)), f"opening “{name}”"),
+            report,
+        )
 
     def _watch(self, layer: Any) -> None:
         if is_image(layer):
@@ -285,3 +291,8 @@ class Workspace(QObject):
     def _forget_pixels(self, _: Any) -> None:
         for session in self.sessions:
             session.forget_pixels()
+
+
+def _record(session: Session, revision: int) -> None:
+    if session.document.revision != revision:
+        session.journal.record()

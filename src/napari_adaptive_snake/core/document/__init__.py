@@ -1,1 +1,1 @@
-"""The growing result: outlines, the marks that made them, and their history."""
+"""The objects of an image or a volume: their edits, their history, and their keeping."""

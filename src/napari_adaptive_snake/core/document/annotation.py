@@ -11,22 +11,26 @@ import shapely
 from ..contour import Contour
 from ..errors import InputError
 from ..field.image import Image
-from ..polygons import listed, to_contours
-from ..raster import to_labels
+from ..formats.disk import PathLike
+from ..formats.drawing import Canvas
+from ..polygons import listed, numbered, to_contours
+from ..raster import from_labels, to_labels
 from ..settings import Settings, combined
 from ..snake.evolution import segment
 from ..snake.outliner import Outline, Outliner
 from ..snake.seeds import read_seeds
-from . import cells, corrections
+from . import cells, corrections, drawn
 from .areas import HAIR, NOTHING, grown, joined, overlap, padded, swept, touching, union, without
 from .document import Document
-from .entry import Entry, Key, Plane, storable
-from .marks import Mark, read_mark, read_points, read_seed
-from .placing import SAME_OBJECT, fitted, redraw, walls_at
+from .editor import Editor
+from .entry import Entry, Key, storable
+from .files import write_outlines
+from .marks import Mark, read_mark, read_points, read_seed, sparing
+from .placing import SAME_OBJECT, fitted, walls_at
 from .splitting import divided
 
 
-class Annotation:
+class Annotation(Editor[Entry]):
     """A growing set of outlines on one image, with the marks that made them and their history.
 
     Finished outlines are walls for new ones, and change only when an edit names or touches them.
@@ -70,26 +74,24 @@ class Annotation:
         planes = {contour.plane for contour in contours}
         if len(planes) > 1:
             raise InputError("The contours lie on several slices. Annotate one slice at a time.")
-        self._plane: Plane = planes.pop() if planes else ()
+        self._plane = planes.pop() if planes else ()
         self._document = Document(contours)
+        self._document.settings = self.settings
+        given = dict.fromkeys(contour.label for contour in numbered(contours))
+        self._order = {label: place for place, label in enumerate(given)}
 
     @property
     def contours(self) -> list[Contour]:
         """Every outline, each followed by its holes. Their points are read-only."""
-        return self._document.contours(self._plane)
-
-    @property
-    def labels(self) -> list[int]:
-        return [entry.label for entry in self._document.entries(self._plane)]
-
-    @property
-    def doubtful(self) -> tuple[int, ...]:
-        """Labels of the outlines that are worth a look, the least sure first."""
-        return tuple(label for plane, label in self._document.doubtful() if plane == self._plane)
+        return [contour for entry in self._entries() for contour in entry.contours]
 
     def to_labels(self) -> np.ndarray:
         """A label image."""
         return to_labels(self.contours, self._shape)
+
+    def save(self, path: PathLike) -> None:
+        """Write a file as `write_contours` does. GeoJSON keeps all but the history, for `load`."""
+        self._warn_of(write_outlines(path, self._document, Canvas(shape=self._shape)), path)
 
     def add(self, seed: Any) -> int | None:
         """Outline the object at a click, dab, lasso or box, and return its label.
@@ -114,6 +116,7 @@ class Annotation:
         A mark on another object takes that part from it.
         """
         entry, mark = self._entry(label), read_mark(points, self._frame)
+        mark = sparing(mark, walls_at(self._document, entry.key, mark.shape))
         entry = replace(
             entry,
             include=np.vstack([entry.include, mark.points]),
@@ -123,6 +126,7 @@ class Annotation:
         changes: dict[Key, Entry | None] = {entry.key: entry}
         if not corrections.obeys(entry.area, mark, True):
             changes = self._extended(entry, mark)
+        changes[entry.key] = self._judged(changes[entry.key])
         with self._document.step(f"adding to object {label}"):
             for key, changed in changes.items():
                 self._document.put(key, changed)
@@ -146,11 +150,38 @@ class Annotation:
                 cut = corrections.change(entry.area, proposal, mark, False, entry.include)
                 if mended := entry.covering(without(entry.area, cut, entry.anchors)):
                     break
-        with self._document.step(f"cutting from object {label}"):
-            if mended is None:
-                self._document.dismiss(entry)
-            else:
-                self._document.put(entry.key, mended)
+        self._put(label, self._judged(mended), "cutting from")
+
+    def trace(self, ring: Any, label: int | None = None) -> int:
+        """Keep a loop of (N, 2) points exactly as it is drawn, and return its label.
+
+        With a label, it redraws that object. Where it enters another object, that one gives way.
+        """
+        old, rings = None if label is None else self._entry(label), read_seed(ring)
+        key = (self._plane, self._document.next_label) if old is None else old.key
+        entry = drawn.vouched(key, drawn.traced(rings, self._frame), old, rings[0])
+        self._put(key[1], entry, "tracing", imposed=True)
+        return key[1]
+
+    def paint(self, label: int, points: Any, radius: float) -> None:
+        """Add the stroke of a round brush, `radius` pixels wide to each side, and nothing else."""
+        entry = drawn.brushed(self._entry(label), points, radius, True, self._frame)
+        self._put(label, self._judged(entry), "painting", imposed=True)
+
+    def erase(self, label: int, points: Any, radius: float) -> None:
+        """Take away the stroke of that brush, and nothing else."""
+        entry = drawn.brushed(self._entry(label), points, radius, False, self._frame)
+        self._put(label, self._judged(entry), "erasing from")
+
+    def add_labels(self, labels: Any) -> list[int]:
+        """Make painted labels into outlines around exactly their pixels, and return their labels.
+
+        One that overlaps the object with its number redraws it.
+        """
+        if (shape := np.shape(labels)) != tuple(self._shape):
+            raise InputError(f"The labels have shape {shape}; the image has {self._shape}.")
+        painted = [replace(c, plane=self._plane) for c in from_labels(np.asarray(labels))]
+        return [label for _, label in drawn.take_painted(self._document, painted)]
 
     def split(self, label: int, points: Any) -> list[int]:
         """Divide an object along a stroke, or at a click on its neck, and return the labels.
@@ -167,7 +198,10 @@ class Annotation:
             for number, part in zip(labels, parts, strict=True):
                 key = self._plane, number
                 kept = [c for c in entry.contours if c.closed or number == label]
-                self._document.put(key, Entry.of(kept, key, checked=True).covering(part))
+                piece = Entry.of(kept, key, checked=True, found=entry.found)
+                self._document.put(key, piece.covering(part, confidence=entry.confidence))
+            for key in ((self._plane, number) for number in labels):
+                self._document.put(key, self._judged(self._document.get(key)))
         return labels
 
     def merge(self, label: int, other: int, *more: int) -> int:
@@ -184,19 +218,11 @@ class Annotation:
                 parts = first.contours + entry.contours
                 include = np.vstack([first.include, entry.include])
                 merged = Entry.of(parts, first.key, seed=first.seed + entry.seed, include=include)
-                first = merged.covering(area, checked=True) or first
+                confidence = min(first.confidence, entry.confidence)
+                first = merged.covering(area, checked=True, confidence=confidence) or first
                 self._document.put(first.key, first)
+            self._document.put(first.key, self._judged(first))
         return first.label
-
-    def remove(self, label: int) -> None:
-        """Delete an object."""
-        redraw(self._document, {self._entry(label).key: ()})
-
-    def accept(self, label: int) -> None:
-        """Say that a doubtful outline is right as it is."""
-        entry = self._entry(label)
-        with self._document.step(f"accepting object {label}"):
-            self._document.put(entry.key, replace(entry, checked=True))
 
     def grow_from(self, nuclei: Iterable[Contour]) -> list[int]:
         """Outline the cell around each nucleus, and return the labels of the new cells.
@@ -209,23 +235,31 @@ class Annotation:
         with self._document.step("growing the cells"):
             return [cell.label for cell in growth.put()]
 
-    def undo(self) -> bool:
-        """Take back the last edit. False if there is none."""
-        return self._document.undo() is not None
-
-    def redo(self) -> bool:
-        """Make the edit that was last taken back. False if there is none."""
-        return self._document.redo() is not None
-
     @cached_property
     def _outliner(self) -> Outliner:
         return Outliner(self._image, self.settings, self._channel_axis)
 
-    def _entry(self, label: int) -> Entry:
-        is_number = isinstance(label, int | np.integer)
-        if not is_number or (entry := self._document.get((self._plane, int(label)))) is None:
-            raise InputError(f"There is no object with the label {label!r}.")
-        return entry
+    def _entries(self) -> list[Entry]:
+        """Earlier work in the order in which it was given, and then the rest."""
+        return sorted(super()._entries(), key=lambda e: self._order.get(e.label, len(self._order)))
+
+    def _put(self, label: int, entry: Entry | None, title: str, imposed: bool = False) -> None:
+        with self._document.step(f"{title} object {label}"):
+            if entry is None:
+                self._document.delete(self._entry(label))
+            elif imposed:
+                drawn.impose(self._document, entry)
+            else:
+                self._document.put(entry.key, entry)
+
+    def _judged(self, entry: Entry | None) -> Entry | None:
+        """A corrected object that was doubtful stays so, until the guide is sure of what it is."""
+        if entry is None or not entry.doubtful or not overlap(entry.area, self._frame):
+            return entry
+        marks = {"earlier": entry.area, "include": entry.include, "exclude": entry.exclude}
+        area, confidence = self._ask(entry.key, entry.area, **marks)
+        agreement = (area & entry.area).area / (area | entry.area).area
+        return replace(entry, confidence=float(confidence * agreement))
 
     def _outline(self, key: Key, seed: list[Contour], title: str) -> int | None:
         seed = list(Entry.of(seed, key).contours)
@@ -307,12 +341,3 @@ class Annotation:
             include = corrections.standing(other.include, mark)
             changes[other.key] = other.covering(rest, include=include, checked=True)
         return changes
-
-
-def view(
-    document: Document, plane: Plane, image: Any, settings: Settings, channel_axis: int | None
-) -> Annotation:
-    """An annotation of one slice that shares its objects and history with the other slices."""
-    notes = Annotation(image, settings=settings, channel_axis=channel_axis)
-    notes._document, notes._plane = document, plane
-    return notes

@@ -1,6 +1,6 @@
 """A run over many seeds, as one edit of the growing result."""
 
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -26,7 +26,7 @@ class Batch:
         How many seeds were left out, since their objects are outlined or were deleted.
     """
 
-    def __init__(self, document: Document, recipe: Hashable, *, follows: bool = False) -> None:
+    def __init__(self, document: Document, recipe: str, *, follows: bool = False) -> None:
         """`recipe` stands for the settings. A run that `follows` goes on to other slices."""
         self._follows = follows
         self.seeds: list[Contour] = []
@@ -45,11 +45,13 @@ class Batch:
         corrected or deleted its object. `forced` runs it anyway.
         """
         objects = by_object(seeds)
-        owners = {signature(part): e for e in self._document.entries() for part in e.seed}
-        present = {signature(parts[0]) for parts in objects.values()}
+        owners = {(e.key[0], s): e for e in self._document.entries() for s in e.signatures}
+        present = {(on, signature(parts[0].points)) for (on, _), parts in objects.items()}
+        dismissed = self._document.dismissed()
         standing, new = [], []
         for (plane, label), parts in objects.items():
-            owner = owners.get(signature(parts[0]))
+            origin = plane, signature(parts[0].points)
+            owner = owners.get(origin)
             if owner is None and not forced:
                 owner = self._orphan_at(plane, parts, present)
                 is_stale = owner is not None
@@ -59,9 +61,9 @@ class Batch:
                 self._plan(parts, owner.key, owner)
             elif owner is not None:
                 standing.append(owner)
-            elif forced or not self._document.was_dismissed(parts[0]):
+            elif forced or origin not in dismissed:
                 new.append((plane, label, parts))
-        labels = self._free_labels([label for _, label, _ in new])
+        labels = self._document.free_labels([label for _, label, _ in new])
         for plane, label, parts in new:
             if cover := self._cover(plane, parts):
                 standing.append(cover)
@@ -136,24 +138,19 @@ class Batch:
             self._document.put(key, None)
         return is_ours
 
-    def _free_labels(self, wishes: list[int]) -> dict[int, int]:
-        """Each seed keeps its own number if no object has had it."""
-        labels = {wish: wish for wish in wishes if not self._document.was_issued(wish)}
-        spare = max([self._document.next_label - 1, *labels]) + 1
-        taken = [wish for wish in dict.fromkeys(wishes) if wish not in labels]
-        return labels | {wish: spare + n for n, wish in enumerate(taken)}
-
     def _renumber(self) -> None:
         """Give way to objects that the user has made while the run was under way."""
         waiting = [label for label, now in self._fresh.items() if now not in self._given]
-        free = self._free_labels([self._fresh[label] for label in waiting])
+        free = self._document.free_labels([self._fresh[label] for label in waiting])
         self._fresh |= {label: free[self._fresh[label]] for label in waiting}
 
-    def _orphan_at(self, plane: Plane, seed: list[Contour], present: set[Hashable]) -> Entry | None:
+    def _orphan_at(
+        self, plane: Plane, seed: list[Contour], present: set[tuple[Plane, str]]
+    ) -> Entry | None:
         """The object that a run made from an earlier version of this seed."""
         place = _place(seed)
         for entry in self._document.near(plane, place):
-            is_orphan = entry.seed and not any(signature(part) in present for part in entry.seed)
+            is_orphan = entry.seed and not any((plane, s) in present for s in entry.signatures)
             is_open = entry.recipe and not entry.checked and entry.key not in self._replaced
             if is_orphan and is_open and entry.area.intersects(place.centroid):
                 return entry

@@ -1,9 +1,10 @@
-"""One outlined object, with what it was made from."""
+"""One object, with what it was made from."""
 
-from collections.abc import Hashable, Iterable
+import hashlib
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import shapely
@@ -21,9 +22,72 @@ def _no_points() -> np.ndarray:
     return np.empty((0, 2))
 
 
-@dataclass(frozen=True, eq=False)
-class Entry:
+@dataclass(frozen=True, eq=False, kw_only=True)
+class BaseEntry:
     """An object as it was at one time. An edit makes a new entry, so the history can share them.
+
+    Attributes
+    ----------
+    confidence : float
+        Its expected overlap (IoU) with the true object. It is 1 once the user has vouched for it.
+    checked : bool
+        The user has drawn, corrected or accepted it, so runs leave it alone.
+    found : bool
+        The automatic search made it.
+    recipe : str
+        Stands for the pixels and settings of the run that made it. Another run with the same
+        recipe has nothing to add.
+    """
+
+    confidence: float = 1.0
+    checked: bool = False
+    found: bool = False
+    recipe: str = ""
+
+    @property
+    def key(self) -> Key:
+        raise NotImplementedError
+
+    @property
+    def vertices(self) -> np.ndarray:
+        raise NotImplementedError
+
+    @property
+    def signatures(self) -> frozenset[str]:
+        """Those of the seeds that it grew from."""
+        raise NotImplementedError
+
+    def moved(self, plane: Plane, label: int | None = None) -> Self:
+        """The same object on another slice, or under another label."""
+        raise NotImplementedError
+
+    def described(self, **texts: str) -> Self:
+        """The same object with another `name` or `category`."""
+        raise NotImplementedError
+
+    @property
+    def label(self) -> int:
+        return self.key[1]
+
+    @cached_property
+    def bounds(self) -> np.ndarray:
+        """The lowest corner of its box, and then the highest."""
+        vertices = self.vertices
+        return np.concatenate([vertices.min(axis=0), vertices.max(axis=0)])
+
+    @property
+    def doubtful(self) -> bool:
+        return self.confidence < DOUBTFUL
+
+    @property
+    def is_find(self) -> bool:
+        """Whether the search made it, and the user has not yet corrected or accepted it."""
+        return self.found and not self.checked
+
+
+@dataclass(frozen=True, eq=False)
+class Entry(BaseEntry):
+    """An outline.
 
     Attributes
     ----------
@@ -32,20 +96,12 @@ class Entry:
     seed : tuple of Contour
     include, exclude : (N, 2) arrays
         The marks of its corrections.
-    confidence : float
-    checked : bool
-        The user has corrected or accepted it. It is then never doubtful, and runs leave it alone.
-    recipe : hashable
-        What a run made it with. Another run with the same recipe has nothing to add.
     """
 
     contours: tuple[Contour, ...]
     seed: tuple[Contour, ...] = ()
     include: np.ndarray = field(default_factory=_no_points)
     exclude: np.ndarray = field(default_factory=_no_points)
-    confidence: float = 1.0
-    checked: bool = False
-    recipe: Hashable = None
 
     @classmethod
     def of(cls, contours: Iterable[Contour], key: Key, **more: Any) -> "Entry":
@@ -57,36 +113,41 @@ class Entry:
 
     @property
     def key(self) -> Key:
-        return self.contours[0].plane, self.label
+        return self.contours[0].plane, self.contours[0].label
 
     @property
-    def label(self) -> int:
-        return self.contours[0].label
+    def name(self) -> str:
+        return self.contours[0].name
 
     @property
-    def doubtful(self) -> bool:
-        return self.confidence < DOUBTFUL and not self.checked
+    def category(self) -> str:
+        return self.contours[0].category
+
+    @property
+    def signatures(self) -> frozenset[str]:
+        return frozenset(signature(part.points) for part in self.seed)
 
     @cached_property
     def area(self) -> shapely.Geometry:
         """What the rings cover. It is empty for paths and points."""
         return area_of(self.contours)
 
-    @cached_property
-    def bounds(self) -> np.ndarray:
-        points = np.concatenate([contour.points for contour in self.contours])
-        return np.concatenate([points.min(axis=0), points.max(axis=0)])
+    @property
+    def vertices(self) -> np.ndarray:
+        return np.concatenate([contour.points for contour in self.contours])
 
     @property
     def anchors(self) -> np.ndarray:
         """Points that the user has said are in the object."""
         return np.vstack([centres(self.seed), self.include])
 
-    def moved(self, plane: Plane, label: int | None = None) -> "Entry":
-        """The same object on another slice, or under another label."""
-        return replace(
-            self, contours=Entry.of(self.contours, (plane, label or self.label)).contours
-        )
+    def moved(self, plane: Plane, label: int | None = None) -> Self:
+        contours = Entry.of(self.contours, (plane, label or self.label)).contours
+        return replace(self, contours=contours)
+
+    def described(self, **texts: Any) -> Self:
+        contours = (replace(contour, **texts) for contour in self.contours)
+        return replace(self, contours=Entry.of(contours, self.key).contours)
 
     def covering(self, area: shapely.Geometry, **changes: Any) -> "Entry | None":
         """The same object with other rings, or None if nothing is left of it."""
@@ -125,6 +186,6 @@ def centres(seed: Iterable[Contour]) -> np.ndarray:
     return np.reshape([part.points.mean(axis=0) for part in seed if not part.is_hole], (-1, 2))
 
 
-def signature(contour: Contour) -> Hashable:
-    """What tells a seed from the others, wherever it stands in its layer."""
-    return contour.plane, contour.points.tobytes()
+def signature(points: np.ndarray) -> str:
+    """What tells a seed from the others of its slice, wherever it stands in its layer."""
+    return hashlib.blake2b(np.asarray(points, "<f8").tobytes(), digest_size=8).hexdigest()

@@ -6,34 +6,33 @@ _RECENT = 32  # objects that set the typical size: enough for a median, few enou
 
 
 class Boxes:
-    """The bounding boxes of one slice's objects.
+    """The bounding boxes of the objects of one slice or volume. The order of putting is forgotten.
 
     shapely's tree cannot be changed once built. One comparison over an array can, and takes some
     microseconds for each thousand objects.
     """
 
-    def __init__(self) -> None:
-        self._boxes = np.full((4, 64), np.nan)
-        self._labels: list[int] = []
-        self._slots: dict[int, int] = {}
+    def __init__(self, ndim: int) -> None:
+        self._ndim = ndim
+        self._boxes, self._labels = np.full((2 * ndim, 64), np.nan), np.zeros(64, int)
+        self._columns: dict[int, int] = {}
 
     def put(self, label: int, bounds: np.ndarray | None) -> None:
-        if label not in self._slots:
-            self._slots[label] = len(self._labels)
-            self._labels.append(label)
-            if len(self._labels) > self._boxes.shape[1]:
-                self._boxes = np.hstack([self._boxes, np.full_like(self._boxes, np.nan)])
-        self._boxes[:, self._slots[label]] = np.nan if bounds is None else bounds
+        column = self._columns.setdefault(label, len(self._columns))
+        if column == len(self._labels):
+            self._boxes = np.hstack([self._boxes, np.full_like(self._boxes, np.nan)])
+            self._labels = np.r_[self._labels, np.zeros_like(self._labels)]
+        self._boxes[:, column] = np.nan if bounds is None else bounds
+        self._labels[column] = label
 
-    def meeting(self, bounds: np.ndarray) -> list[int]:
-        """The labels whose boxes meet a box of (top, left, bottom, right)."""
-        top, left, bottom, right = self._boxes
-        meets = (top <= bounds[2]) & (bottom >= bounds[0]) & (left <= bounds[3])
-        return [self._labels[slot] for slot in np.flatnonzero(meets & (right >= bounds[1]))]
+    def meeting(self, low: np.ndarray, high: np.ndarray) -> list[int]:
+        """The labels whose boxes meet a box, in order."""
+        lows, highs = self._boxes[: self._ndim], self._boxes[self._ndim :]
+        meets = ((lows <= high[:, None]) & (highs >= low[:, None])).all(axis=0)
+        return np.sort(self._labels[meets]).tolist()
 
     def typical_size(self) -> float | None:
-        """The median longer side of the latest objects."""
-        boxes = self._boxes[:, : len(self._labels)][:, -_RECENT:]
-        sizes = (boxes[2:] - boxes[:2]).max(axis=0)
-        sizes = sizes[sizes > 0]
-        return float(np.median(sizes)) if len(sizes) else None
+        """The median longest side of the latest objects."""
+        sizes = (self._boxes[self._ndim :] - self._boxes[: self._ndim]).max(axis=0)
+        latest = sizes[sizes > 0][np.argsort(self._labels[sizes > 0])[-_RECENT:]]
+        return float(np.median(latest)) if len(latest) else None

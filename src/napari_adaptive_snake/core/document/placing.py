@@ -1,7 +1,8 @@
 """Putting outlines that were made elsewhere among the finished ones."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import shapely
@@ -50,7 +51,7 @@ def redraw(
             if old is not None and drawn[key]:
                 document.put(key, None)
             elif old is not None:
-                document.dismiss(old)
+                document.delete(old)
         for key, old in before.items():
             if drawn[key]:
                 document.put(key, _redrawn(document, Entry.of(drawn[key], key, checked=True), old))
@@ -64,7 +65,8 @@ def _redrawn(document: Document, new: Entry, old: Entry | None) -> Entry | None:
     if old is not None:
         inside = shapely.intersects_xy(new.area, *old.include.T)
         outside = ~shapely.intersects_xy(new.area, *old.exclude.T)
-        new = replace(new, seed=old.seed, include=old.include[inside], exclude=old.exclude[outside])
+        marks = {"include": old.include[inside], "exclude": old.exclude[outside]}
+        new = replace(new, seed=old.seed, found=old.found, **marks)
         if overlap(wall, old.area):  # as in a file whose outlines overlap
             wall = union([wall - old.area])
     if overlap(wall, new.area):
@@ -74,18 +76,24 @@ def _redrawn(document: Document, new: Entry, old: Entry | None) -> Entry | None:
     return new if is_valid else new.covering(new.area)
 
 
-def bring_in(document: Document, entries: Iterable[Entry], title: str) -> int:
+def bring_in(document: Document, other: Document, title: str) -> int:
     """Add earlier work in one step, and return how many of its objects were already there.
 
-    An object takes the place of the one with its number if the two overlap. Otherwise what is
-    there stays, and a number that is taken gives way to a new one.
+    An object takes the place of the one with its number if the two overlap, unless only that one
+    is checked. Otherwise what is there stays, and a number that is taken gives way to a new one.
     """
-    entries = list(entries)
+    entries, slots = other.entries(), document.slots()
     with document.step(title):
+        for key, slot in other.slots().items():
+            if key not in slots and slot.entry is None:  # so its number is not used again
+                document.put_slot(key, slot)
         fresh = [entry for entry in entries if not _repeats(entry, document.get(entry.key))]
-        for entry in fresh:
-            if (old := document.get(entry.key)) is not None and overlap(old.area, entry.area):
-                document.put(entry.key, None)
+        for entry in list(fresh):
+            if (old := document.get(entry.key)) is not None and _meet(old, entry):
+                if old.checked > entry.checked:
+                    fresh.remove(entry)
+                else:
+                    document.put(entry.key, None)
         # All are fitted before any is put: among themselves they stay exactly as they were.
         placed = [fit for entry in fresh if (fit := _fitted_beside(document, entry)) is not None]
         clashes = [entry for entry in placed if document.get(entry.key) is not None]
@@ -109,21 +117,40 @@ def is_another_set(document: Document, entries: Sequence[Entry]) -> bool:
     return 2 * clashes > len(sample)
 
 
-def holds_all(document: Document, entries: Iterable[Entry]) -> bool:
-    """Whether bringing these in would add nothing."""
-    return all(_repeats(entry, document.get(entry.key)) for entry in entries)
+def holds_all(document: Document, other: Document) -> bool:
+    """Whether a document has all of another's work already, its deletions included."""
+    slots = document.slots()
+    return all(
+        key in slots and _same(slot.entry, slots[key].entry) for key, slot in other.slots().items()
+    )
 
 
-def _fitted_beside(document: Document, entry: Entry) -> Entry | None:
-    return fitted(document, entry) if len(document) else entry
+def _same(entry: Any, other: Any) -> bool:
+    if entry is None or other is None:
+        return entry is other
+    facts = [(e.name, e.category, e.checked, e.confidence) for e in (entry, other)]
+    return facts[0] == facts[1] and _repeats(entry, other)
 
 
-def _repeats(entry: Entry, other: Entry | None) -> bool:
+def _meet(entry: Any, other: Any) -> bool:
+    if isinstance(entry, Entry):
+        return overlap(entry.area, other.area)
+    return entry.share_in(other) > 0 or other.share_in(entry) > 0
+
+
+def _fitted_beside(document: Document, entry: Any) -> Any:
+    """A surface cannot be clipped, so one that lies mostly in another is left out."""
+    if isinstance(entry, Entry):
+        return fitted(document, entry) if len(document) else entry
+    near = document.near(entry.key[0], entry)
+    is_there = any(max(entry.share_in(e), e.share_in(entry)) > SAME_OBJECT for e in near)
+    return None if is_there else entry
+
+
+def _repeats(entry: Any, other: Any) -> bool:
+    """To within what a file rounds."""
     return (
         other is not None
-        and len(entry.contours) == len(other.contours)
-        and all(
-            np.array_equal(ours.points, theirs.points)
-            for ours, theirs in zip(entry.contours, other.contours, strict=True)
-        )
+        and entry.vertices.shape == other.vertices.shape
+        and np.allclose(entry.vertices, other.vertices, rtol=0, atol=1e-9)
     )

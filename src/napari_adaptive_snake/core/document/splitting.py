@@ -17,7 +17,7 @@ def divided(area: shapely.Geometry, stroke: np.ndarray) -> list[shapely.Geometry
     """
     if area.is_empty:
         return [area]
-    knife = _shortest_cut(area, stroke[0]) if len(stroke) == 1 else _carried_on(area, stroke)
+    knife = _shortest_cut(area, stroke[0]) if len(stroke) == 1 else carried_on(area, stroke)
     lines = shapely.get_parts(shapely.union_all([area.boundary, knife]))
     faces = [
         face
@@ -39,7 +39,8 @@ def divided(area: shapely.Geometry, stroke: np.ndarray) -> list[shapely.Geometry
     return parts if len(parts) > 1 else [area]
 
 
-def _carried_on(area: shapely.Geometry, stroke: np.ndarray) -> shapely.LineString:
+def carried_on(area: shapely.Geometry, stroke: np.ndarray) -> shapely.LineString:
+    """A stroke with each end that lies inside an area continued to just past its outline."""
     line = shapely.LineString(stroke)
     # A hand's last few points jitter, so each heading is taken over a third of the stroke.
     inner = shapely.get_coordinates(line.interpolate([1 / 3, 2 / 3], normalized=True))

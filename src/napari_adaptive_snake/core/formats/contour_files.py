@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator
 from itertools import count
 from pathlib import Path
+from typing import Any
 
 from ..contour import Contour
 from ..errors import InputError
@@ -12,6 +13,7 @@ from . import archive, cellpose, coco, geojson, imagej, labelme, limits, table_r
 from .axes import Indices, Position, StackAxes, planes_of
 from .disk import PathLike, naming, read_bytes, read_start, replacing
 from .drawing import Canvas, Shape
+from .settings_file import record_in
 from .text import decode, parse_json
 
 _JSON, _TABLES = (".geojson", ".json"), (".csv", ".tsv", ".txt")
@@ -56,9 +58,17 @@ def read_contours(
 
 def read_onto(path: PathLike, canvas: Canvas, *, implied_planes: bool = True) -> list[Contour]:
     """Without `implied_planes`, a QuPath file that names no plane gives none, not the first."""
+    return read_with_record(path, canvas, implied_planes=implied_planes)[0]
+
+
+def read_with_record(
+    path: PathLike, canvas: Canvas, *, implied_planes: bool = True
+) -> tuple[list[Contour], dict[str, Any]]:
+    """As `read_onto`, with our own member of a GeoJSON file. It is empty if there is none."""
     with naming("read", path):
         shapes, vertices = [], 0
-        for shape in _parse(Path(path), canvas):
+        record: dict[str, Any] = {}
+        for shape in _parse(Path(path), canvas, record):
             vertices += len(shape.points)
             limits.check_vertices(vertices)
             shapes.append(shape)
@@ -69,7 +79,7 @@ def read_onto(path: PathLike, canvas: Canvas, *, implied_planes: bool = True) ->
         return [
             Contour(*s[:3], label, name=s.name, category=s.category, plane=plane, parent=s.parent)
             for s, label, plane in zip(shapes, _labels(shapes), planes, strict=True)
-        ]
+        ], record
 
 
 def write_contours(
@@ -96,15 +106,33 @@ def write_contours(
         The axes that the planes index, such as "T" or "ZC". By default a lone index is depth,
         and two are time and depth.
     image, shape : str and (rows, columns), optional
-        The image's file name and size, which COCO records.
+        The image's file name and size, which GeoJSON and COCO record.
     """
     with naming("write", path):
         canvas = Canvas(StackAxes.parse(axes), image, shape)
+    write_onto(path, contours, canvas, settings)
+
+
+def is_geojson(path: PathLike) -> bool:
+    """Whether that is the format in which a file of this name is written."""
+    name = f".{Path(path).name.lower()}"
+    return name.endswith(_JSON) and not name.endswith(COCO)
+
+
+def write_onto(
+    path: PathLike,
+    contours: Iterable[Contour],
+    canvas: Canvas,
+    settings: Settings | None = None,
+    document: dict[str, Any] | None = None,
+) -> None:
+    """Only GeoJSON has a place for the settings, and for the record of a `document`."""
+    with naming("write", path):
         suffix, contours = _suffix(Path(path), WRITE_SUFFIXES), _writable(contours)
-        if f".{Path(path).name.lower()}".endswith(COCO):
-            data = coco.write(contours, canvas)
+        if is_geojson(path):
+            data = geojson.write(contours, settings, canvas, document)
         elif suffix in _JSON:
-            data = geojson.write(contours, settings, canvas)
+            data = coco.write(contours, canvas)
         elif suffix in _TABLES:
             data = table_writer.write(contours, suffix, canvas)
         else:
@@ -143,7 +171,8 @@ def _suffix(path: Path, known: tuple[str, ...]) -> str:
     return path.suffix.lower()
 
 
-def _parse(path: Path, canvas: Canvas) -> Iterator[Shape]:
+def _parse(path: Path, canvas: Canvas, record: dict[str, Any]) -> Iterator[Shape]:
+    """The shapes of a file. Our own member of it is put into `record`."""
     name = _unpacked(path).name
     suffix = _suffix(Path(name), _PLAIN)
     if suffix == ".zip":
@@ -158,7 +187,10 @@ def _parse(path: Path, canvas: Canvas) -> Iterator[Shape]:
     document = parse_json(text)
     if coco.is_coco(document):
         return coco.read(document, canvas)
-    return labelme.read(document) if labelme.is_labelme(document) else geojson.read(document)
+    if labelme.is_labelme(document):
+        return labelme.read(document)
+    record |= record_in(document) or {}
+    return geojson.read(document, canvas)
 
 
 def _labels(shapes: list[Shape]) -> Iterator[int]:

@@ -18,6 +18,7 @@ from . import limits
 from .axes import Indices, Place, Position
 from .conventions import CORNERS, from_pairs, json_index, to_xy
 from .drawing import Canvas, Shape, json_text
+from .notices import warn
 from .settings_file import MEMBER, new_record, record_in
 from .shapes import split_by_kind
 from .text import parse_json
@@ -27,7 +28,11 @@ _GEOMETRIES = (*_SIMPLE, *(f"Multi{kind}" for kind in _SIMPLE))
 _TYPES = (*_GEOMETRIES, "GeometryCollection", "Feature", "FeatureCollection")
 _SIGNATURE = re.compile(rf'"type"\s*:\s*"({"|".join(_TYPES)})"|"coordinates"\s*:\s*\[\s*\[')
 
+_NUMBER = "[1-9][0-9]{0,8}"
 _EMPTY: tuple[list[Any], ...] = ([], [[]])
+
+_METADATA = {"label": "adaptive_snake.label", "parent": "adaptive_snake.parent"}
+"""QuPath drops the properties that it does not know, but keeps an object's `metadata`."""
 
 _Json = dict[str, Any]
 
@@ -49,8 +54,11 @@ class _Item(NamedTuple):
     owner: int
 
 
-def read(document: Any) -> Iterator[Shape]:
+def read(document: Any, canvas: Canvas | None = None) -> Iterator[Shape]:
     record = record_in(document)
+    if record and canvas:
+        _check_size(record.get("image"), canvas)
+    owners: dict[Any, int] = {}
     items = list(_items(document, {}, 0, 0))
     any_plane = any("plane" in item.geometry for item in items)
     for number, (geometry, properties, owner) in enumerate(items, 1):
@@ -60,7 +68,14 @@ def read(document: Any) -> Iterator[Shape]:
                 "name": json_text(properties.get("name")),
                 "category": _category(properties.get("classification")),
                 "place": _place(geometry, properties, any_plane),
-            } | (_our_attributes(properties, record) if record else {})
+            }
+            if record:
+                attributes |= _our_attributes(properties, record)
+            elif numbers := _numbers_in(properties.get("metadata")):
+                # A copy that was made in QuPath has the metadata of its original.
+                part = numbers.get("label"), attributes["place"], "Polygon" in geometry["type"]
+                is_copy = part[2] and owners.setdefault(part, owner) != owner
+                attributes |= {} if is_copy else numbers
             shapes = list(_shapes(geometry["type"], geometry.get("coordinates"), attributes))
         except InputError as error:
             raise InputError(f"In shape {number}: {error}") from None
@@ -143,6 +158,21 @@ def _our_attributes(properties: _Json, record: _Json) -> _Json:
     return attributes
 
 
+def _numbers_in(metadata: Any) -> _Json:
+    given = metadata if isinstance(metadata, dict) else {}
+    texts = {name: json_text(given.get(key)) for name, key in _METADATA.items()}
+    return {name: int(text) for name, text in texts.items() if re.fullmatch(_NUMBER, text)}
+
+
+def _check_size(image: Any, canvas: Canvas) -> None:
+    size = (image.get("height"), image.get("width")) if isinstance(image, dict) else (None, None)
+    if canvas.shape and all(isinstance(n, int) for n in size) and size != tuple(canvas.shape):
+        warn(
+            f"The outlines were drawn on an image of {size[1]} x {size[0]} pixels, and this one "
+            f"has {canvas.shape[1]} x {canvas.shape[0]}. Check that it is the right image."
+        )
+
+
 def _category(classification: Any) -> str:
     """QuPath has a name, or the names of a derived class, or just a string."""
     if isinstance(classification, dict):
@@ -152,15 +182,25 @@ def _category(classification: Any) -> str:
     return json_text(classification)
 
 
-def write(contours: list[Contour], settings: Settings | None, canvas: Canvas) -> bytes:
+def write(
+    contours: list[Contour],
+    settings: Settings | None,
+    canvas: Canvas,
+    document: _Json | None = None,
+) -> bytes:
     """A FeatureCollection with a feature on each line."""
     features = [
         json.dumps(feature, separators=(",", ":"))
         for parts in by_object(contours).values()
         for feature in _features(parts, canvas)
     ]
-    record = json.dumps(new_record(settings, canvas.axes))
-    head = f'{{"type":"FeatureCollection",\n"{MEMBER}":{record},\n'
+    record = new_record(settings, canvas.axes)
+    if canvas.shape:
+        height, width = map(int, canvas.shape)
+        record["image"] = {"name": canvas.name or "", "width": width, "height": height}
+    if document:
+        record["document"] = document
+    head = f'{{"type":"FeatureCollection",\n"{MEMBER}":{json.dumps(record)},\n'
     return (head + '"features":[\n' + ",\n".join(features) + "\n]}\n").encode()
 
 
@@ -171,6 +211,9 @@ def _features(parts: list[Contour], canvas: Canvas) -> Iterator[_Json]:
     properties: _Json = {"objectType": "annotation", "label": int(first.label), "plane": plane}
     if first.parent:
         properties["parent"] = int(first.parent)
+    properties["metadata"] = {
+        k: str(properties[n]) for n, k in _METADATA.items() if n in properties
+    }
     if first.name:
         properties["name"] = first.name
     if first.category:

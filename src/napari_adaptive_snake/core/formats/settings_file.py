@@ -20,14 +20,17 @@ _WORDS = {"true": True, "false": False, "auto": None, "null": None, "none": None
 def read_settings(path: PathLike) -> Settings:
     """The settings in a settings file, or in a GeoJSON file that was written with them."""
     with naming("read", path):
-        record = record_in(parse_json(decode(read_bytes(Path(path)))))
-        if record is None or not isinstance(record.get("settings"), dict):
-            raise InputError(
-                "It holds no Adaptive Snake settings. Choose a saved settings file, or a result "
-                "saved as GeoJSON."
-            )
-        values = _folded(record["settings"])
-        return Settings().updated(**{name: _meant(name, v) for name, v in values.items()})
+        return settings_in(record_in(parse_json(decode(read_bytes(Path(path))))))
+
+
+def settings_in(record: dict[str, Any] | None) -> Settings:
+    if record is None or not isinstance(record.get("settings"), dict):
+        raise InputError(
+            "It holds no Adaptive Snake settings. Choose a saved settings file, or a result "
+            "saved as GeoJSON."
+        )
+    values = _folded(record["settings"])
+    return Settings().updated(**{name: _meant(name, v) for name, v in values.items()})
 
 
 def write_settings(path: PathLike, settings: Settings) -> None:

@@ -2,13 +2,15 @@
 
 Mesh programs expect (x, y, z) in physical units, so that is what the files hold: column, row and
 slice times the spacing, from the centre of the first voxel. Reversing the axes mirrors a mesh, so
-the faces are turned round too, and their normals still point outwards.
+the faces are turned round too, and their normals still point outwards. A PLY file ends
+with an element of its own, which other programs pass over: the record of a document, as JSON.
 """
 
+import json
 import re
 from collections.abc import Sequence
 from pathlib import Path
-from typing import BinaryIO
+from typing import Any, BinaryIO, NamedTuple
 
 import numpy as np
 
@@ -16,6 +18,7 @@ from ..errors import InputError
 from ..surface.result import Surface, as_one, by_label, separated, to_labels
 from .conventions import MESH_SUFFIXES
 from .disk import PathLike, naming, read_bytes, replacing
+from .text import decode, parse_json
 
 LABEL_SUFFIXES = (".tif", ".tiff")
 
@@ -27,16 +30,38 @@ _PLY_HEADER = f"""ply
 format binary_little_endian 1.0
 comment {_ORIGIN}
 comment spacing_zyx {{}}
-element vertex {{}}
+{{}}element vertex {{}}
 property double x
 property double y
 property double z
 property int label
 element face {{}}
 property list uchar int vertex_indices
-end_header
+{{}}end_header
 """
-_PLY_PATTERN = re.compile(_PLY_HEADER.format(r"(\S+ \S+ \S+)", r"(\d+)", r"(\d+)").encode())
+_UNIT, _RECORD = "comment unit {}\n", "element record {}\nproperty uchar json\n"
+_PLY_PATTERN = re.compile(
+    _PLY_HEADER.format(
+        r"(?P<spacing>\S+ \S+ \S+)",
+        "(?:" + _UNIT.format("(?P<unit>.*)") + ")?",
+        r"(?P<vertices>\d+)",
+        r"(?P<faces>\d+)",
+        "(?:" + _RECORD.format(r"(?P<record>\d+)") + ")?",
+    ).encode()
+)
+_GRAIN = 2.0**-30  # voxels: far finer than any surface is sure, and far coarser than rounding
+
+
+class PlyFile(NamedTuple):
+    surfaces: list[Surface]
+    spacing: tuple[float, ...]
+    unit: str
+    record: dict[str, Any] | None
+
+
+def storable(vertices: np.ndarray) -> np.ndarray:
+    """Vertices that come back from a PLY file bit for bit, whatever the spacing."""
+    return np.rint(vertices / _GRAIN) * _GRAIN
 
 
 def check_suffix(path: PathLike) -> str:
@@ -53,16 +78,18 @@ def write_surfaces(
     spacing: Sequence[float],
     shape: tuple[int, ...],
     unit: str = "",
+    record: dict[str, Any] | None = None,
 ) -> None:
-    """Write the format that the name ends in. Only a TIFF needs the volume's shape."""
+    """Write the format that the name ends in. A TIFF needs the shape, and PLY keeps the record."""
     suffix, voxel = check_suffix(path), np.array(spacing, float)
+    unit = " ".join(re.sub("[µμ]", "u", unit).encode("ascii", "ignore").decode().split())[:32]
     with replacing(path) as stream:
         if suffix in LABEL_SUFFIXES:
             _write_labels(stream, to_labels(surfaces, shape), voxel, unit)
+        elif suffix == ".ply":
+            _write_ply(stream, surfaces, voxel, unit, record)
         else:
-            {".ply": _write_ply, ".obj": _write_obj, ".stl": _write_stl}[suffix](
-                stream, surfaces, voxel
-            )
+            (_write_obj if suffix == ".obj" else _write_stl)(stream, surfaces, voxel, unit)
 
 
 def holds_surfaces(path: PathLike) -> bool:
@@ -74,23 +101,29 @@ def holds_surfaces(path: PathLike) -> bool:
         return False
 
 
-def read_surfaces(path: PathLike) -> tuple[list[Surface], tuple[float, ...]]:
-    """The surfaces and the spacing in a PLY file that `write_surfaces` wrote."""
+def read_ply(path: PathLike) -> PlyFile:
+    """What is in a PLY file that `write_surfaces` wrote."""
     with naming("read", path):
         data = read_bytes(Path(path))
         if not (header := _PLY_PATTERN.match(data)):
             raise InputError("It is not a PLY file of surfaces that this plugin saved.")
-        counts = int(header[2]), int(header[3])
+        counts = int(header["vertices"]), int(header["faces"])
         middle = header.end() + counts[0] * _VERTEX.itemsize
-        if len(data) != middle + counts[1] * _FACE.itemsize:
+        end = middle + counts[1] * _FACE.itemsize
+        if len(data) != end + int(header["record"] or 0):
             raise InputError("It is cut short or damaged.")
         try:
-            spacing = tuple(float(size) for size in header[1].split())
+            spacing = tuple(float(size) for size in header["spacing"].split())
         except ValueError:
             raise InputError("Its spacing is damaged.") from None
         vertices = np.frombuffer(data, _VERTEX, counts[0], header.end())
         faces = np.frombuffer(data, _FACE, counts[1], middle)["corners"][:, ::-1]
-        return separated(vertices["at"][:, ::-1] / spacing, faces, vertices["label"]), spacing
+        scaled = vertices["at"][:, ::-1]
+        at = storable(scaled / spacing)
+        at = np.where(at * spacing == scaled, at, scaled / spacing)
+        record = parse_json(decode(data[end:])) if header["record"] else None
+        unit = (header["unit"] or b"").decode(errors="replace")
+        return PlyFile(separated(at, faces, vertices["label"]), spacing, unit, record)
 
 
 def _mirrored(
@@ -100,17 +133,25 @@ def _mirrored(
     return (vertices * voxel)[:, ::-1], faces[:, ::-1], labels
 
 
-def _write_ply(stream: BinaryIO, surfaces: Sequence[Surface], voxel: np.ndarray) -> None:
+def _write_ply(
+    stream: BinaryIO, surfaces: Sequence[Surface], voxel: np.ndarray, unit: str, record: Any
+) -> None:
     points, corners, labels = _mirrored(surfaces, voxel)
     vertices, faces = np.empty(len(points), _VERTEX), np.empty(len(corners), _FACE)
     vertices["at"], vertices["label"], faces["count"], faces["corners"] = points, labels, 3, corners
     sizes = " ".join(map(repr, voxel.tolist()))
-    stream.write(_PLY_HEADER.format(sizes, len(vertices), len(faces)).encode())
-    stream.write(vertices.tobytes() + faces.tobytes())
+    text = json.dumps(record).encode() if record else b""
+    unit, element = unit and _UNIT.format(unit), _RECORD.format(len(text)) if text else ""
+    stream.write(_PLY_HEADER.format(sizes, unit, len(vertices), len(faces), element).encode())
+    stream.write(vertices.tobytes() + faces.tobytes() + text)
 
 
-def _write_obj(stream: BinaryIO, surfaces: Sequence[Surface], voxel: np.ndarray) -> None:
-    stream.write(f"# {_ORIGIN}\n".encode())
+def _title(unit: str) -> str:
+    return f"{_ORIGIN}, unit {unit}" if unit else _ORIGIN
+
+
+def _write_obj(stream: BinaryIO, surfaces: Sequence[Surface], voxel: np.ndarray, unit: str) -> None:
+    stream.write(f"# {_title(unit)}\n".encode())
     first = 1
     for label, surface in by_label(surfaces).items():
         points, faces, _ = _mirrored([surface], voxel)
@@ -120,13 +161,14 @@ def _write_obj(stream: BinaryIO, surfaces: Sequence[Surface], voxel: np.ndarray)
         first += len(points)
 
 
-def _write_stl(stream: BinaryIO, surfaces: Sequence[Surface], voxel: np.ndarray) -> None:
+def _write_stl(stream: BinaryIO, surfaces: Sequence[Surface], voxel: np.ndarray, unit: str) -> None:
     points, faces, _ = _mirrored(surfaces, voxel)
     facets, corners = np.zeros(len(faces), _FACET), points[faces]
     normals = np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])
     facets["normal"] = normals / np.maximum(np.linalg.norm(normals, axis=1, keepdims=True), 1e-300)
     facets["corners"] = corners
-    stream.write(_ORIGIN.encode().ljust(80) + len(faces).to_bytes(4, "little") + facets.tobytes())
+    stream.write(_title(unit).encode().ljust(80) + len(faces).to_bytes(4, "little"))
+    stream.write(facets.tobytes())
 
 
 def _write_labels(stream: BinaryIO, labels: np.ndarray, voxel: np.ndarray, unit: str) -> None:
@@ -135,7 +177,7 @@ def _write_labels(stream: BinaryIO, labels: np.ndarray, voxel: np.ndarray, unit:
     # ImageJ's own layout carries the spacing, but has no integers wider than 16 bits.
     metadata = {"axes": "ZYX", "spacing": float(voxel[0])}
     if unit:
-        metadata["unit"] = re.sub("[µμ]", "u", unit).encode("ascii", "ignore").decode()
+        metadata["unit"] = unit
     tifffile.imwrite(
         stream,
         labels,

@@ -1,11 +1,11 @@
 """Tracking on from one frame, as one edit of the growing result."""
 
-from collections.abc import Collection, Hashable, Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 
 from ..contour import Contour
 from ..document.document import Document
-from ..document.entry import Entry, Key, Plane
+from ..document.entry import Entry, Key, Plane, storable
 from ..document.placing import fitted
 from ..polygons import by_object
 from ..snake.result import Result
@@ -39,7 +39,7 @@ class Retracking:
         time: int,
         selected: Collection[int],
         added: Collection[Entry],
-        recipe: Hashable,
+        recipe: str,
     ) -> None:
         self._document, self._timeline, self._time, self._recipe = document, timeline, time, recipe
         self._added = {entry.label for entry in added}
@@ -90,7 +90,8 @@ class Retracking:
                 result = results[plane]
                 for (_, label), parts in by_object(result.contours).items():
                     sure = result.confidence.get(label, 1.0)
-                    entry = Entry.of(parts, (plane, label), confidence=sure, recipe=self._recipe)
+                    key, parts = (plane, label), storable(parts)
+                    entry = Entry.of(parts, key, confidence=sure, recipe=self._recipe)
                     made += self._place(self._named(entry))
                 self._done.add(plane)
         return made

@@ -54,7 +54,11 @@ class _Slice:
     def under(self, points: np.ndarray | None) -> int | None:
         if points is None:
             return None
-        return targets.under(self.document, self.plane, points, self.selected)
+        return self.target(targets.crossed, points)
+
+    def target(self, rule: targets.Rule, points: np.ndarray) -> int | None:
+        near = targets.candidates(self.document, self.plane, points, self.selected)
+        return rule(near, points, self.selected)
 
     def meant(self, pointer: np.ndarray | None) -> list[int]:
         """The selected objects, or else the one under the pointer."""
@@ -96,7 +100,7 @@ class Commands:
                 at.select(label)
                 return f"Selected object {label}."
             seed = Contour(points, closed=len(points) == 1 or is_loop(points))
-            if at.selected and targets.encircles(at.document, at.plane, points, at.selected):
+            if at.selected and at.target(targets.encircled, points):
                 return self._again(at, at.selected, seed)
             if label := at.notes.add(seed):
                 return at.outlined(label, "")
@@ -106,7 +110,7 @@ class Commands:
 
     def include(self, points: np.ndarray) -> None:
         def work(at: _Slice) -> str:
-            if not (label := targets.extended(at.document, at.plane, points, at.selected)):
+            if not (label := at.target(targets.extended, points)):
                 raise InputError("There is no object near by to add to. Click one to select it.")
             at.notes.include(label, points)
             at.select(label)

@@ -8,7 +8,7 @@ import numpy as np
 from napari.components import ViewerModel
 
 from ...core.errors import InputError
-from ...core.formats.surface_files import read_surfaces
+from ...core.formats.surface_files import read_ply
 from ...core.surface.result import Surface, as_one
 from ...core.surface.sections import section
 from .convert import LayerData, label_colours, line_width, to_vectors
@@ -32,7 +32,7 @@ def to_surface(surfaces: Sequence[Surface], axes: Axes, plane: Plane) -> LayerDa
 
 def read_layer(path: Path, image: Any) -> LayerData:
     """A saved file on the open volume's voxels, or else at the size that it records."""
-    surfaces, spacing = read_surfaces(path)
+    surfaces, spacing, *_ = read_ply(path)
     if not surfaces:
         raise InputError(f"{path.name} holds no surfaces.")
     data, options, kind = to_surface(surfaces, Axes(3, (0, 1, 2)), ())

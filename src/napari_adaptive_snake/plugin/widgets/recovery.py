@@ -5,8 +5,8 @@ from functools import partial
 
 from napari.components import ViewerModel
 
-from ...core.document.placing import bring_in, holds_all
-from ...core.document.recovery import Unsaved, find_unsaved
+from ...core.document.journal import Unsaved, find_unsaved
+from ...core.document.placing import holds_all
 from .. import session as sessions
 from ..layers.picture import ChosenImage
 from ..workspace import Workspace
@@ -34,16 +34,15 @@ class RecoveryOffer(Rows):
     def look(self, picture: ChosenImage | None) -> None:
         self._picture, self._found = picture, []
         if picture is not None and any(sessions.recovery_folder().glob("*.jsonl")):
-            live = [session.journal.path for session in self._workspace.sessions]
             names = sessions.image_names(self._viewer, picture)
-            found = find_unsaved(sessions.recovery_folder(), names, live)
+            found = find_unsaved(sessions.recovery_folder(), names)
             self._found = [work for work in found if not self._is_open(work, picture)]
         self._show()
 
     def _is_open(self, work: Unsaved, picture: ChosenImage) -> bool:
         """Work that is in the viewer anyway needs no offer, and its old file can go."""
         for session in self._workspace.sessions:
-            if session.belongs_to(picture) and holds_all(session.document, work.entries):
+            if session.belongs_to(picture) and holds_all(session.document, work.document):
                 self._workspace.edit(session, partial(_retire, work, session, session.unsaved))
                 return True
         return False
@@ -52,22 +51,23 @@ class RecoveryOffer(Rows):
         if self._found:
             work = self._found[-1]
             when = time.strftime("%d %b, %H:%M", time.localtime(work.time))
-            what = count(len(work.entries), "cell" if work.kind == sessions.CELLS else "outline")
+            what = count(
+                len(work.document), "cell" if work.document.kind == sessions.CELLS else "outline"
+            )
             self.message.say(f"This image has unsaved work from {when}: {what}.", problem=True)
         self.native.setVisible(bool(self._found))
 
     def _restore(self) -> None:
         assert self._picture is not None
         work = self._found.pop()
-        session = self._workspace.session(self._picture, work.kind)
-        session.settle_on([entry.key[0] for entry in work.entries])
+        session = self._workspace.session(self._picture, work.document.kind)
+        session.settle_on([entry.key[0] for entry in work.document.entries()])
 
         def restore() -> None:
-            entries = [entry.moved(session.plane_at(entry.key[0])) for entry in work.entries]
-            bring_in(session.document, entries, "restoring")
+            session.document.become(work.document.moved(session.plane_at), "restoring")
             _retire(work, session, True)
 
-        said = f"Restored {count(len(work.entries), 'outline')}."
+        said = f"Restored {count(len(work.document), 'outline')}."
         self._workspace.edit(session, restore, lambda _: self._status.say(said))
         self._show()
 
@@ -78,5 +78,6 @@ class RecoveryOffer(Rows):
 
 def _retire(work: Unsaved, session: sessions.Session, is_unsaved: bool) -> None:
     """Delete an old recovery file, but only once the session's own has taken over."""
-    session.journal.record(anyway=is_unsaved)
+    if is_unsaved:
+        session.journal.record()
     work.path.unlink(missing_ok=True)

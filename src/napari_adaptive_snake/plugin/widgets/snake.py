@@ -101,7 +101,7 @@ class SnakeWidget(Panel):
             volume.commands.run(self.seeds.checked_layer(), self.seeds.selection)
             return
         picture, settings, session = self._begin()
-        seeds, recipe = self.seeds.checked_layer(), (picture.source, settings)
+        seeds, recipe = self.seeds.checked_layer(), repr((picture.source, settings))
         batch, skipped = plan_run(session, seeds, self.seeds.selection, recipe)
         if batch.seeds:
             job = Segmentation(picture, batch, settings)
@@ -115,7 +115,7 @@ class SnakeWidget(Panel):
     def propagate(self, along: int, directions: tuple[int, ...]) -> None:
         """Carry the seeds or outlines of the displayed slice through the stack."""
         picture, settings, session = self._begin()
-        seeds, recipe = self.seeds.checked_layer(), (picture.source, settings)
+        seeds, recipe = self.seeds.checked_layer(), repr((picture.source, settings))
         batch, skipped = plan_propagation(session, seeds, self.seeds.selection, recipe)
         job = Propagation(picture, batch, settings, along, directions)
         self.runs.start(job, session, [id_of(seeds)], skipped)

@@ -10,7 +10,7 @@ import numpy as np
 from napari.viewer import Viewer
 
 from ...core.errors import InputError
-from ...core.formats.surface_files import read_surfaces
+from ...core.formats.surface_files import read_ply
 from ...core.settings import Settings
 from ...core.surface.measurements import measure_surfaces
 from ...core.surface.result import to_labels
@@ -121,7 +121,7 @@ class VolumeControls:
         path, session = self._unsaved[-1], self.workspace.session(self.picture())
 
         def restore() -> None:
-            session.objects.bring_in(read_surfaces(path)[0], "restoring")
+            session.objects.bring_in(read_ply(path)[0], "restoring")
             session.keep()
             path.unlink()
             self._status.say("Restored the surfaces.")

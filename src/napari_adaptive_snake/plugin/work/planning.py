@@ -1,6 +1,5 @@
 """What a run should start from, given the layer of seeds and the outlines there already are."""
 
-from collections.abc import Hashable
 from typing import Any, NamedTuple
 
 from ...core.document.batch import Batch
@@ -18,9 +17,7 @@ class Plan(NamedTuple):
     skipped: int = 0
 
 
-def plan_run(
-    session: Session, layer: Any, selection: frozenset[int] | None, recipe: Hashable
-) -> Plan:
+def plan_run(session: Session, layer: Any, selection: frozenset[int] | None, recipe: str) -> Plan:
     """Seeds that the user selected are run whatever has become of them."""
     batch, forced = Batch(session.document, recipe), selection is not None
     if id_of(layer) == session.view.id:
@@ -34,7 +31,7 @@ def plan_run(
 
 
 def plan_propagation(
-    session: Session, layer: Any, selection: frozenset[int] | None, recipe: Hashable
+    session: Session, layer: Any, selection: frozenset[int] | None, recipe: str
 ) -> Plan:
     """Start from the displayed slice: from its seeds, or else from its outlines."""
     batch, slicing = Batch(session.document, recipe, follows=True), session.picture.slicing

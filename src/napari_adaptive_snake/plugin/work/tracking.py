@@ -1,6 +1,6 @@
 """Tracking as a job that can be watched, stopped and continued. No Qt here."""
 
-from collections.abc import Hashable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
@@ -41,7 +41,7 @@ class Tracking(Job):
     ) -> None:
         super().__init__(picture, settings)
         self.along, self._document = along, session.document
-        self._recipe: Hashable = picture.source, settings
+        self._recipe = repr((picture.source, settings))
         self.start = session.plane_at(self.slicing.current_plane)
         self.plan: Retracking | None = None
         self.flags = 0
