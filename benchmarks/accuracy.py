@@ -58,8 +58,9 @@ def scene(cases: ModuleType) -> None:
             )
 
 
-def kinds(cases: ModuleType) -> None:
+def kinds(cases: ModuleType, names: tuple[str, ...] = ()) -> None:
     """Each figure is a mean over the images of a kind."""
+    names = names or cases.KINDS
     judged: list[tuple[float, bool]] = []
 
     def together(image: np.ndarray, labels: np.ndarray, seeds: list[np.ndarray]) -> float:
@@ -79,8 +80,8 @@ def kinds(cases: ModuleType) -> None:
             f"| {title} | {' | '.join(f'{m:.3f}' for m in [*means, np.mean(means)])} |", flush=True
         )
 
-    images = [list(cases.objects(kind)) for kind in cases.KINDS]
-    print(f"\n| mean IoU | {' | '.join(cases.KINDS)} | mean |\n|{' --- |' * (len(images) + 2)}")
+    images = [list(cases.objects(kind)) for kind in names]
+    print(f"\n| mean IoU | {' | '.join(names)} | mean |\n|{' --- |' * (len(images) + 2)}")
     for seeding in _SEEDINGS:
         row(f"every object seeded: {seeding}", together, seeding)
     for seeding in ("clicks", "boxes"):
@@ -90,6 +91,10 @@ def kinds(cases: ModuleType) -> None:
         f"\nDoubtful: {doubted[scores < _WRONG].mean():.0%} of the outlines with an IoU under "
         f"{_WRONG}, and {doubted[scores > _RIGHT].mean():.0%} of those over {_RIGHT}."
     )
+
+
+def more_kinds(cases: ModuleType) -> None:
+    kinds(cases, cases.MORE_KINDS)
 
 
 def steadiness(cases: ModuleType) -> None:
@@ -145,7 +150,7 @@ def draw(cases: ModuleType, path: Path) -> None:
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (scene, kinds, steadiness)}
+    parts = {part.__name__: part for part in (scene, kinds, more_kinds, steadiness)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path, help="holds cases.py and data/")
     parser.add_argument("--only", nargs="*", choices=parts, default=list(parts))

@@ -76,6 +76,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path, help="holds cases.py and data/")
     parser.add_argument("--images", type=int, help="use only the first few images of each kind")
+    parser.add_argument("--kinds", nargs="*", help="default: the first five")
     parser.add_argument("--train", action="store_true", help="use the images meant for tuning")
     parser.add_argument("--plot", type=Path, help="draw IoU against clicks into this PNG file")
     arguments = parser.parse_args()
@@ -88,7 +89,7 @@ def main() -> None:
     print("| Kind | Objects |", " | ".join(steps), "|")
     print("| --- " * (len(steps) + 2) + "|")
     means, total = {}, 0
-    for kind in cases.KINDS:
+    for kind in arguments.kinds or cases.KINDS:
         rows = curve(cases, kind, arguments.images, arguments.train)
         means[kind], total = rows.mean(axis=0), total + len(rows)
         row(kind, len(rows), means[kind])

@@ -44,6 +44,10 @@ class Example:
             part[:] = picture.sample(View(y, x, SIDE * step)).clip(-_WILDEST, _WILDEST)
         return cls(area, is_object, source, patches, appearance_of(picture, area))
 
+    @property
+    def identity(self) -> tuple[Source, bool, bytes]:
+        return self.source, self.is_object, self.area.wkb
+
     @cached_property
     def extent(self) -> float:
         return extent_of(self.area)

@@ -1,6 +1,7 @@
 """From outlines to a model."""
 
 from collections.abc import Callable, Generator, Iterable, Sequence
+from contextlib import closing
 from functools import cache
 from typing import Any, TypeVar
 
@@ -30,6 +31,7 @@ Work = Generator[float, None, Value]
 _MOST = 48  # examples that a model keeps, and half as many counter-examples
 _LEAST_AREA = 4.0  # pixels
 _SAME_OBJECT = 0.3  # the share of the smaller that two outlines of one object have in common
+_BLANK = 1e-4  # of the image's contrast: an example that stands out less shows nothing
 _BATCH = 6  # windows
 _GUIDE_RATE, _DETECTOR_RATE = 3e-4, 3e-4
 
@@ -75,16 +77,25 @@ def learn(
 
 
 def finished(work: Work[Value], progress: Callable[[float], object] | None = None) -> Value:
-    try:
+    with closing(work):
         while True:
             try:
                 share = next(work)
-            except StopIteration as end:
-                return end.value
+            except StopIteration as last:
+                return last.value
             if progress:
                 progress(share)
-    finally:
-        work.close()
+
+
+def part_of(work: Work[Value], start: float, end: float) -> Work[Value]:
+    """The same work, with its progress between two shares of a larger one."""
+    with closing(work):
+        while True:
+            try:
+                share = next(work)
+            except StopIteration as last:
+                return last.value
+            yield start + share * (end - start)
 
 
 def learning(
@@ -93,10 +104,18 @@ def learning(
     counter_examples: Iterable[Contour],
     model: Model | None,
     seed: int = 0,
+    afresh: bool = False,
 ) -> Work[Model]:
-    """It starts from the shipped weights each time, so no series of lessons makes them drift."""
+    """If `afresh`, the model forgets its examples from this image. If none is new, it stays."""
     earlier = () if model is None else checked(model, groundwork.image)._examples
-    examples = _gathered(groundwork, contours, counter_examples, earlier)
+    examples = gathered(groundwork, contours, counter_examples, earlier, afresh)
+    if model is not None and {e.identity for e in examples} == {e.identity for e in earlier}:
+        return model
+    return (yield from tuned_on(examples, seed))
+
+
+def tuned_on(examples: Sequence[Example], seed: int = 0) -> Work[Model]:
+    """It starts from the shipped weights each time, so that they cannot drift."""
     objects = [example for example in examples if example.is_object]
     rng, source = np.random.default_rng(seed), objects[-1].source
     width = float(np.median(appearances(objects, source, True).width))  # type: ignore[union-attr]
@@ -135,11 +154,12 @@ def _libraries() -> ThreadpoolController:
     return ThreadpoolController()
 
 
-def _gathered(
+def gathered(
     groundwork: Groundwork,
     contours: Iterable[Contour],
     counter_examples: Iterable[Contour],
-    earlier: Sequence[Example],
+    earlier: Sequence[Example] = (),
+    afresh: bool = False,
 ) -> list[Example]:
     """The earlier examples that no new one replaces, and then the new ones."""
     image = groundwork.image
@@ -155,11 +175,11 @@ def _gathered(
             example
             for example in earlier
             if example.source.key != source.key
-            or not any(_is_same(example.area, a) for a, _ in new)
+            or not (afresh or any(_is_same(example.area, a) for a, _ in new))
         ]
         cut = each(lambda pair: Example.cut_from(picture, *pair, source), new)
-        if any(e.is_object and not np.isfinite(e.patches[0]).any() for e in cut):
-            raise InputError("An example lies where the image has no values. Delete it.")
+        if any(e.is_object and not e.appearance.strength > _BLANK * source.contrast for e in cut):
+            raise InputError("An example lies where the image is blank. Delete it.")
         examples += cut
     objects = _thinned([example for example in examples if example.is_object], _MOST)
     if not objects:

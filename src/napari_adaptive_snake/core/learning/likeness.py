@@ -9,6 +9,7 @@ from .appearance import Appearance
 _VARIETY = {"area": 0.4, "length": 0.2, "solidity": 0.06, "strength": 0.3, "grain": 0.25}
 _VARIETY |= {"edge": 0.2, "colour": 0.25, "level": 0.5}
 _PRIOR_COUNT = 3.0
+_APART = 1.5  # deviations by which a trait of a counter-example must differ
 _TINY = 1e-30
 
 
@@ -33,18 +34,17 @@ class Likeness:
 
     def __init__(self, examples: Appearance) -> None:
         self._unit = float(np.median(examples.strength)) + _TINY
-        self._examples = _traits(examples, self._unit)
-        self._scales = {}
-        for name, values in self._examples.items():
-            squares = np.square(values - values.mean(axis=0)).sum()
+        self._means, self._scales = {}, {}
+        for name, values in _traits(examples, self._unit).items():
+            self._means[name] = values.mean(axis=0)
+            squares = np.square(values - self._means[name]).sum()
             squares += _PRIOR_COUNT * _VARIETY[name] ** 2
             self._scales[name] = np.sqrt(squares / (len(values) - 1 + _PRIOR_COUNT))
 
     def surprises(self, seen: Appearance) -> dict[str, np.ndarray]:
         """For each way of differing, 0 if an object does not, and more the further it does."""
         out = {}
-        for name, values in _traits(seen, self._unit).items():
-            z = (values - self._examples[name].mean(axis=0)) / self._scales[name]
+        for name, z in self._standardised(seen).items():
             if name in ("colour", "level"):
                 out[f"other {name}"] = np.log1p(np.square(z).sum(axis=1))
             else:
@@ -52,8 +52,21 @@ class Likeness:
                 out[f"more {name}"] = np.log1p(np.maximum(z[:, 0], 0) ** 2)
         return out
 
-    def distance(self, seen: Appearance, others: Appearance) -> np.ndarray:
-        """From each object to the nearest of some others, in all traits together."""
-        ours, theirs = _traits(seen, self._unit), _traits(others, self._unit)
-        gaps = ((ours[name][:, None] - theirs[name]) / self._scales[name] for name in ours)
-        return np.log1p([np.square(gap).sum(axis=2) for gap in gaps]).sum(axis=0).min(axis=1)
+    def odds_against(self, seen: Appearance, refused: Appearance) -> np.ndarray:
+        """The log likelihood ratio for the closest counter-example, over the examples.
+
+        Only the traits that set it apart count. One with none was deleted for a bad outline, and
+        says nothing of the kind.
+        """
+        ours, theirs = self._standardised(seen), self._standardised(refused)
+        ratios = np.zeros((len(seen.area), len(refused.area)))
+        is_telling = np.zeros(len(refused.area), bool)
+        for name, z in theirs.items():
+            is_apart = np.linalg.norm(z, axis=1) > _APART
+            ratios += (ours[name] @ z.T - np.square(z).sum(axis=1) / 2) * is_apart
+            is_telling |= is_apart
+        return ratios.max(axis=1, where=is_telling, initial=-np.inf)
+
+    def _standardised(self, seen: Appearance) -> dict[str, np.ndarray]:
+        traits = _traits(seen, self._unit).items()
+        return {name: (v - self._means[name]) / self._scales[name] for name, v in traits}

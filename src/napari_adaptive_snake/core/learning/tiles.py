@@ -82,7 +82,7 @@ class TileSearch:
         if not found:
             return NO_FINDS
         scores, areas = self.ranker(found), np.array([candidate.area for candidate in found])
-        worthy = np.flatnonzero((scores >= self.least) & _is_free(areas, tile.taken))
+        worthy = np.flatnonzero((scores >= self.least) & is_free(areas, tile.taken))
         kept = worthy[distinct(areas[worthy], scores[worthy])]
         return _outlined(groundwork, picture, [found[k] for k in kept], scores[kept])
 
@@ -104,7 +104,8 @@ class TileSearch:
         return picture, candidates(picture, detection, wanted, self.extent)
 
 
-def _is_free(areas: np.ndarray, taken: np.ndarray) -> np.ndarray:
+def is_free(areas: np.ndarray, taken: np.ndarray) -> np.ndarray:
+    """Whether each area lies mostly clear of those that are taken."""
     own, other = shapely.STRtree(taken).query(areas, "intersects")
     shared = shapely.area(shapely.intersection(areas[own], taken[other]))
     return np.bincount(own, shared, len(areas)) <= _TAKEN * shapely.area(areas)

@@ -1,0 +1,141 @@
+"""Fit the regressions that rank finds. Run it again with the same arguments to resume.
+
+python -m training.ranking FOLDER --naive GUIDE DETECTOR
+
+It learns from five outlines, as a user would, and notes which candidates are right. The shipped
+networks have seen all the real kinds, and so flatter them. The naive ones, which have not seen
+the later kinds, stand for what happens on images from another laboratory.
+"""
+
+import argparse
+import json
+from collections.abc import Iterator
+from itertools import islice
+from pathlib import Path
+from types import ModuleType
+
+import numpy as np
+import shapely
+from scipy import optimize, special
+from skimage import draw
+
+import napari_adaptive_snake as nas
+from benchmarks.learning import channels, learned
+from benchmarks.reference import load_cases
+from napari_adaptive_snake.core.field.image import Image
+from napari_adaptive_snake.core.guide import network
+from napari_adaptive_snake.core.learning import detector, ranking
+from napari_adaptive_snake.core.learning.find import tile_search
+from napari_adaptive_snake.core.snake.preparation import Groundwork
+
+from .guide.scenes import HELD_OUT, Scenes
+
+_NEW_TO_NAIVE = ("phase", "dic", "red_cells", "bacteria", "stained", "tissue", "spine")
+_IMAGES = {"nuclei": 4, "cells": 2, "phase": 2, "dic": 1, "red_cells": 1, "bacteria": 2}
+_IMAGES |= {"stained": 2, "tissue": 3, "worms": 1}
+_NAIVE_IMAGES, _DRAWN_IMAGES = 2, 8
+_FEW_OBJECTS = 10  # added to an image's count, so that one with few does not rule the fit
+_RIDGE = 1e-3
+_AGAINST = ("nothing", "rim depth", "enclosed")  # all other evidence may only speak for a find
+
+Case = tuple[str, np.ndarray, np.ndarray]
+Rows = dict[str, np.ndarray]
+
+
+def real(cases: ModuleType, kind: str, count: int) -> list[Case]:
+    """Crowded training images, and first those that the networks were not trained on."""
+    every = list(enumerate(cases.objects(kind, train=True), 1))
+    every.sort(key=lambda pair: pair[0] % HELD_OUT > 0)
+    crowded = (case for _, case in every if len(cases.examples(case[2], 12)) == 12)
+    return [(f"{kind} {name}", image, labels) for name, image, labels in islice(crowded, count)]
+
+
+def drawn(cases: ModuleType) -> Iterator[Case]:
+    rng = np.random.default_rng(0)
+    scenes, count = Scenes(cases, [], rng), 0
+    while True:
+        image, labels = scenes.drawn(rng, mirrored=False)
+        labels = np.unique(np.pad(labels, 1), return_inverse=True)[1][1:-1, 1:-1]
+        if len(cases.examples(labels, 12)) == 12:
+            yield f"drawn {(count := count + 1)}", image.squeeze(), labels
+
+
+def rows(cases: ModuleType, image: np.ndarray, labels: np.ndarray) -> Rows:
+    """The features of each candidate, and whether it is "right". Examples and borders are out."""
+    plane = Image(image, channel_axis=channels(image))
+    search = tile_search(plane, learned(cases, image, labels), nas.Settings(), 0, None)
+    groundwork, tiles = Groundwork(plane, search.settings), search.tiles(np.empty(0, object))
+    found = [one for tile in tiles for one in search.candidates(groundwork, tile)[1]]
+    sizes, overlaps = np.bincount(labels.ravel()), []
+    for candidate in found:
+        covered = labels[draw.polygon(*np.transpose(candidate.area.exterior.coords), labels.shape)]
+        shared = np.bincount(covered, minlength=len(sizes))
+        overlaps.append((shared / (sizes + len(covered) - shared + 1e-9))[1:])
+    bounds = shapely.bounds([candidate.area for candidate in found])
+    counts = ((bounds[:, :2] > 0) & (bounds[:, 2:] < np.subtract(labels.shape, 1))).all(axis=1)
+    counts &= np.array(overlaps)[:, np.subtract(cases.examples(labels), 1)].max(axis=1) < 0.2
+    features = search.ranker.features(found)
+    table = {f"{part}/{name}": v for part in features for name, v in features[part].items()}
+    table["right"] = np.max(overlaps, axis=1) > 0.5
+    table["weight"] = np.full(len(found), 1 / (labels.max() + _FEW_OBJECTS))
+    return {name: values[counts] for name, values in table.items()}
+
+
+def fitted(tables: list[Rows]) -> dict[str, dict[str, float]]:
+    """By maximum likelihood. Each weight has a known sign, so that it holds far from the data."""
+    table = {name: np.concatenate([one[name] for one in tables]) for name in tables[0]}
+    right, importance = table.pop("right"), table.pop("weight") / len(tables)
+    names = [name.split("/") for name in table]
+    features = np.transpose(list(table.values()))
+    parts = np.array([[part == one for part, _ in names] for one in ("outline", "kind")])
+    ridge = _RIDGE * np.array([name != "bias" for _, name in names])
+
+    def loss(weights: np.ndarray) -> tuple[float, np.ndarray]:
+        factors = special.expit(features @ (parts * weights).T)
+        chance = factors.prod(axis=1).clip(1e-9, 1 - 1e-9)
+        slopes = (importance * (chance - right) / (1 - chance))[:, None] * (1 - factors)
+        surprise = -importance @ np.log(np.where(right, chance, 1 - chance))
+        gradient = (slopes.T @ features * parts).sum(axis=0)
+        return surprise + ridge @ weights**2, gradient + 2 * ridge * weights
+
+    bounds = [
+        (None, None)
+        if name == "bias"
+        else (None, 0)
+        if part == "kind" or name in _AGAINST
+        else (0, None)
+        for part, name in names
+    ]
+    best = optimize.minimize(loss, np.zeros(len(names)), jac=True, bounds=bounds).x
+    weights: dict[str, dict[str, float]] = {"outline": {}, "kind": {}}
+    for (part, name), weight in zip(names, best.round(3).tolist(), strict=True):
+        weights[part][name] = weight
+    return weights
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("folder", type=Path, help="holds cases.py and data/train")
+    parser.add_argument("--naive", type=Path, nargs=2, required=True, metavar=("GUIDE", "DETECTOR"))
+    parser.add_argument("--checkpoints", type=Path, default=Path("build/ranking"))
+    parser.add_argument("--out", type=Path, default=ranking.WEIGHTS)
+    arguments = parser.parse_args()
+    cases = load_cases(arguments.folder)
+    naive = [case for kind in _NEW_TO_NAIVE for case in real(cases, kind, _NAIVE_IMAGES)]
+    known = [case for kind, count in _IMAGES.items() for case in real(cases, kind, count)]
+    known += islice(drawn(cases), _DRAWN_IMAGES)
+    shipped = network.WEIGHTS, detector.WEIGHTS
+    arguments.checkpoints.mkdir(parents=True, exist_ok=True)
+    tables = []
+    for title, weights, some in ("naive", arguments.naive, naive), ("shipped", shipped, known):
+        network.WEIGHTS, detector.WEIGHTS = weights
+        for name, image, labels in some:
+            if not (path := arguments.checkpoints / f"{title} {name}.npz").exists():
+                np.savez(path, **rows(cases, image, labels))
+            tables.append(dict(np.load(path)))
+            print(f"{path.stem}: {tables[-1]['right'].sum()} of {len(tables[-1]['right'])} right")
+    arguments.out.write_text(json.dumps(fitted(tables), indent=1) + "\n", "utf-8")
+
+
+if __name__ == "__main__":
+    main()
