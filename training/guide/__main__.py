@@ -13,7 +13,8 @@ import torch
 from torch.optim.swa_utils import AveragedModel, get_ema_multi_avg_fn
 
 from benchmarks.reference import load_cases
-from napari_adaptive_snake.core.guide.network import WEIGHTS
+from napari_adaptive_snake.core.guide.network import JUDGE, WEIGHTS
+from napari_adaptive_snake.core.learning import detector
 from napari_adaptive_snake.core.learning.targets import MAPS
 
 from .classroom import Classroom
@@ -22,11 +23,12 @@ from .model import Guide
 from .optimiser import Muon
 from .scenes import REAL, Scenes
 
-_STEPS = 18_000
+_STEPS = 15_000
 _TERM = 500  # steps between checkpoints
 _RATE, _DECAY = 1.5e-3, 0.08
 _WARM_UP = 100
 _COOLING = 0.85  # the last share of the steps, over which the rate falls to zero
+_REPORTED = ("click fitted", "box first", "lasso first", "corrected", "followed", "foreground")
 _MEMORY = 0.995  # of the running mean of the weights, which is what ships
 
 
@@ -34,13 +36,16 @@ def parse() -> argparse.Namespace:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path, help="holds cases.py and data/train")
     parser.add_argument("--detector", action="store_true", help="train that, and not the guide")
-    parser.add_argument("--out", type=Path, default=WEIGHTS, help="default: the package's weights")
-    parser.add_argument("--checkpoint", type=Path, default=Path("build/guide.pt"))
+    parser.add_argument("--out", type=Path, help="default: the package's weights")
+    parser.add_argument("--checkpoint", type=Path, help="default: in build/")
     parser.add_argument("--steps", type=int, default=_STEPS)
     parser.add_argument("--start", type=Path, help="weights to go on from")
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--without", nargs="*", default=[], choices=REAL, help="kinds to leave out")
-    return parser.parse_args()
+    arguments = parser.parse_args()
+    arguments.out = arguments.out or (detector.WEIGHTS if arguments.detector else WEIGHTS)
+    arguments.checkpoint = arguments.checkpoint or Path("build", f"{arguments.out.stem}.pt")
+    return arguments
 
 
 def rate(step: int, steps: int) -> float:
@@ -89,11 +94,13 @@ def main() -> None:
         draft = arguments.checkpoint.with_suffix(".part")
         torch.save([done, *(part.state_dict() for part in parts)], draft)
         draft.replace(arguments.checkpoint)
-        np.savez_compressed(arguments.out, **mean.module.arrays())
+        arrays = mean.module.arrays()
+        if arguments.detector:  # It needs no judge.
+            arrays = {name: a for name, a in arrays.items() if not name.startswith(JUDGE)}
+        np.savez_compressed(arguments.out, **arrays)
         print(f"{done} steps, {time.perf_counter() - began:.0f} s. Mean IoU of the lessons:")
         for kind in [*kinds, "drawn"]:
-            topics = ("click fitted", "box first", "lasso first", "corrected", "foreground")
-            seen = {topic: classroom.overlaps[f"{kind} {topic}"] for topic in topics}
+            seen = {topic: classroom.overlaps[f"{kind} {topic}"] for topic in _REPORTED}
             scores = (f"{topic} {np.mean(s):.3f} ({len(s)})" for topic, s in seen.items() if s)
             print(f"  {kind}: {', '.join(scores)}", flush=True)
 

@@ -74,6 +74,8 @@ class Guide(nn.Module):
             norm.running_mean[:], norm.running_var[:] = mean, variance
 
         for name, layer in self._named_layers().items():
+            if name not in arrays:  # a detector has no judge
+                continue
             weight, bias = (torch.tensor(arrays[n]).float() for n in (name, f"{name}_bias"))
             if len(bias) < len(layer.weight):  # a detector's maps start faint, from the guide's one
                 copies = len(layer.weight) // len(bias)

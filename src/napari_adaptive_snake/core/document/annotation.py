@@ -1,9 +1,8 @@
 """The outlines of an image, made and mended one gesture at a time."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
-from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import shapely
@@ -13,7 +12,7 @@ from ..errors import InputError
 from ..field.image import Image
 from ..formats.disk import PathLike
 from ..formats.drawing import Canvas
-from ..polygons import listed, numbered, to_contours
+from ..polygons import enclosed, listed, numbered, to_contours
 from ..raster import from_labels, to_labels
 from ..settings import Settings, combined
 from ..snake.evolution import segment
@@ -26,8 +25,12 @@ from .editor import Editor
 from .entry import Entry, Key, storable
 from .files import write_outlines
 from .marks import Mark, read_mark, read_points, read_seed, sparing
+from .models import Models
 from .placing import SAME_OBJECT, fitted, walls_at
 from .splitting import divided
+
+if TYPE_CHECKING:
+    from ..learning.model import Model
 
 
 class Annotation(Editor[Entry]):
@@ -42,7 +45,7 @@ class Annotation(Editor[Entry]):
         One plane, as in `segment`.
     contours : iterable of Contour
         Earlier work, which is kept exactly.
-    settings, channel_axis, **options
+    settings, channel_axis, model, **options
         As in `segment`.
 
     Examples
@@ -64,6 +67,7 @@ class Annotation(Editor[Entry]):
         *,
         settings: Settings | None = None,
         channel_axis: int | None = None,
+        model: "Model | None" = None,
         **options: Any,
     ) -> None:
         self.settings = combined(settings, options)
@@ -77,6 +81,8 @@ class Annotation(Editor[Entry]):
         self._plane = planes.pop() if planes else ()
         self._document = Document(contours)
         self._document.settings = self.settings
+        self._models = Models(model)
+        self._kept: tuple[Model | None, Outliner] | None = None
         given = dict.fromkeys(contour.label for contour in numbered(contours))
         self._order = {label: place for place, label in enumerate(given)}
 
@@ -84,6 +90,11 @@ class Annotation(Editor[Entry]):
     def contours(self) -> list[Contour]:
         """Every outline, each followed by its holes. Their points are read-only."""
         return [contour for entry in self._entries() for contour in entry.contours]
+
+    @property
+    def model(self) -> "Model | None":
+        """What `find` last learned, or else the one that was given. Every edit uses it."""
+        return self._models.current
 
     def to_labels(self) -> np.ndarray:
         """A label image."""
@@ -224,6 +235,31 @@ class Annotation(Editor[Entry]):
             self._document.put(first.key, self._judged(first))
         return first.label
 
+    def find(
+        self,
+        *,
+        threshold: float | None = None,
+        region: Any = None,
+        progress: Callable[[float], object] | None = None,
+    ) -> list[int]:
+        """Learn from the outlines, add all other objects like them, and return their labels.
+
+        Examples are the outlines that were given, made, corrected or accepted, and they stay as
+        they are. Removed finds are counter-examples. The other finds of an earlier call are
+        replaced. One undo takes back the finds and the model. The arguments are those of `find`.
+        """
+        # These load scipy, which is slow.
+        from ..learning.find import THRESHOLD, checked_threshold
+        from ..learning.learn import finished
+        from .finds import search
+
+        cut = checked_threshold(THRESHOLD if threshold is None else threshold)
+        within = None if region is None else enclosed(Contour(region).points)
+        pixels = self._image, self.settings, self._channel_axis
+        finds = finished(search(self._document, self._plane, *pixels, self.model, within), progress)
+        self._models.add(finds)
+        return finds.take(cut)
+
     def grow_from(self, nuclei: Iterable[Contour]) -> list[int]:
         """Outline the cell around each nucleus, and return the labels of the new cells.
 
@@ -235,9 +271,12 @@ class Annotation(Editor[Entry]):
         with self._document.step("growing the cells"):
             return [cell.label for cell in growth.put()]
 
-    @cached_property
+    @property
     def _outliner(self) -> Outliner:
-        return Outliner(self._image, self.settings, self._channel_axis)
+        if self._kept is None or self._kept[0] is not self.model:
+            outliner = Outliner(self._image, self.settings, self._channel_axis, self.model)
+            self._kept = self.model, outliner
+        return self._kept[1]
 
     def _entries(self) -> list[Entry]:
         """Earlier work in the order in which it was given, and then the rest."""

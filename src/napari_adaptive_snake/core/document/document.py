@@ -232,6 +232,10 @@ class Document(Generic[E]):
             slots[there, label] = slot
         return Document.of(slots, self.kind, self.settings)
 
+    def holds(self, step: Step) -> bool:
+        """Whether an edit was made, and has not been taken back."""
+        return step in self._done
+
     def undo(self) -> str | None:
         """Take back the last edit, and return its title. None if there is none."""
         with self._lock:

@@ -70,13 +70,18 @@ def find(
     Result
         Labels run from top to bottom. `confidence` is the chance that an outline is right.
     """
-    if not (isinstance(threshold, int | float | np.number) and 0 <= threshold <= 1):
-        raise InputError(f"threshold must be a number from 0 to 1; got {threshold!r}.")
+    threshold = checked_threshold(threshold)
     within = None if region is None else enclosed(Contour(region).points)
     work = finding(
         image, model, combined(settings, options), channel_axis, threshold, within, (), executor
     )
     return finished(work, progress)
+
+
+def checked_threshold(threshold: Any) -> float:
+    if not (isinstance(threshold, int | float | np.number) and 0 <= threshold <= 1):
+        raise InputError(f"threshold must be a number from 0 to 1; got {threshold!r}.")
+    return float(threshold)
 
 
 def tile_search(
