@@ -1,7 +1,7 @@
 """Statistics of the pixels that objects cover, channel by channel."""
 
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,19 +18,31 @@ _VALUES_AT_ONCE = 1 << 22
 _Reader = Callable[[slice, slice], np.ndarray]
 
 
-def intensities(
-    objects: list[list[Contour]], image: Any, channel_axis: int | None, names: Sequence[str] | None
-) -> dict[str, np.ndarray]:
-    """The intensity columns of `measure`."""
-    read, shape, defaults = _channels(image, channel_axis)
-    names = defaults if names is None else names
-    if isinstance(names, str) or len(names) != len(defaults):
-        raise InputError(f"channel_names must list {len(defaults)} names; got {names!r}.")
-    rows = np.array([_statistics(parts, read, shape, len(names)) for parts in objects])
+class Channels(NamedTuple):
+    """One plane: a function that reads (channels, rows, columns), its shape, and their names."""
+
+    read: _Reader
+    shape: tuple[int, ...]
+    names: list[str]
+
+    @classmethod
+    def of(cls, image: Any, axis: int | None, names: Sequence[str] | None) -> "Channels":
+        read, shape, defaults = _channels(image, axis)
+        names = defaults if names is None else names
+        if isinstance(names, str) or len(names) != len(defaults):
+            raise InputError(f"channel_names must list {len(defaults)} names; got {names!r}.")
+        return cls(read, shape, column_names(names))
+
+
+def intensities(objects: list[list[Contour]], channels: Channels) -> dict[str, np.ndarray]:
+    """The intensity columns of `measure`. They are NaN for an object with no contours."""
+    read, shape, names = channels
+    blank = np.full((len(STATISTICS), len(names)), np.nan)
+    rows = np.array([_statistics(o, read, shape, len(names)) if o else blank for o in objects])
     rows = rows.reshape(-1, len(STATISTICS), len(names))
     return {"mean_intensity": rows[:, 0].mean(axis=1)} | {
         f"{statistic}_{name}": rows[:, index, channel]
-        for channel, name in enumerate(column_names(names))
+        for channel, name in enumerate(names)
         for index, statistic in enumerate(STATISTICS)
     }
 

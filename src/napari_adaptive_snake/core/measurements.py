@@ -4,32 +4,26 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
-import shapely
 
 from .contour import Contour
-from .intensities import intensities
-from .polygons import by_object, to_polygons
+from .errors import InputError
+from .intensities import Channels, intensities
+from .nuclei import nucleus_columns
+from .polygons import by_object
 from .settings import PARAMETERS
+from .shape import SHAPE_COLUMNS, shape_of
 
-_SHAPE_COLUMNS = (
-    "area",
-    "perimeter",
-    "length",
-    "centroid_row",
-    "centroid_column",
-    "circularity",
-    "holes",
-    "mean_curvature",
-)
+_BORDER = 0.25  # pixels. An outline that rests on the outermost centres may be smoothed off them.
 
 
 def measure(
     contours: Iterable[Contour],
     image: Any = None,
     *,
-    spacing: Sequence[float] = (1.0, 1.0),
+    spacing: Sequence[float] | np.ndarray = (1.0, 1.0),
     channel_axis: int | None = None,
     channel_names: Sequence[str] | None = None,
+    nuclei: Iterable[Contour] | None = None,
 ) -> dict[str, np.ndarray]:
     """Measure each object, that is, the contours that share a plane and a label.
 
@@ -39,13 +33,16 @@ def measure(
     image : (H, W) or (H, W, 3 or 4) array, or dict of (H, W) arrays, optional
         One plane, for intensities. A dask or zarr array is read only where the objects are. A
         dict holds the channels by name.
-    spacing : (dy, dx)
-        Size of a pixel. Lengths, areas, centroids and curvatures are in its unit.
+    spacing : (dy, dx), or (2, 2) array
+        Size of a pixel. Lengths, areas, centroids and curvatures are in its unit. For sheared
+        pixels, give the matrix that takes (row, column) to that unit.
     channel_axis : int, optional
         The axis that holds the image's channels, of which there may be any number.
     channel_names : sequence of str, optional
         By default "intensity" for a grey image, "red", "green" and "blue" for a colour image,
         and "channel_0", "channel_1" and so on along a `channel_axis`.
+    nuclei : iterable of Contour, optional
+        Each joins the row of the object that covers most of it, if that is more than half.
 
     Returns
     -------
@@ -60,9 +57,16 @@ def measure(
         - ``circularity``, 4π area / perimeter², and the number of ``holes``.
         - ``mean_curvature``: all turning, left or right, per unit of length. It is 1/r on a
           circle and 2π / perimeter on any convex outline, however the vertices are spaced.
+        - ``axis_major_length``, ``axis_minor_length``, ``orientation`` and ``eccentricity`` of the
+          ellipse with the same second moments; ``solidity``; and ``feret_diameter_max`` and
+          ``feret_diameter_min``. They are as in scikit-image, but of the polygon.
+        - ``touches_border``, with an image: whether it reaches the middle of an outermost pixel.
         - ``mean_NAME``, ``sum_NAME``, ``min_NAME``, ``max_NAME`` and ``std_NAME`` for each
           channel, over the finite pixels whose centres the object covers. The standard deviation
           divides by their number. ``mean_intensity`` is the mean of the channels' means.
+        - With `nuclei`: their number, ``nuclei``; the largest one's ``nucleus_label``;
+          ``nucleus_area`` and ``cytoplasm_area``; the intensities of both parts, such as
+          ``nucleus_mean_NAME``; and ``nucleus_to_cytoplasm_NAME``, the ratio of their means.
 
     Examples
     --------
@@ -70,7 +74,7 @@ def measure(
     >>> measure([square], spacing=(0.5, 0.5))["area"]
     array([25.])
     """
-    pixel = np.array(PARAMETERS["spacing"].checked("spacing", spacing))
+    pixel = _pixel(spacing)
     objects = list(by_object(contours).values())
     firsts = [parts[0] for parts in objects]
 
@@ -82,15 +86,19 @@ def measure(
     if any(first.parent for first in firsts):
         table["parent"] = np.array([first.parent for first in firsts], dtype=int)
 
-    shapes = [_shape(parts, pixel) for parts in objects]
-    for column in _SHAPE_COLUMNS:
+    shapes = [shape_of(parts, pixel) for parts in objects]
+    for column in SHAPE_COLUMNS:
         table[column] = np.array([shape.get(column, np.nan) for shape in shapes], dtype=float)
     table["holes"] = table["holes"].astype(int)
     if np.isnan(table["length"]).all():
         del table["length"]
-    if image is None:
-        return table
-    return table | intensities(objects, image, channel_axis, channel_names)
+    channels = None if image is None else Channels.of(image, channel_axis, channel_names)
+    if channels is not None:
+        table["touches_border"] = np.array([_touches(o, channels.shape) for o in objects], int)
+        table |= intensities(objects, channels)
+    if nuclei is not None:
+        table |= nucleus_columns(objects, nuclei, channels, abs(np.linalg.det(pixel)))
+    return table
 
 
 def plane_columns(planes: Sequence[tuple[int, ...]]) -> dict[str, np.ndarray]:
@@ -106,42 +114,22 @@ def join_tables(tables: Sequence[dict[str, np.ndarray]]) -> dict[str, np.ndarray
     for table in sorted(tables, key=len, reverse=True):
         for name, column in table.items():
             blank = {"U": "", "i": -1}.get(column.dtype.kind, np.nan)
-            blanks.setdefault(name, 0 if name == "parent" else blank)
+            blanks.setdefault(name, 0 if name in ("parent", "nucleus_label") else blank)
     return {
         name: np.concatenate([t.get(name, np.full(len(t["label"]), blank)) for t in tables])
         for name, blank in blanks.items()
     }
 
 
-def _shape(parts: list[Contour], pixel: np.ndarray) -> dict[str, float]:
-    region = shapely.transform(shapely.MultiPolygon(to_polygons(parts)), lambda p: p * pixel)
-    rings = shapely.get_rings(shapely.get_parts(region))
-    paths = [part.points * pixel for part in parts if not part.closed and len(part.points) > 1]
-    lines = shapely.MultiLineString(paths)
-
-    row = {"holes": float(len(rings) - len(region.geoms))}
-    if region.area:
-        row["area"], row["perimeter"] = region.area, region.length
-        row["circularity"] = 4 * np.pi * region.area / region.length**2
-    if paths:
-        row["length"] = lines.length
-    if region.length + lines.length:
-        turning = sum(_turning(shapely.get_coordinates(ring), closed=True) for ring in rings)
-        turning += sum(_turning(path, closed=False) for path in paths)
-        row["mean_curvature"] = turning / (region.length + lines.length)
-
-    if region.area or lines.length:
-        centre = shapely.get_coordinates((region if region.area else lines).centroid)[0]
-    else:
-        centre = np.concatenate([part.points for part in parts]).mean(axis=0) * pixel
-    row["centroid_row"], row["centroid_column"] = centre
-    return row
+def _pixel(spacing: Any) -> np.ndarray:
+    """The matrix from (row, column) to lengths."""
+    if not (isinstance(spacing, np.ndarray) and spacing.shape == (2, 2)):
+        return np.diag(PARAMETERS["spacing"].checked("spacing", spacing))
+    if not 0 < abs(np.linalg.det(spacing)) < np.inf:
+        raise InputError("A matrix for spacing must give a pixel an area.")
+    return spacing.astype(float)
 
 
-def _turning(points: np.ndarray, closed: bool) -> float:
-    """The integral of |curvature| along a polyline: the sum of the angles between its edges."""
-    edges = np.diff(points, axis=0) @ [1, 1j]
-    edges = edges[edges != 0]
-    if closed:
-        edges = np.r_[edges, edges[:1]]
-    return float(np.abs(np.angle(edges[1:] * edges[:-1].conj())).sum())
+def _touches(parts: list[Contour], shape: tuple[int, ...]) -> bool:
+    points = np.concatenate([part.points for part in parts])
+    return bool((points <= _BORDER).any() or (points >= np.subtract(shape, 1) - _BORDER).any())

@@ -1,6 +1,6 @@
 """Size, shape and intensity of the objects in a volume."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -20,10 +20,14 @@ _VOXELS_AT_ONCE = 1 << 21
 
 
 def measure_surfaces(
-    surfaces: Iterable[Surface], volume: Any = None, *, spacing: Sequence[float] = (1.0, 1.0, 1.0)
+    surfaces: Iterable[Surface], volume: Any = None, *, spacing: Any = (1.0, 1.0, 1.0)
 ) -> dict[str, np.ndarray]:
-    """A row for each label. `VolumeResult.measure` describes the columns."""
-    voxel, objects = checked_spacing(spacing), by_label(surfaces)
+    """A row for each label. `VolumeResult.measure` describes the columns.
+
+    For sheared voxels, `spacing` is the matrix that takes (slice, row, column) to lengths.
+    """
+    voxel = spacing if np.ndim(spacing) == 2 else np.diag(checked_spacing(spacing))
+    objects = by_label(surfaces)
     shapes = np.array([_shape(surface, voxel) for surface in objects.values()]).reshape(-1, 8)
     table = {"label": np.array(list(objects), int)}
     table |= dict(zip(_SHAPE_COLUMNS, shapes.T[:6], strict=True))
@@ -40,8 +44,8 @@ def measure_surfaces(
 
 def _shape(surface: Surface, voxel: np.ndarray) -> tuple[float, ...]:
     """By the divergence theorem, over tetrahedra from one vertex to each face."""
-    faces, apex = surface.faces, surface.vertices[0] * voxel
-    a, b, c = (surface.vertices * voxel - apex)[faces.T]
+    faces, apex = surface.faces, voxel @ surface.vertices[0]
+    a, b, c = (surface.vertices @ voxel.T - apex)[faces.T]
     normals = np.cross(b - a, c - a)
     volumes = np.einsum("ij,ij->i", a, normals) / 6
     volume, area = volumes.sum(), np.linalg.norm(normals, axis=1).sum() / 2
