@@ -25,6 +25,8 @@ def files(tmp_path, disc, dab):
         tifffile.imwrite(tmp_path / name, disc(15))
     for name in "RoiSet.zip", "images/a.zip", "first.zip":
         write_contours(tmp_path / name, [Contour(dab)])
+    turn = np.exp(2j * np.pi * np.arange(40) / 40)
+    write_contours(tmp_path / "five.zip", [Contour(15 * np.c_[turn.real, turn.imag] + (30, 44))])
     movie = np.stack([disc(radius) for radius in (14, 15, 16)])
     tifffile.imwrite(tmp_path / "movie.tif", movie, imagej=True, metadata={"axes": "TYX"})
     for stack, seeds in ("stack.tif", "clicks.csv"), ("stacks/a.tif", "stacks/a.csv"):
@@ -34,11 +36,13 @@ def files(tmp_path, disc, dab):
 
 
 def test_each_command_has_an_example():
-    assert {line.split()[0] for line in LINES} == {"segment", "batch", "track", "metric"}
+    assert {line.split()[0] for line in LINES} == {"segment", "learn", "batch", "track", "metric"}
 
 
 @pytest.mark.parametrize("line", LINES)
-def test_an_example_writes_its_output(line, cli, files):
+def test_an_example_writes_its_output(line, cli, files, request, brief_learning):
+    if "--model" in line:
+        request.getfixturevalue("colony_model").save("model.npz")
     if "--scheduler" in line:
         options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
         with LocalCluster(n_workers=1, scheduler_port=0, **options) as cluster:
@@ -46,4 +50,5 @@ def test_an_example_writes_its_output(line, cli, files):
     else:
         run = cli(line)
     assert run.code == 0, run.err
-    assert Path(re.search(r"--output (\S+)", line)[1]).exists()
+    output = re.search(r"--output (\S+)", line)
+    assert Path(output[1] if output else "images/adaptive-snake-results").exists()

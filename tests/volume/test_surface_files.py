@@ -7,8 +7,15 @@ import tifffile
 import trimesh
 
 from napari_adaptive_snake import InputError, Settings
-from napari_adaptive_snake.core.formats.surface_files import holds_surfaces, read_ply
+from napari_adaptive_snake.core.formats.surface_files import (
+    holds_surfaces,
+    read_ply,
+    storable,
+    write_surfaces,
+)
 from napari_adaptive_snake.core.polygons import to_polygons
+from napari_adaptive_snake.core.shape import upright
+from napari_adaptive_snake.core.surface.measurements import measure_surfaces
 from napari_adaptive_snake.core.surface.result import Surface, VolumeResult
 from napari_adaptive_snake.core.surface.sections import section
 
@@ -84,3 +91,19 @@ def test_an_unknown_ending_is_refused(tmp_path):
     with pytest.raises(InputError, match=r"\.ply, \.obj or \.stl"):
         RESULT.save(tmp_path / "boxes.vtk")
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("flip", [1, -1])
+def test_a_mesh_follows_sheared_and_flipped_axes_and_comes_back(tmp_path, flip):
+    ball = trimesh.creation.icosphere(2, 5)
+    surface = Surface(storable(ball.vertices + 9), ball.faces)
+    directions = np.array([[0.8, 0, 0], [0.6, 1, 0], [0, 0, flip]])
+    write_surfaces(path := tmp_path / "a.ply", [surface], (2, 1, 1), (), directions=directions)
+    mesh, steps = trimesh.load(path), directions * (2, 1, 1)
+    assert mesh.volume == pytest.approx(1.6 * ball.volume)
+    assert mesh.volume == pytest.approx(
+        measure_surfaces([surface], spacing=upright(steps))["volume"][0]
+    )
+    np.testing.assert_allclose(mesh.center_mass[::-1], steps @ (9, 9, 9))
+    (again,) = read_ply(path).surfaces
+    np.testing.assert_array_equal(again.vertices[again.faces], surface.vertices[surface.faces])

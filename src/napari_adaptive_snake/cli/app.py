@@ -11,9 +11,16 @@ from importlib.metadata import version
 from typing import NoReturn
 
 from ..core.errors import InputError
-from . import batch, demo, flags, metric, segment, track
+from . import batch, demo, flags, learn, metric, segment, track
 
-_COMMANDS = {"segment": segment, "batch": batch, "track": track, "metric": metric, "demo": demo}
+_COMMANDS = {
+    "segment": segment,
+    "learn": learn,
+    "batch": batch,
+    "track": track,
+    "metric": metric,
+    "demo": demo,
+}
 _BAD_INPUT, _INTERRUPTED, _TERMINATED = 2, 130, 143
 
 

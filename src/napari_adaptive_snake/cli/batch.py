@@ -4,45 +4,42 @@ import argparse
 import sys
 from collections import Counter
 from collections.abc import Callable
-from dataclasses import dataclass, field
-from functools import partial
+from dataclasses import replace
 from pathlib import Path
 
-import numpy as np
 from tqdm import tqdm
 
+import napari_adaptive_snake as nas
+
+from ..core.document.document import OUTLINES
 from ..core.errors import InputError
-from ..core.formats import COCO, WRITE_SUFFIXES, coco, write_table
+from ..core.formats import COCO, WRITE_SUFFIXES, coco, notices
 from ..core.formats.conventions import MESH_SUFFIXES
-from ..core.formats.disk import naming
 from ..core.formats.images import is_image
-from ..core.measurements import join_tables
-from . import flags, receipts, scheduling
-from .folder import Folder
-from .job import Job, Report, counted
-from .outputs import Outputs, identity
-from .reading import Reading
-from .seeds import PLANE_HELP
+from ..core.study import results as layout
+from ..core.study import runs
+from ..core.study.choices import Choices
+from ..core.study.folder import Folder, Item
+from ..core.study.outputs import identity, same_file
+from ..core.study.results import Results
+from ..core.study.runs import Outcome, Run
+from ..core.study.words import counted
+from . import flags, scheduling
 from .segment import print_notes
 
-SUMMARY = "Outline the seeded objects of every image in a folder."
-_OUTLINES, _LABELS, _OVERLAYS, _RECEIPTS = "outlines", "labels", "overlays", ".receipts"
-_MEASUREMENTS, _SUMMARY = "measurements.csv", "summary.csv"
-_ANNOTATIONS = f"annotations{COCO}"
-
-
-@dataclass(frozen=True)
-class _Outcome:
-    status: str
-    report: Report = field(default_factory=Report)
-    error: str = ""
+SUMMARY = "Outline the objects of every image in a folder, from seeds or with a model."
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.usage = "%(prog)s FOLDER --output FOLDER [--seeds PATH] [options]"
+    parser.usage = "%(prog)s FOLDER [--output FOLDER] [--seeds PATH] [--model FILE] [options]"
     add = parser.add_argument
-    add("folder", type=Path, metavar="FOLDER", help="The images. Subfolders are left out.")
-    add("--output", type=Path, required=True, metavar="FOLDER", help="Where the results go.")
+    add("folder", type=Path, metavar="FOLDER", help="The images, or a file with several.")
+    add(
+        "--output",
+        type=Path,
+        metavar="FOLDER",
+        help=f"Where the results go. (default: as in napari, {layout.DEFAULT_NAME} in FOLDER)",
+    )
     add(
         "--seeds",
         type=Path,
@@ -50,6 +47,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="One file for all images, or a folder where the seeds of a.tif are called a.zip, "
         "a.geojson, a_seeds.tif or the like. (default: the images' folder)",
     )
+    flags.add_model(parser, "Without --seeds, it finds every object like its examples.")
     add("--pattern", default="*", help="Take only the images whose names match, such as '*.tif'.")
     add(
         "--format",
@@ -59,7 +57,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add("--labels", action="store_true", help="Also write label images.")
     add("--overlay", action="store_true", help="Also write pictures of the outlines.")
-    add("--redo", action="store_true", help="Run finished images again.")
+    add("--redo", action="store_true", help="Run finished images again, unless corrected.")
     where = parser.add_mutually_exclusive_group()
     where.add_argument(
         "--workers",
@@ -72,132 +70,106 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="ADDRESS",
         help="Run on a Dask cluster, whose workers must see the files at the same paths.",
     )
-    flags.add_reading(parser, PLANE_HELP)
+    flags.add_reading(parser, flags.PLANE_HELP)
     flags.add_volume(parser)
     flags.add_settings(parser)
 
 
 def run(arguments: argparse.Namespace) -> int:
-    settings = flags.chosen_settings(arguments)
-    images, output = arguments.folder.absolute(), arguments.output.absolute()
-    seeds = arguments.seeds.absolute() if arguments.seeds else images
-    folder = Folder(images, seeds, arguments.pattern)
+    images, seeds = arguments.folder.absolute(), arguments.seeds and arguments.seeds.absolute()
+    results = Results(arguments.output.absolute()) if arguments.output else Results.of(images)
     suffix = COCO if arguments.format == "coco" else f".{arguments.format}"
-    reading = Reading.of(arguments, suffix)
-
-    outcomes: dict[str, _Outcome] = {}
-    jobs: dict[str, Job] = {}
-    for image in folder.images:
-        name = folder.name_for(image)
-        outputs = Outputs(
-            outlines=output / _OUTLINES / f"{name}{suffix}",
-            labels=output / _LABELS / f"{name}.tif" if arguments.labels else None,
-            overlay=output / _OVERLAYS / f"{name}.png" if arguments.overlay else None,
-        )
-        try:
-            jobs[image.name] = Job(image, folder.seeds_for(image), outputs, settings, reading)
-        except InputError as error:
-            outcomes[image.name] = _failure(error)
-    inputs = [images, seeds, arguments.settings, *folder.images, *(j.seeds for j in jobs.values())]
-    _prepare(output, arguments, inputs, [path for j in jobs.values() for path in j.outputs.paths])
-
-    tasks: dict[str, Callable[[], _Outcome]] = {}
-    for name, job in jobs.items():
-        receipt = output / _RECEIPTS / f"{folder.name_for(job.image)}.json"
-        try:
-            mark = receipts.fingerprint(job)
-        except InputError as error:
-            outcomes[name] = _failure(error)
-            continue
-        if not arguments.redo and (earlier := receipts.load(receipt, job, mark)):
-            outcomes[name] = _Outcome("skipped", earlier)
-        else:
-            tasks[name] = partial(_attempt, job, receipt, mark)
-
-    with (
-        scheduling.scheduler(arguments.scheduler, arguments.workers) as run_all,
-        tqdm(total=len(folder.images), initial=len(outcomes), unit="image") as bar,
-    ):
-
-        def done(name: str, result: _Outcome | Exception) -> None:
-            outcomes[name] = _failure(result) if isinstance(result, Exception) else result
-            bar.update()
-
-        run_all(tasks, done)
-    if suffix == COCO:
-        finished = [job.outputs.outlines for name, job in jobs.items() if not outcomes[name].error]
-        coco.join(finished, output / _ANNOTATIONS)
-    return _summarise(dict(sorted(outcomes.items())), arguments.output)
-
-
-def _prepare(
-    output: Path, arguments: argparse.Namespace, inputs: list[Path | None], files: list[Path]
-) -> None:
-    folders = (
-        [_OUTLINES, _RECEIPTS] + [_LABELS] * arguments.labels + [_OVERLAYS] * arguments.overlay
+    folder = Folder(images, seeds, arguments.pattern)
+    choices = _choices(arguments, results, suffix)
+    classes = choices.class_numbers
+    if suffix == COCO and seeds and seeds.is_file():
+        classes = classes or coco.classes_in(seeds)
+    run = Run(
+        results, choices, suffix, arguments.labels, arguments.overlay, arguments.redo, classes
     )
-    tables = [_MEASUREMENTS, _SUMMARY] + [_ANNOTATIONS] * (arguments.format == "coco")
-    taken = {identity(source) for source in inputs if source}
-    stores = {identity(source) for source in inputs if source and is_image(source)}
-    clashes = [p for p in (*(output / n for n in folders + tables), *files) if identity(p) in taken]
+    items, repeats = folder.items() if choices.reading.series is None else (folder.images, {})
+    _check_outputs(run, items, [images, seeds, arguments.settings, choices.model])
+
+    seeds_for = folder.seeds_for if seeds or not choices.model else None
+    plans = {item.title: run.plan(item, seeds_for) for item in items}
+    with scheduling.scheduler(arguments.scheduler, arguments.workers) as run_all:
+        results.prepare(*[layout.LABELS] * run.labels, *[layout.OVERLAYS] * run.overlay)
+        choices.save(results.path)
+        outcomes = _carry_out(plans, run_all)
+    if suffix == COCO:
+        files = [results.file(item, COCO) for item in items if outcomes[item.title].report]
+        coco.join(filter(Path.is_file, files), results.path / layout.ANNOTATIONS, classes)
+    for name, reason in (repeats | folder.passed_over()).items():
+        outcomes[name] = Outcome(runs.PASSED_OVER, message=reason)
+    return _summarise(outcomes, results, arguments.output or results.path)
+
+
+def _choices(arguments: argparse.Namespace, results: Results, suffix: str) -> Choices:
+    """The flags. In a study that was worked on in napari, what was chosen there is the default."""
+    images = arguments.folder.absolute()
+    saved = Choices.read(results.path) or Choices(images)
+    if not saved.from_napari:
+        saved = Choices(images)
+    elif saved.images.exists() and not same_file(saved.images, images):
+        raise InputError(f"{results.path} is the study of {saved.images}. Choose another --output.")
+    model = arguments.model.absolute() if arguments.model else saved.model
+    if model:
+        nas.read_model(model)  # Once, and not as the failure of every image.
+    settings = flags.chosen_settings(arguments, saved.settings)
+    reading = flags.chosen_reading(arguments, suffix, saved.reading)
+    return replace(saved, images=images, settings=settings, reading=reading, model=model)
+
+
+def _check_outputs(run: Run, items: list[Item], inputs: list[Path | None]) -> None:
+    output = run.results.path
+    names = [OUTLINES, layout.MEASUREMENTS, layout.SUMMARY]
+    names += [layout.LABELS] * run.labels + [layout.OVERLAYS] * run.overlay
+    names += [layout.ANNOTATIONS] * (run.suffix == COCO)
+    files = [output / name for name in names] + [p for i in items for p in run.outputs(i).paths]
+    sources = {*filter(None, inputs), *(item.path for item in items)}
+    taken = set(map(identity, sources))
+    stores = {identity(source) for source in sources if is_image(source)}
+    clashes = [path for path in files if identity(path) in taken]
     clashes += [p for p in (output, *output.resolve().parents) if identity(p) in stores]
     if clashes:
         raise InputError(
             f"{clashes[0]} is an input, and would be overwritten. Choose another --output."
         )
-    with naming("write", output):
-        if not (output / _RECEIPTS).is_dir():
-            for name in _OUTLINES, _LABELS, _OVERLAYS, *tables:
-                if (output / name).exists():
-                    raise InputError(
-                        f"It already has {name}, which no batch wrote. Choose another --output."
-                    )
-        for name in folders:
-            (output / name).mkdir(parents=True, exist_ok=True)
 
 
-def _attempt(job: Job, receipt: Path, mark: str) -> _Outcome:
-    try:
-        receipt.unlink(missing_ok=True)
-        report = job.run(measured=True)
-        receipts.save(receipt, job, mark, report)
-        return _Outcome("done", report)
-    except Exception as error:  # Whatever one image does, the others go on.
-        return _failure(error)
+def _carry_out(
+    plans: dict[str, Outcome | Callable[..., Outcome]], run_all: Callable[..., None]
+) -> dict[str, Outcome]:
+    outcomes = {title: plan for title, plan in plans.items() if isinstance(plan, Outcome)}
+    tasks = {title: plan for title, plan in plans.items() if not isinstance(plan, Outcome)}
+    with tqdm(total=len(plans), initial=len(outcomes), unit="image") as bar:
+
+        def done(title: str, result: Outcome | Exception) -> None:
+            outcomes[title] = runs.failure(result) if isinstance(result, Exception) else result
+            bar.update()
+
+        run_all(tasks, done)
+    return {title: outcomes[title] for title in plans}
 
 
-def _failure(error: Exception) -> _Outcome:
-    message = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
-    return _Outcome("failed", error=" ".join(message.splitlines()))
-
-
-def _summarise(outcomes: dict[str, _Outcome], output: Path) -> int:
+def _summarise(outcomes: dict[str, Outcome], results: Results, shown: Path) -> int:
+    reports = {title: outcome.report for title, outcome in outcomes.items() if outcome.report}
+    with notices.collected() as warnings:
+        runs.write_tables(results, outcomes)
     print_notes(
-        (f"{name}: {warning}" for name, o in outcomes.items() for warning in o.report.warnings),
-        next((f"{name}: {o.report.hint}" for name, o in outcomes.items() if o.report.hint), ""),
+        [f"{title}: {text}" for title, r in reports.items() for text in r.warnings] + warnings,
+        next((f"{title}: {report.hint}" for title, report in reports.items() if report.hint), ""),
     )
-    for name, outcome in outcomes.items():
-        if outcome.error:
-            print(f"adaptive-snake: failed: {name}: {outcome.error}", file=sys.stderr)
-
-    tables = [
-        {"image": np.full(len(outcome.report.table["label"]), name)} | outcome.report.table
-        for name, outcome in outcomes.items()
-        if not outcome.error
-    ]
-    write_table(output / _MEASUREMENTS, join_tables(tables) or {"image": np.empty(0)})
-    write_table(
-        output / _SUMMARY,
-        {
-            "image": list(outcomes),
-            "status": [outcome.status for outcome in outcomes.values()],
-            "objects": ["" if o.error else str(o.report.objects) for o in outcomes.values()],
-            "message": [o.error or " ".join(o.report.warnings) for o in outcomes.values()],
-        },
-    )
+    for title, outcome in outcomes.items():
+        if outcome.message:
+            print(f"adaptive-snake: {outcome.status}: {title}: {outcome.message}", file=sys.stderr)
     count = Counter(outcome.status for outcome in outcomes.values())
+    kept = f", {count[runs.KEPT]} kept as corrected" * bool(count[runs.KEPT])
+    others = count[runs.PASSED_OVER]
     print(
-        f"{counted(len(outcomes), 'image')}: {count['done']} done, {count['skipped']} skipped as "
-        f"finished, {count['failed']} failed. See {output / _SUMMARY}"
+        f"{counted(len(outcomes) - others, 'image')}: {count[runs.DONE]} done, "
+        f"{count[runs.SKIPPED]} skipped as finished{kept}, {count[runs.FAILED]} failed. "
+        + f"Passed over {counted(others, 'other file')}. " * bool(others)
+        + f"See {shown / layout.SUMMARY}"
     )
-    return 1 if count["failed"] else 0
+    return 1 if count[runs.FAILED] else 0

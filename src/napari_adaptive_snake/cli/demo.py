@@ -10,8 +10,9 @@ from pathlib import Path
 from ..core.contour import Contour
 from ..core.formats.images import Stack
 from ..core.settings import Settings
-from .job import segment_stack
-from .outputs import Outputs
+from ..core.study import planes
+from ..core.study.job import publish
+from ..core.study.outputs import Outputs
 from .segment import print_report
 
 SUMMARY = "Segment a sample in napari, or to files if no window can open."
@@ -49,8 +50,8 @@ def run(arguments: argparse.Namespace) -> int:
         overlay=stem.with_suffix(".png"),
     )
     rings = [Contour(ring, label=label) for label, ring in enumerate(seeds, 1)]
-    report = segment_stack(Stack.of_array(image, "coins"), {(): rings}, Settings(), outputs)
-    print_report(report, outputs)
+    stack = Stack.of_array(image, "coins")
+    print_report(publish(stack, planes.segment(stack, {(): rings}, Settings()), outputs), outputs)
     return 0
 
 

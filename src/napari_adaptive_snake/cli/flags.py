@@ -3,15 +3,26 @@
 import argparse
 import re
 from collections.abc import Callable, Collection, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from ..core.errors import InputError
 from ..core.formats import read_settings
+from ..core.formats.conventions import MESH_SUFFIXES
+from ..core.formats.images.source import unit_named
 from ..core.formats.images.stack import ALL
 from ..core.settings import PARAMETERS, Parameter, Settings
+from ..core.study.reading import EVERY_PLANE, Reading
 
-EVERY_PLANE = "all"
-IMAGE_HELP = "TIFF, PNG, JPEG, BMP, .npy, OME-Zarr or zarr."
+IMAGE_HELP = (
+    "TIFF, PNG, JPEG, BMP, .npy, OME-Zarr, CZI, ND2, LIF, NIfTI or DICOM, or a folder of slices, "
+    "frames or channels."
+)
+PLANE_HELP = (
+    "Where in a stack to run seeds that name no plane: an index counted from 0, several such as "
+    f"2,5 for time and depth, or {EVERY_PLANE}."
+)
 _SPACING_FROM_FILE, _SPACING_DEPTH = "--spacing-from-file", "--spacing-depth"
 _NUMBER = re.compile(r"-?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
 _TITLES = {"main": "settings", "metric": "metric settings", "snake": "snake settings"}
@@ -21,7 +32,7 @@ def add_settings(parser: argparse.ArgumentParser, names: Collection[str] = PARAM
     groups = {
         group: parser.add_argument_group(title)
         for group, title in _TITLES.items()
-        if any(PARAMETERS[name].group == group for name in names)
+        if group == "main" or any(PARAMETERS[name].group == group for name in names)
     }
     groups["main"].add_argument(
         "--settings",
@@ -39,9 +50,46 @@ def add_settings(parser: argparse.ArgumentParser, names: Collection[str] = PARAM
         )
 
 
-def chosen_settings(arguments: argparse.Namespace) -> Settings:
-    base = read_settings(arguments.settings) if arguments.settings else Settings()
+def chosen_settings(arguments: argparse.Namespace, saved: Settings | None = None) -> Settings:
+    base = read_settings(arguments.settings) if arguments.settings else saved or Settings()
     return base.updated(**{n: value for n, value in vars(arguments).items() if n in PARAMETERS})
+
+
+def chosen_reading(
+    arguments: argparse.Namespace, suffix: str = "", saved: Reading | None = None
+) -> Reading:
+    """`suffix` is that of the output: a mesh file asks for a volume. Flags override the `saved`."""
+    given, from_file = "spacing" in arguments, arguments.spacing_from_file
+    if given and from_file:
+        raise InputError("--spacing is given twice. Give two numbers, or the word file.")
+    if arguments.unit and not given:
+        raise InputError("--unit names the unit of --spacing DY DX. Give that too.")
+    volume = getattr(arguments, "volume", False) or suffix.lower() in MESH_SUFFIXES
+    if arguments.spacing_depth is not None and not volume:
+        raise InputError("--spacing takes three numbers only with --volume. Give DY DX.")
+    chosen = {name: getattr(arguments, name) for name in ("plane", "axes", "series")}
+    chosen = {n: v for n, v in (chosen | {"channels": arguments.channel}).items() if v is not None}
+    if given or from_file:
+        chosen |= {"spacing_given": given, "spacing_from_file": from_file, "else_pixels": False}
+        chosen |= {"depth": arguments.spacing_depth, "unit": unit_named(arguments.unit)}
+    return replace(saved or Reading(), volume=volume, **chosen)
+
+
+def add_model(parser: argparse.ArgumentParser, without_seeds: str) -> None:
+    parser.add_argument(
+        "--model",
+        type=Path,
+        metavar="FILE",
+        help=f"A model from `adaptive-snake learn` or from napari. {without_seeds}",
+    )
+
+
+def check_required(arguments: argparse.Namespace) -> None:
+    """argparse cannot ask for one or both of two flags."""
+    has_start = arguments.seeds or arguments.model
+    if missing := ["--seeds"] * (not has_start) + ["--output"] * (not arguments.output):
+        other = "" if has_start else " Give seeds, or a --model that finds the objects."
+        raise InputError(f"the following arguments are required: {', '.join(missing)}.{other}")
 
 
 def add_reading(parser: argparse.ArgumentParser, plane_help: str) -> None:
@@ -60,6 +108,13 @@ def add_reading(parser: argparse.ArgumentParser, plane_help: str) -> None:
         help="The image's axes in order, such as ZYX or TYXC, where the file does not tell or is "
         "wrong: T for time, Z for depth, C for channels, S for colours, Y and X.",
     )
+    parser.add_argument(
+        "--series",
+        type=lambda text: int(text) if text.isdecimal() else text,
+        metavar="N",
+        help="Which series, position or well of a file: its number from 0, or its name.",
+    )
+    parser.add_argument("--unit", help="The unit of --spacing, such as um, for tables and files.")
     parser.add_argument(_SPACING_FROM_FILE, action="store_true", help=argparse.SUPPRESS)
     parser.add_argument(_SPACING_DEPTH, type=float, help=argparse.SUPPRESS)
 

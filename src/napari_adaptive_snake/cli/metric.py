@@ -14,9 +14,8 @@ from ..core.formats import notices
 from ..core.formats.disk import replacing
 from ..core.formats.settings_file import MEMBER, new_record
 from ..core.settings import PARAMETERS
+from ..core.study.outputs import TIFF, check_output
 from . import flags
-from .outputs import TIFF, check_output
-from .reading import Reading
 from .segment import print_notes
 
 SUMMARY = "Write an image's contour strength, curvature and metric as a TIFF."
@@ -43,7 +42,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     output = arguments.output or Path(f"{arguments.image.stem}_metric.tif")
     check_output(output, TIFF, [arguments.image, arguments.settings])
-    settings, reading = flags.chosen_settings(arguments), Reading.of(arguments)
+    settings, reading = flags.chosen_settings(arguments), flags.chosen_reading(arguments)
     with notices.collected() as warnings:
         stack = reading.open(arguments.image)
     check_output(output, TIFF, stack.source.companions)

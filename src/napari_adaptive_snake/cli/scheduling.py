@@ -21,6 +21,7 @@ Done = Callable[[str, Any], None]
 
 _CONNECT_SECONDS = 10
 _TOO_FEW_FOR_PROCESSES = 4
+_MOST_PROCESSES = 61  # Python's limit on Windows. The other cores go to their threads.
 
 
 @contextmanager
@@ -29,6 +30,13 @@ def scheduler(address: str | None, workers: int | None) -> Iterator[Callable[[Ta
     if address is None:
         yield partial(_run_here, workers)
         return
+    with cluster(address) as client:
+        yield partial(_run_on_cluster, client)
+
+
+@contextmanager
+def cluster(address: str) -> Iterator[Any]:
+    """Dask's client."""
     try:
         from distributed import Client
     except ImportError:
@@ -40,7 +48,7 @@ def scheduler(address: str | None, workers: int | None) -> Iterator[Callable[[Ta
     with client:
         if not client.nthreads():
             print("The cluster has no workers yet. Waiting for them.", file=sys.stderr)
-        yield partial(_run_on_cluster, client)
+        yield client
 
 
 def _run_here(workers: int | None, tasks: Tasks, done: Done) -> None:
@@ -55,7 +63,7 @@ def _run_here(workers: int | None, tasks: Tasks, done: Done) -> None:
         waiting.remove(key[1])
         done(key[1], result)
 
-    workers = max(1, min(workers or dask.system.CPU_COUNT, len(tasks)))
+    workers = max(1, min(workers or dask.system.CPU_COUNT, len(tasks), _MOST_PROCESSES))
     place: Any = nullcontext(dask.local.get_sync)
     if workers > 1:
         place = (_processes if len(tasks) > _TOO_FEW_FOR_PROCESSES else _threads)(workers)

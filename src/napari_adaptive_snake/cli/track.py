@@ -1,9 +1,9 @@
 """`adaptive-snake track`"""
 
 import argparse
-from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -16,35 +16,35 @@ from ..core.contour import Contour
 from ..core.errors import InputError
 from ..core.formats import WRITE_SUFFIXES, challenge, notices, write_contours, write_table
 from ..core.formats.axes import Plane
-from ..core.formats.images import Stack
+from ..core.formats.images import Calibration
 from ..core.formats.images.time_lapse import TimeLapse
 from ..core.measurements import join_tables
 from ..core.settings import Settings
+from ..core.study.outputs import Outputs, identity, same_file
+from ..core.study.reading import EVERY_PLANE, Reading
+from ..core.study.seeds import load_seeds
+from ..core.study.tables import plane_table
+from ..core.study.words import counted, listed
 from . import flags
-from .job import counted, listed, table_of
-from .outputs import Outputs, identity, same_file
-from .reading import Reading
-from .seeds import load_seeds
 from .segment import print_notes
 
 SUMMARY = "Follow the seeded objects through a time-lapse, with their divisions."
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.usage = "%(prog)s MOVIE --seeds FILE --output FILE [options]"
+    parser.usage = "%(prog)s MOVIE (--seeds FILE | --model FILE) --output FILE [options]"
     parser.add_argument(
         "movie", type=Path, metavar="MOVIE", help="A stack, or a folder with a file for each frame."
     )
-    for flag, required, text in (
-        ("--seeds", True, "Shapes, points or a label image, on the frame to start from."),
+    for flag, text in (
+        ("--seeds", "Shapes, points or a label image, on the frame to start from."),
         (
             "--output",
-            True,
             f"The outlines: {', '.join(WRITE_SUFFIXES)}. GeoJSON keeps the lineage.",
         ),
-        ("--measurements", False, "Also write a row per object and frame: .csv or .tsv."),
+        ("--measurements", "Also write a row per object and frame: .csv or .tsv."),
     ):
-        parser.add_argument(flag, type=Path, required=required, metavar="FILE", help=text)
+        parser.add_argument(flag, type=Path, metavar="FILE", help=text)
     parser.add_argument(
         "--challenge",
         type=Path,
@@ -52,6 +52,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help=f"Also write a label image for each frame and {challenge.TRACKS}, as the Cell "
         "Tracking Challenge lays them out.",
     )
+    flags.add_model(parser, "Without --seeds, it finds the objects of the first frame.")
     flags.add_reading(
         parser,
         "Where to start from seeds that name no plane: a frame counted from 0, or time and depth "
@@ -70,33 +71,36 @@ class _Tracks:
 
 
 def run(arguments: argparse.Namespace) -> int:
+    flags.check_required(arguments)
     outputs, reading = (
         Outputs(arguments.output, None, arguments.measurements),
-        Reading.of(arguments),
+        flags.chosen_reading(arguments),
     )
-    inputs = [arguments.movie, arguments.seeds, arguments.settings]
+    inputs = [arguments.movie, arguments.seeds, arguments.settings, arguments.model]
     outputs.check(inputs)
     if arguments.challenge:
         _check_folder(arguments.challenge, inputs)
     with notices.collected() as warnings:
-        movie = TimeLapse(arguments.movie, reading.open, lambda p: same_file(p, arguments.seeds))
+        is_seeds = arguments.seeds and partial(same_file, arguments.seeds)
+        movie = TimeLapse(reading.open(arguments.movie, is_seeds))
         outputs.check(movie.first.source.companions)
         settings = reading.settings_for(movie.first, flags.chosen_settings(arguments))
-        seeded, seeds = _first_seeds(arguments.seeds, movie, reading)
+        options: dict[str, Any] = {"settings": settings, "channel_axis": movie.first.channel_axis}
+        options |= {"model": nas.read_model(arguments.model)} if arguments.model else {}
+        seeded, seeds = _first_seeds(arguments.seeds, movie, reading, options)
         if arguments.challenge:
             challenge.check_labels(max(seed.label for seed in seeds))
-        size = movie.first.source.calibration if reading.spacing_from_file else None
-        unit = (size.unit if size else "") if outputs.measurements else None
+        size = reading.size_of(movie.first, settings) or Calibration((1.0, 1.0))
         tracks = _Tracks()
         try:
-            _follow(movie, seeded, seeds, settings, unit, tracks)
+            _follow(movie, seeded, seeds, options, size if outputs.measurements else None, tracks)
         except InputError as error:
             if not tracks.outlines:
                 raise
-            _write(tracks, movie, settings, outputs, arguments.challenge)
+            _write(tracks, movie, settings, arguments)
             last = max(tracks.outlines)
             raise InputError(f"{error} The frames up to {last} have been written.") from None
-        _write(tracks, movie, settings, outputs, arguments.challenge)
+        _write(tracks, movie, settings, arguments)
 
     if tracks.flagged:
         where = "" if outputs.measurements else " --measurements says which objects, and why."
@@ -124,11 +128,22 @@ def _check_folder(folder: Path, inputs: list[Path | None]) -> None:
         raise InputError(f"Cannot write {folder}: It must be a folder, or a new one in a folder.")
 
 
-def _first_seeds(path: Path, movie: TimeLapse, reading: Reading) -> tuple[Plane, list[Contour]]:
+def _first_seeds(
+    path: Path | None, movie: TimeLapse, reading: Reading, options: dict[str, Any]
+) -> tuple[Plane, list[Contour]]:
     stack, plane = movie.first, reading.plane
-    if plane == flags.EVERY_PLANE:
+    if plane == EVERY_PLANE:
         raise InputError("Tracking starts from one frame. Give --plane its number.")
-    is_plain = len(stack.planes) == 1 and not movie.files
+    is_plain = len(stack.planes) == 1 and not movie.is_folder
+    if path is None:
+        if not isinstance(plane, tuple):
+            if stack.planes and not is_plain:
+                raise InputError("The movie has slices. Choose where to start with --plane.")
+            plane = (0,) * is_plain
+        stack.check(plane, "--plane names")
+        if not (found := nas.find(stack.plane(plane), **options).contours):
+            raise InputError("The model finds nothing in the first frame. Choose a --plane.")
+        return plane, found
     seeds = load_seeds(path, stack, plane, (0,) if is_plain else None)
     if len(seeds) > 1:
         notices.warn(f"{path} has seeds on {len(seeds)} planes. Only those of the first are used.")
@@ -139,30 +154,30 @@ def _follow(
     movie: TimeLapse,
     seeded: Plane,
     seeds: list[Contour],
-    settings: Settings,
-    unit: str | None,
+    options: dict[str, Any],
+    size: Calibration | None,
     tracks: _Tracks,
 ) -> None:
-    """Fill `tracks`. With a `unit`, even an empty one, the objects are measured too."""
+    """Fill `tracks`. With the `size` of a pixel, the objects are measured too."""
     times = range(movie.time_of(seeded), movie.count)
-    current: deque[tuple[Stack, Plane]] = deque(maxlen=1)
 
     def frames() -> Iterator[Any]:
         for time in tqdm(times, unit="frame", disable=None, leave=False):
-            current.append(movie.frame(time, seeded))
-            yield current[0][0].plane(current[0][1])
+            yield movie.stack.plane(movie.plane_at(time, seeded))
 
-    results = nas.track(frames(), seeds, settings=settings, channel_axis=movie.first.channel_axis)
+    results = nas.track(frames(), seeds, **options)
     for time, result in zip(times, results, strict=True):
         contours = [replace(c, plane=movie.plane_at(time, seeded)) for c in result.contours]
         tracks.outlines[time] = contours
         tracks.flagged += [time] * bool(result.flags)
         if time == times[0] and result.vanished:
             notices.warn(f"These seeds left no outline: {listed(result.vanished)}.")
-        if unit is None or not (contours or time == times[0]):
+        if size is None or not (contours or time == times[0]):
             continue
-        table = table_of(replace(result, contours=contours), *current[0], unit)
+        table = plane_table(contours, movie.stack, movie.plane_at(time, seeded), size)
         labels = table["label"].tolist()
+        if result.confidence:
+            table["confidence"] = np.array([result.confidence.get(n, np.nan) for n in labels])
         parents = {contour.label: contour.parent for contour in contours}
         if tracks.tables:  # An object that is lost has no row here, so its last row says so.
             before = tracks.tables[-1]
@@ -174,15 +189,15 @@ def _follow(
 
 
 def _write(
-    tracks: _Tracks, movie: TimeLapse, settings: Settings, outputs: Outputs, folder: Path | None
+    tracks: _Tracks, movie: TimeLapse, settings: Settings, arguments: argparse.Namespace
 ) -> None:
-    stack = movie.first
-    if folder:
-        challenge.write_challenge(folder, tracks.outlines, movie.count, stack.shape)
-    if outputs.measurements:
-        write_table(outputs.measurements, join_tables(tracks.tables))
+    stack, path = movie.first, arguments.output
+    if arguments.challenge:
+        challenge.write_challenge(arguments.challenge, tracks.outlines, movie.count, stack.shape)
+    if arguments.measurements:
+        write_table(arguments.measurements, join_tables(tracks.tables))
     write_contours(
-        outputs.outlines,
+        path,
         [contour for contours in tracks.outlines.values() for contour in contours],
         settings=settings,
         axes=movie.axes,

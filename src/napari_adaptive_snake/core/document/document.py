@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from threading import RLock
 from typing import Any, Generic, NamedTuple, TypeVar
 
@@ -214,6 +214,16 @@ class Document(Generic[E]):
             for entry in filter(None, map(self.get, keys)):
                 if any(getattr(entry, name) != text for name, text in texts.items()):
                     self.put(entry.key, entry.described(**texts))
+
+    def classify(self, keys: Iterable[Key], category: str) -> None:
+        """Give a class by hand, in one step. That vouches for a find, so no search removes it."""
+        with self.step("the change of class"):
+            for entry in filter(None, map(self.get, keys)):
+                if getattr(entry, "category", "") != category:
+                    checked = entry.checked or entry.found
+                    self.put(
+                        entry.key, replace(entry.described(category=category), checked=checked)
+                    )
 
     def become(self, other: "Document[E]", title: str) -> None:
         """Take on the state of another document, in one step."""

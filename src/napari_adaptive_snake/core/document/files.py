@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 from ..contour import Contour
 from ..errors import InputError
@@ -70,6 +71,7 @@ def write_solids(
     spacing: Sequence[float],
     shape: tuple[int, ...],
     unit: str = "",
+    directions: Any = None,
 ) -> list[str]:
     """As `write_outlines`, for the surfaces of a volume."""
     from ..formats.surface_files import check_suffix, write_surfaces
@@ -77,7 +79,8 @@ def write_solids(
     slots, suffix = document.slots(), check_suffix(path)
     entries = [slot.entry for slot in slots.values() if slot.entry]
     surfaces = [surface for entry in entries for surface in entry.solid.surfaces]
-    write_surfaces(path, surfaces, spacing, shape, unit, to_record(document, slots, whole=False))
+    record = to_record(document, slots, whole=False)
+    write_surfaces(path, surfaces, spacing, shape, unit, record, directions)
     if suffix == ".ply":
         return []
     lost = {".stl": ["the objects' numbers"], ".obj": []}.get(suffix, ["the meshes"])

@@ -2,7 +2,7 @@
 
 import json
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -20,6 +20,7 @@ from .disk import naming, read_bytes, replacing
 from .drawing import Canvas, Shape, json_text
 from .notices import warn
 from .settings_file import MEMBER, new_record, record_in
+from .text import decode, parse_json
 
 _Json = dict[str, Any]
 _NO_CLASS = "object"
@@ -49,7 +50,11 @@ def read(document: _Json, canvas: Canvas) -> Iterator[Shape]:
     names = {key: json_text(image.get("file_name")) or key for key, image in images.items()}
     distinct = dict.fromkeys(names.values())
     chosen = canvas.among(distinct) if len(distinct) > 1 else next(iter(distinct), "")
+    image = next((images[key] for key, name in names.items() if name == chosen), {})
+    sizes = () if image.get("size_is_extent") else (image.get("height"), image.get("width"))
+    canvas.compare(image.get("file_name"), *sizes)
 
+    crowds = 0
     for number, annotation in enumerate(annotations, 1):
         key = json_text(annotation.get("image_id"))
         if names[key] != chosen:
@@ -66,9 +71,35 @@ def read(document: _Json, canvas: Canvas) -> Iterator[Shape]:
                     "category": "" if category == _NO_CLASS else category,
                     "place": Indices(tuple(plane), json_text(ours.get("axes"))),
                 }
-            yield from (Shape(ring, True, is_hole, **own) for ring, is_hole in _rings(annotation))
+            is_crowd = annotation.get("iscrowd") in (1, "1")
+            for ring, is_hole in _rings(annotation):
+                if is_crowd and not is_hole:
+                    crowds += 1
+                    own["label"] = -len(annotations) - crowds
+                yield Shape(ring, True, is_hole, **own)
+            if is_crowd:
+                warn(
+                    "Some annotations are crowds, which cover many objects. Each patch of a crowd "
+                    "was read as one object: split those that are several."
+                )
         except InputError as error:
             raise InputError(f"In annotation {number}: {error}") from None
+
+
+def classes_in(path: Path) -> dict[str, int]:
+    """The number of each category, if the file is COCO."""
+    if not path.name.lower().endswith((".json", ".json.gz")):
+        return {}
+    with naming("read", path):
+        document = parse_json(decode(read_bytes(path)))
+        items = _items(document, "categories") if is_coco(document) else []
+    return {json_text(c.get("name")): c["id"] for c in items if isinstance(c.get("id"), int)}
+
+
+def _numbered(names: Iterable[str], known: Mapping[str, int]) -> dict[str, int]:
+    """Known classes keep their numbers, used or not. Others follow in the order of their names."""
+    new = sorted(set(names) - set(known), key=lambda name: (name == _NO_CLASS, name))
+    return {**known, **{name: n for n, name in enumerate(new, max(known.values(), default=0) + 1)}}
 
 
 def _items(document: _Json, member: str) -> list[_Json]:
@@ -150,9 +181,10 @@ def write(contours: list[Contour], canvas: Canvas) -> bytes:
         raise InputError("COCO holds only areas, not paths or points. Save as .geojson instead.")
     height, width = canvas.shape or _extent(contours)
     images: dict[Plane, int] = {} if contours else {(): 1}
-    classes: dict[str, int] = {}
+    objects = by_object(contours)
+    classes = _numbered((p[0].category or _NO_CLASS for p in objects.values()), canvas.classes)
     annotations: list[_Json] = []
-    for (plane, label), parts in by_object(contours).items():
+    for (plane, label), parts in objects.items():
         area = shapely.transform(shapely.MultiPolygon(to_polygons(parts)), _shifted)
         if area.is_empty:
             raise InputError(f"Object {label} encloses nothing, and COCO holds only areas.")
@@ -162,7 +194,7 @@ def write(contours: list[Contour], canvas: Canvas) -> bytes:
             {
                 "id": len(annotations) + 1,
                 "image_id": images.setdefault(plane, len(images) + 1),
-                "category_id": classes.setdefault(parts[0].category or _NO_CLASS, len(classes) + 1),
+                "category_id": classes[parts[0].category or _NO_CLASS],
                 "segmentation": [ring.ravel().tolist() for ring in rings],
                 "area": area.area,
                 "bbox": [left, top, right - left, bottom - top],
@@ -172,6 +204,7 @@ def write(contours: list[Contour], canvas: Canvas) -> bytes:
             }
         )
     image = {"file_name": canvas.name or "", "width": int(width), "height": int(height)}
+    image |= {} if canvas.shape else {"size_is_extent": True}
     return _encode(
         [{"id": key, **image, "plane": list(map(int, plane))} for plane, key in images.items()],
         classes,
@@ -180,10 +213,9 @@ def write(contours: list[Contour], canvas: Canvas) -> bytes:
     )
 
 
-def join(paths: Iterable[Path], target: Path) -> None:
+def join(paths: Iterable[Path], target: Path, known: Mapping[str, int]) -> None:
     """Gather files that we wrote into one, as training wants it."""
     images: list[_Json] = []
-    classes: dict[str, int] = {}
     annotations: list[_Json] = []
     for path in paths:
         with naming("read", path):
@@ -193,12 +225,14 @@ def join(paths: Iterable[Path], target: Path) -> None:
                 for item in document["annotations"]:
                     item["id"] = len(annotations) + 1
                     item["image_id"] += len(images)
-                    name = names[item["category_id"]]
-                    item["category_id"] = classes.setdefault(name, len(classes) + 1)
+                    item["category_id"] = names[item["category_id"]]
                     annotations.append(item)
                 images += [item | {"id": item["id"] + len(images)} for item in document["images"]]
             except (KeyError, TypeError, ValueError):
                 raise InputError("It was changed since it was written. Add --redo.") from None
+    classes = _numbered((item["category_id"] for item in annotations), known)
+    for item in annotations:
+        item["category_id"] = classes[item["category_id"]]
     with replacing(target) as stream:
         stream.write(_encode(images, classes, annotations, new_record(None)))
 

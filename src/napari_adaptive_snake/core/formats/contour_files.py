@@ -188,7 +188,7 @@ def _parse(path: Path, canvas: Canvas, record: dict[str, Any]) -> Iterator[Shape
     if coco.is_coco(document):
         return coco.read(document, canvas)
     if labelme.is_labelme(document):
-        return labelme.read(document)
+        return labelme.read(document, canvas)
     record |= record_in(document) or {}
     return geojson.read(document, canvas)
 

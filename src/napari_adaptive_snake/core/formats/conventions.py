@@ -1,5 +1,6 @@
 """How other programs count pixels."""
 
+import zlib
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,21 @@ CORNERS = 0.5
 """Where the first pixel's centre lies for QuPath, COCO, LabelMe and ImageJ's areas."""
 CENTRES = 0.0
 """Where it lies for napari, Cellpose and for ImageJ's lines and points."""
+
+# None is red, which is for doubt, or grey, which is for no class.
+_CLASS_COLOURS = (
+    *("56b4e9", "f0e442", "00c080", "f080d0", "ffb060"),
+    *("5070ff", "b080ff", "00f0f0", "a0c020"),
+)
+MOST_CLASSES = len(_CLASS_COLOURS)
+"""That have a number key and a colour of their own."""
+
+
+def class_colour(name: str, number: int | None) -> tuple[int, ...]:
+    """Red, green and blue: by the class's number from 1, or else by its name."""
+    if number is not None and 0 < number <= len(_CLASS_COLOURS):
+        return tuple(bytes.fromhex(_CLASS_COLOURS[number - 1]))
+    return tuple(zlib.crc32(name.encode(errors="replace")).to_bytes(4)[:3])
 
 
 def from_xy(xy: np.ndarray, origin: float) -> np.ndarray:

@@ -25,6 +25,8 @@ def naming(action: str, path: PathLike) -> Iterator[None]:
     try:
         yield
     except InputError as error:
+        if str(error).startswith(f"Cannot {action} "):  # It names a part of this file or folder.
+            raise
         raise InputError(f"Cannot {action} {os.fspath(path)}: {error}") from None
     except OSError as error:
         cause = error.strerror or error

@@ -2,7 +2,6 @@
 
 import json
 import re
-import zlib
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -16,9 +15,8 @@ from ..polygons import by_object
 from ..settings import Settings
 from . import limits
 from .axes import Indices, Place, Position
-from .conventions import CORNERS, from_pairs, json_index, to_xy
+from .conventions import CORNERS, class_colour, from_pairs, json_index, to_xy
 from .drawing import Canvas, Shape, json_text
-from .notices import warn
 from .settings_file import MEMBER, new_record, record_in
 from .shapes import split_by_kind
 from .text import parse_json
@@ -56,8 +54,8 @@ class _Item(NamedTuple):
 
 def read(document: Any, canvas: Canvas | None = None) -> Iterator[Shape]:
     record = record_in(document)
-    if record and canvas:
-        _check_size(record.get("image"), canvas)
+    if record and canvas and isinstance(image := record.get("image"), dict):
+        canvas.compare(*map(image.get, ("name", "height", "width")))
     owners: dict[Any, int] = {}
     items = list(_items(document, {}, 0, 0))
     any_plane = any("plane" in item.geometry for item in items)
@@ -164,15 +162,6 @@ def _numbers_in(metadata: Any) -> _Json:
     return {name: int(text) for name, text in texts.items() if re.fullmatch(_NUMBER, text)}
 
 
-def _check_size(image: Any, canvas: Canvas) -> None:
-    size = (image.get("height"), image.get("width")) if isinstance(image, dict) else (None, None)
-    if canvas.shape and all(isinstance(n, int) for n in size) and size != tuple(canvas.shape):
-        warn(
-            f"The outlines were drawn on an image of {size[1]} x {size[0]} pixels, and this one "
-            f"has {canvas.shape[1]} x {canvas.shape[0]}. Check that it is the right image."
-        )
-
-
 def _category(classification: Any) -> str:
     """QuPath has a name, or the names of a derived class, or just a string."""
     if isinstance(classification, dict):
@@ -218,7 +207,7 @@ def _features(parts: list[Contour], canvas: Canvas) -> Iterator[_Json]:
         properties["name"] = first.name
     if first.category:
         # Some versions of QuPath refuse a class that has no colour.
-        colour = zlib.crc32(first.category.encode(errors="replace")).to_bytes(4)[:3]
+        colour = class_colour(first.category, canvas.classes.get(first.category))
         properties["classification"] = {"name": first.category, "color": list(colour)}
 
     # Shift first: rounding in the shift could spoil rings that were valid before it.

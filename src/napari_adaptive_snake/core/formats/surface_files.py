@@ -30,7 +30,7 @@ _PLY_HEADER = f"""ply
 format binary_little_endian 1.0
 comment {_ORIGIN}
 comment spacing_zyx {{}}
-{{}}element vertex {{}}
+{{}}{{}}element vertex {{}}
 property double x
 property double y
 property double z
@@ -40,10 +40,12 @@ property list uchar int vertex_indices
 {{}}end_header
 """
 _UNIT, _RECORD = "comment unit {}\n", "element record {}\nproperty uchar json\n"
+_DIRECTIONS = "comment directions_zyx {}\n"
 _PLY_PATTERN = re.compile(
     _PLY_HEADER.format(
         r"(?P<spacing>\S+ \S+ \S+)",
         "(?:" + _UNIT.format("(?P<unit>.*)") + ")?",
+        "(?:" + _DIRECTIONS.format("(?P<directions>.*)") + ")?",
         r"(?P<vertices>\d+)",
         r"(?P<faces>\d+)",
         "(?:" + _RECORD.format(r"(?P<record>\d+)") + ")?",
@@ -57,6 +59,18 @@ class PlyFile(NamedTuple):
     spacing: tuple[float, ...]
     unit: str
     record: dict[str, Any] | None
+
+
+class _Voxel(NamedTuple):
+    sizes: np.ndarray
+    directions: np.ndarray
+
+    def placed(self, vertices: np.ndarray) -> np.ndarray:
+        return np.einsum("ij,nj->ni", self.directions, vertices * self.sizes)
+
+    def wound(self, faces: np.ndarray) -> np.ndarray:
+        """From a volume to a file, or back."""
+        return faces[:, ::-1] if np.linalg.det(self.directions) > 0 else faces
 
 
 def storable(vertices: np.ndarray) -> np.ndarray:
@@ -79,13 +93,19 @@ def write_surfaces(
     shape: tuple[int, ...],
     unit: str = "",
     record: dict[str, Any] | None = None,
+    directions: np.ndarray | None = None,
 ) -> None:
-    """Write the format that the name ends in. A TIFF needs the shape, and PLY keeps the record."""
-    suffix, voxel = check_suffix(path), np.array(spacing, float)
+    """Write the format that the name ends in. A TIFF needs the shape, and PLY keeps the record.
+
+    The columns of `directions` say where slices, rows and columns run, if the volume is flipped,
+    turned or sheared. Meshes follow them.
+    """
+    suffix, sizes = check_suffix(path), np.array(spacing, float)
+    voxel = _Voxel(sizes, np.eye(3) if directions is None else directions)
     unit = " ".join(re.sub("[µμ]", "u", unit).encode("ascii", "ignore").decode().split())[:32]
     with replacing(path) as stream:
         if suffix in LABEL_SUFFIXES:
-            _write_labels(stream, to_labels(surfaces, shape), voxel, unit)
+            _write_labels(stream, to_labels(surfaces, shape), sizes, unit)
         elif suffix == ".ply":
             _write_ply(stream, surfaces, voxel, unit, record)
         else:
@@ -114,35 +134,42 @@ def read_ply(path: PathLike) -> PlyFile:
             raise InputError("It is cut short or damaged.")
         try:
             spacing = tuple(float(size) for size in header["spacing"].split())
+            directions = header["directions"].split() if header["directions"] else np.eye(3)
+            voxel = _Voxel(np.array(spacing), np.array(directions, float).reshape(3, 3))
+            inverse = np.linalg.inv(voxel.directions)
         except ValueError:
             raise InputError("Its spacing is damaged.") from None
         vertices = np.frombuffer(data, _VERTEX, counts[0], header.end())
-        faces = np.frombuffer(data, _FACE, counts[1], middle)["corners"][:, ::-1]
-        scaled = vertices["at"][:, ::-1]
-        at = storable(scaled / spacing)
-        at = np.where(at * spacing == scaled, at, scaled / spacing)
+        faces = voxel.wound(np.frombuffer(data, _FACE, counts[1], middle)["corners"])
+        placed = vertices["at"][:, ::-1]
+        at = placed @ inverse.T / spacing
+        at = np.where(voxel.placed(storable(at)) == placed, storable(at), at)
         record = parse_json(decode(data[end:])) if header["record"] else None
         unit = (header["unit"] or b"").decode(errors="replace")
         return PlyFile(separated(at, faces, vertices["label"]), spacing, unit, record)
 
 
 def _mirrored(
-    surfaces: Sequence[Surface], voxel: np.ndarray
+    surfaces: Sequence[Surface], voxel: _Voxel
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     vertices, faces, labels = as_one(surfaces)
-    return (vertices * voxel)[:, ::-1], faces[:, ::-1], labels
+    return voxel.placed(vertices)[:, ::-1], voxel.wound(faces), labels
 
 
 def _write_ply(
-    stream: BinaryIO, surfaces: Sequence[Surface], voxel: np.ndarray, unit: str, record: Any
+    stream: BinaryIO, surfaces: Sequence[Surface], voxel: _Voxel, unit: str, record: Any
 ) -> None:
     points, corners, labels = _mirrored(surfaces, voxel)
     vertices, faces = np.empty(len(points), _VERTEX), np.empty(len(corners), _FACE)
     vertices["at"], vertices["label"], faces["count"], faces["corners"] = points, labels, 3, corners
-    sizes = " ".join(map(repr, voxel.tolist()))
+    sizes = " ".join(map(repr, voxel.sizes.tolist()))
+    directions = _DIRECTIONS.format(" ".join(map(repr, voxel.directions.ravel().tolist())))
+    directions *= not np.array_equal(voxel.directions, np.eye(3))
     text = json.dumps(record).encode() if record else b""
     unit, element = unit and _UNIT.format(unit), _RECORD.format(len(text)) if text else ""
-    stream.write(_PLY_HEADER.format(sizes, unit, len(vertices), len(faces), element).encode())
+    stream.write(
+        _PLY_HEADER.format(sizes, unit, directions, len(vertices), len(faces), element).encode()
+    )
     stream.write(vertices.tobytes() + faces.tobytes() + text)
 
 
@@ -150,7 +177,7 @@ def _title(unit: str) -> str:
     return f"{_ORIGIN}, unit {unit}" if unit else _ORIGIN
 
 
-def _write_obj(stream: BinaryIO, surfaces: Sequence[Surface], voxel: np.ndarray, unit: str) -> None:
+def _write_obj(stream: BinaryIO, surfaces: Sequence[Surface], voxel: _Voxel, unit: str) -> None:
     stream.write(f"# {_title(unit)}\n".encode())
     first = 1
     for label, surface in by_label(surfaces).items():
@@ -161,7 +188,7 @@ def _write_obj(stream: BinaryIO, surfaces: Sequence[Surface], voxel: np.ndarray,
         first += len(points)
 
 
-def _write_stl(stream: BinaryIO, surfaces: Sequence[Surface], voxel: np.ndarray, unit: str) -> None:
+def _write_stl(stream: BinaryIO, surfaces: Sequence[Surface], voxel: _Voxel, unit: str) -> None:
     points, faces, _ = _mirrored(surfaces, voxel)
     facets, corners = np.zeros(len(faces), _FACET), points[faces]
     normals = np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])

@@ -19,7 +19,9 @@ _ROLES = {
         *("contour", "contourid", "ring", "ringid", "outline", "polygon", "polygonid"),
         *("roi", "roiid", "shape", "shapeid", "curve", "path", "id"),
     ),
-    "label": ("label", "labelid", "object", "objectid", "cell", "cellid"),
+    "label": ("label", "labelid", "object", "objectid", "cell", "cellid", "objectnumber"),
+    "track": ("trackid", "track", "trackn", "particle", "trajectory"),
+    "unit": ("unit",),
     "name": ("name", "roiname"),
     "category": ("category", "class", "classification"),
     "closed": ("closed", "isclosed"),
@@ -30,6 +32,23 @@ _ROLES = {
     "time": ("t", "frame"),
     "depth": ("z", "slice"),
 }
+# The headings of x and y in tables with a row for each object: ours, and those of scikit-image,
+# CellProfiler, QuPath, ImageJ and ilastik.
+_CENTROIDS = {
+    "centroidcolumn": "centroidrow",
+    "centroid1": "centroid0",
+    "centroidx": "centroidy",
+    "xcentroid": "ycentroid",
+    "centerx": "centery",
+    "centrex": "centrey",
+    "locationcenterx": "locationcentery",
+    "areashapecenterx": "areashapecentery",
+    "xm": "ym",
+    "centeroftheobject0": "centeroftheobject1",
+}
+# Headings that only a tracker or a spot detector writes, with a row for each spot.
+_OF_SPOTS = {*_ROLES["track"], "mass", "quality", "spotid"}
+CENTROIDS = "centroids"
 _PIXELS = ("", "px", "pix", "pixel", "pixels")
 _QUPATH_POINTS = {"x", "y", "c", "z", "t", "class", "name", "color"}
 _LINES_BEFORE_TABLE = 100
@@ -43,7 +62,8 @@ Row = tuple[int, list[str]]
 class Layout:
     """`columns` maps roles to indices; `headings` is empty for a bare list of x and y.
 
-    `marks` names the program whose table of separate points this is, if it is one.
+    `marks` names the program whose table of separate points this is, if it is one, or is
+    `CENTROIDS`.
     """
 
     delimiter: str
@@ -91,6 +111,10 @@ class Layout:
         """A header that comes again, as when files are joined, or a row of units below one."""
         units = [cells[i].lower().strip("()[]") for i in self._xy if i < len(cells)]
         again = cells == self.headings or ["", *cells] == self.headings
+        if self.marks == CENTROIDS and len(units) == 2:  # TrackMate has four rows of headings.
+            if all(re.fullmatch(r"[nuµμmc]m|micro\w+|inch", unit) for unit in units):
+                raise InputError(f"Its points are in {units[0]}, not in pixels. Convert them.")
+            again = again or units == ["x", "y"]
         return again or (len(units) == 2 and set(units) <= set(_PIXELS[1:]))
 
     @property
@@ -110,7 +134,8 @@ def find_layout(text: str, file_name: str = "") -> Layout:
             if _has_row_names(below, layout):
                 layout = _headed(["", *cells], delimiter, number) or layout
             if delimiter != " " or _starts_table(below, len(layout.headings)):
-                return replace(layout, marks=_marks(layout, line, below, file_name))
+                marks = layout.marks or _marks(layout, line, below, file_name)
+                return replace(layout, marks=marks)
     layout = _bare(lines)
     if layout is None:
         raise InputError(
@@ -182,11 +207,17 @@ def _headed(cells: list[str], delimiter: str, line: int) -> Layout | None:
             shapes = "kind" in columns
             columns = {r: i for r, i in columns.items() if shapes or r in ("x", "y", "name")}
             columns["contour"] = names.index("index")
+    are_spots = bool(_OF_SPOTS & set(names)) and not {"order", "closed", "kind"} & set(columns)
+    are_spots &= "contour" not in columns or names[columns["contour"]] == "id"
     if "x" not in columns or "y" not in columns:
-        return None
+        if not (centroids := _centroid_columns(names)):
+            return None
+        columns, are_spots = columns | centroids, True
+    if not are_spots:
+        columns = {role: i for role, i in columns.items() if role not in ("track", "unit")}
     if "index" in names and columns.get("contour") != names.index("index"):
         columns["index"] = names.index("index")
-    if "area" in names and "contour" not in columns:
+    if "area" in names and "contour" not in columns and not are_spots:
         raise InputError(
             "It looks like a table of measurements, with an area on each row. To use its x and y, "
             "add a contour column that numbers the outlines or points."
@@ -200,7 +231,17 @@ def _headed(cells: list[str], delimiter: str, line: int) -> Layout | None:
                 f"It has several columns called {name}. Put the contours below one another, with "
                 "a contour column."
             )
-    return Layout(delimiter, line + 1, cells, columns, planes)
+    return Layout(delimiter, line + 1, cells, columns, planes, CENTROIDS if are_spots else "")
+
+
+def _centroid_columns(names: list[str]) -> dict[str, int]:
+    choices = [
+        {"depth": "centroid0", "y": "centroid1", "x": "centroid2"},
+        {"depth": "centroidslice", "y": "centroidrow", "x": "centroidcolumn"},
+        *({"x": x, "y": y} for x, y in _CENTROIDS.items()),
+    ]
+    found = next((choice for choice in choices if set(choice.values()) <= set(names)), {})
+    return {role: names.index(name) for role, name in found.items()}
 
 
 def _bare(lines: list[str]) -> Layout | None:

@@ -1,6 +1,7 @@
 """Tables with a row for each vertex: napari's, ImageJ's, ours and those that people make."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import islice
 
 import numpy as np
@@ -15,7 +16,7 @@ from .notices import warn
 from .numerals import looks_numeric
 from .table_cells import MISSING, Table
 from .table_groups import filled_down, group_rows, is_numbered
-from .table_layout import find_layout, is_remark
+from .table_layout import CENTROIDS, find_layout, is_remark
 from .table_writer import FORMULA
 
 _FLAGS = dict.fromkeys(("1", "true", "t", "yes", "y", "wahr", "vrai", "verdadero"), True)
@@ -47,14 +48,21 @@ def read(text: str, file_name: str, canvas: Canvas) -> Iterator[Shape]:
 def _shapes(table: Table, canvas: Canvas) -> Iterator[Shape]:
     layout = table.layout
     points = from_xy(table.xy, CORNERS if layout.marks == "QuPath" else CENTRES)
+    if (units := table.column("unit")) and (foreign := {*units.values} - {"", "px"}):
+        raise InputError(f"Its points are in {min(foreign)}, not in pixels. Convert them.")
     places, place_of = _places(table)
     chosen = _rows_of_image(table, canvas)
+    if tracks := table.column("track"):  # Many rows of one track in one frame are its outline.
+        _, counts = np.unique(np.c_[tracks.codes, place_of][chosen], axis=0, return_counts=True)
+        if counts.min() >= 3 and ("time" in layout.columns or layout.planes):
+            columns = layout.columns | {"label": layout.columns["track"]}
+            table.layout = layout = replace(layout, marks="", columns=columns)
     groups = list(chosen[:, None]) if layout.marks else group_rows(table, chosen, place_of)
     firsts = np.array([rows[0] for rows in groups])
     cells = zip(*(_cells(table, role, firsts) for role in _ROLES), strict=True)
     unsure = not is_numbered(table) and not table.column("closed") and not table.column("kind")
     unlabelled: dict[str | int, int] = {}
-    previous = 0
+    previous, track_of = 0, _tracks(table, firsts)
     for rows, first, own in zip(groups, firsts.tolist(), cells, strict=True):
         contour, named, name, category, kind, closed_cell, hole_cell = own
         line, kind = table.lines[first], kind.lower()
@@ -78,7 +86,9 @@ def _shapes(table: Table, canvas: Canvas) -> Iterator[Shape]:
         label = _whole_number(named)
         name = name or (named if label is None else "")
         name = name or ("" if contour.isdecimal() or looks_numeric(contour) else contour)
-        if not label and is_hole and not named and previous:
+        if first in track_of:
+            label = track_of[first]
+        elif not label and is_hole and not named and previous:
             label = previous
         elif not label:
             key = named if label is None and named and not layout.marks else first
@@ -90,6 +100,14 @@ def _shapes(table: Table, canvas: Canvas) -> Iterator[Shape]:
                 yield Shape(point[None], False, False, max(label, 0), name, category, place)
         else:
             yield Shape(vertices, closed, is_hole, label, name, category, place)
+
+
+def _tracks(table: Table, rows: np.ndarray) -> dict[int, int]:
+    """The label of each row that is in a track. If the tracks count from 0, they are one higher."""
+    numbers = zip(rows.tolist(), map(_whole_number, _cells(table, "track", rows)), strict=True)
+    tracks = {row: number for row, number in numbers if number is not None}
+    shift = int(0 in tracks.values())
+    return {row: number + shift for row, number in tracks.items()}
 
 
 def _doubt(ring: np.ndarray, category: str) -> str:
@@ -107,6 +125,8 @@ def _doubt(ring: np.ndarray, category: str) -> str:
 def _rows_of_image(table: Table, canvas: Canvas) -> np.ndarray:
     column = table.column("image")
     names = [name for name in column.values if name] if column else []
+    if len(names) == 1 and "." in names[0] and not looks_numeric(names[0]):
+        canvas.compare(names[0])
     if column is None or len(names) < 2:
         return np.arange(len(table))
     if canvas.name and not all(map(looks_numeric, names)):
@@ -151,7 +171,8 @@ def _places(table: Table) -> tuple[list[Place], np.ndarray]:
         return [Indices(plane, as_stored=layout.from_napari) for plane in planes], codes
     distinct = distinct.clip(0)
     from_one = [layout.heading(role) in ("frame", "slice") for role in roles]
-    distinct -= np.array(from_one) & (distinct.min(axis=0) > 0)
+    if not {"particle", "mass", "POSITION_X"} & set(layout.headings):  # trackpy and TrackMate
+        distinct -= np.array(from_one) & (distinct.min(axis=0) > 0)
     unsaid = {"time": 0, "depth": 0} if layout.marks == "QuPath" else {}
     named = [unsaid | dict(zip(roles, row, strict=True)) for row in distinct.tolist()]
     return [Position(at.get("time"), at.get("depth")) for at in named], codes
@@ -160,7 +181,9 @@ def _places(table: Table) -> tuple[list[Place], np.ndarray]:
 def _indices(table: Table, column: int) -> np.ndarray:
     values = table.numbers(column).clip(-2, limits.LABEL + 1)
     indices = np.rint(values)
-    wrong = (np.abs(values - indices) > 1e-3) | (indices < -1) | (indices > limits.LABEL)
+    is_centroid = table.layout.marks == CENTROIDS and column == table.layout.columns.get("depth")
+    wrong = (np.abs(values - indices) > 1e-3) & (not is_centroid)
+    wrong |= (indices < -1) | (indices > limits.LABEL)
     for row in np.flatnonzero(wrong)[:1]:
         cells, codes = table.columns[column]
         raise InputError(

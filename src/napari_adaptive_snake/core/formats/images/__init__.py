@@ -1,6 +1,6 @@
 """Image files as stacks of planes with named axes. Large ones stay on the disk."""
 
-from .image_files import IMAGE_SUFFIXES, describe, is_image, open_image
+from .image_files import IMAGE_SUFFIXES, describe, is_image, open_image, series_in
 from .source import Calibration, Source
 from .stack import Stack
 
@@ -12,4 +12,5 @@ __all__ = [
     "describe",
     "is_image",
     "open_image",
+    "series_in",
 ]

@@ -1,7 +1,9 @@
 """Choose the reader of an image file, and settle what its axes are."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -9,21 +11,35 @@ import numpy as np
 from ...errors import InputError
 from ..axes import letters
 from ..disk import naming
-from ..notices import warn
-from . import pictures, tiff, zarr_store
+from ..notices import collected, warn
+from . import dicom, folders, microscopes, nifti, pictures, tiff, zarr_store
 from .lazy import LazyView
-from .source import Source, decoding, unnamed_axes
+from .source import Series, Source, chosen_series, decoding, unnamed_axes
 from .stack import ALL, Stack
 
-_TIFF_SUFFIXES = (".tif", ".tiff", ".btf", ".tf8", ".lsm", ".stk", ".svs", ".qptiff")
-IMAGE_SUFFIXES = (*_TIFF_SUFFIXES, ".png", ".jpg", ".jpeg", ".bmp", ".npy", ".zarr")
+_TIFF_SUFFIXES = (".tif", ".tiff", ".btf", ".tf8", ".lsm", ".stk", ".svs", ".qptiff", ".ndpi")
+_OWN_SUFFIXES = (*_TIFF_SUFFIXES, ".png", ".jpg", ".jpeg", ".bmp", ".npy", ".zarr")
+EXTRA_SUFFIXES = (*microscopes.READERS, *nifti.SUFFIXES, *dicom.SUFFIXES)
+"""Those that need the `formats` extra."""
+IMAGE_SUFFIXES = (*_OWN_SUFFIXES, *EXTRA_SUFFIXES)
 
 _MOST_CHANNELS_LAST = 16  # A last axis up to this long is too short to be an image's columns.
 
 
 def is_image(path: Path) -> bool:
     """By its name, or because it is a zarr folder under any name."""
-    return zarr_store.recognises(path) if path.is_dir() else path.suffix.lower() in IMAGE_SUFFIXES
+    if path.is_dir():
+        return zarr_store.recognises(path)
+    return path.name.lower().endswith(IMAGE_SUFFIXES) or dicom.recognises(path)
+
+
+def series_in(path: Path) -> tuple[str, ...]:
+    """The names of a file's series, positions or wells, if it has several."""
+    if path.is_dir() and zarr_store.recognises(path):
+        with decoding(path):
+            return zarr_store.series_in(path)
+    with collected():
+        return describe(path, series=0).series
 
 
 def open_image(
@@ -32,8 +48,10 @@ def open_image(
     *,
     axes: str | None = None,
     as_labels: bool = False,
+    series: Series = None,
+    skipped: Callable[[Path], bool] | None = None,
 ) -> Stack:
-    """Open an image, reading no more than a small file's pixels.
+    """Open an image, or a folder of its frames, slices or channels. Large ones stay on the disk.
 
     Parameters
     ----------
@@ -43,8 +61,12 @@ def open_image(
         A letter for each axis of the array, such as "ZCYX", in place of what the file says.
     as_labels : bool
         A palette image gives its indices instead of its colours.
+    series : int or str, optional
+        Which of several images in the file, by number from 0 or by name.
+    skipped : function, optional
+        Says which images in a folder are no part of it.
     """
-    source = describe(path, axes=axes, as_labels=as_labels)
+    source = describe(path, axes=axes, as_labels=as_labels, series=series, skipped=skipped)
     with decoding(path):
         data = source.load()
         if np.dtype(data.dtype).kind not in "buif":
@@ -57,27 +79,68 @@ def open_image(
         return _with_channels(Stack(path, source, data), channels)
 
 
-def describe(path: Path, *, axes: str | None = None, as_labels: bool = False) -> Source:
+def describe(
+    path: Path,
+    *,
+    axes: str | None = None,
+    as_labels: bool = False,
+    series: Series = None,
+    skipped: Callable[[Path], bool] | None = None,
+) -> Source:
     """What a file holds, from its headers alone."""
     with decoding(path):
-        source = _source(path, as_labels)
+        if path.is_dir() and not zarr_store.recognises(path) and path.suffix.lower() != ".zarr":
+            return _folder_source(path, axes, as_labels, series, skipped)
+        source = _source(path, as_labels, series)
         if len(source.shape) < 2 or 0 in source.shape or not {"Y", "X"} <= set(source.axes):
             raise InputError(f"It has shape {source.shape}, not rows and columns of pixels.")
+        if not source.series:
+            chosen_series(path, (), series)
         return _renamed(source, axes.upper()) if axes else _guessed(source)
 
 
-def _source(path: Path, as_labels: bool) -> Source:
-    size = path.stat().st_size
-    if path.is_dir() and (zarr_store.recognises(path) or path.suffix.lower() == ".zarr"):
-        return zarr_store.describe(path)
-    if path.suffix.lower() not in IMAGE_SUFFIXES:
+def _folder_source(
+    folder: Path,
+    axes: str | None,
+    as_labels: bool,
+    series: Series,
+    skipped: Callable[[Path], bool] | None,
+) -> Source:
+    """`axes` may be those of each file, or those of the whole."""
+    files = [p for p in folders.entries(folder) if is_image(p) and not (skipped and skipped(p))]
+    if not files:
+        raise InputError(f"It is a folder with no images ({', '.join(IMAGE_SUFFIXES)}).")
+    own = None
+    if all(map(dicom.recognises, files)):
+        source = dicom.describe_folder(folder, files, series)
+    else:
+        with suppress(InputError), collected():
+            describe(files[0], axes=axes)
+            own = axes
+        axes = None if own else axes
+        describe_file = partial(describe, axes=own, as_labels=as_labels)
+        source = folders.describe(folder, files, describe_file, series, axes)
+    return _renamed(source, axes.upper()) if axes else source
+
+
+def _source(path: Path, as_labels: bool, series: Series) -> Source:
+    size, name = path.stat().st_size, path.name.lower()
+    if path.is_dir():
+        return zarr_store.describe(path, series)
+    if not is_image(path):
         raise InputError(f"The name of an image ends in one of {', '.join(IMAGE_SUFFIXES)}.")
     if not size or not path.is_file():
         raise InputError("It is empty, or not a file.")
+    if path.suffix.lower() in microscopes.READERS:
+        return microscopes.describe(path, series)
+    if name.endswith(nifti.SUFFIXES):
+        return nifti.describe(path)
+    if dicom.recognises(path):
+        return dicom.describe(path)
     with path.open("rb") as stream:
         start = stream.read(8)  # Files are often renamed, so their first bytes decide.
     if start.startswith((b"II", b"MM")):
-        return tiff.describe(path, as_labels)
+        return tiff.describe(path, as_labels, series)
     if start.startswith(b"\x93NUMPY"):
         return _numpy_source(path)
     if start.startswith(b"\x80"):

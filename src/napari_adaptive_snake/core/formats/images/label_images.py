@@ -16,6 +16,7 @@ from ...raster import from_labels
 from .. import limits
 from ..disk import naming, replacing
 from .image_files import describe, open_image
+from .source import Calibration
 from .stack import ALL, Stack
 
 _USUAL_WHITES = (2**8 - 1, 2**12 - 1, 2**15 - 1, 2**16 - 1)
@@ -118,17 +119,29 @@ def check_writable(path: Path, image: Stack, largest: int) -> None:
         limits.check_memory(10 * math.prod(image.shape), "Leave the label image out.")
 
 
-def write_labels(path: Path, image: Stack, planes: Iterable[np.ndarray], largest: int) -> None:
-    """A label image with the image's axes and pixel size, from its planes one at a time."""
+def write_labels(
+    path: Path,
+    image: Stack,
+    planes: Iterable[np.ndarray],
+    largest: int,
+    size: Calibration | None = None,
+) -> None:
+    """A label image with the image's axes, from its planes one at a time.
+
+    It records the pixel `size` with which the objects were measured, or else the image's.
+    """
     dtype = np.dtype(np.uint16 if largest < 2**16 else np.uint32)
     pages = (plane.astype(dtype) for plane in planes)
     names = "".join(image.axes.roles[axis] for axis in image.axes.plane_axes)
     imagej = dtype == np.uint16 and names in ("", "T", "Z", "TZ")
     options: dict[str, Any] = {"metadata": {"axes": f"{names}YX"}}
-    if imagej and (size := image.source.calibration) and size.unit.replace("µ", "u").isascii():
+    if size := size or image.source.calibration:
+        options["resolutionunit"] = "NONE"
         options["resolution"] = 1 / size.spacing[1], 1 / size.spacing[0]
-        options["metadata"]["unit"] = size.unit.replace("µ", "u") or "pixel"
+        options["metadata"]["unit"] = _in_ascii(size.unit) or "pixel"
         options["metadata"] |= {"spacing": size.depth} if size.depth else {}
+    if (steps := np.diff(image.source.times).round(6)).size and not np.ptp(steps):
+        options["metadata"]["finterval"] = float(steps[0])
     with replacing(path) as stream:
         if path.suffix.lower() == ".png":
             PIL.Image.fromarray(next(pages)).save(stream, "PNG")
@@ -143,3 +156,8 @@ def write_labels(path: Path, image: Stack, planes: Iterable[np.ndarray], largest
             imagej=imagej,
             **options,
         )
+
+
+def _in_ascii(unit: str) -> str:
+    """As ImageJ spells it in a file."""
+    return "".join(c if c.isascii() else f"\\u{ord(c):04X}" for c in unit.replace("µ", "u"))

@@ -1,14 +1,20 @@
 """Part of a large array, with its axes in another order, read only where it is indexed."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+from itertools import product
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from ...errors import InputError
 from .. import limits
 from . import source
+
+_KEPT_BYTES = 1 << 28  # of the parts of a joined array
 
 
 def view(
@@ -22,6 +28,43 @@ def view(
     mapped = isinstance(data, np.ndarray) and data.dtype.isnative and not picks
     small = math.prod(part.shape) * part.dtype.itemsize <= source.IN_MEMORY_BYTES
     return part[...] if mapped or small else part
+
+
+@dataclass(frozen=True)
+class Computed:
+    """An array for `LazyView` to show, whose `read` takes an integer or a slice for every axis."""
+
+    shape: tuple[int, ...]
+    dtype: Any
+    read: Callable[[tuple[Any, ...]], np.ndarray]
+    chunks: tuple[int, ...] | None = None
+
+    def __getitem__(self, key: tuple[Any, ...]) -> np.ndarray:
+        return self.read(key)
+
+
+def joined(
+    outer: tuple[int, ...], inner: tuple[int, ...], dtype: Any, part: Callable[[Any], Any]
+) -> Computed:
+    """Arrays of one shape, with a `part` for each index of the outer axes. The latest are kept."""
+    size = math.prod(inner) * np.dtype(dtype).itemsize
+    part = lru_cache(max(2, _KEPT_BYTES // size))(part)
+
+    def read(key: tuple[Any, ...]) -> np.ndarray:
+        spans = [range(length)[one] for length, one in zip(outer + inner, key, strict=True)]
+        places = [span if isinstance(span, range) else [span] for span in spans[: len(outer)]]
+        within = tuple(len(span) for span in spans[len(outer) :] if isinstance(span, range))
+        pixels = np.empty((math.prod(map(len, places)), *within), dtype)
+        for index, place in enumerate(product(*places)):
+            piece = np.asarray(part(place)[key[len(outer) :]])
+            if not np.can_cast(
+                piece.dtype, dtype, "safe" if pixels.dtype.kind != "f" else "unsafe"
+            ):
+                raise InputError(f"Its first part holds {pixels.dtype}, and another {piece.dtype}.")
+            pixels[index] = piece
+        return pixels.reshape([len(span) for span in spans if isinstance(span, range)])
+
+    return Computed(outer + inner, dtype, read)
 
 
 class LazyView:
@@ -39,7 +82,7 @@ class LazyView:
         self._axes, self._picks = axes, list(picks)
         shape = [int(data.shape[axis]) for axis in axes]
         self.shape = (*shape[:-1], len(picks) or shape[-1])
-        self.ndim = len(shape)
+        self.ndim, self.size = len(shape), math.prod(self.shape)
         self.dtype = np.dtype(data.dtype).newbyteorder("=")
         chunks = getattr(data, "chunks", None)
         self.chunks = chunks and tuple(chunks[axis] for axis in axes)

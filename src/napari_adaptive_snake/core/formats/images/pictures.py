@@ -10,7 +10,7 @@ from ...errors import InputError
 from .. import limits
 from ..notices import warn
 from .colours import from_palette
-from .source import Source
+from .source import Source, scanned
 
 # Pillow's `open` refuses sound files by their number of pixels. We ask the free memory instead.
 _READERS: dict[bytes, type] = {
@@ -35,11 +35,13 @@ def describe(path: Path, start: bytes, as_labels: bool) -> Source:
         samples = (4 if picture.mode == "RGBA" else 3,)
         if picture.format == "PNG" and _png_header(path)[1] == _PNG_GREY_ALPHA:
             colour = False  # At 16 bits Pillow calls it RGBA.
+        across, down = picture.info.get("dpi", (0, 0))
         return Source(
             (frames,) * (frames > 1) + picture.size[::-1] + samples * colour,
             "T" * (frames > 1) + "YX" + "S" * colour,
             partial(_load, reader, path, as_labels),
             colour,
+            calibration=scanned(0.0254 / down, 0.0254 / across) if down and across else None,
             lossy=picture.format == "JPEG",
         )
 

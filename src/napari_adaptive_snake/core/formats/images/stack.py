@@ -10,7 +10,7 @@ import numpy as np
 from ...errors import InputError
 from ..axes import Plane, StackAxes, spell
 from ..drawing import Canvas
-from .lazy import view
+from .lazy import LazyView, view
 from .source import Source, unnamed_axes
 
 ALL = "all"
@@ -64,7 +64,7 @@ class Stack:
 
     @property
     def canvas(self) -> Canvas:
-        return Canvas(self.axes, self.path.name, self.shape)
+        return Canvas(self.axes, self.path.name, self.shape, self.path.absolute().parent.parts)
 
     @property
     def channel_names(self) -> list[str]:
@@ -137,6 +137,19 @@ class Stack:
                 picks = self.channels
         fixed = {axis: 0 for axis in range(len(self.source.shape)) if axis not in axes} | fixed
         return view(self.data, self.path, fixed, axes, picks)
+
+    def frame(self, index: int) -> "Stack":
+        """The image at one index of its planes' first axis, which it then lacks."""
+        at, source = self._plane_axes[0], self.source
+        rest = [axis for axis in range(len(source.shape)) if axis != at]
+        data = LazyView(self.data, self.path, {at: index}, rest, ())
+        axes = source.axes[:at] + source.axes[at + 1 :]
+        return replace(self, source=replace(source, shape=data.shape, axes=axes), data=data)
+
+    def time_of(self, plane: Plane) -> float | None:
+        """In seconds since the first frame, if the file tells."""
+        is_timed = self.names[:1] == "T" and len(self.source.times) == self.planes[0]
+        return self.source.times[plane[0]] if is_timed and plane else None
 
     def along(self, place: int, plane: Plane) -> Iterator[Any]:
         """The planes from one on along one of its indices, such as frames, read one at a time."""

@@ -18,9 +18,9 @@ from .. import limits
 from ..axes import letters
 from ..notices import warn
 from . import colours, source, tiff_metadata
-from .lazy import LazyView
+from .lazy import Computed, LazyView, joined
 from .pictures import warn_of_orientation
-from .source import Source
+from .source import Series, Source, chosen_series
 
 _JPEG = (COMPRESSION.OJPEG, COMPRESSION.JPEG, COMPRESSION.ALT_JPEG, COMPRESSION.JPEG_LOSSY)
 _GREY = (PHOTOMETRIC.MINISBLACK, PHOTOMETRIC.MINISWHITE, PHOTOMETRIC.MASK, PHOTOMETRIC.PALETTE)
@@ -28,11 +28,16 @@ _COLOUR = (PHOTOMETRIC.RGB, PHOTOMETRIC.YCBCR, PHOTOMETRIC.SEPARATED)
 # The tags that say where the pixels are and how to decode them. Any other may be broken.
 _PIXEL_TAGS = (256, 257, 258, 259, 262, 273, 277, 278, 279, 284, 317, 320, 322, 323, 324, 325, 339)
 _DESCRIPTION, _ORIENTATION = 270, 274
+_WITH_PREVIEWS = ("svs", "lsm", "qpi", "ndpi", "bif", "philips")
 
 
-def describe(path: Path, as_labels: bool) -> Source:
+def describe(path: Path, as_labels: bool, wanted: Series = None) -> Source:
     with _opened(path) as tiff:
-        series = tiff.series[0]
+        own = _own_series(tiff)
+        is_appended = len(own) > 1 and _are_appended(tiff.series)
+        names = () if len(own) < 2 or is_appended else tuple(own.values())
+        index = list(own)[chosen_series(path, names, wanted)]
+        series = tiff.series[index]
         page = series.keyframe
         if page.photometric not in (*_GREY, *_COLOUR):
             kind = getattr(page.photometric, "name", page.photometric)
@@ -42,8 +47,6 @@ def describe(path: Path, as_labels: bool) -> Source:
             raise InputError(f"Its compression, {kind}, is not supported. Save it with another.")
         if page.dtype is None:
             raise InputError(f"Its kind of {page.bitspersample}-bit samples is not supported.")
-        if len(tiff.series) > 1 and not tiff.is_svs and not tiff.is_lsm:  # Those add previews.
-            warn(f"{path.name} holds {len(tiff.series)} separate images. Using the first.")
         warn_of_orientation(page.tags.valueof(_ORIENTATION))
 
         axes, shape = letters(series.axes), list(series.shape)
@@ -60,12 +63,42 @@ def describe(path: Path, as_labels: bool) -> Source:
                 f"The planes of {path.name} are marked as colours, and are used as such. "
                 f"If they are slices or channels, add --axes {slices} or the like."
             )
-        calibration, names, companions = tiff_metadata.read(tiff, path)
-        load = partial(_load, path, axes, as_labels)
-        lossy = page.compression in _JPEG
         return Source(
-            tuple(shape), axes, load, colour, names, calibration, doubt, companions, lossy
+            (len(own),) * is_appended + tuple(shape),
+            "Q" * is_appended + axes,
+            partial(_load, path, axes, as_labels, list(own) if is_appended else [index]),
+            colour,
+            doubt=doubt,
+            lossy=page.compression in _JPEG,
+            series=names,
+            **tiff_metadata.read(tiff, index, path),
         )
+
+
+def _own_series(tiff: Any) -> dict[int, str]:
+    """The names of the images with pixels in this file. Each file of an OME set lists them all."""
+    if any(getattr(tiff, f"is_{kind}") for kind in _WITH_PREVIEWS):
+        return {0: ""}
+    every = dict(enumerate(tiff.series))
+    if len(every) > 1:
+        every = {
+            index: series for index, series in every.items() if _is_own(series, tiff.filename)
+        } or every
+        every = {
+            n: series for n, series in every.items() if not series.keyframe.is_reduced
+        } or every
+    return {index: series.name or str(n) for n, (index, series) in enumerate(every.items())}
+
+
+def _is_own(series: Any, name: str) -> bool:
+    pages = series if series.kind == "ome" else [series.keyframe]
+    return any(page is not None and page.parent.filename == name for page in pages)
+
+
+def _are_appended(every: list[Any]) -> bool:
+    """tifffile starts a series for each call that adds a frame to a file."""
+    kinds = {(series.kind, series.name, series.shape, series.dtype) for series in every}
+    return len(kinds) == 1 and every[0].kind == "shaped"
 
 
 def _samples_kept(page: Any, samples: int) -> int:
@@ -78,37 +111,51 @@ def _samples_kept(page: Any, samples: int) -> int:
     return 1 if samples == 2 and opacity else samples
 
 
-def _load(path: Path, axes: str, as_labels: bool) -> Any:
+def _load(path: Path, axes: str, as_labels: bool, indices: list[int]) -> Any:
+    """One series, or several along a first axis."""
     with _opened(path) as tiff:
-        series = tiff.series[0]
-        page = series.keyframe
-        _check_whole(series)
-        decoded = page.compression in _JPEG and page.planarconfig == 1  # JPEG gives RGB itself.
-        convert: Callable[..., np.ndarray] | None = None
-        if page.photometric == PHOTOMETRIC.SEPARATED:
-            convert = colours.from_cmyk
-        elif page.photometric == PHOTOMETRIC.YCBCR and not decoded:
-            convert = colours.from_ycbcr
-        palette = _palette(tiff, page) if "S" not in axes else None
+        values = None if as_labels else tiff_metadata.values(tiff)
+        at_once = len(indices) * tiff.series[indices[0]].nbytes <= source.IN_MEMORY_BYTES
+        parts = [_pixels(path, tiff, index, axes, as_labels, at_once) for index in indices]
+    pixels = parts[0]
+    if len(parts) > 1:
+        pixels = joined((len(parts),), pixels.shape, pixels.dtype, lambda at: parts[at[0]])
+    if values is None:
+        return pixels
+    dtype = values(np.zeros(1, pixels.dtype)).dtype
+    return Computed(pixels.shape, dtype, lambda key: values(np.asarray(pixels[key])))
 
-        if convert or palette is not None:
-            limits.check_memory(8 * series.nbytes)  # Colours are worked out in floats.
-        elif series.nbytes > source.IN_MEMORY_BYTES:
-            return _on_disk(path, series)
-        pixels = series.asarray()
+
+def _pixels(path: Path, tiff: Any, index: int, axes: str, as_labels: bool, at_once: bool) -> Any:
+    series = tiff.series[index]
+    page = series.keyframe
+    _check_whole(series)
+    decoded = page.compression in _JPEG and page.planarconfig == 1  # JPEG gives RGB itself.
+    convert: Callable[..., np.ndarray] | None = None
+    if page.photometric == PHOTOMETRIC.SEPARATED:
+        convert = colours.from_cmyk
+    elif page.photometric == PHOTOMETRIC.YCBCR and not decoded:
+        convert = colours.from_ycbcr
+    palette = _palette(tiff, page) if "S" not in axes else None
+
+    if convert or palette is not None:
+        limits.check_memory(8 * series.nbytes)  # Colours are worked out in floats.
+    elif not at_once:
+        return _on_disk(path, series, index)
+    pixels = series.asarray()
     if convert:
         at = axes.index("S")
         return np.moveaxis(convert(np.moveaxis(pixels, at, -1)), -1, at)
     return pixels if palette is None else colours.from_palette(pixels, palette, as_labels)
 
 
-def _on_disk(path: Path, series: Any) -> Any:
-    if series.dataoffset is not None and not series.is_multifile:
+def _on_disk(path: Path, series: Any, index: int) -> Any:
+    if series.dataoffset is not None and not series.is_multifile and _is_own(series, path.name):
         dtype = series.dtype.newbyteorder(series.parent.byteorder)
         return np.memmap(path, dtype, "r", series.dataoffset, series.shape)
     import zarr  # Slow to import.
 
-    array = zarr.open(tifffile.imread(path, aszarr=True, level=0), mode="r")
+    array = zarr.open(tifffile.imread(path, aszarr=True, series=index, level=0), mode="r")
     return LazyView(array, path, {}, range(len(series.shape)), ())
 
 

@@ -5,20 +5,15 @@ from pathlib import Path
 
 import numpy as np
 
-from ..core.contour import Contour
-from ..core.errors import InputError
-from ..core.formats import READ_SUFFIXES
-from ..core.formats.axes import Plane
-from ..core.formats.contour_files import read_onto
-from ..core.formats.images import Stack, is_image
-from ..core.formats.images.label_images import read_seeds
-from ..core.formats.notices import warn
-from .flags import EVERY_PLANE
-
-PLANE_HELP = (
-    "Where in a stack to run seeds that name no plane: an index counted from 0, several such as "
-    f"2,5 for time and depth, or {EVERY_PLANE}."
-)
+from ..contour import Contour
+from ..errors import InputError
+from ..formats import READ_SUFFIXES
+from ..formats.axes import Plane
+from ..formats.contour_files import read_onto
+from ..formats.images import Stack, is_image
+from ..formats.images.label_images import read_seeds
+from ..formats.notices import warn
+from .reading import EVERY_PLANE
 
 
 def load_seeds(
@@ -36,6 +31,9 @@ def load_seeds(
         )
     if not seeds:
         raise InputError(f"{path} holds no seeds.")
+    outside = [s for s in seeds if ((s.points < -1) | (s.points > stack.shape)).any(axis=1).all()]
+    if outside and len(outside) < len(seeds):
+        warn(f"Some seeds lie outside the image. Was {path.name} drawn on another?")
     if isinstance(plane, tuple):
         stack.check(plane, "--plane names")
     targets = {

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from dataclasses import astuple, dataclass
 from pathlib import Path
 
-from ..core.errors import InputError
-from ..core.formats import WRITE_SUFFIXES
-from ..core.formats.conventions import MESH_SUFFIXES
+from ..errors import InputError
+from ..formats import WRITE_SUFFIXES
+from ..formats.conventions import MESH_SUFFIXES
 
 TIFF = (".tif", ".tiff")
 _SUFFIXES = (
@@ -19,7 +19,7 @@ _SUFFIXES = (
 
 @dataclass(frozen=True)
 class Outputs:
-    outlines: Path
+    outlines: Path | None
     labels: Path | None = None
     measurements: Path | None = None
     overlay: Path | None = None

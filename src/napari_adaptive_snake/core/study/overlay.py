@@ -9,10 +9,10 @@ from pathlib import Path
 import numpy as np
 from PIL import Image, ImageDraw
 
-from ..core.contour import Contour
-from ..core.formats.axes import Plane, spell
-from ..core.formats.disk import replacing
-from ..core.formats.images import Stack
+from ..contour import Contour
+from ..formats.axes import Plane, spell
+from ..formats.disk import replacing
+from ..formats.images import Stack
 
 _SMALLEST, _LARGEST = 1024, 2048  # The longer side of the picture.
 _MOST_PLANES = 16

@@ -1,0 +1,201 @@
+"""Bring a study's results up to date, image by image, and gather them in one table."""
+
+import secrets
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError
+from ..formats import write_table
+from ..formats.conventions import MESH_SUFFIXES
+from ..formats.images import zarr_store
+from ..formats.notices import warn
+from ..measurements import join_tables
+from . import receipts
+from .choices import Choices
+from .folder import RECEIPTS, Item
+from .job import Job, Report
+from .outputs import Outputs
+from .receipts import Receipt
+from .results import LABELS, MEASUREMENTS, OVERLAYS, SUMMARY, Results
+
+DONE, SKIPPED, KEPT, FAILED = "done", "skipped", "corrected", "failed"
+PASSED_OVER, WAITING = "passed over", "not outlined"
+
+
+@dataclass(frozen=True)
+class Outcome:
+    status: str
+    report: Report | None = None
+    message: str = ""
+    series: str = ""
+
+
+@dataclass(frozen=True)
+class Run:
+    """What is wanted of each image. It can be sent to another process.
+
+    Attributes
+    ----------
+    suffix : str or None
+        Of the outlines. With None nothing is outlined, and those that are there are measured.
+    redo : bool
+        Also outline those that are up to date. A corrected image is still left alone.
+    """
+
+    results: Results
+    choices: Choices
+    suffix: str | None = ".geojson"
+    labels: bool = False
+    overlay: bool = False
+    redo: bool = False
+    classes: Mapping[str, int] = field(default_factory=dict)
+
+    def outputs(self, item: Item) -> Outputs:
+        file = partial(self.results.file, item)
+        return Outputs(
+            file(self.suffix) if self.suffix else None,
+            file(".tif", LABELS) if self.labels else None,
+            overlay=file(".png", OVERLAYS) if self.overlay else None,
+        )
+
+    def plan(
+        self, item: Item, seeds_for: Callable[[Item], Path] | None = None
+    ) -> Outcome | Callable[..., Outcome]:
+        """An image's outcome if nothing is left to do, or else the work. Neither raises."""
+        try:
+            return self._plan(item, seeds_for)
+        except InputError as error:
+            return failure(error)
+
+    def do(self, item: Item, **finding: Any) -> Outcome:
+        work = self.plan(item)
+        return work if isinstance(work, Outcome) else work(**finding)
+
+    def _plan(
+        self, item: Item, seeds_for: Callable[[Item], Path] | None
+    ) -> Outcome | Callable[..., Outcome]:
+        receipt, outputs, job = self.results.receipt(item), self.outputs(item), self._job(item)
+        corrected = self.results.corrected(item, receipt)
+        if self.suffix and not corrected:
+            job = replace(job, seeds=seeds_for(item) if seeds_for else None)
+            mark = receipts.fingerprint(job)
+            if self.redo or mark != receipt.fingerprint or not _has(receipt, outputs):
+                return partial(self._attempt, item, job, mark)
+            return Outcome(SKIPPED, receipt.report, series=item.series_name)
+        if (finished := self.results.outlines(item, receipt)) is None:
+            return Outcome(WAITING)
+
+        cells, own = self.results.cells(item), outputs.outlines
+        if own and (
+            own in corrected or (own.suffix in MESH_SUFFIXES) != (finished.suffix == ".ply")
+        ):
+            outputs = replace(outputs, outlines=None)
+        status = KEPT if corrected else SKIPPED
+        if _has(receipt, outputs) and receipts.measured(job, finished, cells) == receipt.measured:
+            return Outcome(status, receipt.report, series=item.series_name)
+        job = replace(job, seeds=None, model=None, outputs=outputs, finished=finished, cells=cells)
+        return partial(self._attempt, item, job, "", status)
+
+    def _job(self, item: Item) -> Job:
+        chosen, reading = self.choices, self.choices.reading
+        if item.series is not None:  # A well goes by its path, so that only its files are stamped.
+            is_well = zarr_store.recognises(item.path)
+            reading = replace(reading, series=item.series_name if is_well else item.series)
+        outputs = self.outputs(item)
+        return Job(
+            item.path, None, outputs, chosen.settings, reading, chosen.model, classes=self.classes
+        )
+
+    def _attempt(
+        self, item: Item, job: Job, mark: str, status: str = DONE, **finding: Any
+    ) -> Outcome:
+        """The outlines are written aside first, since somebody may correct them meanwhile."""
+        target = job.outputs.outlines
+        draft = target and self.results.path / RECEIPTS / f"{secrets.token_hex(8)}{self.suffix}"
+        try:
+            given = job.finished and receipts.measured(job, job.finished, job.cells)
+            aside = replace(job, outputs=replace(job.outputs, outlines=draft))
+            report = aside.run(measured=True, **finding)
+            with self.results.locked():
+                is_kept = self._commit(item, job, draft, Receipt(mark, given or "", report=report))
+            if not is_kept:
+                return self.do(item)
+            return Outcome(status, report, series=item.series_name)
+        except Exception as error:  # Whatever one image does, the others go on.
+            return failure(error)
+        finally:
+            if draft:
+                draft.unlink(missing_ok=True)
+
+    def _commit(self, item: Item, job: Job, draft: Path | None, receipt: Receipt) -> bool:
+        """False if the image was corrected while the job ran."""
+        results, target = self.results, job.outputs.outlines
+        before = results.receipt(item)
+        corrected = results.corrected(item, before)
+        if job.finished is None and corrected:
+            return False
+        if job.finished and receipts.measured(job, job.finished, job.cells) != receipt.measured:
+            return False
+        untouched = (path for path in results.files(item) if path not in corrected)
+        written = {path.name: receipts.digest(path) for path in untouched}
+        outputs = list(map(_listed, job.outputs.paths))
+        if target and draft:
+            written[target.name] = receipts.digest(draft)
+            target.unlink(missing_ok=True)  # However this ends, no old file passes for corrected.
+        if job.finished is None:
+            receipt = replace(receipt, measured=receipts.measured(job, draft, None))
+        seeded = before.seeded if job.finished else job.seeds is not None
+        results.put_receipt(item, replace(receipt, outputs=outputs, written=written, seeded=seeded))
+        if target and draft:
+            draft.replace(target)
+        return True
+
+
+def failure(error: Exception) -> Outcome:
+    message = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
+    return Outcome(FAILED, message=" ".join(message.splitlines()))
+
+
+def write_tables(results: Results, outcomes: Mapping[str, Outcome]) -> int:
+    """The objects of all images, and what became of each image. Returns the number of objects."""
+    tables = []
+    for title, outcome in outcomes.items():
+        if outcome.report is not None:
+            count = len(outcome.report.table["label"])
+            names = {"image": title} | ({"series": outcome.series} if outcome.series else {})
+            tables.append({n: np.full(count, v) for n, v in names.items()} | outcome.report.table)
+    table = join_tables(tables) or {"image": np.empty(0)}
+    if "unit" in table:
+        table["unit"] = np.where(table["unit"] == "", "px", table["unit"])
+    if len(units := sorted(set(table.get("unit", ())))) > 1:
+        warn(
+            f"The images are measured in different units: {', '.join(units)}. See the unit column."
+        )
+    write_table(results.path / MEASUREMENTS, table)
+    reports = [outcome.report for outcome in outcomes.values()]
+    write_table(
+        results.path / SUMMARY,
+        {
+            "image": list(outcomes),
+            "status": [outcome.status for outcome in outcomes.values()],
+            "objects": [str(report.objects) if report else "" for report in reports],
+            "message": [
+                " ".join(o.report.warnings) if o.report else o.message for o in outcomes.values()
+            ],
+            "doubtful": [str(report.doubtful) if report else "" for report in reports],
+        },
+    )
+    return len(table["image"])
+
+
+def _has(receipt: Receipt, outputs: Outputs) -> bool:
+    return all(_listed(path) in receipt.outputs and path.is_file() for path in outputs.paths)
+
+
+def _listed(path: Path) -> str:
+    return f"{path.parent.name}/{path.name}"
