@@ -64,13 +64,13 @@ def volumes(viewer, snake, folder):
     press(snake, snake.run_button)
     viewer.layers["solids seeds"].visible = False
     save(viewer, folder / "sections.png")
-    press(snake, snake.volume.view_button)
+    press(snake, snake.results.view_button)
     viewer.layers["solids"].visible = False
     surfaces = viewer.layers["solids surfaces"]
     surfaces.wireframe.visible, surfaces.wireframe.color = True, "black"
     getattr(viewer, "scene", viewer).camera.set_view_direction((-1, 0.35, -0.3), (0, -1, 0))
     save(viewer, folder / "surfaces.png")
-    press(snake, snake.volume.view_button)
+    press(snake, snake.results.view_button)
 
 
 def movie():

@@ -5,6 +5,7 @@ import shapely
 
 from napari_adaptive_snake import Annotation
 from napari_adaptive_snake.core.document.entry import area_of
+from napari_adaptive_snake.core.document.records import to_record
 from napari_adaptive_snake.core.polygons import to_contours
 from napari_adaptive_snake.core.snake.outliner import Outline
 
@@ -49,6 +50,11 @@ def area(notes, label):
 
 def exact(contours):
     return [(c.label, c.plane, c.is_hole, c.closed, c.name, c.points.tobytes()) for c in contours]
+
+
+def state(document):
+    """All that a document holds, to the last bit."""
+    return to_record(document, document.slots(), whole=True)["slots"]
 
 
 def vertices(geometry):

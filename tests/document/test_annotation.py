@@ -3,7 +3,17 @@ import doctest
 import numpy as np
 import pytest
 import shapely
-from document.scenes import annotated, area, contours_of, disc, exact, iou, picture, vertices
+from document.scenes import (
+    Scripted,
+    annotated,
+    area,
+    contours_of,
+    disc,
+    exact,
+    iou,
+    picture,
+    vertices,
+)
 
 from napari_adaptive_snake import Annotation, Contour, InputError
 from napari_adaptive_snake.core.document import annotation
@@ -154,6 +164,24 @@ def test_an_object_is_doubtful_until_it_is_looked_at():
     assert notes.doubtful == ()
     notes.undo()
     assert notes.doubtful == (1,)
+
+
+def test_a_corrected_object_stays_doubtful_until_the_guide_is_sure():
+    notes = annotated(proposing=BODY | LOBE, confidence=0.3)
+    notes.add([(50, 50)])
+    notes.exclude(1, [(30, 70.5), (70, 70.5)])
+    assert notes.doubtful == (1,)
+    notes._outliner = Scripted(confidence=0.9)
+    notes.include(1, [(50, 28)])
+    assert notes.doubtful == ()
+
+
+def test_a_loop_spares_the_neighbour_that_it_goes_round():
+    other = disc(50, 90, 8)
+    notes = annotated(BODY, other)
+    notes.include(1, [(35, 60), (35, 105), (65, 105), (65, 60), (38, 60)])
+    assert area(notes, 2).equals_exact(other, 0) and area(notes, 1).disjoint(other)
+    assert notes.to_labels()[50, 76] == 1
 
 
 def test_outlining_again_keeps_the_number_and_name():

@@ -38,18 +38,22 @@ class Hands:
         self.send(QEvent.Type.MouseMove, pixel, NONE)
 
     def drag(self, *pixels, keys=PLAIN):
+        self.press(*pixels, keys=keys)
+        self.send(QEvent.Type.MouseButtonRelease, pixels[-1], keys=keys)
+
+    def press(self, *pixels, keys=PLAIN):
+        """A drag with the button still down."""
         self.point(pixels[0])
         self.send(QEvent.Type.MouseButtonPress, pixels[0], held=LEFT, keys=keys)
         for pixel in pixels[1:]:
             self.send(QEvent.Type.MouseMove, pixel, NONE, held=LEFT, keys=keys)
-        self.send(QEvent.Type.MouseButtonRelease, pixels[-1], keys=keys)
 
     def lasso(self, centre, radius=8):
         angles = np.linspace(0, 6, 10)
         self.drag(*(centre + radius * np.column_stack([np.sin(angles), np.cos(angles)])))
 
     def key(self, name, keys=PLAIN, kinds=(QEvent.Type.KeyPress, QEvent.Type.KeyRelease)):
-        text = {"Space": " "}.get(name, name.lower() if len(name) == 1 else "")
+        text = {"Space": " ", "BracketRight": "]"}.get(name, name.lower() if len(name) == 1 else "")
         for kind in kinds:
             event = QKeyEvent(kind, getattr(Qt.Key, f"Key_{name}"), keys, text)
             QApplication.sendEvent(self.canvas, event)

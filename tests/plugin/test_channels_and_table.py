@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 import shapely
+import tifffile
 from document.scenes import picture
 from plugin.viewer_scenes import CENTRE, assert_on_circle, disc, held, results, two_discs
 from qtpy.QtCore import Qt
@@ -65,12 +66,23 @@ def test_choosing_another_image_of_the_same_size_measures_that(viewer, snake, fi
     assert measured()["mean_intensity"] == pytest.approx([30], rel=0.03)
 
 
+def test_two_files_are_channels_only_if_they_are_blended(viewer, snake, tmp_path):
+    for name in "ab":
+        tifffile.imwrite(tmp_path / f"{name}.tif", disc())
+        (layer,) = viewer.open(tmp_path / f"{name}.tif", plugin="napari")
+    assert [channel.name for channel in snake.picture().channels] == ["b"]
+    layer.blending = "additive"
+    assert [channel.name for channel in snake.picture().channels] == ["a", "b"]
+
+
 def test_cells_grow_from_nuclei_into_a_layer_of_their_own(viewer, snake, finish):
     nuclei, cells = [(50, 35, 8), (50, 100, 8)], [(52, 37, 24), (48, 102, 27)]
     dapi, actin = viewer.add_image(np.stack([picture(*nuclei), picture(*cells)]), channel_axis=0)
     snake.image.choose(dapi)
     click(snake, finish, (50, 100), (50, 35))
     snake.image.choose(actin)
+    assert finish(snake, snake.results.cells_button).startswith("2 outlines")
+    finish(snake, snake.editing.undo_button)
     assert finish(snake, snake.results.cells_button).startswith("2 outlines")
     inner, outer = results(viewer)
     assert outer.name.endswith("cells") and list(outer.features["label"]) == [1, 2]

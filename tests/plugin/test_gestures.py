@@ -107,7 +107,7 @@ def test_an_object_is_redone_by_a_key_or_a_loop(viewer, snake, hands, finish):
 
 def test_doubtful_outlines_are_red_until_they_are_kept(viewer, snake, hands, finish, monkeypatch):
     outliner = Scripted()
-    monkeypatch.setattr(annotation, "Outliner", lambda *_: outliner)
+    monkeypatch.setattr(annotation, "Outliner", lambda *_, **__: outliner)
     for centre, outliner.confidence in ((20, 20), 0.5), ((20, 60), 0.9), ((60, 90), 0.2):
         outliner.area = round_area(*centre, 9)
         hands.drag(centre)
@@ -159,9 +159,61 @@ def test_a_crowded_layer_catches_up_in_a_pause(viewer, snake, hands, finish, qtb
     (layer,) = results(viewer)
     (painted,) = snake.tool._overlay._sheet.groups["edits"]
     centre = hands.on_canvas((40, 85))
-    radii = np.hypot(*(painted.lines[0] - (centre.x(), centre.y())).T)
+    middle = hands.canvas.width() / 2, hands.canvas.height() / 2
+    radii = np.hypot(*(painted.lines[0] + middle - (centre.x(), centre.y())).T)
     assert radii == pytest.approx(22 * 0.3 * hands.camera.zoom, rel=0.03)
     assert layer.nshapes == 1
     hands.camera.zoom *= 1.1
     qtbot.waitUntil(lambda: layer.nshapes == 2)
     assert snake.tool._overlay._sheet.isHidden()
+
+
+def test_trace_brush_and_eraser_do_just_what_is_drawn(viewer, snake, hands, finish):
+    corners = np.array([(10, 50), (10, 70), (30, 70), (30, 50)])
+    hands.key("T")
+    hands.drag(*corners)
+    assert finish(snake) == "Traced object 1." and snake.editing.pens["T"].native.isChecked()
+    assert held(snake)[0].points == pytest.approx(corners, abs=0.3)
+    hands.key("B")
+    hands.key("BracketRight")
+    assert snake.editing.radius.value == pytest.approx(4.24, abs=0.01)
+    hands.drag((20, 68), (20, 75), (20, 80))
+    hands.key("E")
+    hands.drag((20, 58))
+    assert finish(snake) == "Erased from object 1."
+    labels = to_labels(held(snake), (80, 120))
+    assert labels[20, [52, 58, 83, 86]].tolist() == [1, 0, 1, 0] and not labels[26, 78]
+    hands.key("Z", CONTROL)
+    hands.key("Y", CONTROL)
+    assert finish(snake) == "Redid erasing from object 1." and viewer.dims.ndisplay == 2
+    hands.key("E")
+    assert snake.outline_button.native.isChecked()
+
+
+def test_the_target_shows_while_the_button_is_down(viewer, snake, hands, finish):
+    hands.drag((40, 30))
+    hands.drag((40, 85))
+    finish(snake)
+    hands.press((40, 48), keys=SHIFT)
+    target, _ = snake.tool._overlay._sheet.groups["stroke"]
+    middle, centre = (
+        (hands.canvas.width() / 2, hands.canvas.height() / 2),
+        hands.on_canvas((40, 30)),
+    )
+    box = target.lines[0].min(axis=0), target.lines[0].max(axis=0)
+    assert np.mean(box, axis=0) + middle == pytest.approx((centre.x(), centre.y()), abs=3)
+    hands.send(QEvent.Type.MouseButtonRelease, (40, 48), keys=SHIFT)
+    assert finish(snake) == "Added to object 1."
+
+
+def test_lines_stay_thin_and_a_held_key_hides_them(viewer, snake, hands, finish, qtbot):
+    hands.drag((40, 85))
+    finish(snake)
+    (layer,) = results(viewer)
+    for factor in 1, 20, 1 / 30:
+        hands.camera.zoom *= factor
+        qtbot.waitUntil(lambda: 1 < layer.edge_width[0] * 0.3 * hands.camera.zoom < 2.5)
+    hands.key("H", kinds=[QEvent.Type.KeyPress])
+    assert layer.opacity == 0
+    hands.key("H", kinds=[QEvent.Type.KeyRelease])
+    assert layer.opacity == 1 and snake.outline_button.native.isChecked()

@@ -1,8 +1,13 @@
 """Files that are opened into the outlines, and the recovery file."""
 
+import shutil
+from dataclasses import replace
+from pathlib import Path
+
+import dask.array as da
 import numpy as np
 import pytest
-from document.scenes import contours_of, exact
+from document.scenes import contours_of, exact, state
 from document.scenes import disc as round_area
 from plugin.viewer_scenes import by_label, held, results, two_discs
 
@@ -101,3 +106,79 @@ def test_nuclei_and_duplicates_keep_their_own_layers(viewer, snake, begun, finis
         exact(begun),
         exact(nuclei),
     ]
+
+
+def reopen(viewer, snake, finish, path):
+    for layer in results(viewer):
+        viewer.layers.remove(layer)
+    viewer.open(path, plugin=PLUGIN)
+    finish(snake)
+    return snake.workspace.sessions[-1]
+
+
+@pytest.mark.parametrize("by_napari", [False, True])
+def test_a_reopened_file_is_the_same_document(viewer, snake, begun, finish, choose_file, by_napari):
+    snake.commands.exclude(np.array([(10.0, 95), (70, 95)]))
+    snake.commands.outline(np.array([(40.0, 30)]))
+    snake.commands.delete()
+    finish(snake)
+    (layer,) = results(viewer)
+    # As napari's table of features writes it, with no event.
+    layer.features.iloc[0, layer.features.columns.get_loc("category")] = "dead"
+    path, document = choose_file("work.geojson"), snake.workspace.sessions[-1].document
+    layer.save(str(path), plugin=PLUGIN) if by_napari else finish(snake, snake.results.save_button)
+    session = reopen(viewer, snake, finish, path)
+    assert state(session.document) == state(document) and session.document is not document
+    assert [(e.label, e.category, e.checked) for e in document.entries()] == [(2, "dead", True)]
+    assert not session.unsaved and not is_offered(snake, finish)
+
+
+def test_a_format_that_keeps_less_says_so_and_is_no_save(viewer, snake, begun, finish, choose_file):
+    choose_file("work.zip")
+    assert "leaves out" in finish(snake, snake.results.save_button) and snake.status.is_problem
+    viewer.layers.remove(results(viewer)[0])
+    assert is_offered(snake, finish)
+
+
+def test_restoring_replaces_the_saved_state_in_one_step(viewer, snake, begun, finish, choose_file):
+    path = choose_file("work.geojson")
+    finish(snake, snake.results.save_button)
+    snake.commands.delete()
+    finish(snake)
+    reopen(viewer, snake, finish, path)
+    assert "in place of 2" in finish(snake, snake.recovery.restore_button)
+    assert list(by_label(results(viewer)[0])) == [1]
+    finish(snake, snake.editing.undo_button)
+    assert exact(held(snake)) == exact(begun)
+
+
+def test_work_is_restored_however_the_image_is_read(viewer, snake, finish):
+    film = np.stack([0 * two_discs(), two_discs()])
+    viewer.add_image(film)
+    viewer.dims.set_point(0, 1)
+    snake.commands.outline(np.array([(40.0, 30)]))
+    finish(snake)
+    viewer.layers.clear()
+    viewer.add_image(da.from_array(film[:, None].astype("f4"), 50))
+    assert is_offered(snake, finish)
+    finish(snake, snake.recovery.restore_button)
+    assert [contour.plane for contour in held(snake)] == [(1, 0)]
+
+
+def test_a_journal_of_the_first_release_is_offered(viewer, snake, finish, recovery_folder):
+    shutil.copytree(Path(__file__).parents[1] / "document/released/recovery", recovery_folder)
+    viewer.add_image(np.arange(80 * 120, dtype="u2").reshape(80, 120))
+    assert is_offered(snake, finish)
+    assert finish(snake, snake.recovery.restore_button) == "Restored 2 cells."
+
+
+@pytest.mark.parametrize("name", ["cells.geojson", "cells.csv"])
+def test_cells_of_another_channel_leave_their_nuclei(viewer, snake, finish, tmp_path, name):
+    viewer.add_image(np.stack([two_discs()] * 2), axis_labels=("channel", "y", "x"))
+    for file, radius, plane in ("nuclei.geojson", 6, (0,)), (name, 16, (1,)):
+        rings = [replace(ring, plane=plane) for ring in contours_of(round_area(40, 30, radius))]
+        nas.write_contours(tmp_path / file, rings, axes="C")
+        viewer.open(tmp_path / file, plugin=PLUGIN)
+        finish(snake)
+    areas = [session.document.entries()[0].area.area for session in snake.workspace.sessions]
+    assert sorted(areas) == pytest.approx([np.pi * 36, np.pi * 256], rel=0.02)

@@ -7,6 +7,7 @@ from plugin.viewer_scenes import assert_on_circle, dab, disc, on_slice, results
 
 import napari_adaptive_snake as nas
 from napari_adaptive_snake.core import warmup
+from napari_adaptive_snake.core.snake import propagation
 from napari_adaptive_snake.plugin.work import compilation
 
 LIVE = "moving outlines"
@@ -82,7 +83,7 @@ def test_propagation_is_followed_and_can_be_stopped(viewer, snake, finish, qtbot
             assert index < 2 or go_on.wait(60)
             yield result
 
-    monkeypatch.setattr(nas, "propagate", pausing)
+    monkeypatch.setattr(propagation, "propagate", pausing)
     viewer.add_image(np.stack([disc()] * 4))
     viewer.dims.set_point(0, 0)
     viewer.add_shapes([dab()])
@@ -132,7 +133,7 @@ def test_the_widget_says_that_it_compiles_and_a_run_waits(viewer, qtbot, finish,
     monkeypatch.setattr(warmup, "is_compiled", lambda: False)
     monkeypatch.setattr(compilation, "compile_in_other_processes", lambda _: compiled.wait(60))
     first_time = compilation.Compilation()
-    monkeypatch.setattr(compilation, "start", lambda: first_time)
+    monkeypatch.setattr(compilation, "start", lambda *_: first_time)
     _, snake = viewer.window.add_plugin_dock_widget("napari-adaptive-snake", "Snake")
     viewer.add_image(disc())
     viewer.add_shapes([dab()])

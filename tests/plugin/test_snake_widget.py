@@ -291,3 +291,28 @@ def test_a_seed_that_vanishes_and_a_run_that_does_not_settle_say_so(viewer, snak
     seeds.data = [dab((20, 20))]
     assert "Seed 2 vanished" in run()
     assert list(results(viewer)[0].features["label"]) == [1]
+
+
+def test_contrast_limits_come_from_the_display_and_are_recorded(viewer, snake, run):
+    viewer.add_image(1000 * disc(), contrast_limits=(-100, 250.5))
+    viewer.add_points([CENTRE])
+    snake.settings.contrast_button.native.click()
+    field = snake.form.controls["contrast_limits"]
+    assert field.value == "-100 to 250.5"
+    run()
+    assert recorded_settings(results(viewer)[0].metadata).contrast_limits == (-100, 250.5)
+    field.value = "0,5, 300"
+    assert snake.form.settings((1, 1)).contrast_limits == (0.5, 300)
+    field.value = "300"
+    assert "two numbers" in run()
+
+
+def test_painted_labels_are_kept_as_they_are(viewer, snake, finish):
+    viewer.add_image(disc())
+    assert snake.painted_button.native.isHidden()
+    painted = np.zeros(SHAPE, int)
+    painted[10:30, 10:30], painted[15:20, 15:20], painted[10:30, 30:35] = 4, 0, 9
+    snake.seeds.choose(viewer.add_labels(painted))
+    assert finish(snake, snake.painted_button) == "Made 2 outlines, just as painted."
+    assert np.array_equal(snake.inputs.session.to_labels()[0], painted)
+    assert len(np.unique(results(viewer)[0].edge_color, axis=0)) == 2  # 4 and 9 share a colour

@@ -10,6 +10,7 @@ import tifffile
 from plugin.hands import CONTROL, SHIFT, Hands
 from volume_phantoms import assert_sound, ball, coordinates, imaged
 
+from napari_adaptive_snake.core.document.solids import surfaces_of
 from napari_adaptive_snake.plugin.layers.tags import KEY, role_of
 from napari_adaptive_snake.plugin.widgets.scope import VOLUME
 from napari_adaptive_snake.plugin.work import compilation
@@ -38,7 +39,7 @@ def layer_of(viewer, role):
 
 
 def surfaces(viewer):
-    return layer_of(viewer, "surfaces").metadata[KEY]["surfaces"]
+    return surfaces_of(layer_of(viewer, "surfaces").metadata[KEY]["document"].entries())
 
 
 def labels(viewer):
@@ -46,9 +47,9 @@ def labels(viewer):
 
 
 def table_of(snake, finish, qtbot):
-    finish(snake, snake.volume.measure_button)
-    qtbot.waitUntil(lambda: not snake.volume.table.running)
-    return snake.volume.table.columns
+    finish(snake, snake.results.measure_button)
+    qtbot.waitUntil(lambda: not snake.results.table.running)
+    return snake.results.table.columns
 
 
 def test_click_correct_undo_measure_save_and_reopen(
@@ -61,42 +62,45 @@ def test_click_correct_undo_measure_save_and_reopen(
     hands.lasso((20, 80), 13)
     hands.drag((20, 16))
     assert finish(snake).startswith("Outlined object 2") and labels(viewer) == [1, 2]
-    hands.drag((20, 35), keys=CONTROL)
-    assert finish(snake).startswith("Outlined 2 objects") and labels(viewer) == [1, 2, 3]
+    hands.drag((4, 25), (20, 25.5), (36, 25), keys=CONTROL | SHIFT)
+    assert finish(snake) == "Split into objects 2 and 3." and labels(viewer) == [1, 2, 3]
     assert_sound(surfaces(viewer))
 
     hands.drag((20, 80))
     hands.key("Delete")
     assert finish(snake) == "Deleted object 1." and labels(viewer) == [2, 3]
     hands.drag((20, 35))
-    hands.drag((20, 80), keys=SHIFT)
-    finish(snake)
-    assert labels(viewer) == [2, 3, 3]
+    hands.point((20, 16))
+    hands.key("M")
+    assert finish(snake).startswith("Merged") and len(set(labels(viewer))) == 1
     for _ in range(2):
         hands.key("Z", CONTROL)
-    assert finish(snake) == "Undid deleting object 1." and labels(viewer) == [1, 2, 3]
+    assert finish(snake) == "Undid the deletion." and labels(viewer) == [1, 2, 3]
     hands.drag((3, 58))
     assert "Found nothing" in finish(snake) and labels(viewer) == [1, 2, 3]
 
     table = table_of(snake, finish, qtbot)
     assert table["volume [µm³]"] == pytest.approx([BALL_VOLUME] * 3, rel=0.08)
-    finish(snake, snake.volume.labels_button)
-    assert layer_of(viewer, "labels").data[8, 20, [80, 16, 34, 58]].tolist() == [1, 2, 3, 0]
+    finish(snake, snake.results.labels_button)
+    found = layer_of(viewer, "labels").data[8, 20, [80, 16, 34, 58]].tolist()
+    assert found in ([1, 2, 3, 0], [1, 3, 2, 0])
     choose_file("labels.tif")
-    finish(snake, snake.volume.save_button)
+    assert "leaves out the meshes" in finish(snake, snake.results.save_button)
     assert np.array_equal(
         tifffile.imread(choose_file("labels.tif")), layer_of(viewer, "labels").data
     )
 
     before, path = surfaces(viewer), choose_file("balls.ply")
-    finish(snake, snake.volume.save_button)
+    finish(snake, snake.results.save_button)
     del viewer.layers[layer_of(viewer, "surfaces").name]
     finish(snake)
-    assert not snake.volume.restore_button.native.isVisible()
+    assert not snake.recovery.restore_button.native.isVisible()
     viewer.open(path, plugin=PLUGIN)
     finish(snake)
+    assert not snake.inputs.session.unsaved
     assert all(
-        np.allclose(a.vertices, b.vertices) for a, b in zip(before, surfaces(viewer), strict=True)
+        np.array_equal(a.vertices, b.vertices)
+        for a, b in zip(before, surfaces(viewer), strict=True)
     )
 
 
@@ -147,14 +151,41 @@ def test_unsaved_surfaces_are_offered_and_a_new_widget_goes_on(viewer, snake, im
     run()
     del viewer.layers[layer_of(viewer, "surfaces").name]
     finish(snake)
-    assert finish(snake, snake.volume.restore_button) == "Restored the surfaces."
+    assert finish(snake, snake.recovery.restore_button) == "Restored 1 surface."
 
     viewer.window.remove_dock_widget(snake.native)
     other = type(snake)(viewer)
     viewer.window.add_dock_widget(other)
     finish(other)
     assert other.scope.is_volume and labels(viewer) == [6]
-    assert list(other.volume.workspace.sessions[0].objects.state.solids) == [6]
+    assert other.inputs.session.unsaved and other.recovery.native.isHidden()
+
+
+def test_traced_slices_along_two_axes_make_one_object(viewer, snake, image, finish, qtbot):
+    hands = Hands(viewer, image, qtbot)
+    snake.scope.value = VOLUME
+    snake.outline_button.native.click()
+    hands.key("T")
+    for step, radius in (6, 7), (10, 6):
+        viewer.dims.set_current_step(0, step)
+        hands.lasso((20, 58), radius)
+        assert finish(snake).startswith("Traced object 1.")
+    viewer.dims.order = 1, 0, 2
+    viewer.dims.set_current_step(1, 20)
+    snake.commands.trace(np.array([(4, 20, 51), (4, 20, 65), (12, 20, 65), (12, 20, 51.0)]))
+    assert finish(snake).startswith("Traced object 1.")
+    voxels = snake.inputs.session.to_labels()[0]
+    assert voxels[5:12, 20, 52:65].all() and not voxels[:4, 20].any()
+    assert len(layer_of(viewer, "sections").data)
+
+
+def test_painted_labels_become_surfaces_as_they_are(viewer, snake, image, finish):
+    painted = np.zeros(BALLS.shape, np.uint8)
+    painted[3:9, 5:15, 50:60], painted[3:9, 15:19, 50:60] = 6, 2
+    snake.seeds.choose(viewer.add_labels(painted))
+    snake.scope.value = VOLUME
+    assert finish(snake, snake.painted_button) == "Made 2 surfaces, just as painted."
+    assert np.array_equal(snake.inputs.session.to_labels()[0], painted)
 
 
 def test_the_sample_runs_as_it_opens(viewer, snake, run, finish, qtbot):

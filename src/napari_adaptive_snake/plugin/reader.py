@@ -1,7 +1,6 @@
 """napari's reader: outlines open as Shapes, points as Points, and surfaces as a Surface."""
 
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -9,10 +8,11 @@ from typing import Any
 from napari.utils.notifications import show_warning
 
 from ..core.contour import Contour
+from ..core.document.document import Document
+from ..core.document.files import read_document
 from ..core.errors import InputError
-from ..core.formats import holds_contours, notices, read_settings
+from ..core.formats import holds_contours, notices
 from ..core.formats.axes import Position
-from ..core.formats.contour_files import read_onto
 from ..core.formats.drawing import Canvas
 from .axes import canvas_of, image_layers, picture_axes
 from .layers.convert import LayerData, to_points, to_shapes
@@ -49,15 +49,13 @@ def _read(path: Path, image: Any) -> list[LayerData]:
         from .layers.surfaces import read_layer
 
         return [read_layer(path, image)]
+    document = _document(path, image)
     groups: dict[tuple[bool, int], list[Contour]] = {}
-    for contour in _contours(path, image):
+    for contour in document.contours():
         groups.setdefault((len(contour.points) == 1, len(contour.plane)), []).append(contour)
+    groups = groups or {(False, len(plane)): [] for plane, _ in document.slots()}
     if not groups:
         raise InputError(f"{path.name} holds no outlines or points.")
-    settings = None
-    if path.name.lower().endswith(("json", "json.gz")):
-        with suppress(InputError):  # Only our own files have them.
-            settings = read_settings(path)
 
     layers = []
     for (are_points, depth), contours in sorted(groups.items()):
@@ -65,27 +63,29 @@ def _read(path: Path, image: Any) -> list[LayerData]:
         axes = Axes(depth + 2, picture_axes(image)) if fits else Axes.last_two(depth + 2)
         data, options, kind = (to_points if are_points else to_shapes)(contours, axes)
         options["name"] = path.stem + (" points" if are_points and len(groups) > 1 else "")
-        recorded: dict[str, Any] = {} if are_points else {"contours": contours}
-        recorded |= {} if image is None else {"image_id": id_of(image)}
-        options["metadata"] = tag("outlines", settings, **recorded)
+        recorded: dict[str, Any] = {} if image is None else {"image_id": id_of(image)}
+        if not are_points:
+            own = document.only(contours) if len(groups) > 1 else document
+            recorded |= {"document": own, "saved": own.revision}
+        options["metadata"] = tag("outlines", document.settings, **recorded)
         if image is not None and image.ndim >= axes.ndim:
             options |= placement(image, axes.ndim)
         layers.append((data, options, kind))
     return layers
 
 
-def _contours(path: Path, image: Any) -> list[Contour]:
+def _document(path: Path, image: Any) -> Document:
     canvas = Canvas() if image is None else canvas_of(image)
     if image is None or image.ndim == 2:
         # Contours from a stack keep their planes, on a slider of their own.
         pages = canvas.axes if canvas.axes and canvas.axes.names else None
-        return read_onto(path, replace(canvas, axes=pages))
-    contours = read_onto(path, canvas)
+        return read_document(path, replace(canvas, axes=pages))
+    document = read_document(path, canvas)
     if canvas.axes and picture_axes(image) != (image.ndim - 2, image.ndim - 1):
         # napari lines layers up by their last axes, so here a contour needs an index for each.
         first = canvas.axes.plane_at(Position(0, 0, canvas.axes.channel)) or ()
-        return [contour if contour.plane else replace(contour, plane=first) for contour in contours]
-    return contours
+        return document.moved(lambda plane: plane or first)
+    return document
 
 
 def _listed(path: str | list[str]) -> list[str]:

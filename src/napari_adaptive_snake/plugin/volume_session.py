@@ -1,79 +1,82 @@
-"""The surfaces of one volume in the viewer: their history, their layers and their recovery file."""
+"""What a session does otherwise in a whole volume. It is imported when one is first needed."""
 
-import secrets
-from dataclasses import asdict
 from pathlib import Path
+from typing import Any
 
 import numpy as np
-from napari.components import ViewerModel
 
-from ..core.document.identity import first_name_of_stack as fingerprint
-from ..core.formats.surface_files import write_surfaces
+from ..core.document import solids, targets
+from ..core.document.document import Document
+from ..core.document.entry import Key
+from ..core.document.files import write_solids
+from ..core.document.journal import Unsaved
+from ..core.document.volume_annotation import VolumeAnnotation
 from ..core.settings import Settings
-from ..core.surface.collection import Collection
-from . import session
+from ..core.surface.result import to_labels
 from .layers.picture import ChosenImage
+from .layers.slicing import Plane, shifted_placement
 from .layers.surfaces import SurfaceLayers
-from .layers.volume import frame_of
+from .session import Session
+from .work import compilation
 
 
-class VolumeSession:
-    """`picture` is the volume as it was last worked on."""
+class VolumeSession(Session):
+    """The surfaces of one volume: of one time point, for all its channels."""
 
-    def __init__(self, viewer: ViewerModel, picture: ChosenImage) -> None:
-        self.picture = picture
-        self.objects = Collection(picture.slicing.plane_shape)
-        self.layers = SurfaceLayers(viewer, picture)
-        self.selected: int | None = None
-        self.settings: Settings | None = None
-        name = f"{_name_of(picture)}-{secrets.token_hex(4)}.ply"
-        self.recovery_file = session.recovery_folder() / name
+    noun, kernels = "surface", (compilation.CURVES, compilation.SURFACES)
+    formats = (
+        ("PLY, for mesh programs and this plugin", ".ply"),
+        ("OBJ", ".obj"),
+        ("STL", ".stl"),
+        ("Labels", ".tif"),
+    )
 
     @property
-    def name(self) -> str:
-        return f"{self.picture.slicing.name} surfaces"
+    def shared_axis(self) -> None:
+        """Its sections are drawn anew on whichever channel is shown."""
 
-    def belongs_to(self, picture: ChosenImage) -> bool:
-        """Whether that is the same volume, or another channel of it."""
-        is_channel = self.picture.image_id == picture.image_id
-        return is_channel and frame_of(picture) == frame_of(self.picture)
+    def plane_at(self, plane: Plane) -> Plane:
+        return ()
 
-    def show(self) -> None:
-        state = self.objects.state
-        self.selected = self.selected if self.selected in state.solids else None
-        record = {"image_id": self.picture.image_id, "frame": frame_of(self.picture)}
-        settings = {"settings": asdict(self.settings)} if self.settings else {}
-        self.layers.show(state.surfaces, self.selected, record | settings)
+    def recovered(self, work: Unsaved) -> Document:
+        return work.document
 
-    def keep(self) -> None:
-        """Write the recovery file, which stays until the surfaces are saved."""
-        if self.objects.state.solids:
-            self.recovery_file.parent.mkdir(parents=True, exist_ok=True)
-            self._write(self.recovery_file)
-        else:
-            self.recovery_file.unlink(missing_ok=True)
+    def in_slice(
+        self, picture: ChosenImage, points: np.ndarray, selected: int | None
+    ) -> tuple[targets.Candidates, np.ndarray]:
+        axis = picture.across or 0
+        near = solids.candidates(self.document, points, axis, selected)
+        return near, np.delete(points, axis, axis=1)
 
-    def save(self, path: Path) -> None:
-        self._write(path)
-        if path.suffix.lower() == ".ply":  # the only one that opens again as surfaces
-            self.recovery_file.unlink(missing_ok=True)
+    def seed_from(self, points: np.ndarray) -> Any:
+        return points
 
-    def _write(self, path: Path) -> None:
+    def go_to(self, picture: ChosenImage, key: Key) -> None:
+        if (entry := self.document.get(key)) is not None:
+            slicing, dims = picture.slicing, self._viewer.dims
+            middle = np.rint(entry.solid.surfaces[0].vertices.mean(axis=0, keepdims=True))
+            world = slicing.to_world(middle, slicing.current_plane)[0]
+            for axis in slicing.axes.displayed:
+                dims.set_point(axis + dims.ndim - slicing.axes.ndim, world[axis])
+
+    def to_labels(self) -> tuple[np.ndarray, dict[str, Any]]:
+        slicing = self.picture.slicing
+        labels = to_labels(solids.surfaces_of(self.document.entries()), slicing.plane_shape)
+        corner = slicing.axes.lift(np.zeros((1, 3)), slicing.current_plane)[0]
+        return np.expand_dims(labels, slicing.axes.stacked), shifted_placement(self.image, corner)
+
+    def follow_image(self) -> None:
+        super().follow_image()
+        self.view.follow_slice(self.image)
+
+    def _new_view(self) -> SurfaceLayers:
+        return SurfaceLayers(self._viewer, self.document, self.picture)
+
+    def _new_notes(self, picture: ChosenImage, settings: Settings) -> VolumeAnnotation:
+        voxels = picture.pixels(picture.slicing.current_plane)
+        return VolumeAnnotation(voxels, spacing=picture.slicing.sizes, settings=settings)
+
+    def _write(self, path: Path) -> list[str]:
         slicing = self.picture.slicing
         unit = "" if slicing.unit in ("px", "units") else slicing.unit
-        write_surfaces(path, self.objects.state.surfaces, slicing.sizes, slicing.plane_shape, unit)
-
-
-def unsaved_files(picture: ChosenImage, but: list[Path]) -> list[Path]:
-    """The recovery files of a volume, the oldest first."""
-    if not any(session.recovery_folder().glob("*.ply")):
-        return []
-    found = set(session.recovery_folder().glob(f"{_name_of(picture)}-*.ply")) - set(but)
-    return sorted(found, key=lambda path: path.stat().st_mtime)
-
-
-def _name_of(picture: ChosenImage) -> str:
-    shape = picture.slicing.plane_shape
-    voxels = picture.read(picture.channels[0], picture.slicing.current_plane)
-    middle = tuple(slice(n // 2, n // 2 + 64) for n in shape[1:])
-    return fingerprint(np.asarray(voxels[(shape[0] // 2, *middle)]), shape, frame_of(picture))
+        return write_solids(path, self.document, slicing.sizes, slicing.plane_shape, unit)

@@ -1,7 +1,9 @@
 """napari's writer: Shapes and Points layers as one contour file, in their image's pixels."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from itertools import combinations
+from pathlib import Path
 
 import napari
 import numpy as np
@@ -9,31 +11,58 @@ from napari.layers import Image, Points
 from napari.utils.notifications import show_warning
 
 from ..core.contour import Contour
+from ..core.document.document import Document
+from ..core.document.files import FACTS, write_outlines
+from ..core.document.placing import reconcile
 from ..core.errors import InputError
-from ..core.formats import notices, write_contours
+from ..core.formats import notices
 from ..core.formats.drawing import Canvas
-from ..core.settings import Settings
 from .axes import canvas_of, image_layers, picture_axes
 from .layers.convert import LayerData, from_shapes, identify
 from .layers.lookup import find
 from .layers.slicing import Axes, world_matrix
 from .layers.tags import KEY, exact, originals_of, recorded_settings
+from .workspace import OPEN
 
 _PLACEMENT = ("scale", "translate", "rotate", "shear", "affine")
 
 
 def write_layers(path: str, layers: list[LayerData]) -> list[str]:
     """Save the layers together. Where their labels clash, later layers are numbered on."""
+    if lost := saved(Path(path), _save_of(layers)):
+        show_warning(lost)
+    return [path]
+
+
+def saved(path: Path, save: Callable[[Path], list[str]]) -> str:
+    """Call `save`, show its warnings, and return a sentence on what the file leaves out, if any."""
+    with notices.collected() as warnings:
+        lost = save(path)
+    for warning in warnings:
+        show_warning(warning)
+    whole = "PLY" if path.suffix.lower() in (".obj", ".stl", ".tif", ".tiff") else "GeoJSON"
+    advice = f"The work counts as unsaved until it is saved alone, as {whole}."
+    return f"{path.name} leaves out {'; '.join(lost)}. {advice}" if lost else ""
+
+
+def _save_of(layers: list[LayerData]) -> Callable[[Path], list[str]]:
+    """The layer of a session is saved from its document, and others from their shapes."""
+    own = layers[0][1].get("metadata", {}).get(KEY, {}) if len(layers) == 1 else {}
+    for workspace in OPEN:
+        for session in workspace.sessions:
+            if session.view.id == own.get("layer", "") and session.name == layers[0][1].get("name"):
+                workspace.settle()
+                return session.save
     filled = [layer for layer in layers if len(layer[0])]
     image = _image_under(filled[0]) if filled else None
     contours: list[Contour] = []
     upright = True
     for layer in filled:
-        own, axes = _contours(layer, image)
+        drawn, axes = _contours(layer, image)
         upright &= axes.displayed == _picture(axes.ndim, image)
         taken = {contour.label for contour in contours}
-        shift = max(taken) if taken & {contour.label for contour in own} else 0
-        contours += [replace(contour, label=contour.label + shift) for contour in own]
+        shift = max(taken) if taken & {contour.label for contour in drawn} else 0
+        contours += [replace(contour, label=contour.label + shift) for contour in drawn]
     if not contours:
         raise InputError("There is nothing to save: the selected layers are empty.")
     recorded = {recorded_settings(state.get("metadata", {})) for _, state, _ in layers} - {None}
@@ -42,29 +71,18 @@ def write_layers(path: str, layers: list[LayerData]) -> list[str]:
             "These shapes were drawn with the axes rolled, which the file cannot record. To open "
             "them in the same place, label the two axes of that view y and x."
         )
-    save(path, contours, recorded.pop() if len(recorded) == 1 else None, image if upright else None)
-    for layer in filled:
-        if _outlined_image(layer) is not None:
-            layer[1]["metadata"][KEY]["unsaved"] = False
-    return [path]
+    document: Document = Document(contours)
+    if "document" in own:
+        reconcile(document := own["document"].moved(lambda plane: plane), contours)
+    document.settings = recorded.pop() if len(recorded) == 1 else None
+    canvas = canvas_of(image) if image is not None and upright else Canvas()
+    is_work = any("document" in state.get("metadata", {}).get(KEY, {}) for _, state, _ in layers)
 
+    def save(path: Path) -> list[str]:
+        lost = write_outlines(path, document, canvas) or [FACTS] * (len(layers) > 1)
+        return lost if is_work else []  # A drawing has no marks to lose.
 
-def save(
-    path: str, contours: list[Contour], settings: Settings | None, image: Image | None
-) -> None:
-    """Write contours that are in an image's pixels, with what it knows of their planes."""
-    canvas = Canvas() if image is None else canvas_of(image)
-    with notices.collected() as warnings:
-        write_contours(
-            path,
-            contours,
-            settings=settings,
-            axes=canvas.axes,
-            image=canvas.name,
-            shape=canvas.shape,
-        )
-    for warning in warnings:
-        show_warning(warning)
+    return save
 
 
 def _image_under(layer: LayerData) -> Image | None:

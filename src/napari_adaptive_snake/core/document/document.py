@@ -49,6 +49,7 @@ class Step:
     title: str
     before: Slots = field(default_factory=dict)
     after: Slots = field(default_factory=dict)
+    emptied: set[Key] = field(default_factory=set)
 
 
 class Document(Generic[E]):
@@ -181,8 +182,8 @@ class Document(Generic[E]):
             if step.before == step.after:
                 return
             whole.before, whole.after = step.before | whole.before, whole.after | step.after
-            for key, slot in step.after.items():  # What came and went leaves its number free.
-                if whole.before[key] is None and slot == Slot():
+            for key in step.emptied:  # What came and went leaves its number free.
+                if whole.before[key] is None and step.after[key] == Slot():
                     whole.after[key] = None
                     self._set(key, None)
             self._done += [step] if whole is step else []
@@ -192,6 +193,7 @@ class Document(Generic[E]):
         """Set or remove an object, within a `step`."""
         if entry is not None or key in self._slots:
             self._change(key, self._slots.get(key, Slot())._replace(entry=entry))
+            self._open.emptied.update([key] * (entry is None))
 
     def dismiss(self, entry: E) -> None:
         """Remove an object, within a `step`, so that its seed does not bring it back."""
@@ -245,6 +247,18 @@ class Document(Generic[E]):
     def holds(self, step: Step) -> bool:
         """Whether an edit was made, and has not been taken back."""
         return step in self._done
+
+    def only(self: "Document[Entry]", contours: Iterable[Contour]) -> "Document[Entry]":
+        """A copy with just these of its contours. The numbers of the others stay taken."""
+        parts, slots = by_object(contours), self.slots()
+        for key, slot in slots.items():
+            entry = replace(slot.entry, contours=tuple(parts[key])) if key in parts else None
+            slots[key] = slot._replace(entry=entry)
+        return Document.of(slots, self.kind, self.settings)
+
+    def __deepcopy__(self, _: Any) -> "Document[E]":
+        """Entries never change, so a copy can share them."""
+        return Document.of(self.slots(), self.kind, self.settings)
 
     def undo(self) -> str | None:
         """Take back the last edit, and return its title. None if there is none."""

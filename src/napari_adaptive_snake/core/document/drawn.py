@@ -49,7 +49,7 @@ def brushed(entry: Entry, points: Any, radius: Any, adds: bool, frame: Any) -> E
     if not isinstance(radius, int | float | np.number) or not 0 < radius < 1e6:
         raise InputError(f"The radius of a brush must be above 0 pixels; got {radius!r}.")
     mark = read_mark(points, grown(frame, float(radius)), filled=False)
-    ink = union([shapely.buffer(mark.shape, radius) & frame])
+    ink = union([mark.shape.buffer(radius) & frame])
     area = union([entry.area, ink]) if adds else union([entry.area - padded(ink)])
     # Only where the stroke changed something does it say anything new.
     is_new = shapely.intersects_xy(entry.area, *mark.points.T) != adds

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -26,13 +27,14 @@ _FEATURES: dict[str, Callable[[Contour], object]] = {
     "paths and points": lambda contour: not contour.closed,
     "slices": lambda contour: any(contour.plane),
 }
-_HISTORY = "marks, what is checked or doubtful, and deleted numbers"
+FACTS = "marks, what is checked or doubtful, and deleted numbers"
+"""What only GeoJSON and PLY have a place for."""
 
 
 def read_document(path: PathLike, canvas: Canvas | None = None) -> Document:
     """The document in any file of outlines, or in a PLY file of ours. It has no history."""
     if Path(path).suffix.lower() == ".ply":
-        return _read_solids(path)
+        return read_solids(path)[0]
     canvas = canvas or Canvas()
     contours, member = read_with_record(path, canvas)
     bare = {key: Entry.of(parts, key) for key, parts in by_object(contours).items()}
@@ -56,13 +58,14 @@ def write_outlines(path: PathLike, document: Document, canvas: Canvas | None = N
     write_onto(path, contours, canvas, document.settings, record)
     if is_geojson(path):
         return []
-    kept: list[Contour] = []
+    # COCO makes several slices into several images, and then cannot be read back whole.
+    kept = [replace(contour, parent=0) for contour in contours]
     with notices.collected(), suppress(InputError):
         kept = read_onto(path, canvas)
     lost = [n for n, has in _FEATURES.items() if any(map(has, contours)) > any(map(has, kept))]
     if {contour.label for contour in contours} != {contour.label for contour in kept}:
         lost.append("the objects' numbers")
-    return [*lost, _HISTORY]
+    return [*lost, FACTS]
 
 
 def write_solids(
@@ -84,19 +87,20 @@ def write_solids(
     if suffix == ".ply":
         return []
     lost = {".stl": ["the objects' numbers"], ".obj": []}.get(suffix, ["the meshes"])
-    return [*lost, *["classes"] * any(entry.category for entry in entries), _HISTORY]
+    return [*lost, *["classes"] * any(entry.category for entry in entries), FACTS]
 
 
-def _read_solids(path: PathLike) -> Document:
+def read_solids(path: PathLike) -> tuple[Document, tuple[float, ...]]:
+    """The document in a PLY file of ours, and the spacing that it was saved with."""
     from ..formats.surface_files import read_ply
     from .solids import bare_entries
 
     file = read_ply(path)
     bare = bare_entries(file.surfaces)
+    if file.record is None:
+        return Document.of({key: Slot(e) for key, e in bare.items()}, SURFACES), file.spacing
     with naming("read", path):
-        if file.record is None:
-            return Document.of({key: Slot(entry) for key, entry in bare.items()}, SURFACES)
-        return document_from(file.record, slots_in(file.record, bare))
+        return document_from(file.record, slots_in(file.record, bare)), file.spacing
 
 
 def _onto(record: Record, axes: str, canvas: Canvas) -> Record:

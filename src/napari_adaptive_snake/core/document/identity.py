@@ -2,14 +2,48 @@
 
 import hashlib
 import math
-from collections.abc import Iterator
-from typing import Any
+import re
+from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
 
 _ENOUGH = 2**24  # pixels: an image up to this size is read whole, and of a larger one no more
 _WINDOW = 256  # pixels along each of the two longest axes
 _TELLING = 8  # windows that are not blank, after which a large image is known
+
+
+class Identity(NamedTuple):
+    """An image, as its journals are named after it. No pixel is read before it must be.
+
+    Attributes
+    ----------
+    arrays : list
+        The image, and then other ways in which it may have been opened, such as its channels.
+    place : list of int
+        Tells apart the documents of one array: by their orientation, or their time point.
+    first_names : callable
+        Gives what the first release called it.
+    """
+
+    arrays: Sequence[Any]
+    place: Sequence[int]
+    first_names: Callable[[], list[str]] = list
+
+    @property
+    def name(self) -> str:
+        return self._name_of(self.arrays[0])
+
+    def names_in(self, folder: Path) -> list[str]:
+        """The names that its journals in a folder may have."""
+        starts = {re.split("[_-]", path.name)[0] for path in folder.glob("*-*")}
+        names = [self._name_of(a) for a in self.arrays if shape_name(a.shape) in starts]
+        has_first = any(re.fullmatch("[0-9a-f]{24}", start) for start in starts)
+        return names + (self.first_names() if has_first else [])
+
+    def _name_of(self, pixels: Any) -> str:
+        return "_".join([fingerprint(pixels), *map(str, self.place)])
 
 
 def shape_name(shape: tuple[int, ...]) -> str:

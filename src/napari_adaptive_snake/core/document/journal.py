@@ -8,7 +8,7 @@ loses only itself. A journal is locked for as long as its document is open.
 import json
 import os
 import secrets
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -19,6 +19,7 @@ from filelock import FileLock, Timeout
 from ..errors import InputError
 from ..formats.disk import naming, replacing
 from .document import Document, Slot, Slots
+from .entry import Plane
 from .files import read_document
 from .records import VERSION, Record, document_from, outline_from, slots_in, to_record
 
@@ -43,6 +44,17 @@ class Unsaved:
     document: Document
     stacked: tuple[int, ...] | None = None
     damaged: int = 0
+
+    def on_axes(self, count: int, stacked: Sequence[int]) -> Document:
+        """Its document for the image as it is read now, with `count` indices to a plane."""
+
+        def moved(plane: Plane) -> Plane:
+            if len(plane) == count:
+                return plane
+            at = dict(zip(stacked, (plane[k] for k in self.stacked or ()), strict=False))
+            return tuple(at.get(k, 0) for k in range(count))
+
+        return self.document.moved(moved)
 
     def discard(self) -> None:
         self.path.unlink(missing_ok=True)

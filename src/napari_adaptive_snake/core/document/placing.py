@@ -1,6 +1,6 @@
 """Putting outlines that were made elsewhere among the finished ones."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -8,6 +8,7 @@ import numpy as np
 import shapely
 
 from ..contour import Contour
+from ..polygons import by_object
 from ..snake.result import DOUBTFUL
 from .areas import overlap, padded, swept, union, walled
 from .document import Document
@@ -107,11 +108,27 @@ def bring_in(document: Document, other: Document, title: str) -> int:
     return len(entries) - len(placed)
 
 
-def is_another_set(document: Document, entries: Sequence[Entry]) -> bool:
-    """Whether most of these lie on outlined objects without being them, as cells do on nuclei."""
+def reconcile(document: Document[Entry], contours: Iterable[Contour]) -> None:
+    """Make a document hold just these contours, in one step. Unchanged objects keep all else."""
+    objects = by_object(contours)
+    with document.step("the change by hand"):
+        for entry in document.entries():
+            if entry.key not in objects:
+                document.delete(entry)
+        for key, parts in objects.items():
+            new, old = Entry.of(parts, key, checked=True), document.get(key)
+            if old is None or not _repeats(new, old):
+                document.put(key, new if old is None else replace(new, seed=old.seed))
+            elif (new.name, new.category) != (old.name, old.category):
+                document.put(key, old.described(name=new.name, category=new.category))
+
+
+def is_another_set(document: Document, other: Document) -> bool:
+    """Whether most of its outlines lie on objects without being them, as cells do on nuclei."""
+    entries = [entry for entry in other.entries() if isinstance(entry, Entry)]
     sample, clashes = entries[:: max(1, len(entries) // _SAMPLE)], 0
     for entry in sample:
-        near = [other.area for other in document.near(entry.key[0], entry.area)]
+        near = [e.area for e in document.near(entry.key[0], entry.area)]
         shares = [(a & entry.area).area / (a | entry.area).area for a in near if a.area]
         clashes += _GRAZE < max(shares, default=0) < DOUBTFUL
     return 2 * clashes > len(sample)

@@ -1,6 +1,6 @@
 """The surfaces of one object of a volume, as an entry of a document."""
 
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from types import SimpleNamespace
@@ -12,6 +12,7 @@ import shapely
 from ..formats.surface_files import storable
 from ..polygons import to_polygons
 from ..surface.lattice import filled
+from ..surface.measurements import measure_surfaces
 from ..surface.result import Surface, as_one, separated, voxel_runs
 from ..surface.sections import section
 from ..surface.seeds import Seed
@@ -76,6 +77,19 @@ def bare_entries(surfaces: Iterable[Surface]) -> dict[Key, SolidEntry]:
     for surface in surfaces:
         parts.setdefault(int(surface.label), []).append(surface)
     return {((), label): SolidEntry(Solid(label, tuple(own))) for label, own in parts.items()}
+
+
+def surfaces_of(entries: Iterable[SolidEntry]) -> list[Surface]:
+    return [surface for entry in entries for surface in entry.solid.surfaces]
+
+
+def measure_solids(
+    entries: Sequence[SolidEntry], volume: Any, spacing: Any
+) -> dict[str, np.ndarray]:
+    """A row for each of some objects, which are in order of label, with any names and classes."""
+    table = measure_surfaces(surfaces_of(entries), volume, spacing=spacing)
+    texts = {name: [getattr(entry, name) for entry in entries] for name in ("name", "category")}
+    return {"label": table["label"]} | {n: np.array(t) for n, t in texts.items() if any(t)} | table
 
 
 def put_solids(

@@ -19,7 +19,7 @@ from ..surface.volume import Volume, checked_spacing
 from .document import SURFACES, Document, Slot
 from .editor import Editor
 from .files import write_solids
-from .solids import SolidEntry, bare_entries, own_seeds, put_solids
+from .solids import SolidEntry, bare_entries, own_seeds, put_solids, surfaces_of
 
 
 class VolumeAnnotation(Editor[SolidEntry]):
@@ -59,7 +59,7 @@ class VolumeAnnotation(Editor[SolidEntry]):
     @property
     def surfaces(self) -> list[Surface]:
         """Every closed mesh, in order of label."""
-        return [surface for entry in self._entries() for surface in entry.solid.surfaces]
+        return surfaces_of(self._entries())
 
     def to_labels(self) -> np.ndarray:
         """A label volume."""

@@ -6,11 +6,12 @@ napari keeps Alt and a drag for zooming, and most letters for the tools of a Sha
 import sys
 from typing import NamedTuple
 
+_IS_MAC = sys.platform == "darwin"
+
 
 class Stroke(NamedTuple):
-    """A click or a drag, with some keys held."""
+    """A click or a drag."""
 
-    held: frozenset[str]
     command: str
     colour: str
     meaning: str
@@ -22,16 +23,26 @@ class Key(NamedTuple):
     meaning: str
 
 
-STROKES = (
-    Stroke(frozenset(), "outline", "#00e5ff", "outline, or select"),
-    Stroke(frozenset({"Shift"}), "include", "#5aff66", "add to it"),
-    Stroke(frozenset({"Control"}), "exclude", "#ff5a5a", "cut from it"),
-    Stroke(frozenset({"Control", "Shift"}), "split", "#ffe01a", "split it"),
-)
+PENS = {
+    "O": Stroke("outline", "#00e5ff", "outline, or select"),
+    "T": Stroke("trace", "#ffffff", "trace: keep the loop"),
+    "B": Stroke("paint", "#805aff66", "brush"),
+    "E": Stroke("erase", "#80ff5a5a", "eraser"),
+}
+"""What a stroke does with no key held, by the key that takes up that pen."""
 
+OUTLINE, BRUSHES = PENS["O"], (PENS["B"], PENS["E"])
+
+HELD = {
+    frozenset({"Shift"}): Stroke("include", "#5aff66", "add to it"),
+    frozenset({"Control"}): Stroke("exclude", "#ff5a5a", "cut from it"),
+    frozenset({"Control", "Shift"}): Stroke("split", "#ffe01a", "split it"),
+}
+
+# Ctrl+Y is napari's key for 3D display, but on Windows everybody knows it as redo.
 HISTORY_KEYS = (
     Key(("Control-Z",), "undo", "undo"),
-    Key(("Control-Shift-Z",), "redo", "redo"),
+    Key(("Control-Shift-Z", *["Control-Y"] * (not _IS_MAC)), "redo", "redo"),
 )
 
 KEYS = (
@@ -43,14 +54,15 @@ KEYS = (
     *HISTORY_KEYS,
 )
 
-TOOL_KEY, PAN_KEY = "O", "Space"
+PAN_KEY, HIDE_KEY, ESCAPE_KEY, SMALLER_KEY, LARGER_KEY = "Space", "H", "Escape", "[", "]"
 
 
 def listing() -> list[tuple[str, str]]:
     """Each gesture as this computer's keyboard has it, and what it does."""
-    rows = [("-".join([*sorted(s.held), "click"]), s.meaning) for s in STROKES]
-    rows[0] = "Click or loop", STROKES[0].meaning
+    rows = [("Click or loop", OUTLINE.meaning)]
+    rows += [("-".join([*sorted(held), "click"]), stroke.meaning) for held, stroke in HELD.items()]
     rows += [(key.names[0], key.meaning) for key in KEYS]
-    rows += [(f"{PAN_KEY}-drag", "move the view"), (TOOL_KEY, "Outline on or off")]
-    control = "⌘" if sys.platform == "darwin" else "Ctrl"
+    rows += [("Esc", "select nothing"), (f"hold {HIDE_KEY}", "hide the outlines")]
+    rows += [(f"{PAN_KEY}-drag", "move the view"), (", ".join(PENS), "take or leave a pen")]
+    control = "⌘" if _IS_MAC else "Ctrl"
     return [(keys.replace("Control", control).replace("-", "+"), text) for keys, text in rows]

@@ -1,176 +1,186 @@
-"""What each gesture, key and button does to the outlines, and what the widget then says."""
+"""What each gesture, key and button does to the objects, and what the widget then says."""
 
 from collections.abc import Callable
-from dataclasses import asdict
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
-from napari.components import ViewerModel
 
-from ...core.contour import Contour
 from ...core.document import targets
 from ...core.document.entry import Key
-from ...core.document.marks import is_loop
-from ...core.document.placing import redraw
 from ...core.errors import InputError
 from ...core.settings import Settings
-from ..layers.camera import bring_into_view
+from ...core.wording import several
 from ..layers.picture import ChosenImage
 from ..session import Session
-from ..work.edits import wait_for_kernels
 from ..workspace import Workspace
 
-if TYPE_CHECKING:
-    from ...core.document.annotation import Annotation
+_RULES: dict[str, targets.Rule] = {
+    "outline": targets.encircled,
+    "include": targets.extended,
+    "trace": targets.redrawn,
+    "paint": targets.brushed,
+    "erase": targets.brushed,
+}
+"""Which object a stroke means. For the other commands it is the one that it crosses."""
 
 
-class _Slice:
-    """What a command works on. It is made on the main thread, and used on the worker."""
+class Place:
+    """The slice or volume that a command works on. It is made on the main thread."""
 
-    def __init__(self, session: Session, picture: ChosenImage, settings: Settings) -> None:
-        self.session, self.document, self.view = session, session.document, session.view
-        self.plane = session.plane_at(picture.slicing.current_plane)
-        self.shape = picture.slicing.plane_shape
-        self._picture, self._settings = picture, settings
+    def __init__(self, session: Session, picture: ChosenImage, notes: Callable[[], Any]) -> None:
+        self.session, self.document, self.picture = session, session.document, picture
+        self.plane, self._notes = session.plane_at(picture.slicing.current_plane), notes
 
     @property
-    def notes(self) -> "Annotation":
-        wait_for_kernels()
-        self.session.record.setdefault("settings", asdict(self._settings))
-        return self.session.annotation(self._picture, self.plane, self._settings)
+    def notes(self) -> Any:
+        """Its Annotation or VolumeAnnotation, for the worker."""
+        return self._notes()
 
     @property
     def selection(self) -> list[int]:
-        keys = self.view.selected
+        keys = self.session.view.selected
         return [key[1] for key in keys if key[0] == self.plane and self.document.get(key)]
 
-    @property
-    def selected(self) -> int | None:
-        return next(iter(self.selection), None)
-
     def select(self, *labels: int) -> None:
-        self.view.selected = [(self.plane, label) for label in labels]
+        self.session.view.selected = [(self.plane, label) for label in labels]
 
-    def under(self, points: np.ndarray | None) -> int | None:
-        if points is None:
-            return None
-        return self.target(targets.crossed, points)
+    def aim(self, command: str, points: np.ndarray) -> tuple[int | None, targets.Candidates]:
+        """The object that a gesture means, and those that it was chosen from."""
+        selected = next(iter(self.selection), None)
+        near, flat = self.session.in_slice(self.picture, points, selected)
+        is_selecting = len(points) == 1 and command in ("outline", "trace")
+        rule = targets.crossed if is_selecting else _RULES.get(command, targets.crossed)
+        return rule(near, flat, selected), near
 
-    def target(self, rule: targets.Rule, points: np.ndarray) -> int | None:
-        near = targets.candidates(self.document, self.plane, points, self.selected)
-        return rule(near, points, self.selected)
+    def target(self, command: str, points: np.ndarray | None) -> int | None:
+        return None if points is None else self.aim(command, points)[0]
 
     def meant(self, pointer: np.ndarray | None) -> list[int]:
         """The selected objects, or else the one under the pointer."""
-        labels = self.selection or [label for label in [self.under(pointer)] if label]
+        labels = self.selection or [label for label in [self.target("", pointer)] if label]
         if not labels:
             raise InputError("Click an object to select it first.")
         return labels
 
-    def outlined(self, label: int, how: str) -> str:
+    def done(self, label: int, text: str) -> str:
+        """Select the object that an edit leaves, and finish the message."""
+        if (entry := self.document.get((self.plane, label))) is None:
+            return f"Nothing is left of object {label}."
         self.select(label)
-        entry = self.document.get((self.plane, label))
-        return f"Outlined object {label}{how}." + (
-            " It is red because it is doubtful." if entry and entry.doubtful else ""
-        )
+        return text + " It is red because it is doubtful; K keeps it." * entry.doubtful
 
 
 class Commands:
-    """Points are (row, column) in the image's pixels. `pointer` is one such point, or None."""
+    """Points are (row, column) in the image's pixels, or in a volume (slice, row, column).
+
+    `pointer` is one such point, or None. `radius` is that of the brush, in pixels.
+    """
 
     def __init__(
         self,
-        viewer: ViewerModel,
         workspace: Workspace,
         picture: Callable[[], ChosenImage],
         settings: Callable[[ChosenImage], Settings],
         say: Callable[[str], None],
     ) -> None:
-        self._viewer, self._workspace, self._say = viewer, workspace, say
+        self._workspace, self._say = workspace, say
         self.picture, self._settings = picture, settings
+        self.radius = 3.0
 
     def outline(self, points: np.ndarray) -> None:
         """A click selects the object under it. Anything else outlines one."""
 
-        def work(at: _Slice) -> str:
-            if (points.max(axis=0) < -0.5).any() or (points.min(axis=0) + 0.5 > at.shape).any():
+        def work(at: Place) -> str:
+            shape = at.picture.slicing.plane_shape
+            if (points.max(axis=0) < -0.5).any() or (points.min(axis=0) + 0.5 > shape).any():
                 at.select()
                 return "That is outside the image."
-            if len(points) == 1 and (label := at.under(points)):
+            label, seed = at.target("outline", points), at.session.seed_from(points)
+            if label and len(points) == 1:
                 at.select(label)
                 return f"Selected object {label}."
-            seed = Contour(points, closed=len(points) == 1 or is_loop(points))
-            if at.selected and at.target(targets.encircled, points):
-                return self._again(at, at.selected, seed)
+            if label:
+                return self._again(at, label, seed)
             if label := at.notes.add(seed):
-                return at.outlined(label, "")
+                return at.done(label, f"Outlined object {label}.")
             raise InputError("Found nothing new there. Try a loop around the object.")
 
-        self._run(work)
+        self.do(work)
+
+    def trace(self, points: np.ndarray) -> None:
+        """A click selects. A loop is kept as drawn: as a new object, or as the one it lies on."""
+
+        def work(at: Place) -> str:
+            label = at.target("trace", points)
+            if len(points) == 1:
+                at.select(*[label] if label else [])
+                return f"Selected object {label}." if label else "Draw right round an object."
+            label = at.notes.trace(points, label)
+            more = " Trace more of its slices, or press Esc for another." * at.picture.is_volume
+            return at.done(label, f"Traced object {label}.{more}")
+
+        self.do(work)
 
     def include(self, points: np.ndarray) -> None:
-        def work(at: _Slice) -> str:
-            if not (label := at.target(targets.extended, points)):
-                raise InputError("There is no object near by to add to. Click one to select it.")
-            at.notes.include(label, points)
-            at.select(label)
-            return f"Added to object {label}."
-
-        self._run(work)
+        missed = "There is no object near by to add to. Click one to select it."
+        self._mark("include", points, "Added to", missed)
 
     def exclude(self, points: np.ndarray) -> None:
-        def work(at: _Slice) -> str:
-            if not (label := at.under(points) or at.under(points.mean(axis=0, keepdims=True))):
-                raise InputError("Click or draw on the part of an outline that is too much.")
-            at.notes.exclude(label, points)
-            at.select(label)
-            return f"Cut from object {label}."
+        missed = "Click or draw on the part of an outline that is too much."
+        self._mark("exclude", points, "Cut from", missed)
 
-        self._run(work)
+    def paint(self, points: np.ndarray) -> None:
+        self._mark("paint", points, "Painted", "Begin the stroke inside an object.", self.radius)
+
+    def erase(self, points: np.ndarray) -> None:
+        self._mark("erase", points, "Erased from", "Draw across an object.", self.radius)
 
     def split(self, points: np.ndarray) -> None:
-        def work(at: _Slice) -> str:
-            labels = at.notes.split(label, points) if (label := at.under(points)) else []
+        def work(at: Place) -> str:
+            labels = at.notes.split(label, points) if (label := at.target("split", points)) else []
             if len(labels) < 2:
                 raise InputError("Nothing was split. Draw right across the object.")
             at.select(labels[0])
-            return f"Split into objects {_listed(labels)}."
+            return f"Split into {several('object', labels)}."
 
-        self._run(work)
+        self.do(work)
 
     def merge(self, pointer: np.ndarray | None = None) -> None:
-        def work(at: _Slice) -> str:
-            labels = [n for n in dict.fromkeys([*at.selection, at.under(pointer)]) if n]
+        def work(at: Place) -> str:
+            labels = [n for n in dict.fromkeys([*at.selection, at.target("", pointer)]) if n]
             if len(labels) < 2:
                 raise InputError("Click one object, then point at the other and press M.")
-            at.select(at.notes.merge(*labels))
-            return f"Merged objects {_listed(labels)}."
+            return at.done(at.notes.merge(*labels), f"Merged {several('object', labels)}.")
 
-        self._run(work)
+        self.do(work)
 
     def delete(self, pointer: np.ndarray | None = None) -> None:
-        def work(at: _Slice) -> str:
-            labels = at.meant(pointer)
-            redraw(at.document, {(at.plane, label): () for label in labels})
+        def work(at: Place) -> str:
+            at.notes.remove(*(labels := at.meant(pointer)))
             at.select()
-            return f"Deleted object{'s' * (len(labels) > 1)} {_listed(labels)}."
+            return f"Deleted {several('object', labels)}."
 
-        self._run(work)
+        self.do(work)
 
     def outline_again(self, pointer: np.ndarray | None = None) -> None:
-        self._run(lambda at: self._again(at, at.meant(pointer)[0], None))
+        self.do(lambda at: self._again(at, at.meant(pointer)[0], None))
 
     def accept(self, pointer: np.ndarray | None = None) -> None:
-        def work(at: _Slice) -> str:
+        def work(at: Place) -> str:
             at.notes.accept(label := at.meant(pointer)[0])
             return f"Kept object {label} as it is."
 
-        self._run(work)
+        self.do(work)
+
+    def escape(self, pointer: np.ndarray | None = None) -> None:
+        """Give up the edits that are under way, and select nothing."""
+        self._workspace.queue.interrupt()
+        self.do(lambda at: at.select())
 
     def next_doubtful(self, pointer: np.ndarray | None = None) -> None:
         session = self._workspace.session(self.picture())
         if not (keys := session.document.doubtful()):
-            self._say("No outline is doubtful.")
+            self._say(f"No {session.noun} is doubtful.")
             return
         now = next((keys.index(key) for key in session.view.selected if key in keys), -1)
         index = (now + 1) % len(keys)
@@ -179,31 +189,36 @@ class Commands:
 
     def go_to(self, session: Session, key: Key) -> None:
         """Select an object, and move the sliders and the camera to it."""
-        if (entry := session.document.get(key)) is not None:
-            picture = self.picture()
-            bring_into_view(
-                self._viewer, picture.slicing, key[0], entry.bounds, session.shared_axis
-            )
-            session.view.selected = [key]
-            self._workspace.edit(session, lambda: None)
+        session.go_to(self.picture(), key)
+        session.view.selected = [key]
+        self._workspace.show(session)
 
     def undo(self, pointer: np.ndarray | None = None) -> None:
-        self._run(lambda at: f"Undid {t}." if (t := at.document.undo()) else "Nothing to undo.")
+        self.do(lambda at: f"Undid {t}." if (t := at.document.undo()) else "Nothing to undo.")
 
     def redo(self, pointer: np.ndarray | None = None) -> None:
-        self._run(lambda at: f"Redid {t}." if (t := at.document.redo()) else "Nothing to redo.")
+        self.do(lambda at: f"Redid {t}." if (t := at.document.redo()) else "Nothing to redo.")
 
-    def _again(self, at: _Slice, label: int, seed: Any) -> str:
+    def place(self) -> Place:
+        picture, pulse = self.picture(), self._workspace.queue.pulse
+        session, settings = self._workspace.session(picture), self._settings(picture)
+        return Place(session, picture, lambda: session.notes(picture, settings, pulse))
+
+    def do(self, work: Callable[[Place], str | None]) -> None:
+        """Make an edit of the displayed slice or volume on the worker, and say what it returns."""
+        at = self.place()
+        self._workspace.edit(at.session, lambda: work(at), lambda t: self._say(t) if t else None)
+
+    def _mark(self, verb: str, points: np.ndarray, done: str, missed: str, *more: float) -> None:
+        def work(at: Place) -> str:
+            if not (label := at.target(verb, points)):
+                raise InputError(missed)
+            getattr(at.notes, verb)(label, points, *more)
+            return at.done(label, f"{done} object {label}.")
+
+        self.do(work)
+
+    def _again(self, at: Place, label: int, seed: Any) -> str:
         if not at.notes.outline_again(label, seed):
             raise InputError(f"Found nothing better, so object {label} stays as it is.")
-        return at.outlined(label, " again")
-
-    def _run(self, work: Callable[[_Slice], str]) -> None:
-        picture = self.picture()
-        at = _Slice(self._workspace.session(picture), picture, self._settings(picture))
-        self._workspace.edit(at.session, lambda: work(at), self._say)
-
-
-def _listed(labels: list[int]) -> str:
-    *first, last = map(str, labels if len(labels) < 7 else [*labels[:5], f"{len(labels) - 5} more"])
-    return f"{', '.join(first)} and {last}" if first else last
+        return at.done(label, f"Outlined object {label} again.")

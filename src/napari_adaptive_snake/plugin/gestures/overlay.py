@@ -12,11 +12,12 @@ _LINE = 2.0  # screen pixels
 
 
 class Figure(NamedTuple):
-    """Lines of (x, y) on the canvas. A `fill` makes rings of them, and tints their inside."""
+    """Lines of (x, y) from the canvas's middle. A `fill` makes rings of them, and tints them."""
 
     lines: list[np.ndarray]
     colour: QColor
     fill: QColor | None = None
+    width: float = 0.0
 
 
 class Overlay:
@@ -51,6 +52,7 @@ class _Sheet(QWidget):
     def paintEvent(self, event: Any) -> None:
         painter = QPainter(self)
         painter.setRenderHint(QPainter.RenderHint.Antialiasing)
+        painter.translate(self.width() / 2, self.height() / 2)
         for figure in (figure for group in self.groups.values() for figure in group):
             path = QPainterPath()
             for line in figure.lines:
@@ -59,5 +61,10 @@ class _Sheet(QWidget):
                     path.closeSubpath()
             if figure.fill is not None:
                 painter.fillPath(path, figure.fill)
-            painter.strokePath(path, QPen(figure.colour, _LINE))
+            pen = QPen(figure.colour, max(figure.width, _LINE))
+            pen.setCapStyle(Qt.PenCapStyle.RoundCap)
+            pen.setJoinStyle(Qt.PenJoinStyle.RoundJoin)
+            if path.elementCount() == 1:  # A lone point has no stroke.
+                path.lineTo(path.currentPosition() + QPointF(0.01, 0))
+            painter.strokePath(path, pen)
         painter.end()

@@ -1,26 +1,55 @@
-"""Edits that a crowded layer does not show yet, painted over the canvas."""
+"""What is painted over the canvas: a stroke with its target, and edits that a layer lacks yet."""
+
+from typing import Any
 
 import numpy as np
 from napari.components import ViewerModel
 from qtpy.QtGui import QColor
 
-from ...core.document.entry import Entry
+from ...core.polygons import to_contours
 from ..layers.camera import from_centre, is_tiled
-from ..layers.convert import DOUBTFUL_COLOUR, label_colours
 from ..layers.slicing import Slicing
 from ..session import Session
+from .bindings import Stroke
 from .overlay import Figure, Overlay
 
 _MOST_OBJECTS = 50  # Beyond this, painting them costs as much as updating the layer.
 _STRUCK_OUT = QColor(0, 0, 0, 170)
 
 
-def sketch(viewer: ViewerModel, overlay: Overlay, session: Session | None) -> bool:
+def stroke(
+    viewer: ViewerModel,
+    overlay: Overlay,
+    session: Session,
+    positions: list[Any],
+    kind: Stroke,
+    radius: float,
+    target: Any,
+) -> None:
+    """Paint a stroke through places in the world, and tint the area of the object it means."""
+    if is_tiled(viewer):
+        return
+    slicing, colour = Slicing(viewer, session.image), QColor(kind.colour)
+
+    def on_canvas(points: np.ndarray) -> np.ndarray:
+        return from_centre(viewer, slicing, points, slicing.current_plane)
+
+    pixel = np.linalg.norm(on_canvas(np.eye(2)) - on_canvas(np.zeros((1, 2))), axis=1).min()
+    line = on_canvas(slicing.to_pixels(np.array(positions)))
+    figures = [Figure([line], colour, width=2 * radius * pixel)]
+    if target is not None:
+        tint = QColor(colour.red(), colour.green(), colour.blue(), 70)
+        rings = [on_canvas(ring.points) for ring in to_contours(target)]
+        figures.insert(0, Figure(rings, QColor("white"), tint))
+    overlay.show("stroke", figures)
+
+
+def edits(viewer: ViewerModel, overlay: Overlay, session: Session | None) -> bool:
     """Paint a session's waiting changes, or with None clear them. False if that cannot be done."""
-    canvas = None if session is None else overlay.canvas()
     if (
         session is None
-        or canvas is None
+        or session.picture.is_volume
+        or overlay.canvas() is None
         or len(session.view.waiting) > _MOST_OBJECTS
         or viewer.dims.ndisplay == 3
         or is_tiled(viewer)
@@ -31,19 +60,16 @@ def sketch(viewer: ViewerModel, overlay: Overlay, session: Session | None) -> bo
     slicing = Slicing(viewer, session.image)
     if slicing.axes != session.axes:
         return False
-    plane, middle = (
-        session.plane_at(slicing.current_plane),
-        (canvas.width() / 2, canvas.height() / 2),
-    )
+    plane = session.plane_at(slicing.current_plane)
 
-    def rings(entry: Entry) -> list[np.ndarray]:
-        return [from_centre(viewer, slicing, c.points, plane) + middle for c in entry.contours]
+    def rings(entry: Any) -> list[np.ndarray]:
+        return [from_centre(viewer, slicing, contour.points, plane) for contour in entry.contours]
 
     waiting = {key: entry for key, entry in session.view.waiting.items() if key[0] == plane}
     replaced = filter(None, map(session.view.shown.get, waiting))
     figures = [Figure(rings(old), _STRUCK_OUT, QColor(0, 0, 0, 60)) for old in replaced]
     for entry in filter(None, waiting.values()):
-        red, green, blue, _ = DOUBTFUL_COLOUR if entry.doubtful else label_colours([entry.label])[0]
+        red, green, blue, _ = session.view.colour_of(entry)
         tint = QColor.fromRgbF(red, green, blue, 0.25) if entry.contours[0].closed else None
         figures.append(Figure(rings(entry), QColor.fromRgbF(red, green, blue), tint))
     overlay.show("edits", figures)

@@ -26,20 +26,23 @@ POINT_STYLE = {"face_color": "transparent", "border_color": "#00e5ff", "border_w
 
 DOUBTFUL_COLOUR = (1.0, 0.15, 0.1, 1.0)
 
-_PALETTE = np.array(  # no red or orange, which would pass for doubtful
-    [
-        (1.0, 0.88, 0.1, 1),
-        (1.0, 0.4, 0.85, 1),
-        (0.35, 1.0, 0.4, 1),
-        (0.45, 0.65, 1.0, 1),
-        (0.75, 0.55, 1.0, 1),
-    ]
+PALETTE = (  # no red or orange, which would pass for doubtful
+    (1.0, 0.88, 0.1, 1.0),
+    (1.0, 0.4, 0.85, 1.0),
+    (0.35, 1.0, 0.4, 1.0),
+    (0.45, 0.65, 1.0, 1.0),
+    (0.75, 0.55, 1.0, 1.0),
+    (0.1, 0.95, 0.9, 1.0),
+    (1.0, 0.85, 0.75, 1.0),
+    (0.65, 0.75, 0.1, 1.0),
+    (0.0, 0.65, 0.5, 1.0),
 )
+_BY_LABEL = 5  # colours. The others are for objects that touch.
 _MAX_LABEL_PIXELS = 2**29  # in one slice
 
 
 def label_colours(labels: Sequence[int] | np.ndarray) -> np.ndarray:
-    return _PALETTE[(np.asarray(labels, int) - 1) % len(_PALETTE)]
+    return np.array(PALETTE)[(np.asarray(labels, int) - 1) % _BY_LABEL]
 
 
 def line_width(size: float) -> float:
@@ -96,7 +99,7 @@ def to_label_image(contours: list[Contour], axes: Axes, shape: tuple[int, ...]) 
     if plane_shape[0] * plane_shape[1] > _MAX_LABEL_PIXELS:
         raise too_large
     objects = by_object(contours)
-    dtype = np.promote_types(np.uint16, np.min_scalar_type(max(label for _, label in objects)))
+    dtype = np.promote_types(np.uint16, np.min_scalar_type(max((n for _, n in objects), default=0)))
     try:
         labels = np.zeros(shape, dtype)
     except MemoryError:

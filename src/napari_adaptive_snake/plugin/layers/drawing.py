@@ -10,15 +10,13 @@ from ...core.contour import Contour
 from ...core.errors import InputError
 from .convert import from_label_image, from_shapes, identify
 from .slicing import Axes, Slicing
-from .tags import exact, originals_of
 
 
 @dataclass
 class Drawing:
-    """A layer's contours: those asked for, the others, and how many shapes could not be used."""
+    """The contours that were asked for, and how many shapes could not be used."""
 
     chosen: list[Contour] = field(default_factory=list)
-    others: list[Contour] = field(default_factory=list)
     skipped: int = 0
 
 
@@ -44,15 +42,14 @@ def read_drawing(layer: Any, slicing: Slicing, selection: frozenset[int] | None 
     drawing = Drawing()
     for index, contours in enumerate(from_shapes(shapes, kinds, identities, slicing.axes)):
         if selection is not None and index not in selection:
-            drawing.others += contours
-        elif contours and not slicing.holds(contours[0].plane):
+            continue
+        if contours and not slicing.holds(contours[0].plane):
             raise InputError(
                 f"Shape {contours[0].label} lies on a slice that “{slicing.name}” does not have. "
                 "Delete it, or choose another image."
             )
-        else:
-            drawing.chosen += contours
-            drawing.skipped += not contours
+        drawing.chosen += contours
+        drawing.skipped += not contours
     if not drawing.chosen:
         raise InputError(
             f"No shape in “{layer.name}” encloses anything in this view. Finish drawing it, or "
@@ -62,7 +59,7 @@ def read_drawing(layer: Any, slicing: Slicing, selection: frozenset[int] | None 
 
 
 def read_outlines(layer: Any, slicing: Slicing) -> list[Contour] | None:
-    """The exact contours of a layer of outlines, or None if they do not lie on this image's slices.
+    """The contours of a layer of outlines, or None if they do not lie on this image's slices.
 
     They count in the image's pixels wherever the layer lies, as they do in a file.
     """
@@ -73,7 +70,7 @@ def read_outlines(layer: Any, slicing: Slicing) -> list[Contour] | None:
     contours = [contour for shape in shapes for contour in shape]
     if (shapes and not contours) or not all(slicing.holds(contour.plane) for contour in contours):
         return None
-    return exact(contours, originals_of(layer.metadata))
+    return contours
 
 
 def _painted(

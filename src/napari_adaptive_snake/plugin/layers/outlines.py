@@ -1,8 +1,9 @@
 """The Shapes layer that shows a document, and reports what napari's own tools do to it."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,16 +12,17 @@ from napari.components import ViewerModel
 from ...core.contour import Contour
 from ...core.document.document import Changes, Document
 from ...core.document.entry import Entry, Key
-from .convert import DOUBTFUL_COLOUR, NEW_SHAPE, from_shapes, identify, line_width, to_shapes
-from .lookup import add_quietly, find, id_of
+from ...core.document.placing import redraw
+from .convert import NEW_SHAPE, from_shapes, identify, to_shapes
+from .lookup import add_quietly, id_of
 from .slicing import Axes
 from .tags import KEY, exact, tag
-
-Redrawn = Callable[[dict[Key, list[Contour]], list[list[Contour]]], None]
+from .view import View
 
 _SPENT: Key = ((), 0)  # a shape that the document has taken in, and will show in its own way
-_OBJECT_LINE = 1 / 30  # of an object's size: a wider line would hide it
+_OBJECT_LINE = 1 / 8  # of an object's size: a wider line would hide it
 _DOUBTFUL_LINE = 2  # times as wide, so that it does not depend on seeing red
+_TEXTS = "name", "category"
 
 
 class _Shape(NamedTuple):
@@ -28,36 +30,18 @@ class _Shape(NamedTuple):
 
     key: Key | None
     vertices: bytes
-    names: tuple[Any, Any]
+    names: tuple[str, ...]
 
 
-class OutlinesLayer:
-    """Only the shapes of changed objects are replaced, so the user's colours and order stay.
+class OutlinesLayer(View):
+    """Only the shapes of changed objects are replaced, so the user's colours and order stay."""
 
-    Attributes
-    ----------
-    selected : list of keys
-        Shown at the next `update`. napari's select tools set it too.
-    waiting : dict
-        The changes that the layer does not show yet.
-    """
-
-    def __init__(
-        self, viewer: ViewerModel, document: Document, axes: Axes, size: float, on_redrawn: Redrawn
-    ) -> None:
-        self._viewer, self._document, self._axes = viewer, document, axes
-        self._width, self._on_redrawn = line_width(size), on_redrawn
-        self.id: str | None = None
-        self.selected: list[Key] = []
-        self.waiting: Changes = {}
-        self.shown: dict[Key, Entry] = {}
-        self.on_selected: Callable[[], None] = lambda: None
+    def __init__(self, viewer: ViewerModel, document: Document, axes: Axes) -> None:
+        super().__init__(viewer, document)
+        self._axes = axes
         self._shapes: list[_Shape] = []
+        self._touched: set[Key] = set()  # by napari's tools, so that their shapes may be anything
         self._is_writing = self._is_drawing = self._is_dragging = False
-
-    @property
-    def layer(self) -> Any:
-        return find(self._viewer, self.id)
 
     @property
     def is_in_use(self) -> bool:
@@ -69,38 +53,67 @@ class OutlinesLayer:
             or (self._is_dragging and mode in ("select", "direct"))
         )
 
-    def create(self, options: dict[str, Any], **recorded: Any) -> None:
+    def create(self, options: dict[str, Any]) -> None:
         _, empty, _ = to_shapes([], self._axes)
         # The mark that it is managed must be there when the viewer announces the layer.
-        style = {"opacity": 1.0, "edge_width": self._width, "metadata": tag("outlines", layer="")}
-        self._connect(add_quietly(self._viewer, [], empty | style | options, "shapes"), recorded)
+        style = {"opacity": 1.0, "metadata": tag("outlines", layer="")}
+        self._connect(add_quietly(self._viewer, [], empty | style | options, "shapes"))
 
-    def adopt(self, layer: Any, **recorded: Any) -> None:
-        """Take over a layer whose shapes the document was made from."""
+    def adopt(self, layer: Any) -> None:
+        """Take over a layer whose shapes are those of the document."""
         identities = identify(layer.nshapes, layer.features, layer.metadata)
-        self.shown = {key: entry for key, entry in self._document.changes(self).items() if entry}
-        self._shapes = self._look(layer)
+        self._note(self._document.changes(self))
+        self._shapes, edges, faces = self._look(layer), layer.edge_color, layer.face_color
         for index, (vertices, identity) in enumerate(zip(layer.data, identities, strict=True)):
-            key = self._axes.plane_of(vertices), identity["label"]
-            if key in self.shown:
+            if (key := (self._axes.plane_of(vertices) or (), identity["label"])) in self.shown:
                 self._shapes[index] = self._shapes[index]._replace(key=key)
-        self._connect(layer, recorded)
+                edges[index], faces[index, :3] = self.colours[key], self.colours[key][:3]
+        if layer.nshapes:
+            layer.edge_color, layer.face_color = edges, faces
+        self._connect(layer)
 
     def release(self) -> None:
         if (layer := self.layer) is not None:
             layer.events.data.disconnect(self._on_data)
-            layer.events.features.disconnect(self._read_back)
+            layer.events.features.disconnect(self.read_names)
             layer.events.highlight.disconnect(self._on_highlight)
         self.id = None
 
-    def collect(self) -> None:
-        self.waiting |= self._document.changes(self)
+    def fit_lines(self) -> None:
+        """napari counts the width of a line in the image's pixels."""
+        layer = self.layer
+        if layer is None or self.is_in_use or not self._is_zoomed(layer):
+            return
+        if self._shapes and layer.nshapes == len(self._shapes):
+            widths = zip(self._shapes, layer.edge_width, strict=True)
+            with self._writing(layer):
+                layer.edge_width = [
+                    self._width_of(self.shown[shape.key]) if shape.key in self.shown else width
+                    for shape, width in widths
+                ]
+                layer.refresh(extent=False, thumbnail=False)
+
+    def read_names(self, _: Any = None) -> None:
+        """napari's table of features writes into them with no event."""
+        layer = self.layer
+        if layer is None or self._is_writing or layer.nshapes != len(self._shapes):
+            return
+        typed: dict[tuple[str, str], list[Key]] = {}
+        for index, (shape, names) in enumerate(zip(self._shapes, _names(layer), strict=False)):
+            if names != shape.names and shape.key is not None:
+                self._shapes[index] = shape._replace(names=names)
+                for column, new, old in zip(_TEXTS, names, shape.names, strict=True):
+                    if new != old:
+                        typed.setdefault((column, new), []).append(shape.key)
+        for (column, text), keys in typed.items():
+            self.on_edited(partial(self._document.describe, keys, **{column: text}))
 
     def update(self) -> None:
         """Show the waiting changes and the selection."""
         layer = self.layer
         if layer is None or self.is_in_use:
             return
+        self.read_names()
         # napari announces neither a paste nor the end of a change that was given up.
         if layer.nshapes != len(self._shapes) or self._is_drawing or self._is_dragging:
             self._is_drawing = self._is_dragging = False
@@ -116,11 +129,11 @@ class OutlinesLayer:
                 # napari 0.9 would go on drawing the highlight of the last selection.
                 layer.refresh(data_displayed=False, extent=False, thumbnail=False)
 
-    def _connect(self, layer: Any, recorded: dict[str, Any]) -> None:
-        self.id = id_of(layer)
-        layer.metadata[KEY] |= {"layer": self.id, "contours": _Shown(self.shown), **recorded}
+    def _connect(self, layer: Any) -> None:
+        self.id = layer.metadata[KEY]["layer"] = id_of(layer)
+        self.fit_lines()
         layer.events.data.connect(self._on_data)
-        layer.events.features.connect(self._read_back)
+        layer.events.features.connect(self.read_names)
         layer.events.highlight.connect(self._on_highlight)
 
     @contextmanager
@@ -133,6 +146,21 @@ class OutlinesLayer:
             self._is_writing = False
 
     def _replace(self, layer: Any, changes: Changes) -> None:
+        shown = {key: (self.shown[key], self.colours[key]) for key in changes if key in self.shown}
+        self._note(changes)
+        # An object whose name was typed is on show already, and its row must stay where it is.
+        names = {shape.key: shape.names for shape in self._shapes if shape.key in shown}
+        changes = {
+            key: entry
+            for key, entry in changes.items()
+            if entry is None
+            or key in self._touched
+            or names.get(key) != (entry.name, entry.category)
+            or shown[key][1] != self.colours[key]
+            or not np.array_equal(shown[key][0].vertices, entry.vertices)
+            or shown[key][0].contours[0].parent != entry.contours[0].parent
+        }
+        self._touched -= changes.keys()
         data, options, _ = to_shapes(
             [contour for entry in changes.values() if entry for contour in entry.contours],
             self._axes,
@@ -148,6 +176,7 @@ class OutlinesLayer:
                 self._append(layer, data, options, [changes[key] for key in keys])
             except BaseException:
                 self.waiting = changes
+                self.shown |= {key: entry for key, (entry, _) in shown.items()}
                 raise
             self._shapes += [
                 shape._replace(key=key)
@@ -158,26 +187,27 @@ class OutlinesLayer:
             layer.remove_selected()
             for index in reversed(gone):
                 del self._shapes[index]
-        for key, entry in changes.items():
-            if entry is None:
-                self.shown.pop(key, None)
-            else:
-                self.shown[key] = entry
+
+    def _width_of(self, entry: Entry) -> float:
+        size = max(1.0, (entry.bounds[2:] - entry.bounds[:2]).max())
+        return float(min(self._width, _OBJECT_LINE * size)) * (
+            _DOUBTFUL_LINE if entry.doubtful else 1
+        )
 
     def _append(
         self, layer: Any, data: list[np.ndarray], options: dict[str, Any], entries: Sequence[Any]
     ) -> None:
-        doubtful = np.array([entry.doubtful for entry in entries])
-        sizes = np.array([(entry.bounds[2:] - entry.bounds[:2]).max() for entry in entries])
-        widths = np.clip(_OBJECT_LINE * sizes, line_width(0), self._width)
-        edges, faces = options["edge_color"], options["face_color"]
-        edges[doubtful], faces[doubtful, :3] = DOUBTFUL_COLOUR, DOUBTFUL_COLOUR[:3]
+        edges, faces = (
+            np.array([self.colours[entry.key] for entry in entries]),
+            options["face_color"],
+        )
+        faces[:, :3] = edges[:, :3]
         layer.add(
             data,
             shape_type=options["shape_type"],
             edge_color=edges,
             face_color=faces,
-            edge_width=(widths * np.where(doubtful, _DOUBTFUL_LINE, 1)).tolist(),
+            edge_width=list(map(self._width_of, entries)),
         )
         features = layer.features
         for name, values in options["features"].items():
@@ -187,15 +217,8 @@ class OutlinesLayer:
         layer.features = features
 
     def _look(self, layer: Any, start: int = 0) -> list[_Shape]:
-        data, features = layer.data[start:], layer.features
-        names = (
-            features[name].iloc[start:].fillna("") if name in features else [""] * len(data)
-            for name in ("name", "category")
-        )
-        return [
-            _Shape(None, vertices.tobytes(), (name, category))
-            for vertices, name, category in zip(data, *names, strict=False)
-        ]
+        shapes = zip(layer.data[start:], _names(layer)[start:], strict=False)
+        return [_Shape(None, vertices.tobytes(), names) for vertices, names in shapes]
 
     def _on_data(self, event: Any) -> None:
         action = str(event.action)
@@ -213,7 +236,7 @@ class OutlinesLayer:
                 self.selected = selected
                 self.on_selected()
 
-    def _read_back(self, _: Any = None) -> None:
+    def _read_back(self) -> None:
         """Tell the document which objects the user has changed, drawn or deleted in the layer."""
         layer = self.layer
         if layer is None or self._is_writing or self._is_drawing or self._is_dragging:
@@ -222,7 +245,7 @@ class OutlinesLayer:
         data, kinds = layer.data, layer.shape_type
 
         def read(index: int, key: Key | None) -> list[Contour]:
-            name, category = map(str, self._shapes[index].names)
+            name, category = self._shapes[index].names
             identity: dict[str, Any] = {"name": name, "category": category}
             if key in self.shown:
                 identity["parent"] = self.shown[key].contours[0].parent
@@ -241,7 +264,8 @@ class OutlinesLayer:
                 new.append(contours)
                 self._shapes[index] = self._shapes[index]._replace(key=_SPENT)
         if drawn or new:
-            self._on_redrawn(drawn, new)
+            self._touched |= drawn.keys()
+            self.on_edited(partial(redraw, self._document, drawn, new))
 
 
 def _matched(before: list[_Shape], now: list[_Shape]) -> tuple[list[_Shape], set[Key], list[int]]:
@@ -264,11 +288,9 @@ def _matched(before: list[_Shape], now: list[_Shape]) -> tuple[list[_Shape], set
     return matched, {key for key in changed if key is not None and key != _SPENT}, fresh
 
 
-class _Shown:
-    """The exact contours behind the layer's shapes, always up to date."""
-
-    def __init__(self, entries: dict[Key, Entry]) -> None:
-        self._entries = entries
-
-    def __iter__(self) -> Iterator[Contour]:
-        return (contour for entry in self._entries.values() for contour in entry.contours)
+def _names(layer: Any) -> list[tuple[str, ...]]:
+    """The name and the class of each shape."""
+    features = layer.features
+    columns = (features[n].tolist() if n in features else [""] * len(features) for n in _TEXTS)
+    texts = (["" if v is None or v != v else str(v) for v in column] for column in columns)
+    return list(zip(*texts, strict=True))

@@ -88,7 +88,7 @@ class Slicing:
             raise InputError(f"“{self.name}” has no slice there. Move the slider onto the image.")
         if not plane:
             return data
-        view = _LazySlice(data, self.axes, plane)
+        view = LazySlice(data, self.axes, plane)
         return view[:] if isinstance(data, np.ndarray) else view
 
     def to_pixels(self, positions: np.ndarray) -> np.ndarray:
@@ -177,7 +177,7 @@ def _apply(matrix: np.ndarray, points: np.ndarray) -> np.ndarray:
     return points @ matrix[:-1, :-1].T + matrix[:-1, -1]
 
 
-class _LazySlice:
+class LazySlice:
     """One slice of a stack. Indexing a zarr array directly would read the slice whole."""
 
     def __init__(self, data: Any, axes: Axes, plane: Plane) -> None:

@@ -7,137 +7,122 @@ from typing import Any
 import numpy as np
 from napari.components import ViewerModel
 
+from ...core.document.document import SURFACES, Document
+from ...core.document.files import read_solids
+from ...core.document.solids import SolidEntry, surfaces_of
 from ...core.errors import InputError
-from ...core.formats.surface_files import read_ply
-from ...core.surface.result import Surface, as_one
+from ...core.surface.result import as_one
 from ...core.surface.sections import section
-from .convert import LayerData, label_colours, line_width, to_vectors
-from .lookup import add_quietly, find, id_of, remove_quietly
-from .picture import ChosenImage, with_index
-from .slicing import Axes, Plane, Slicing, placement
+from .convert import LayerData, to_vectors
+from .lookup import add_quietly, find, id_of, remove_quietly, selection_kept
+from .picture import ChosenImage
+from .slicing import Axes, Plane, placement
 from .tags import KEY, tag
-from .volume import volume_axes
+from .view import View
+from .volume import volume_axes, volume_picture
 
-SURFACES = "surfaces"
 _SELECTED = (1.0, 1.0, 1.0, 1.0)
-
-
-def to_surface(surfaces: Sequence[Surface], axes: Axes, plane: Plane) -> LayerData:
-    """A Surface layer, coloured by label. Its values are the labels."""
-    vertices, faces, labels = as_one(surfaces)
-    options = {"vertex_colors": label_colours(labels), "shading": "smooth"}
-    # The canvas has the axes in reverse, which mirrors a mesh.
-    return (axes.lift(vertices, plane), faces[:, ::-1], labels.astype(float)), options, "surface"
 
 
 def read_layer(path: Path, image: Any) -> LayerData:
     """A saved file on the open volume's voxels, or else at the size that it records."""
-    surfaces, spacing, *_ = read_ply(path)
-    if not surfaces:
+    document, spacing = read_solids(path)
+    if not len(document):
         raise InputError(f"{path.name} holds no surfaces.")
-    data, options, kind = to_surface(surfaces, Axes(3, (0, 1, 2)), ())
-    options |= placement(image, 3) if volume_axes(image) else {"scale": spacing}
-    metadata = tag(SURFACES, surfaces=surfaces, volume=True)
-    return data, options | {"name": path.stem, "metadata": metadata}, kind
+    data = _mesh(document.entries(), Axes(3, (0, 1, 2)), ())
+    options = placement(image, 3) if volume_axes(image) else {"scale": spacing}
+    recorded = {"document": document, "saved": document.revision, "volume": True}
+    metadata = tag(SURFACES, document.settings, **recorded)
+    return data, options | {"name": path.stem, "shading": "smooth", "metadata": metadata}, "surface"
 
 
-class SurfaceLayers:
-    """The two layers of one volume. The Surface layer's metadata holds the exact surfaces."""
+def _mesh(entries: Sequence[SolidEntry], axes: Axes, plane: Plane) -> tuple[np.ndarray, ...]:
+    """The data of a Surface layer. Its values are the labels."""
+    vertices, faces, labels = as_one(surfaces_of(entries))
+    # The canvas has the axes in reverse, which mirrors a mesh.
+    return axes.lift(vertices, plane), faces[:, ::-1], labels.astype(float)
 
-    def __init__(self, viewer: ViewerModel, picture: ChosenImage) -> None:
-        self._viewer, self._picture = viewer, picture
-        self.surface_id: str | None = None
-        self.outlines_id: str | None = None
-        self._surfaces: list[Surface] = []
-        self._selected: int | None = None
 
-    def outlines_layer(self) -> Any:
-        """The layer that takes the mouse and the keys. It is added if need be."""
-        if (layer := find(self._viewer, self.outlines_id)) is None:
-            slicing = self._picture.slicing
-            options = {
-                "name": f"{slicing.name} sections",
-                "vector_style": "line",
-                "edge_width": 1.5 * line_width(max(slicing.plane_shape)),
-                "opacity": 1.0,
-                "metadata": tag("sections"),
-            }
-            empty = np.empty((0, 2, slicing.axes.ndim))
-            layer = add_quietly(self._viewer, empty, options | self._placement(), "vectors")
-            self.outlines_id = id_of(layer)
-        return layer
+class SurfaceLayers(View):
+    """The two layers of one volume. That of sections takes the mouse."""
 
-    def show(self, surfaces: list[Surface], selected: int | None, record: dict[str, Any]) -> None:
-        """`record` goes into the metadata."""
-        is_same, self._selected = surfaces == self._surfaces, selected
-        self._surfaces = surfaces
-        if not is_same:
-            # A layer cannot take a mesh and its colours in one step, so a new one takes its place.
-            old, slicing = find(self._viewer, self.surface_id), self._picture.slicing
-            old_id, self.surface_id = self.surface_id, None
-            kept = {"name": f"{slicing.name} surfaces"}
-            if old is not None:
-                kept = {name: getattr(old, name) for name in ("name", "opacity", "shading")}
+    def __init__(self, viewer: ViewerModel, document: Document, picture: ChosenImage) -> None:
+        super().__init__(viewer, document)
+        self._picture = picture
+        self._surface_id: str | None = None
+        self._drawn: Any = None
+
+    @property
+    def ids(self) -> list[str]:
+        return [layer_id for layer_id in (self.id, self._surface_id) if layer_id]
+
+    def create(self, options: dict[str, Any]) -> None:
+        options |= {"name": f"{self._picture.slicing.name} sections", "metadata": tag("sections")}
+        options |= {"vector_style": "line", "opacity": 1.0}
+        empty = np.empty((0, 2, self._picture.slicing.axes.ndim))
+        self.id = id_of(add_quietly(self._viewer, empty, options, "vectors"))
+
+    def release(self) -> None:
+        """The Surface layer stays. The sections would no longer follow the slice."""
+        if (layer := self.layer) is not None:
+            layer.data = layer.data[:0]
+            self.discard_soon(self.id)
+        self.id = self._surface_id = None
+
+    def update(self) -> None:
+        self.collect()
+        changes, self.waiting = self.waiting, {}
+        self._note(changes)
+        if not changes:
+            return
+        # A layer cannot take a mesh and its colours in one step, so a new one takes its place.
+        old, slicing = find(self._viewer, self._surface_id), self._picture.slicing
+        options = {"name": f"{slicing.name} surfaces", "shading": "smooth"}
+        if old is not None:
+            options = {name: getattr(old, name) for name in ("name", "opacity", "shading")}
+        with selection_kept(self._viewer):
+            old_id, self._surface_id = self._surface_id, None
             remove_quietly(self._viewer, old_id)
-            if surfaces:
-                data, options, kind = to_surface(surfaces, slicing.axes, slicing.current_plane)
-                options |= (
-                    kept
-                    | self._placement()
-                    | {"metadata": tag(SURFACES, managed=True, volume=True)}
-                )
-                options["visible"] = self._viewer.dims.ndisplay == 3
-                self.surface_id = id_of(add_quietly(self._viewer, data, options, kind))
-        if (layer := find(self._viewer, self.surface_id)) is not None:
-            layer.metadata[KEY] |= {"surfaces": surfaces, **record}
-        self.outlines_layer()
-        self.follow_slice()
+        if entries := [self.shown[key] for key in sorted(self.shown)]:
+            colours = [self.colours[entry.key] for entry in entries]
+            more: dict[str, Any] = {
+                "vertex_colors": np.repeat(colours, [len(e.vertices) for e in entries], axis=0),
+                "metadata": tag(SURFACES, layer="", volume=True),
+                "visible": self._viewer.dims.ndisplay == 3,
+            }
+            data = _mesh(entries, slicing.axes, slicing.current_plane)
+            layer = add_quietly(self._viewer, data, options | more | slicing.placement, "surface")
+            self._surface_id = layer.metadata[KEY]["layer"] = id_of(layer)
+        self._drawn = None
 
-    def follow_display(self) -> None:
-        is_3d = self._viewer.dims.ndisplay == 3
-        for layer_id, visible in (self.surface_id, is_3d), (self.outlines_id, not is_3d):
-            if (layer := find(self._viewer, layer_id)) is not None:
-                layer.visible = visible
-        self.follow_slice()
+    def fit_lines(self) -> None:
+        if (layer := self.layer) is not None and self._is_zoomed(layer):
+            layer.edge_width = self._width
 
-    def follow_slice(self) -> None:
+    def follow_slice(self, image: Any) -> None:
         """Cut the surfaces with the displayed slice, along whichever axis that lies."""
-        layer, picture = find(self._viewer, self.outlines_id), self._picture
-        try:
-            slicing = Slicing(self._viewer, find(self._viewer, picture.image_id))
-        except InputError:
+        if (layer := self.layer) is None or volume_axes(image) is None:
             return
-        across = [axis for axis in picture.slicing.axes.displayed if axis in slicing.axes.stacked]
-        if layer is None or len(across) != 1:
+        now, is_3d = volume_picture(self._viewer, image), self._viewer.dims.ndisplay == 3
+        drawn = is_3d, now.across, now.position, now.slicing.current_plane, [*self.selected]
+        if self._drawn is None or self._drawn[0] != is_3d:
+            for layer_id, visible in (self._surface_id, is_3d), (self.id, not is_3d):
+                if (shown := find(self._viewer, layer_id)) is not None:
+                    shown.visible = visible
+        drawn, self._drawn = self._drawn, drawn
+        if drawn == self._drawn or now.across is None:
             return
-        at = dict(zip(slicing.axes.stacked, slicing.current_plane, strict=True))
-        here = tuple(at[axis] for axis in picture.slicing.axes.stacked)
-        is_here = with_index(here, picture.slot, 0) == with_index(
-            picture.slicing.current_plane, picture.slot, 0
-        )
-        axis = picture.slicing.axes.displayed.index(across[0])
-        contours = section(
-            self._surfaces if is_here else [], at[across[0]], axis, slicing.current_plane
-        )
-        labels = np.repeat([c.label for c in contours], [len(c.points) for c in contours])
-        colours = label_colours(labels)
-        colours[labels == self._selected] = _SELECTED
-        if len(colours) or len(layer.data):
-            layer.data = to_vectors(contours, slicing.axes)
-        if len(colours):
-            layer.edge_color = colours
-
-    def follow_image(self) -> None:
-        """Move with the image, if its scale or position has been changed."""
-        for layer in (find(self._viewer, i) for i in (self.surface_id, self.outlines_id)):
-            for name, value in self._placement().items() if layer is not None else ():
-                if not np.array_equal(placement(layer)[name], value):
-                    setattr(layer, name, value)
-
-    def remove_outlines(self) -> None:
-        layer_id, self.outlines_id = self.outlines_id, None
-        remove_quietly(self._viewer, layer_id)
-
-    def _placement(self) -> dict[str, Any]:
-        image = find(self._viewer, self._picture.image_id)
-        return self._picture.slicing.placement if image is None else placement(image)
+        entries = self.shown.values() if now.frame == self._picture.frame else ()
+        contours = section(surfaces_of(entries), now.position, now.across, (0,))
+        flat = to_vectors(contours, Axes(3, tuple(k for k in range(3) if k != now.across)))
+        flat[:, 0, now.across] = now.position
+        axes, vectors = now.slicing.axes, np.zeros((len(flat), 2, layer.ndim))
+        vectors[:, 0] = axes.lift(flat[:, 0], now.slicing.current_plane)
+        vectors[:, 1, axes.displayed] = flat[:, 1]
+        if len(vectors) or len(layer.data):
+            layer.data = vectors
+        if len(vectors):
+            keys = [((), contour.label) for contour in contours]
+            colours = [_SELECTED if key in self.selected else self.colours[key] for key in keys]
+            layer.edge_color = np.repeat(colours, [len(c.points) for c in contours], axis=0)
+        self.fit_lines()

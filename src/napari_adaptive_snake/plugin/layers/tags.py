@@ -36,7 +36,8 @@ def recorded_settings(metadata: Mapping[str, Any]) -> Settings | None:
 
 def originals_of(metadata: Mapping[str, Any]) -> Iterable[Contour]:
     """The contours that a Shapes layer was made from. It holds only single precision itself."""
-    return metadata.get(KEY, {}).get("contours", ())
+    document = metadata.get(KEY, {}).get("document")
+    return () if document is None else document.contours()
 
 
 def exact(contours: Iterable[Contour], originals: Iterable[Contour]) -> list[Contour]:

@@ -7,7 +7,6 @@ from napari.components import ViewerModel
 from napari.layers import Image, Labels, Points
 
 from ...core.errors import InputError
-from ...core.intensities import column_names
 from ..axes import axis_names, picture_axes
 from .convert import identify
 from .picture import ChosenImage
@@ -35,19 +34,6 @@ def volume_picture(viewer: ViewerModel, image: Image | None) -> ChosenImage:
     return ChosenImage(viewer, image, axes=axes)
 
 
-def frame_of(picture: ChosenImage) -> tuple[int, ...]:
-    """Which volume of its layer a picture shows, whatever the channel."""
-    return tuple(i for k, i in enumerate(picture.slicing.current_plane) if k != picture.slot)
-
-
-def channels_of(picture: ChosenImage) -> dict[str, Any]:
-    """Every channel's volume by its name in the table, the shown one first."""
-    channels = sorted(picture.channels, key=lambda channel: channel.key != picture.shown.key)
-    names = column_names([c.name for c in channels]) if len(channels) > 1 else ["intensity"]
-    plane = picture.slicing.current_plane
-    return {name: picture.read(c, plane) for name, c in zip(names, channels, strict=True)}
-
-
 def read_seeds(layer: Any, picture: ChosenImage, selection: frozenset[int] | None) -> list["Seed"]:
     """What a Shapes, Points or Labels layer marks in this volume, in any of its slices."""
     from ...core.surface.seeds import Seed
@@ -61,7 +47,7 @@ def read_seeds(layer: Any, picture: ChosenImage, selection: frozenset[int] | Non
         points: dict[int, list[np.ndarray]] = {}
         identities = identify(len(shapes), layer.features, layer.metadata)
         for index, vertices in enumerate(slicing.locate(layer, shapes)):
-            is_here = (np.rint(vertices[0, others]) == frame_of(picture)).all()
+            is_here = (np.rint(vertices[0, others]) == picture.frame).all()
             if is_here and (selection is None or index in selection):
                 own = points.setdefault(identities[index]["label"], [])
                 own.append(vertices[:, slicing.axes.displayed])
@@ -69,6 +55,16 @@ def read_seeds(layer: Any, picture: ChosenImage, selection: frozenset[int] | Non
     if not seeds:
         raise InputError(f"“{layer.name}” marks nothing in this volume. Mark each object in it.")
     return seeds
+
+
+def painted_volume(layer: Labels, slicing: Slicing, selection: frozenset[int] | None) -> Any:
+    """A Labels layer's voxels in this volume."""
+    data = full_resolution(layer)
+    if tuple(data.shape) == slicing.shape:
+        data = slicing.pixels(slicing.current_plane, data)
+    elif len(data.shape) != 3:
+        raise InputError(f"“{layer.name}” must have three axes, or the shape of “{slicing.name}”.")
+    return data if selection is None else np.where(np.isin(data, list(selection)), data, 0)
 
 
 def _outlines(layer: Any) -> list[np.ndarray]:
@@ -84,12 +80,7 @@ def _outlines(layer: Any) -> list[np.ndarray]:
 def _painted(layer: Labels, slicing: Slicing) -> list["Seed"]:
     from ...core.surface.seeds import Seed, from_labels
 
-    data = full_resolution(layer)
-    if tuple(data.shape) == slicing.shape:
-        data = slicing.pixels(slicing.current_plane, data)
-    elif len(data.shape) != 3:
-        raise InputError(f"“{layer.name}” must have three axes, or the shape of “{slicing.name}”.")
-    seeds = from_labels(data)
+    seeds = from_labels(painted_volume(layer, slicing, None))
     if layer.ndim != 3:
         return seeds
     # The layer may have voxels of its own.

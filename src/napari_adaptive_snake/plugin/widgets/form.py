@@ -1,5 +1,6 @@
 """Controls for the settings, built from their one declaration in the core."""
 
+import re
 from collections.abc import Iterable
 from typing import Any
 
@@ -11,7 +12,7 @@ from ...core.settings import PARAMETERS, Parameter, Settings
 
 
 class NumberField(LineEdit):
-    """A number of any magnitude. While it is empty, it shows the default or automatic value."""
+    """A number of any magnitude, or a pair. While empty, it shows the default or automatic one."""
 
     def __init__(self, parameter: Parameter) -> None:
         super().__init__()
@@ -19,32 +20,39 @@ class NumberField(LineEdit):
         self._exact: tuple[str, Any] = ("", None)
         self.show_automatic(None)
 
-    def get_number(self) -> float | None:
+    def get_number(self) -> Any:
         text = self.value.strip()
         if text == self._exact[0]:
             return self._exact[1]
         try:
             # A comma is a decimal mark, except in a count, where it separates thousands.
             whole = self._parameter.kind is int
+            if self._parameter.kind is tuple and text:
+                return [float(n.replace(",", ".")) for n in re.split(r",?\s+(?:to\s+)?", text)]
             return float(text.replace(",", "" if whole else ".")) if text else None
         except ValueError:
+            wanted = "two numbers" if self._parameter.kind is tuple else "a number"
             raise InputError(
-                f"{self._parameter.label} must be a number; got “{text}”. "
+                f"{self._parameter.label} must be {wanted}; got “{text}”. "
                 "Clear it to go back to the default."
             ) from None
 
-    def set_number(self, number: float | None) -> None:
+    def set_number(self, number: Any) -> None:
         """Show a number rounded, but hand it back exactly until it is edited."""
         blank = number is None or number == self._parameter.default
         digits = 9 if self._parameter.kind is int else 4
-        self._exact = ("", None) if blank else (f"{number:.{digits}g}", number)
+        self._exact = ("", None) if blank else (_text(number, digits), number)
         self.value = self._exact[0]
 
-    def show_automatic(self, used: float | None) -> None:
+    def show_automatic(self, used: Any) -> None:
         if self._parameter.default is not None:
             self.native.setPlaceholderText(f"{self._parameter.default:g}")
         else:
-            self.native.setPlaceholderText("auto" if used is None else f"auto: {used:.3g}")
+            self.native.setPlaceholderText("auto" if used is None else f"auto: {_text(used, 3)}")
+
+
+def _text(number: Any, digits: int) -> str:
+    return "{:g} to {:g}".format(*number) if isinstance(number, tuple) else f"{number:.{digits}g}"
 
 
 class Rows(Container):
@@ -79,9 +87,7 @@ class SettingsForm:
     """One control for each named setting. The pixel size has none: the image layer gives it."""
 
     def __init__(self, names: Iterable[str]) -> None:
-        self.controls = {
-            name: _control(name) for name in names if PARAMETERS[name].kind is not tuple
-        }
+        self.controls = {name: _control(name) for name in names if name != "spacing"}
         self._rows: dict[str, Rows] = {}
         self._lent: dict[str, Any] = {}
         if "preset" in self.controls:

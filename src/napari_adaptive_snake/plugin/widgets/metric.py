@@ -234,7 +234,7 @@ class MetricWidget(Panel):
         image_id, settings = self._inspected
         chosen = [name for name in group("metric") if self.form.count_changed([name])]
         snake = open_snake_widget(self._viewer)
-        snake.use_metric(find(self._viewer, image_id), settings, chosen)
+        snake.inputs.use_metric(find(self._viewer, image_id), settings, chosen)
         snake.scope.value = self.scope.value
 
     def _forget(self) -> None:

@@ -16,6 +16,8 @@ from ..work import compilation
 
 _COMPILING = "Compiling for this computer: about 20 s, the first time only. You can draw meanwhile."
 
+PROMINENT = "QPushButton { font-weight: bold; padding: 6px; }"
+
 
 class Status(Label):
     """What is happening, or what the user should do next."""
@@ -135,6 +137,12 @@ class Panel(Container):
         # napari adds a stretch below a widget that does not ask for room itself.
         self.native.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Expanding)
         self.native.setMinimumWidth(290)
+
+    def watch(self, kernels: compilation.Compilation) -> None:
+        """Say so for as long as these are being compiled."""
+        if not kernels.ready.is_set():
+            self._compilation = kernels
+            self._compilation_timer.start(200)
 
     def cancel(self) -> None:
         """End whatever is running, and leave no trace of it."""

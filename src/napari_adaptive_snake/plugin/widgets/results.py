@@ -7,27 +7,20 @@ from napari.viewer import Viewer
 from qtpy.QtCore import QTimer
 
 from ...core.errors import InputError
-from ..axes import picture_axes
 from ..gestures.commands import Commands
-from ..layers.convert import to_label_image, to_vertices
+from ..layers.convert import to_vertices
 from ..layers.lookup import add_quietly, find, id_of, remove_quietly
 from ..layers.picture import ChosenImage
 from ..layers.slicing import placement
-from ..layers.tags import recorded_settings, tag
+from ..layers.tags import tag
 from ..session import Session
 from ..workspace import Workspace
-from ..writer import save
+from ..writer import saved
 from .choices import told_apart
 from .dialogs import ask_to_save
 from .panel import Fold, Status, side_by_side
 from .table import MeasurementTable
 
-_FORMATS = {
-    "GeoJSON, for QuPath and this plugin": ".geojson",
-    "ImageJ": ".zip",
-    "COCO": ".coco.json",
-    "Table": ".csv",
-}
 _MOST_NUMBERS = 400  # More cannot be read, and napari lays them all out at every zoom.
 
 
@@ -40,7 +33,7 @@ class Results:
         workspace: Workspace,
         commands: Commands,
         status: Status,
-        grow_cells: Callable[[Session], None],
+        grow_cells: Callable[[Session | None], None],
     ) -> None:
         self._viewer, self._workspace, self._status = viewer, workspace, status
         self._picture = commands.picture
@@ -54,24 +47,29 @@ class Results:
             self.measure,
         )
         self.labels_button = status.button(
-            "Labels", "Fill the outlines into a new Labels layer.", self._add_labels
+            "Labels", "Fill the objects into a new Labels layer.", self._add_labels
         )
         self.save_button = status.button(
-            "Save…", "Save the outlines for later, or for ImageJ or QuPath.", self._save
+            "Save…", "Save the objects for later, or for another program.", self._save
         )
         self.cells_button = status.button(
             "Grow cells",
             "Take these outlines as nuclei, and outline the cell around each on the chosen "
             "channels. A cell has the number of its nucleus.",
-            lambda: grow_cells(self._outlined()),
+            lambda: grow_cells(self._session),
         )
         self.vertices = CheckBox(
             text="Show vertices", tooltip="Dense where the outline bends, sparse where it does not."
         )
+        self.view_button = status.button(
+            "2D / 3D", "Switch between slices and surfaces.", self._switch
+        )
+        self._for_planes = side_by_side(self.vertices, self.cells_button)
         self.fold = Fold(
             "Results",
             side_by_side(self.measure_button, self.labels_button, self.save_button),
-            side_by_side(self.vertices, self.cells_button),
+            self._for_planes,
+            self.view_button,
         )
         self.fold.toggle.setChecked(True)
         self.fold.offer(False)
@@ -87,6 +85,9 @@ class Results:
             session = next((other for other in sessions[::-1] if other.fits(picture)), None)
         is_other, self._session = session is not self._session, session
         self.fold.offer(session is not None)
+        is_volume = picture is not None and picture.is_volume
+        self._for_planes.native.setVisible(not is_volume)
+        self.view_button.native.setVisible(is_volume)
         if session is not None and len(sessions) > 1:
             names = told_apart([other.name for other in sessions])
             self.fold.set_title(f"Results: {names[sessions.index(session)]}")
@@ -99,8 +100,8 @@ class Results:
 
     def _outlined(self) -> Session:
         self._workspace.settle()
-        if self._session is None or not len(self._session.document):
-            raise InputError("There are no outlines yet. Press Outline and click an object.")
+        if self._session is None or not self._session.document.slots():
+            raise InputError("There are no objects yet. Press Outline and click an object.")
         return self._session
 
     def measure(self) -> None:
@@ -108,37 +109,33 @@ class Results:
         self.table.open()
         self.table.follow(session, self._picture())
         layer = session.view.layer
-        if layer.nshapes <= _MOST_NUMBERS and not any(layer.text.values.flat):
+        is_readable = not session.picture.is_volume and layer.nshapes <= _MOST_NUMBERS
+        if is_readable and not any(layer.text.values.flat):
             layer.text = {"string": "{label}", "color": "white", "size": 10}
 
     def _add_labels(self) -> None:
         session = self._outlined()
-        options = {
-            "name": f"{session.image.name} labels",
-            "metadata": tag("labels", recorded_settings(session.view.layer.metadata)),
-            **placement(session.image),
-        }
-        shape = session.picture.slicing.shape
-        labels = to_label_image(session.document.contours(), session.axes, shape)
+        labels, options = session.to_labels()
+        options["name"] = f"{session.image.name} labels"
+        options["metadata"] = tag("labels", session.document.settings)
         add_quietly(self._viewer, labels, options, "labels")
 
     def _save(self) -> None:
         session = self._outlined()
-        if not (path := ask_to_save(self.save_button, session.name, _FORMATS)):
-            return
-        self._workspace.settle()
-        is_complete, image = not self._workspace.busy, session.image
-        settings = recorded_settings(session.view.layer.metadata)
-        is_upright = session.axes.displayed == picture_axes(image)
-        save(str(path), session.document.contours(), settings, image if is_upright else None)
-        if is_complete:
-            session.unsaved = False
-            self._workspace.edit(session, session.journal.clear)
-        self._status.say(f"Saved the outlines to {path.name}.")
+        if path := ask_to_save(self.save_button, session.name, dict(session.formats)):
+            self._workspace.settle()
+            lost = saved(path, session.save)
+            self._status.say(
+                f"Saved the {session.noun}s to {path.name}. {lost}".strip(), bool(lost)
+            )
+
+    def _switch(self) -> None:
+        self._viewer.dims.ndisplay = 5 - self._viewer.dims.ndisplay
 
     def _show_vertices(self) -> None:
         session, layer = self._session, find(self._viewer, self._vertices_id)
-        contours = session.document.contours() if session and self.vertices.value else []
+        is_wanted = session and self.vertices.value and not session.picture.is_volume
+        contours = session.document.contours() if session and is_wanted else []
         if not contours or session is not self._dotted:
             remove_quietly(self._viewer, self._vertices_id)
             layer = None

@@ -1,6 +1,7 @@
 """Watching, stopping and continuing a long job, and putting its result among the outlines."""
 
 import time
+from collections.abc import Iterator
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
@@ -8,18 +9,18 @@ from magicgui.widgets import ProgressBar
 from napari.components import ViewerModel
 from qtpy.QtCore import QObject, Signal
 
-from ...core.document.entry import Entry
+from ...core.document.jobs import Job
 from ...core.settings import Settings
+from ...core.wording import count
 from ..layers.camera import go_to_slice
 from ..layers.live import LiveCurve
 from ..layers.lookup import find
+from ..layers.picture import ChosenImage
 from ..session import Session
-from ..work.jobs import Job, Propagation
+from ..work import compilation
 from ..work.runner import Runner
-from ..work.tracking import Tracking
 from ..workspace import Workspace
 from .panel import Status, side_by_side
-from .summary import summarise
 
 _LIVE_AFTER_SECONDS = 0.3  # Adding and removing a layer takes as long, so quick runs go without.
 
@@ -28,9 +29,19 @@ _LIVE_AFTER_SECONDS = 0.3  # Adding and removing a layer takes as long, so quick
 class _Run:
     job: Job
     session: Session
+    picture: ChosenImage
     layers: list[str]
     skipped: int
     resumed: float = field(default_factory=time.perf_counter)
+
+    def steps(self) -> Iterator[None]:
+        for kernels in map(compilation.start, self.session.kernels):
+            while not kernels.ready.wait(0.02):
+                yield
+        for (
+            _
+        ) in self.job.steps:  # Unlike `yield from`, this leaves the job open when it is stopped.
+            yield
 
 
 class Runs(QObject):
@@ -70,7 +81,9 @@ class Runs(QObject):
     def start(self, job: Job, session: Session, layers: list[str], skipped: int = 0) -> None:
         """Run a job for a session. It ends if the image or one of `layers` is removed."""
         self.cancel()
-        self._run = _Run(job, session, [job.picture.image_id, *layers], skipped)
+        self._run = _Run(
+            job, session, session.picture, [session.picture.image_id, *layers], skipped
+        )
         self._resume()
 
     def cancel(self) -> None:
@@ -83,7 +96,7 @@ class Runs(QObject):
         if self._run is not None and not self.running:
             job = self._run.job
             self._run.resumed = time.perf_counter()
-            self._runner.start(job.steps, self._on_end, self._on_tick, job.wrap_up)
+            self._runner.start(self._run.steps(), self._on_end, self._on_tick, job.wrap_up)
             self._status.say(job.activity)
             self._show_state()
 
@@ -115,9 +128,9 @@ class Runs(QObject):
         if not curves or time.perf_counter() - run.resumed < _LIVE_AFTER_SECONDS:
             return
         with self._status.reporting():
-            self._live.show(curves, job.slicing)
-            if isinstance(job, Propagation | Tracking):
-                go_to_slice(self._viewer, job.slicing, curves[0].plane, run.session.shared_axis)
+            self._live.show(curves, run.picture.slicing)
+            if job.start is not None:
+                self._go_to(run, curves[0].plane)
 
     def _on_end(self, error: Exception | None) -> None:
         run = self._run
@@ -127,24 +140,30 @@ class Runs(QObject):
         if error is not None or run.job.finished:
             self._run = None
         self._show_state()
-        if run.job.results:
-            run.session.record |= _record(run.job)
+        _record(run)
         self._workspace.edit(run.session, run.job.put, lambda made: self._report(run, made, error))
 
-    def _report(self, run: _Run, made: list[Entry], error: Exception | None) -> None:
+    def _report(self, run: _Run, made: list[Any], error: Exception | None) -> None:
         job = run.job
         if job.results:
-            if isinstance(job, Propagation | Tracking):
-                plane = job.start if job.finished else [*job.results][-1]
-                go_to_slice(self._viewer, job.slicing, plane, run.session.shared_axis)
+            if job.start is not None:
+                self._go_to(run, job.start if job.finished else [*job.results][-1])
             first = next(iter(job.results.values()))
-            self.used.emit(job.results.get(job.slicing.current_plane, first).settings)
+            self.used.emit(job.results.get(run.picture.slicing.current_plane, first).settings)
         if error is not None:
             raise error
-        text, problem = summarise(job, made, run.skipped)
+        text, problem = job.summary(made)
+        if run.skipped:
+            text += (
+                f" Left out {count(run.skipped, 'shape')} with no area in this view: unfinished, "
+                "or drawn with the axes rolled."
+            )
         if run.session.view.waiting and self._viewer.dims.ndisplay == 3:
             text += " They will show in 2D display."
-        self._status.say(text, problem)
+        self._status.say(text, problem or bool(run.skipped))
+
+    def _go_to(self, run: _Run, plane: tuple[int, ...]) -> None:
+        go_to_slice(self._viewer, run.picture.slicing, plane, run.session.shared_axis)
 
     def _show_state(self) -> None:
         self.row.native.setVisible(self._run is not None)
@@ -154,17 +173,19 @@ class Runs(QObject):
         self.switched.emit(self.running)
 
 
-def _record(job: Job) -> dict[str, Any]:
-    """How the outlines were made. An automatic value that differs between slices stays None."""
+def _record(run: _Run) -> None:
+    """Note how the objects were made. An automatic value that differs between slices stays None."""
+    job = run.job
     slices = [
         {
-            "plane": plane,
-            "settings": asdict(result.settings),
-            "iterations": result.iterations,
-            "converged": result.converged,
+            "plane": at,
+            "settings": asdict(r.settings),
+            "iterations": r.iterations,
+            "converged": r.converged,
         }
-        for plane, result in job.results.items()
+        for at, r in job.results.items()
     ]
-    first, *others = (asdict(result.settings) for result in job.results.values())
+    first, *others = [asdict(r.settings) for r in job.results.values()] or [asdict(job.settings)]
     shared = {n: v for n, v in first.items() if all(other[n] == v for other in others)}
-    return {"settings": asdict(Settings(**shared)), "image": job.slicing.name, "slices": slices}
+    run.session.made_with(job.settings, Settings(**shared))
+    run.session.record |= {"image": run.picture.slicing.name, "slices": slices}

@@ -3,7 +3,7 @@
 from typing import Any
 
 import numpy as np
-from magicgui.widgets import CheckBox
+from magicgui.widgets import CheckBox, Widget
 from napari.components import ViewerModel
 from napari.layers import Labels, Layer, Points, Shapes
 
@@ -43,8 +43,8 @@ class SeedPicker(LayerChoice):
             and active.mode.startswith("add_")
         )
 
-    def start_layer(self, slicing: Slicing, points: bool) -> None:
-        """Hand the user a tool on a layer that lies on the image. It replaces an empty one."""
+    def start_layer(self, slicing: Slicing, points: bool) -> str:
+        """Hand the user a tool on a layer that lies on the image, and return what to do next."""
         size = max(slicing.plane_shape)
         layer = self.layer
         if layer is not None and role_of(layer.metadata) == "seeds" and not len(layer.data):
@@ -62,6 +62,16 @@ class SeedPicker(LayerChoice):
                 ndim=slicing.axes.ndim, edge_width=line_width(size), **SEED_STYLE, **options
             )
         layer.mode = "add" if points else "add_polygon_lasso"
+        return f"{'Click once' if points else 'Drag a loop'} inside each object, then press Run."
+
+    def show_for_labels(self, control: Widget) -> None:
+        """Show a control only while the seeds are a Labels layer."""
+
+        def show() -> None:
+            control.native.setHidden(not isinstance(self.layer, Labels))
+
+        self.changed.connect(show)
+        show()
 
     def checked_layer(self) -> Any:
         if self.layer is None:

@@ -12,6 +12,7 @@ from ..layers.slicing import Slicing
 from .choices import ImageChoice
 from .form import Rows
 from .panel import Fold, Status
+from .scope import Scope
 
 _DIRECTIONS = {"both ways": (1, -1), "forwards": (1,), "backwards": (-1,)}
 
@@ -23,11 +24,11 @@ class StackControls:
         self,
         viewer: ViewerModel,
         image: ImageChoice,
+        scope: Scope,
         status: Status,
         propagate: Callable[[int, tuple[int, ...]], None],
     ) -> None:
-        self._viewer, self._image = viewer, image
-        self.is_offered = True
+        self._viewer, self._image, self._scope = viewer, image, scope
         self.along = ComboBox(choices=self._axes, tooltip="The slider to follow: time or depth.")
         self.direction = ComboBox(
             choices=list(_DIRECTIONS), tooltip="Which way to go from the displayed slice."
@@ -41,6 +42,7 @@ class StackControls:
         rows = Rows([("Along", self.along), ("Direction", self.direction)])
         self.fold = Fold("Through the stack", rows, self.button)
         image.changed.connect(self.update)
+        scope.changed.connect(self.update)
         for name in ("order", "ndisplay", "ndim", "axis_labels"):
             getattr(viewer.dims.events, name).connect(self.update)
         self.fold.toggle.setChecked(True)
@@ -48,13 +50,15 @@ class StackControls:
 
     def update(self, _: Any = None) -> None:
         self.along.reset_choices()
-        self.fold.offer(self.is_offered and bool(self.along.choices))
+        self.fold.offer(bool(self.along.choices))
 
     def _axes(self, _: Any) -> list[tuple[str, int]]:
         """The stack's axes, longest first: a short one is more often the channel."""
         try:
             slicing = Slicing(self._viewer, self._image.layer)
         except InputError:
+            return []
+        if self._scope.is_volume:
             return []
         names = self._viewer.dims.axis_labels[-slicing.axes.ndim :]
         axes = sorted(enumerate(slicing.axes.stacked), key=lambda pair: -slicing.shape[pair[1]])

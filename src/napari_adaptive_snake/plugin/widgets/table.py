@@ -26,8 +26,6 @@ _BATCH = 200  # objects measured between two chances to stop
 class MeasurementTable(Container):
     """Follows the outlines. It measures what changed, in a worker, as pixels may be on disk."""
 
-    title = "Measurements"
-
     def __init__(
         self, viewer: Viewer, status: Status, go_to: Callable[[Session, Key], None]
     ) -> None:
@@ -67,7 +65,7 @@ class MeasurementTable(Container):
 
     def open(self) -> None:
         if not self.is_open:
-            self._viewer.window.add_dock_widget(self, name=self.title, area="bottom")
+            self._viewer.window.add_dock_widget(self, name="Measurements", area="bottom")
         self.native.parent().show()
 
     def follow(self, session: Session | None, picture: ChosenImage | None) -> None:
@@ -96,12 +94,12 @@ class MeasurementTable(Container):
 
         def steps() -> Iterator[None]:
             planes: dict[tuple[int, ...], list[Entry]] = {}
-            for entry in filter(None, waiting.values()):
+            for entry in filter(None, map(waiting.get, sorted(waiting))):
                 planes.setdefault(entry.key[0], []).append(entry)
-            for plane, entries in planes.items():
+            for entries in planes.values():
                 for start in range(0, len(entries), _BATCH):
                     some = entries[start : start + _BATCH]
-                    table = picture.measure([c for entry in some for c in entry.contours], plane)
+                    table = picture.measure(some)
                     values = zip(*(column.tolist() for column in table.values()), strict=True)
                     for entry, row in zip(some, values, strict=True):
                         rows[entry.key] = dict(zip(table, row, strict=True))

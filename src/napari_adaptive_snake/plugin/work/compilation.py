@@ -4,6 +4,7 @@ import logging
 import subprocess
 import sys
 import threading
+from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
 from importlib import import_module
@@ -40,10 +41,18 @@ class Compilation:
                 self.ready.set()
 
 
-@cache
+_started = cache(Compilation)
+
+
 def start(module: str = CURVES) -> Compilation:
     """The process's one compilation of curves, or of surfaces, started by the first call."""
-    return Compilation(module)
+    return _started(module)
+
+
+def wait_for(module: str, pulse: Callable[[], None]) -> None:
+    """For a worker that is about to run the snake. It gives up if `pulse` raises an error."""
+    while not start(module).ready.wait(0.05):
+        pulse()
 
 
 def compile_in_other_processes(module: str) -> None:

@@ -1,0 +1,128 @@
+"""Tracking as a job that can be watched, stopped and continued."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+from ..contour import Contour
+from ..errors import InputError
+from ..polygons import by_object
+from ..settings import Settings
+from ..snake.result import Result
+from ..wording import count, several
+from .batch import Batch
+from .document import Document
+from .entry import Entry, Key, Plane, storable
+from .jobs import Job, Pixels, describe
+
+if TYPE_CHECKING:
+    from ..tracking.retracking import Retracking
+
+
+class Tracking(Job):
+    """From the frame `here` to the last, along the index `along` of a plane.
+
+    It starts from the frame's outlines, and from the `seeds` that have none yet. `shape` is the
+    number of frames, rows and columns.
+    """
+
+    start: Plane
+
+    def __init__(
+        self,
+        image: Pixels,
+        document: Document[Entry],
+        settings: Settings,
+        recipe: str,
+        *,
+        here: Plane,
+        along: int,
+        shape: tuple[int, ...],
+        seeds: list[Contour],
+        selected: list[Key],
+    ) -> None:
+        super().__init__(image, settings)
+        self._document, self._recipe, self._along, self._shape = document, recipe, along, shape
+        planes = {seed.plane for seed in seeds}
+        self.start = planes.pop() if len(planes) == 1 and not document.entries(here) else here
+        batch = Batch(document, recipe)
+        batch.take_seeds(seed for seed in seeds if seed.plane == self.start)
+        self._seeds = batch.seeds
+        if not (self._seeds or document.entries(self.start)):
+            raise InputError("This frame has no seeds or outlines. Go to the one to start from.")
+        self._selected = [label for plane, label in selected if plane == self.start]
+        self._plan: Retracking | None = None
+        self._made: list[Entry] = []
+        self._unfound: tuple[int, ...] = ()
+        self._flags = 0
+
+    def put(self) -> list[Entry]:
+        if self._plan is not None:
+            self._made += self._plan.put(dict(self.results))
+        self._flags = len(self._timeline().flags())
+        return self._made
+
+    def summary(self, made: list[Entry]) -> tuple[str, bool]:
+        if not (self.finished and made and self._plan):
+            return super().summary(made)
+        parents = {entry.label: entry.contours[0].parent for entry in made}
+        divisions = count(len({*parents.values()} & parents.keys()), "division")
+        sentences = [
+            f"Object {earlier} {'goes on' if len(heirs) == 1 else 'divides'} here."
+            for earlier, heirs in self._plan.links
+        ]
+        frames = count(len({entry.key[0] for entry in made}), "frame")
+        sentences.append(f"Followed {count(len(parents), 'object')} on {frames}, with {divisions}.")
+        if self._unfound:
+            sentences.append(f"{several('Seed', self._unfound)} vanished.")
+        flagged = (
+            f"{count(self._flags, 'flag')} to check." if self._flags else "Nothing is flagged."
+        )
+        return " ".join([*sentences, flagged]), bool(self._flags)
+
+    def _timeline(self) -> Any:
+        from ..tracking.timeline import Timeline
+
+        return Timeline(self._document, self.start, self._along, self._shape[1:])
+
+    def _work(self) -> Iterator[None]:
+        from ..snake.evolution import segment
+        from ..tracking.retracking import Retracking, as_result
+        from ..tracking.series import follow
+
+        frames, rows, columns = self._shape
+        first = Result([], 0, True, self.settings, (rows, columns))
+        if self._seeds:
+            first = segment(self.image.pixels(self.start), self._seeds, **self._options)
+        self._unfound = first.vanished
+        timeline, times = self._timeline(), range(self.start[self._along], frames)
+        plan = self._plan = Retracking(
+            self._document, timeline, times[0], self._selected, self._added(first), self._recipe
+        )
+        results = follow(
+            (self.image.pixels(timeline.plane_at(time)) for time in times),
+            as_result(plan.start, first),
+            self._options,
+            taken=plan.taken,
+            standing=lambda index: plan.standing(times[index]),
+        )
+        for done, (time, result) in enumerate(zip(times, results, strict=True), 1):
+            plane = timeline.plane_at(time)
+            self.results[plane] = result
+            self.curves = [replace(contour, plane=plane) for contour in result.contours]
+            self.progress = done / len(times)
+            self.activity = f"Frame {describe(plane)}: {done} of {len(times)} done."
+            yield
+
+    def _added(self, result: Result) -> list[Entry]:
+        seeds = by_object(self._seeds)
+        return [
+            Entry.of(
+                storable(parts),
+                key,
+                seed=tuple(seeds[key]),
+                confidence=result.confidence.get(key[1], 1.0),
+                recipe=self._recipe,
+            )
+            for key, parts in by_object(result.contours).items()
+        ]
