@@ -2,6 +2,7 @@
 
 import numpy as np
 from scipy import ndimage, special
+from scipy.spatial import KDTree
 from scipy.spatial.transform import Rotation
 
 
@@ -56,6 +57,43 @@ def nuclei(seed, shape=(32, 80, 80), spacing=(2, 1, 1), radius=9, noise=0.15, te
     image = ndimage.gaussian_filter(image, np.divide((2, 1, 1), spacing))
     image += 0.3 * ndimage.gaussian_filter(image, grain) + 0.1
     return image + noise * np.sqrt(image) * rng.standard_normal(shape), labels
+
+
+def tissue(seed, shape=(24, 64, 64), spacing=(1.5, 1, 1), radius=11, width=1.5, noise=0.08):
+    """Packed cells between bright walls that are faint in places: the image and its labels."""
+    rng, at = np.random.default_rng(seed), coordinates(shape, spacing)
+    centres, half = [], np.multiply(shape, spacing) / 2
+    for centre in rng.uniform(-half, half, (60, 3)):
+        if all(np.linalg.norm(centre - other) > 1.6 * radius for other in centres):
+            centres.append(centre)
+    grain = np.divide(radius, spacing)
+    bent = at + 0.1 * radius * np.stack([clouds(rng, shape, grain) for _ in range(3)], axis=-1)
+    gaps, nearest = KDTree(centres).query(bent * rng.uniform(0.8, 1.2, 3), 2)
+    image = np.exp(-0.5 * ((gaps[..., 1] - gaps[..., 0]) / (2 * width)) ** 2)
+    image *= np.clip(1 + 0.25 * clouds(rng, shape, grain / 2), 0.2, None)
+    image = ndimage.gaussian_filter(image, np.divide((1.5, 0.7, 0.7), spacing))
+    image += 0.04 * clouds(rng, shape, grain / 4) + noise * rng.standard_normal(shape)
+    return image, np.unique(nearest[..., 0], return_inverse=True)[1].reshape(shape) + 1
+
+
+def organ(seed, shape=(40, 48, 40), noise=0.05):
+    """A bent organ among folds of three tissues, one of them its own: the image and its mask."""
+    rng, at = np.random.default_rng(seed), coordinates(shape)
+    at = at @ Rotation.from_rotvec(rng.normal(0, 0.5, 3)).as_matrix()
+    at += np.stack(
+        [1.8 * clouds(rng, shape, 4) + 0.6 * clouds(rng, shape, 2) for _ in range(3)], -1
+    )
+    along = at[..., 1] / rng.uniform(12, 21)
+    bends, flat = rng.normal(0, 4, 2), rng.uniform(0.6, 1.6)
+    radius = rng.uniform(4.5, 7) * (1 + rng.uniform(-0.45, 0.45) * along.clip(-1, 1))
+    across = (at[..., ::2] - bends * (along[..., None] ** 2 - 0.3)) * (flat, 1 / flat)
+    mask = (across**2).sum(axis=-1) / radius**2 + along**4 < 1
+    folds, outside = clouds(rng, shape, rng.uniform(2.5, 5)), ndimage.distance_transform_edt(~mask)
+    image = np.select([folds > 0.3, folds < -1.1], [1.0, 0.2], 0.55)
+    image[(outside < 1.8) & (clouds(rng, shape, 6) > 0)] = rng.choice([0.8, 0.9, 0.3])
+    image[mask] = 0.55 + rng.normal(0, 0.03)
+    image = ndimage.gaussian_filter(image, 0.7) + 0.04 * clouds(rng, shape, 1.2)
+    return image + noise * rng.standard_normal(shape), mask
 
 
 def deepest(labels, spacing=(1, 1, 1)):

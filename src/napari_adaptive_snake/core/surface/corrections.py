@@ -6,29 +6,78 @@ of which an earlier mark has spoken stay as they are.
 
 import numpy as np
 from scipy import ndimage
+from scipy.spatial import cKDTree
 
-from . import splitting, voxels
+from . import proposals, splitting, voxels
+from .edit import Edit
 from .marks import Mark
 from .volume import Box
 
-_WIDEST_DAB = 0.6  # of the object's radius: that of what a click changes unaided
+_DAB = 0.5  # of a mark's depth: the radius that it changes unaided, as the mistake may be thin
+_LEAST_DAB = 1.5  # shortest sides of a voxel
+_MOST_CUT = 0.9  # of the object: a proposal that cuts more has mistaken what is meant
+_RELAXED, _CONTEXT = 2, 5  # voxels about a change in which the snake may move, and which it sees
 
 
-def unaided(mask: np.ndarray, box: Box, mark: Mark, aspect: np.ndarray) -> np.ndarray:
-    """A smooth bulge, or bite, from the surface to the mark."""
-    ink, side = mark.ink(box, aspect), mask if mark.belongs else ~mask
-    wrong = ink & ~side
-    if not side.any() or not wrong.any():
-        return wrong
-    gaps, nearest = ndimage.distance_transform_edt(~side, aspect, return_indices=True)
+def corrected(edit: Edit) -> np.ndarray:
+    """The object's voxels after a click, a stroke or a loop."""
+    before, mark = edit.before, edit.mark
+    if not (edit.ink & (before != mark.belongs)).any():
+        return before
+    anchors = (edit.pins > 0) | edit.box.marked(edit.solid.anchors)
+    change: np.ndarray | None
     if not mark.area.is_empty:
-        return _lens(wrong, mark.slice[0], aspect) & ~side
-    # People click in the middle of a mistake, so it reaches about as far beyond the click.
-    at = np.unravel_index(np.argmax(gaps * wrong), mask.shape)
-    radius = min(gaps[at], _WIDEST_DAB * (mask.sum() * aspect.prod() / 4.19) ** (1 / 3))
-    link = Mark(mark.kind, box.low + np.array([at, nearest[(slice(None), *at)]], float))
-    reach = radius if mark.is_click else radius / 2
-    return (voxels.distance(wrong | link.ink(box, aspect), aspect) <= reach) & ~side
+        change = _lens(edit.ink & (before != mark.belongs), mark.slice[0], edit.aspect)
+    elif mark.belongs or (change := _cut_off(before, edit.box, mark, edit.aspect, anchors)) is None:
+        change = _relaxed(edit, _under_mark(edit, least := dab(edit), anchors), least)
+    after = edit.obeying(before | change if mark.belongs else before & ~change)
+    if mark.belongs:
+        return before | voxels.touching(after & ~before, edit.ink)
+    return without(before, before & ~after, anchors)
+
+
+def _under_mark(edit: Edit, dab: np.ndarray, anchors: np.ndarray) -> np.ndarray:
+    """Of all that is proposed, the piece at the mark. It keeps away from marks to the contrary."""
+    before, belongs, ink = edit.before, edit.mark.belongs, edit.ink
+    if not before.any():
+        return dab
+    # A rind one voxel thick would join this mistake to every other.
+    proposal = proposals.proposed(edit) | dab
+    bodies = voxels.touching(ndimage.binary_erosion(proposal, border_value=1) | dab, ink)
+    change = proposal & ndimage.maximum_filter(bodies, 3)
+    contrary = edit.pins < 0 if belongs else anchors & ~ink
+    if (ndimage.maximum_filter(change, 3) & contrary).any():
+        is_nearer = voxels.distance(ink, edit.aspect) < voxels.distance(contrary, edit.aspect)
+        change = voxels.touching(change & is_nearer | dab, ink)
+    return dab if not belongs and change.sum() > _MOST_CUT * before.sum() else change
+
+
+def dab(edit: Edit) -> np.ndarray:
+    """A bulge, or a bite, from the surface to the mark."""
+    side = edit.before == edit.mark.belongs
+    wrong, reach = edit.ink & ~side, _LEAST_DAB
+    if side.any():
+        rim, own = np.argwhere(side & ndimage.binary_dilation(~side)), np.argwhere(wrong)
+        gaps, nearest = cKDTree(rim * edit.aspect).query(own * edit.aspect)
+        link = edit.box.low + np.array([own[gaps.argmin()], rim[nearest[gaps.argmin()]]], float)
+        wrong |= Mark(edit.mark.kind, link).ink(edit.box, edit.aspect)
+        radius = (edit.before.sum() * edit.aspect.prod() * 3 / (4 * np.pi)) ** (1 / 3)
+        reach = max(_DAB * min(gaps.min(), radius), reach)
+    part = Box.around(np.argwhere(wrong), reach / edit.aspect + 1).within(Box.of(side.shape))
+    ball = voxels.distance(wrong[part.slices()], edit.aspect) <= reach
+    return part.moved(ball, Box.of(side.shape)) & ~side
+
+
+def _relaxed(edit: Edit, change: np.ndarray, dab: np.ndarray) -> np.ndarray:
+    """A change once the snake has settled on it, which takes off its spurs and its corners."""
+    part = Box.around(np.argwhere(change) + edit.box.low, _CONTEXT).within(edit.box)
+    at = part.slices(edit.box.low)
+    pushes = voxels.smoothed(edit.obeying(edit.before ^ change)[at])
+    moved = (edit.settled(pushes, part) > 0) != edit.before[at]
+    moved &= ndimage.maximum_filter(change[at], 2 * _RELAXED + 1)
+    moved = part.moved(moved, edit.box) & (edit.before != edit.mark.belongs)
+    # On a coarse scale the snake may have smoothed the change away from under the mark.
+    return voxels.touching(moved | dab, edit.ink)
 
 
 def _lens(flat: np.ndarray, axis: int, aspect: np.ndarray) -> np.ndarray:
@@ -40,11 +89,11 @@ def _lens(flat: np.ndarray, axis: int, aspect: np.ndarray) -> np.ndarray:
     return np.moveaxis(heights[:, None, None] ** 2 < depth * (2 * depth.max() - depth), 0, axis)
 
 
-def cut_off(
+def _cut_off(
     mask: np.ndarray, box: Box, mark: Mark, aspect: np.ndarray, anchors: np.ndarray
 ) -> np.ndarray | None:
     """What lies beyond a stroke that goes right across in its slice. None for any other mark."""
-    if mark.is_click or not mark.axes or not mark.area.is_empty:
+    if mark.is_click or not mark.axes:
         return None
     ink = mark.ink(box, aspect)
 

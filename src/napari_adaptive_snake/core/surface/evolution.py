@@ -12,41 +12,25 @@ from . import collisions, mending, physics, tensor
 from .bricks import Bricks, check_room
 from .cells import Cells
 from .engine import Engine
-from .forces import two_phase, vessels
+from .forces import claims, two_phase, vessels, walls
 from .forces.drive import Drive
 from .mesh import Packed, joined
 from .result import Surface, VolumeResult
-from .seeds import Seed, groups_of, read_seeds
+from .seeds import Ball, Seed, groups_of, read_seeds
 from .volume import Plane, Volume, checked_spacing
 
-_FRAME = 0.75  # of the volume along every axis: a seed so wide is a frame
+_FRAME = 0.75  # of the volume along every axis: a seed so wide is a frame ...
+_FULL = 0.45  # ... unless it is a mask that fills less of its box, as even a ball does not
 _OF_SEED, _OF_PART = 200, 64  # points that are enough to tell which seed a part has grown from
 
 
-class Evolution:
-    """A run on a volume. It takes the same arguments as `segment_volume`."""
+class Run:
+    """The surfaces of some seeds under a drive."""
 
-    def __init__(
-        self,
-        volume: Any,
-        seeds: Any,
-        *,
-        spacing: Sequence[float] = (1.0, 1.0, 1.0),
-        settings: Settings | None = None,
-        model: Any = None,
-        **options: Any,
-    ) -> None:
-        sizes = checked_spacing(spacing)
-        settings = combined(settings, options).updated(spacing=tuple(sizes[1:]))
-        data = Volume(volume, settings.contrast_limits)
-        _check(settings)
-        self._seeds = read_seeds(seeds, data.shape)
-        around = [seed.points for seed in self._seeds]
-        self._cells = cells = Cells(data, sizes, settings, around, tuned_guide(model, data))
-        for seed in self._seeds:
-            check_room(np.ptp(seed.points, axis=0) / cells.bins)
-        drive = _drive(cells, self._seeds)
-        settings = drive.settings.updated(
+    def __init__(self, cells: Cells, seeds: list[Seed], drive: Drive) -> None:
+        self._cells, self._seeds, self.confidence = cells, seeds, drive.confidence or {}
+        settings = drive.settings
+        settings = settings.updated(
             merge=settings.preset == "vessels" if settings.merge is None else settings.merge,
             tension=physics.TENSION if settings.tension is None else settings.tension,
             bending=settings.bending or 0.0,
@@ -141,35 +125,60 @@ class Evolution:
         return labels, {old: new for old, new in fused.items() if old not in labels}
 
 
-def tuned_guide(model: Any, volume: Volume) -> Any:
-    """The guide of a model, or None without one."""
-    if model is None:
-        return None
-    from ..learning.model import guide_of
+def surveyed(
+    volume: Any, spacing: Any, settings: Settings, model: Any, around: Sequence[np.ndarray]
+) -> Cells:
+    """A volume, ready to be worked on about some sets of points."""
+    sizes, data = checked_spacing(spacing), Volume(volume, settings.contrast_limits)
+    guide = None
+    if model is not None:
+        from ..learning.model import guide_of
 
-    return guide_of(model, Plane(volume, 0, 0))
+        guide = guide_of(model, Plane(data, 0, 0))
+    return Cells(data, sizes, settings.updated(spacing=tuple(sizes[1:])), around, guide)
 
 
-def _check(settings: Settings) -> None:
+def prepare(
+    volume: Any,
+    seeds: Any,
+    spacing: Any,
+    settings: Settings,
+    model: Any = None,
+    rivals: Sequence[np.ndarray] = (),
+) -> Run:
+    """A run that can be watched and stopped. `rivals` has points all through other objects."""
     if settings.preset == "edges":
         raise InputError("The edges preset is for single images. Use objects or vessels.")
     tensor.check_supported(settings)
+    seeds = read_seeds(seeds, Volume(volume).shape)
+    cells = surveyed(volume, spacing, settings, model, [seed.points for seed in seeds])
+    for seed in seeds:
+        check_room(np.ptp(seed.points, axis=0) / cells.bins)
+    return Run(cells, seeds, _drive(cells, seeds, [Ball.of(r * cells.voxel) for r in rivals]))
 
 
-def _drive(cells: Cells, seeds: list[Seed]) -> Drive:
+def _is_frame(seed: Seed, shape: tuple[int, ...]) -> bool:
+    extent = np.ptp(seed.points, axis=0)
+    is_full = not seed.painted or len(seed.points) > _FULL * extent.prod()
+    return is_full and bool((extent > _FRAME * np.array(shape)).all())
+
+
+def _drive(cells: Cells, seeds: list[Seed], rivals: list[Ball]) -> Drive:
     if cells.settings.preset == "vessels":
         return vessels.drive(cells, seeds)
     phases = [two_phase.learn(cells, seed) for seed in seeds]
     # The guide outlines one object for each seed. A frame asks for whatever the volume holds.
-    framed = any(
-        (np.ptp(s.points, axis=0) > _FRAME * np.array(cells.volume.shape)).all() for s in seeds
-    )
-    clean = not cells.guide and any(phases) and all(found.is_clean for found in phases if found)
-    if clean or (framed and any(phases)) or not cells.settings.guide:
+    framed = any(_is_frame(seed, cells.volume.shape) for seed in seeds)
+    if (framed and any(phases)) or not cells.settings.guide:
         return two_phase.drive(cells, phases)
+    if not cells.guide:
+        if found := walls.claims(cells, seeds, np.reshape([r.centre for r in rivals], (-1, 3))):
+            return claims.drive(cells, seeds, found)
+        if any(phases) and all(found.is_clean for found in phases if found):
+            return two_phase.drive(cells, phases)
     from .forces import guided  # a clean volume needs no network
 
-    return guided.drive(cells, seeds)
+    return claims.drive(cells, seeds, guided.claims(cells, seeds, rivals))
 
 
 def segment_volume(
@@ -191,8 +200,8 @@ def segment_volume(
         is averaged.
     seeds : (N, 3) arrays, or a label volume
         Points as (slice, row, column), in voxels. One point is a click; of more, their hull is
-        the seed, inside an object or around it. A label volume keeps its labels; other seeds are
-        numbered from 1.
+        the seed: inside an object, around it, or roughly its shape. A label volume keeps its
+        labels; other seeds are numbered from 1.
     spacing : (dz, dy, dx)
         Size of a voxel. Lengths among the settings are in its unit.
     settings : Settings, optional
@@ -209,7 +218,7 @@ def segment_volume(
     >>> round(float(np.linalg.norm(result.surfaces[0].vertices - 16, axis=1).mean()))
     10
     """
-    run = Evolution(volume, seeds, spacing=spacing, settings=settings, model=model, **options)
+    run = prepare(volume, seeds, spacing, combined(settings, options), model)
     for _ in run.steps():
         pass
     return run.result()

@@ -58,6 +58,10 @@ class Mark(NamedTuple):
         is_loop = np.hypot(*(flat[-1] - flat[0])) <= _OPENING * length and area.area > length / 2
         return area if is_loop or self.kind == "trace" else shapely.Polygon()
 
+    def middle(self) -> np.ndarray:
+        """A point within its area, in a row."""
+        return np.insert(shapely.get_coordinates(self.area.point_on_surface()), *self.slice, axis=1)
+
     def path(self) -> np.ndarray:
         """Points all along it, under a voxel apart."""
         arc = np.r_[0, np.cumsum(np.linalg.norm(np.diff(self.points, axis=0), axis=1))]

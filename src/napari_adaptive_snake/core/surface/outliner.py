@@ -5,6 +5,7 @@ Nothing is kept from one call to the next, so a result depends on the arguments 
 
 from collections.abc import Generator, Iterable, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,8 @@ from scipy import ndimage
 from ..errors import InputError
 from ..settings import Settings
 from . import corrections, splitting, tracing, voxels
-from .evolution import Evolution
+from .edit import Edit
+from .evolution import prepare, surveyed
 from .marks import Mark, added, pinned, read_mark
 from .seeds import Seed, checked_labels
 from .solid import Solid, near
@@ -21,6 +23,9 @@ from .volume import Box, Volume, checked_spacing
 
 _RIM = 3  # voxels around an object that an edit works on, so that its box never cuts it
 _SEAM = 3.0  # shortest sides of a voxel: a gap up to this wide is filled by a merge
+_SAME_OBJECT = 0.5  # the overlap above which two things are one
+_NEIGHBOURHOOD, _PROBES = 2, 500  # sizes within which an object is a rival; points that find it
+_TRACED_RADII, _CORRECTED_SIZES = 2.0, 0.3  # how far an object may grow beyond its marks
 
 
 class Outliner:
@@ -30,9 +35,7 @@ class Outliner:
     without surfaces is gone.
     """
 
-    def __init__(
-        self, volume: Any, spacing: Sequence[float], settings: Settings, model: Any = None
-    ) -> None:
+    def __init__(self, volume: Any, spacing: Any, settings: Settings, model: Any = None) -> None:
         self._volume, self._settings, self._model = volume, settings, model
         self._whole, self._spacing = Box.of(Volume(volume).shape), checked_spacing(spacing)
         self._aspect = self._spacing / self._spacing.min()
@@ -55,12 +58,13 @@ class Outliner:
         seeds = [seed for seed in seeds if not self._is_taken(seed, others.values())]
         if not seeds:
             return []
-        run = Evolution(
+        run = prepare(
             self._volume,
             seeds,
-            spacing=tuple(self._spacing),
-            settings=self._settings,
-            model=self._model,
+            self._spacing,
+            self._settings,
+            self._model,
+            self._rivals(seeds, others.values()),
         )
         for _ in run.steps():
             yield run.iterations
@@ -71,6 +75,7 @@ class Outliner:
                 label,
                 tuple(surface for surface in result.surfaces if surface.label == label),
                 tuple(replace(seed, label=label) for seed in own),
+                confidence=run.confidence.get(label, 1.0),
             )
             for new in self._placed(solid, others.values(), bool(result.settings.merge)):
                 changed[new.label] = new
@@ -80,50 +85,41 @@ class Outliner:
 
     def mend(self, solid: Solid, mark: Mark, neighbours: Iterable[Solid] = ()) -> list[Solid]:
         """An object that obeys one more mark, and the neighbours that the mark took from."""
-        aspect, marks = self._aspect, added(solid.marks, mark)
-        points = np.vstack([solid.vertices, mark.points])
-        reach = (
-            mark.radius
-            if mark.kind in ("paint", "erase")
-            else np.ptp(points * aspect, axis=0).max() / 2
-        )
-        box = self._box(points, reach)
-        others = [other for other in near(neighbours, box) if other.label != solid.label]
-        depth, ink = voxels.depth_of(solid.surfaces, box, aspect), mark.ink(box, aspect)
-        before, pins = depth > 0, pinned(marks, box, aspect)
-        if not solid.surfaces and mark.kind == "trace":
-            solid = solid._replace(seeds=(Seed(solid.label, mark.points),))
-        solid = solid._replace(marks=marks)
-
+        if mark.kind == "trace" and not solid.surfaces:
+            neighbours = list(neighbours)
+            solid = self._begun(Seed(solid.label, mark.points), mark, neighbours)
+        edit = self._edit(solid._replace(marks=added(solid.marks, mark)))
+        solid, box, aspect, before, ink = edit.solid, edit.box, self._aspect, edit.before, edit.ink
         if mark.kind == "trace":
-            is_traced = any(np.array_equal(s.points, marks[0].points) for s in solid.seeds[:1])
-            earlier = voxels.distance(~before, aspect) - voxels.distance(before, aspect)
-            depth = tracing.Body(marks, aspect).depth(box, None if is_traced else earlier)
-            mask = voxels.touching(np.where(pins, pins > 0, depth > 0), pins > 0)
-        elif mark.kind in ("paint", "erase"):
-            mask = before | ink if mark.belongs else before & ~ink
-        elif mark.belongs:
-            gain = corrections.unaided(before, box, mark, aspect) & (pins >= 0)
-            mask = before | voxels.touching(gain, ink)
+            depth = tracing.traced(edit, afresh=not before.any() or _is_only_traced(solid))
+            mask = depth > 0
         else:
-            anchors = (pins > 0) | self._anchors(solid, box)
-            cut = corrections.cut_off(before, box, mark, aspect, anchors)
-            cut = corrections.unaided(before, box, mark, aspect) if cut is None else cut
-            mask = corrections.without(before, (cut | ink) & (pins <= 0), anchors)
-
-        changed = []
-        for other in others:
-            theirs = voxels.inside(other.surfaces, box)
-            if mark.belongs and (theirs & ink).any():
-                mask &= ~theirs | ink | (pinned(other.marks, box, aspect) <= 0)
-                changed.append(self._without(other, mask, box))
+            if mark.kind in ("paint", "erase"):
+                mask = before | ink if mark.belongs else before & ~ink
             else:
-                mask &= ~theirs
-        if (mask == before).all() and solid.surfaces:
+                mask = corrections.corrected(edit)
+            depth = np.where(
+                ndimage.maximum_filter(mask != before, 3), voxels.smoothed(mask), edit.depth
+            )
+
+        others = [other for other in near(neighbours, box) if other.label != solid.label]
+        walls, changed = self._walls(others, box), []
+        if mark.belongs and (walls & ink).any():
+            for k, other in enumerate(others):
+                theirs = voxels.inside(other.surfaces, box)
+                if (theirs & ink).any():
+                    taken = theirs & mask & (pinned(other.marks, box, aspect) <= 0)
+                    # To swallow a neighbour is to merge, which the user did not ask for.
+                    if mark.kind == "include" and taken.sum() > _SAME_OBJECT * theirs.sum():
+                        taken &= corrections.dab(edit)
+                    taken |= theirs & ink
+                    walls &= ~taken
+                    others[k] = self._without(other, taken, box)
+                    changed.append(others[k])
+        if (mask & walls & ~before).any():
+            mask = voxels.touching(mask & (before | ~walls), before | (edit.pins > 0))
+        if mark.kind != "trace" and (mask == before).all():
             return [solid, *changed]
-        near_change = ndimage.maximum_filter(mask != before, 3)
-        if mark.kind != "trace":
-            depth = np.where(near_change, voxels.smoothed(mask), depth)
         return [self._wrapped(solid, voxels.signed(depth, mask), box, others), *changed]
 
     def split(self, solid: Solid, points: Any, next_label: int) -> list[Solid]:
@@ -139,7 +135,13 @@ class Outliner:
         ):
             at_cut = ndimage.maximum_filter((depth > 0) & ~part, 3)
             own = np.where(at_cut, np.minimum(voxels.smoothed(part), depth), depth)
-            solids.append(Solid(label, voxels.wrapped(voxels.signed(own, part), box, label)))
+            solids.append(
+                Solid(
+                    label,
+                    voxels.wrapped(voxels.signed(own, part), box, label),
+                    confidence=solid.confidence,
+                )
+            )
         return solids
 
     def merge(self, solids: Sequence[Solid], neighbours: Iterable[Solid] = ()) -> Solid:
@@ -158,6 +160,7 @@ class Outliner:
             first.label,
             seeds=tuple(replace(seed, label=first.label) for s in solids for seed in s.seeds),
             marks=tuple(m for s in solids for m in s.marks if m.kind in ("include", "paint")),
+            confidence=min(solid.confidence for solid in solids),
         )
         return self._wrapped(merged, voxels.signed(depth, mask), box, others)
 
@@ -181,8 +184,43 @@ class Outliner:
     def _walls(self, others: Sequence[Solid], box: Box) -> np.ndarray:
         return voxels.inside([surface for other in others for surface in other.surfaces], box)
 
-    def _anchors(self, solid: Solid, box: Box) -> np.ndarray:
-        return box.marked(np.reshape([seed.points.mean(axis=0) for seed in solid.seeds], (-1, 3)))
+    def _rivals(self, seeds: Sequence[Seed], others: Iterable[Solid]) -> list[np.ndarray]:
+        """Points all through each of the objects that are near enough to matter to some seeds."""
+        rivals, centres = [], np.array([seed.points.mean(axis=0) for seed in seeds])
+        for other in others:
+            box = Box.around(other.vertices)
+            size = np.multiply(box.shape, self._aspect).max() / self._aspect
+            around = box.grown(_NEIGHBOURHOOD * size)
+            if ((centres > around.low) & (centres < around.high)).all(axis=1).any():
+                points = np.random.default_rng(0).uniform(box.low, box.high - 1, (_PROBES, 3))
+                rivals.append(points[other.encloses(points)])
+        return [points for points in rivals if len(points)]
+
+    def _begun(self, seed: Seed, ring: Mark, neighbours: Sequence[Solid]) -> Solid:
+        """What the image makes of a first ring, if that agrees with it. One ring shows no depth."""
+        if self._settings.preset == "objects":
+            plain = Outliner(
+                self._volume, self._spacing, self._settings.updated(merge=False), self._model
+            )
+            for solid in plain.outline([seed], neighbours):
+                box = self._box(np.vstack([solid.vertices, ring.points])).slice(*ring.slice)
+                found, drawn = voxels.inside(solid.surfaces, box), ring.ink(box, self._aspect)
+                if (found & drawn).sum() > _SAME_OBJECT * (found | drawn).sum():
+                    return solid._replace(seeds=(seed,), confidence=1.0)
+        return Solid(seed.label, seeds=(seed,))
+
+    def _edit(self, solid: Solid) -> Edit:
+        """With room for all that the newest mark may change."""
+        mark, points = solid.marks[-1], np.vstack([solid.vertices, solid.marks[-1].points])
+        if mark.kind == "trace":
+            points = np.vstack([points, *(m.points for m in solid.marks if m.kind == "trace")])
+            margin = _TRACED_RADII * tracing.radius_of(solid.marks, self._aspect)
+        elif mark.kind in ("paint", "erase"):
+            margin = mark.radius
+        else:
+            margin = _CORRECTED_SIZES * np.ptp(points * self._aspect, axis=0).max()
+        given = self._volume, self._spacing, self._settings, self._model, [points]
+        return Edit(solid, self._box(points, margin), self._aspect, partial(surveyed, *given))
 
     def _is_taken(self, seed: Seed, others: Iterable[Solid]) -> bool:
         around = near(others, Box.around(seed.points))
@@ -200,7 +238,7 @@ class Outliner:
         """A neighbour that has lost some voxels."""
         box = self._box(solid.vertices)
         depth, cut = voxels.depth_of(solid.surfaces, box, self._aspect), where.moved(taken, box)
-        anchors = (pinned(solid.marks, box, self._aspect) > 0) | self._anchors(solid, box)
+        anchors = (pinned(solid.marks, box, self._aspect) > 0) | box.marked(solid.anchors)
         mask = corrections.without(depth > 0, cut, anchors)
         depth = np.minimum(
             depth, -voxels.smoothed(cut) + np.where(ndimage.maximum_filter(cut, 3), 0, np.inf)
@@ -218,5 +256,12 @@ class Outliner:
             return [self.merge([*met, solid], others), *gone]
         box = self._box(solid.vertices)
         depth = voxels.depth_of(solid.surfaces, box, self._aspect)
-        mask = corrections.without(depth > 0, self._walls(met, box), self._anchors(solid, box))
+        mask = corrections.without(depth > 0, self._walls(met, box), box.marked(solid.anchors))
         return [self._wrapped(solid, voxels.signed(depth, mask), box, met)] if mask.any() else []
+
+
+def _is_only_traced(solid: Solid) -> bool:
+    """Whether an object began as a ring, and has had several rings and nothing else."""
+    is_ring = len(solid.seeds) == 1 and not solid.seeds[0].painted
+    is_ring = is_ring and np.array_equal(solid.seeds[0].points, solid.marks[0].points)
+    return is_ring and len(solid.marks) > 1 and all(mark.kind == "trace" for mark in solid.marks)

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 from itertools import product
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import ndimage
@@ -26,6 +26,19 @@ _SHEET = 0.1  # voxels round a flat seed, within which points count as inside
 _LEAST_RADIUS = 0.6  # cells, so that a starting surface holds the middle of one
 _MANY = 64  # points, of which only those on their own hull need a ball
 _JITTER = 1e-3  # of a ball, so that no four points lie in one plane
+
+
+class Ball(NamedTuple):
+    """About where an object is: a point well inside it, and half its longest extent."""
+
+    centre: np.ndarray
+    radius: float
+
+    @classmethod
+    def of(cls, inside: np.ndarray) -> "Ball":
+        """From points all through an object."""
+        centre = inside[np.linalg.norm(inside - inside.mean(axis=0), axis=1).argmin()]
+        return cls(centre, float(np.linalg.norm(inside - centre, axis=1).max()))
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,15 +72,16 @@ class Seed:
         tried = rng.uniform(turned.min(axis=0), turned.max(axis=0), (_SAMPLES, 3)) @ axes.T
         return tried[(tried @ hull.equations[:, :3].T + hull.equations[:, 3] <= 0).all(axis=1)]
 
-    def surface(self, cells: Cells, group: int) -> Packed:
-        """A closed surface around the seed, a cell thick at least."""
+    def surface(self, cells: Cells, group: int, tight: bool = False) -> Packed:
+        """A closed surface around the seed, which is a cell thick at least unless it is `tight`."""
         if self.painted:
             thinning = max((len(self.points) / cells.bins.prod() / _MOST_NODES) ** (1 / 3), 1)
             bins = np.rint(cells.bins * thinning).astype(int)
             at = np.unique(self.points.astype(int) // bins, axis=0)
             nodes = lattice.Nodes(at, np.full(len(at), group))
             return lattice.surfaces(nodes, bins * cells.voxel, (bins - 1) / 2 * cells.voxel)
-        hull = _hull(self.points * cells.voxel, np.maximum(_LEAST_RADIUS * cells.cell, 1.0))
+        radii = _SHEET * cells.voxel if tight else np.maximum(_LEAST_RADIUS * cells.cell, 1.0)
+        hull = _hull(self.points * cells.voxel, radii)
         faces, (a, b, c) = hull.simplices, hull.points[hull.simplices.T]
         inward = np.einsum("ij,ij->i", np.cross(b - a, c - a), hull.equations[:, :3]) < 0
         faces[inward] = faces[inward, ::-1]

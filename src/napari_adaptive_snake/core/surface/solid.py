@@ -27,6 +27,11 @@ class Solid(NamedTuple):
     def vertices(self) -> np.ndarray:
         return np.concatenate([np.zeros((0, 3)), *(s.vertices for s in self.surfaces)])
 
+    @property
+    def anchors(self) -> np.ndarray:
+        """The middle of each seed."""
+        return np.reshape([seed.points.mean(axis=0) for seed in self.seeds], (-1, 3))
+
     def holds(self, point: np.ndarray) -> bool:
         """Whether a point, in voxels, lies inside."""
         return bool(self.encloses(np.reshape(np.array(point, float), (1, 3)))[0])

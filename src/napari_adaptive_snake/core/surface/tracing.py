@@ -1,4 +1,8 @@
-"""A smooth body through traced slices, and how far it can be trusted away from them."""
+"""The object through some traced slices.
+
+The rings give a smooth body. The traced slices also show what the object looks like, and the
+further a place is from them, the more that counts. The snake settles under the sum of the two.
+"""
 
 from collections.abc import Sequence
 
@@ -8,65 +12,135 @@ from scipy import linalg, ndimage
 from scipy.spatial.distance import cdist
 
 from ..polygons import polygons_in, scaled
+from . import voxels
+from .edit import Edit
+from .forces.scene import Scene
 from .marks import Mark
-from .volume import Box
 
-_MOST_POINTS = 400  # along all rings together
-_MOST_NODES = 30_000  # at which the body is worked out; voxels between them are interpolated
-_OFFSET = 0.3  # of the radius: how far to either side of a ring its depth is given as well
-_SLACK = 1e-4
+_MOST_POINTS = 300  # along all rings together
+_BATCH = 8192  # nodes at a time
+_OFFSET = 0.3  # radii: how far to either side of a ring its depth is given as well
+_ALIKE = 2.0  # radii over which the body's depth stays alike
+_SLACK = 1e-4  # rings that cross seldom agree exactly
+_AROUND = 1.5  # radii outside the body, from which its surroundings are learned
+# Log odds: for the body's depth over the distance from the nearest traced slice, for the likeness
+# of a place, and for nothing. From a logistic regression on generated organs and cells, rounded.
+_BODY, _LIKENESS, _BIAS = 4.5, 1.2, -0.2
+_DEEPEST = 0.6  # radii: a body may be hollow or flat where it was not traced
+_FULL_PUSH = 2.0  # log odds
+_MOVED = 0.5  # nodes: where a ring moves an earlier surface by less, that stays
 
 
-class Body:
-    """A Gaussian process for the depth, in shortest sides of a voxel, that is 0 on the rings.
+def radius_of(marks: Sequence[Mark], aspect: np.ndarray) -> float:
+    """About half the width of what was traced, in shortest sides of a voxel."""
+    return max(float(np.mean([2 * a.area / a.length for a in _areas(marks, aspect).values()])), 1)
+
+
+def traced(edit: Edit, afresh: bool) -> np.ndarray:
+    """The depth of the object, from its rings alone or else by bending its surface to them."""
+    box, marks, scene = edit.box, edit.solid.marks, Scene(edit.cells, edit.box)
+    radius, slices = radius_of(marks, edit.aspect), _areas(marks, edit.aspect)
+    earlier = None if afresh else scene.depth(scene.coarse(edit.before) > 0.5)
+    body = _body(scene, slices, radius, earlier)
+
+    gaps = np.min([np.abs(scene.nodes[..., k] - at * edit.aspect[k]) for k, at in slices], axis=0)
+    inside, outside = (scene.coarse(edit.pins == side) for side in (1, -1))
+    if not inside.any():  # the slices lie between the nodes
+        inside, outside = ((gaps < scene.gaps.max()) * side for side in (body > 0, body < 0))
+    likeness = scene.likeness(inside, outside * (body > -_AROUND * radius), radius)
+    gaps = np.maximum(scene.fine(gaps), 1)
+    odds = _BODY * np.minimum(scene.fine(body), _DEEPEST * radius) / gaps
+    odds += _LIKENESS * scene.fine(likeness) + _BIAS
+    kept = ndimage.binary_fill_holes(voxels.touching(edit.obeying(odds > 0), edit.pins > 0))
+    pushes = np.where(kept == (odds > 0), odds, -odds) / _FULL_PUSH
+    depth = edit.settled(pushes, box)
+    anchors = edit.pins > 0
+    if earlier is not None:
+        moved = scene.fine(np.abs(body - earlier)) > _MOVED * scene.gaps.min()
+        moved &= _nearer_to_ring(edit)
+        depth = np.where(moved, depth, edit.depth)
+        anchors |= edit.before & ~moved
+    for (axis, position), area in slices.items():
+        _inscribe(depth, edit, axis, position, area)
+    is_said = (edit.pins != 0) & afresh
+    mask = np.where(is_said, edit.pins > 0, edit.obeying(depth > 0))
+    return voxels.signed(depth, voxels.touching(mask, anchors))
+
+
+def _nearer_to_ring(edit: Edit) -> np.ndarray:
+    """The voxels that are nearer to the new ring's slice than to any click, stroke or brushwork."""
+    axis, position = edit.mark.slice
+    others = [mark.ink(edit.box, edit.aspect) for mark in edit.solid.marks if mark.kind != "trace"]
+    if not others:
+        return np.ones_like(edit.before)
+    gaps = np.abs(edit.box.indices()[..., axis] - position) * edit.aspect[axis]
+    return gaps <= voxels.distance(np.any(others, axis=0), edit.aspect)
+
+
+def _areas(marks: Sequence[Mark], aspect: np.ndarray) -> dict[tuple[int, int], shapely.Geometry]:
+    """What was traced in each slice, in shortest sides of a voxel."""
+    areas: dict[tuple[int, int], shapely.Geometry] = {}
+    for mark in marks:
+        if mark.kind == "trace":
+            area = scaled(mark.area, tuple(np.delete(aspect, mark.slice[0])))
+            areas[mark.slice] = area | areas.get(mark.slice, shapely.Polygon())
+    return areas
+
+
+def _body(
+    scene: Scene,
+    slices: dict[tuple[int, int], shapely.Geometry],
+    radius: float,
+    earlier: np.ndarray | None,
+) -> np.ndarray:
+    """A depth that is 0 on the rings: a Gaussian process with a Matérn kernel.
 
     Far from them it returns to an earlier depth, or else to an ellipsoid with their moments.
     """
-
-    def __init__(self, marks: Sequence[Mark], aspect: np.ndarray) -> None:
-        self._aspect = aspect
-        slices: dict[tuple[int, int], shapely.Geometry] = {}
-        for mark in marks:
-            if mark.kind == "trace":
-                slices[mark.slice] = mark.area | slices.get(mark.slice, shapely.Polygon())
-        areas = {at: scaled(area, tuple(np.delete(aspect, at[0]))) for at, area in slices.items()}
-        self.radius = float(np.mean([2 * a.area / a.length for a in areas.values()]))
-        step = max(sum(area.length for area in areas.values()) / _MOST_POINTS, self.radius / 3)
-        points, depths = [], []
-        for (axis, position), area in areas.items():
-            for depth in np.array([0, 1, -1]) * _OFFSET * self.radius:
-                flat = _along(area.buffer(-depth), step * (2 if depth else 1))
-                points.append(np.insert(flat, axis, position * aspect[axis], axis=1))
-                depths.append(np.full(len(flat), depth))
-        self._points, self._depths = np.concatenate(points), np.concatenate(depths)
-        rim = self._points[self._depths == 0]
-        spreads, self._axes = np.linalg.eigh(np.cov(rim.T))
-        self._centre, self._radii = (
-            rim.mean(axis=0),
-            np.maximum(np.sqrt(3 * spreads.clip(0)), self.radius),
+    step = max(sum(area.length for area in slices.values()) / _MOST_POINTS, radius / 3)
+    rings, heights = [], []
+    for (axis, position), area in slices.items():
+        for height in np.array([0, 1, -1]) * _OFFSET * radius:
+            flat = _along(area.buffer(-height), step * (2 if height else 1))
+            rings.append(np.insert(flat, axis, position * scene.aspect[axis], axis=1))
+            heights.append(np.full(len(flat), height))
+    points, depths = np.concatenate(rings), np.concatenate(heights)
+    if earlier is None:
+        rim = points[depths == 0]
+        spreads, axes = np.linalg.eigh(np.cov(rim.T))
+        frame = axes / np.maximum(np.sqrt(3 * spreads.clip(0)), radius)
+        usual, known = (
+            radius * (1 - np.linalg.norm((at - rim.mean(axis=0)) @ frame, axis=-1))
+            for at in (scene.nodes, points)
         )
+    else:
+        usual, known = earlier, scene.at(earlier, points, -radius)
 
-    def depth(self, box: Box, earlier: np.ndarray | None) -> np.ndarray:
-        stride = max((np.prod(box.shape) / _MOST_NODES) ** (1 / 3), 1)
-        counts = np.maximum(np.ceil(np.divide(box.shape, stride)), 2).astype(int)
-        steps = np.subtract(box.shape, 1) / (counts - 1)
-        nodes = (box.low + Box.of(counts).indices().reshape(-1, 3) * steps) * self._aspect
+    def alike(others: np.ndarray) -> np.ndarray:
+        apart = cdist(others, points).astype(np.float32) / np.float32(_ALIKE * radius)
+        return (1 + apart) * np.exp(-apart)
 
-        def usual(points: np.ndarray) -> np.ndarray:
-            if earlier is not None:
-                at = (points / self._aspect - box.low).T
-                return ndimage.map_coordinates(earlier, at, order=1, mode="nearest")
-            size = np.linalg.norm((points - self._centre) @ self._axes / self._radii, axis=1)
-            return self.radius * (1 - size)
+    system = alike(points) + _SLACK * np.eye(len(points))
+    weights = linalg.solve(system, depths - known).astype(np.float32)
+    # It is so smooth that every second node tells it.
+    nodes = scene.nodes[::2, ::2, ::2]
+    batches = np.split(nodes.reshape(-1, 3), range(_BATCH, nodes.size // 3, _BATCH))
+    change = np.concatenate([alike(batch) @ weights for batch in batches]).reshape(nodes.shape[:3])
+    return usual + ndimage.affine_transform(
+        change, 3 * [0.5], 0, scene.shape, order=1, mode="nearest"
+    )
 
-        def alike(points: np.ndarray) -> np.ndarray:
-            apart = cdist(points, self._points) / (2 * self.radius)
-            return (1 + apart) * np.exp(-apart)
 
-        system = alike(self._points) + _SLACK * np.eye(len(self._points))
-        weights = linalg.solve(system, self._depths - usual(self._points), assume_a="pos")
-        depth = (usual(nodes) + alike(nodes) @ weights).reshape(counts)
-        return ndimage.affine_transform(depth, 1 / steps, 0, box.shape, order=1, mode="nearest")
+def _inscribe(
+    depth: np.ndarray, edit: Edit, axis: int, position: int, area: shapely.Geometry
+) -> None:
+    """Write the exact distance from a slice's rings into a depth."""
+    if all((own := edit.box.slice(axis, position)).shape):
+        points = shapely.points(np.delete(own.indices() * edit.aspect, axis, axis=-1))
+        plane = depth[own.slices(edit.box.low)]
+        inside = edit.pins[own.slices(edit.box.low)] > 0
+        rim = ndimage.maximum_filter(inside, 3) & ~ndimage.minimum_filter(inside, 3)
+        plane[rim] = np.where(inside[rim], 1, -1) * shapely.distance(points[rim], area.boundary)
 
 
 def _along(area: shapely.Geometry, step: float) -> np.ndarray:

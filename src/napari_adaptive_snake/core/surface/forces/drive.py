@@ -34,6 +34,7 @@ class Drive(NamedTuple):
     A gain of 0 marks a seed that found nothing. `outside` is what the metric sees where there
     is no object, and `contrast` the height of a reliable step in what it sees. `is_divided` says
     that the patches have owners, which keep the objects apart. `starts` replace the seeds.
+    `confidence` holds the overlap that the guide expects, for the labels that it looked at.
     """
 
     patch: Callable[[Box], Patch]
@@ -44,3 +45,4 @@ class Drive(NamedTuple):
     settings: Settings
     is_divided: bool = False
     starts: list[Seed] | None = None
+    confidence: dict[int, float] | None = None

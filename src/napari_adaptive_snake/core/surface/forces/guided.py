@@ -7,15 +7,14 @@ from scipy import ndimage
 
 from ...threads import mapped
 from ..cells import Cells
-from ..seeds import Seed, groups_of
+from ..seeds import Ball, Seed, groups_of
 from ..volume import Box
-from . import sizing
-from .drive import Drive, Patch
+from . import shapes, sizing
+from .claims import FIRMEST, Claim
 from .sighting import SURE, Sighting, centred, sighted
-from .sizing import Ball
 
 # Where the guide is sure it pushes with 1.5, so the volume only moves an edge that is in doubt.
-_GUIDE, _VOLUME = 1.5, 1.0
+_GUIDE, _VOLUME = FIRMEST, 1.0
 _LEAN = 0.2  # log odds: the overlap to be expected is highest if a little doubt is taken in
 # Blur lowers the edge of whatever is convex to below half way, from its surroundings to its core.
 _EDGE, _AGREES = 0.4, 0.25
@@ -27,7 +26,7 @@ _RIM = 3  # nodes outside a sighting, from which its surroundings are read
 class _Claim(NamedTuple):
     """One object's map, and a two-phase model of its edge that is trusted from 0 to 1."""
 
-    seed: int
+    start: Seed
     sighting: Sighting
     ball: Ball
     box: Box
@@ -35,8 +34,11 @@ class _Claim(NamedTuple):
     gain: float
     trust: float
 
+    @property
+    def confidence(self) -> float:
+        return self.sighting.confidence
+
     def pushes(self, cells: Cells, box: Box) -> tuple[np.ndarray, np.ndarray]:
-        """The push in a box, and how strongly each cell is claimed against another object."""
         points = cells.origin + cells.cell * (np.moveaxis(np.indices(box.shape), 0, -1) + box.low)
         phase = np.nan_to_num((cells.smooth(box, cells.sigma)[0] - self.level) * self.gain)
         push = _GUIDE * (
@@ -47,57 +49,37 @@ class _Claim(NamedTuple):
         return push, np.where(push > 0, push * np.exp(-remote), push)
 
 
-def drive(cells: Cells, seeds: list[Seed]) -> Drive:
-    claims, groups = _claims(cells, seeds), groups_of(seeds)
-    apart = not cells.settings.merge
-
-    def patch(box: Box) -> Patch:
-        owners = np.zeros(box.shape, np.int32)
-        best, second, own = np.full((3, *box.shape), -_GUIDE, np.float32)
-        for claim in claims:
-            if all((part := claim.box.within(box)).shape):
-                push, rank = claim.pushes(cells, part)
-                at = part.slices(box.low)
-                wins, group = rank > best[at], groups[claim.seed]
-                rival = np.where(owners[at] == group, -_GUIDE, np.minimum(rank, best[at]))
-                second[at] = np.maximum(second[at], rival)
-                best[at] = np.maximum(best[at], rank)
-                own[at][wins], owners[at][wins] = push[wins], group
-        if apart:  # the push fades to nothing where two claims are equal
-            own *= 1 - np.maximum(second, 0) / np.maximum(best, 1e-9)
-        return Patch(own, own.clip(-1, 1), owners * (own > 0) if apart else None)
-
-    gains, starts = np.zeros(len(seeds)), list(seeds)
-    for claim in claims:
-        k = claim.seed
-        gains[k], starts[k] = 1, Seed(seeds[k].label, claim.ball.centre[None] / cells.voxel)
-    return Drive(patch, np.zeros(len(seeds)), gains, -1.0, 2.0, cells.settings, True, starts)
-
-
-def _claims(cells: Cells, seeds: list[Seed]) -> list[_Claim]:
+def claims(cells: Cells, seeds: list[Seed], rivals: list[Ball]) -> list[Claim | None]:
+    """The object at each seed. `rivals` are other objects, which are finished."""
     centres, numbers = np.array([seed.centre(cells) for seed in seeds]), range(len(seeds))
     groups = groups_of(seeds)
 
     def guess(k: int) -> list[sizing.Guess]:
-        others = centres[groups != groups[k]]
+        if shaped[k]:
+            return []
+        others = np.vstack([centres[groups != groups[k]], *(rival.centre for rival in rivals)])
         return sizing.guesses(cells, seeds[k].inside(cells), centres[k], others)
 
     def besides(k: int) -> list[Ball]:
-        return [other for j, other in enumerate(balls) if other and groups[j] != groups[k]]
+        return rivals + [ball for j, ball in enumerate(balls) if ball and groups[j] != groups[k]]
 
     def centre(k: int) -> Ball | None:
         return centred(cells, ball, besides(k)) if (ball := balls[k]) else None
 
-    def claim(k: int) -> _Claim | None:
+    def claim(k: int) -> Claim | None:
+        if shaped[k]:
+            return shaped[k]
         found = sighted(cells, ball, besides(k)) if (ball := balls[k]) else None
-        return _claim(cells, k, found) if found else None
+        return _claim(cells, seeds[k].label, found) if found else None
 
+    shaped = [shapes.claim(cells, seed) for seed in seeds]
+    rivals = rivals + [Ball.of(claim.start.points * cells.voxel) for claim in shaped if claim]
     balls = sizing.chosen(list(mapped(guess, numbers)))
     balls = list(mapped(centre, numbers))
-    return list(filter(None, mapped(claim, numbers)))
+    return list(mapped(claim, numbers))
 
 
-def _claim(cells: Cells, seed: int, sighting: Sighting) -> _Claim | None:
+def _claim(cells: Cells, label: int, sighting: Sighting) -> _Claim | None:
     """Compare the volume just inside the guide's edge with that just outside."""
     shares = sighting.odds / SURE
     box = cells.around(sighting.nodes(shares > -_DOUBT[1]), sighting.step)
@@ -114,7 +96,10 @@ def _claim(cells: Cells, seed: int, sighting: Sighting) -> _Claim | None:
             level, gain = (inside[1] + outside[1]) / 2, 1 / step if step else 0.0
             level = _between_phases(cells, sighting, level)
             trust = min(abs(step) / (spread + 1e-9), 1) ** 2
-    return _Claim(seed, sighting, sighting.ball(), box, level, gain, trust)
+    ball = sighting.ball()
+    return _Claim(
+        Seed(label, ball.centre[None] / cells.voxel), sighting, ball, box, level, gain, trust
+    )
 
 
 def _between_phases(cells: Cells, sighting: Sighting, level: float) -> float:

@@ -13,7 +13,7 @@ from scipy import ndimage
 
 from ...guide.window import SIDE, SMALLEST
 from ..cells import Cells
-from .sizing import Ball
+from ..seeds import Ball
 from .slices import NEAR, WINDOW, Block, Slice
 
 SURE = 4.0  # log odds past which a place counts as settled
@@ -43,11 +43,12 @@ _QUICK_FAN, _FULL_FAN = _fan(1, 3), _fan(1, 2, 3)
 
 
 class Sighting(NamedTuple):
-    """Log odds on a lattice whose node n lies at origin + n × step."""
+    """Log odds on a lattice whose node n lies at origin + n × step, and the overlap expected."""
 
     odds: np.ndarray
     origin: np.ndarray
     step: float
+    confidence: float
 
     def at(self, points: np.ndarray) -> np.ndarray:
         index = np.moveaxis((points - self.origin) / self.step, -1, 0)
@@ -84,7 +85,8 @@ class _Hub:
         self._views = [(plane, plane.look(size, centres, within)) for plane in planes]
         claimed = max(np.abs(look.box).max() * plane.length for plane, look in self._views)
         self.centre, self.reach = ball.centre, min(_BEYOND * claimed + 2, size / 2)
-        self.is_sure = np.median([look.answer.overlap for _, look in self._views]) > _SURE_PLANE
+        self.confidence = float(np.median([look.answer.overlap for _, look in self._views]))
+        self.is_sure = self.confidence > _SURE_PLANE
 
     @cached_property
     def spine(self) -> np.ndarray:
@@ -171,4 +173,4 @@ def _blended(cells: Cells, hubs: list[_Hub], step: float) -> Sighting | None:
     inside = np.flatnonzero(pieces)
     first = inside[((nodes[inside] - hubs[0].centre) ** 2).sum(axis=1).argmin()]
     odds = np.where(pieces == pieces.flat[first], odds, -np.abs(odds))
-    return Sighting(odds.astype(np.float32), low, step)
+    return Sighting(odds.astype(np.float32), low, step, hubs[0].confidence)

@@ -11,6 +11,7 @@ from ...guide import marks
 from ...guide.looks import Subject
 from ...guide.search import Search
 from ..cells import Cells
+from ..seeds import Ball
 from .slices import NEAR, WINDOW, Slice
 
 UPRIGHT = [np.eye(3)[list(pair)] for pair in combinations(range(3), 2)]
@@ -19,13 +20,6 @@ _FIRST_WINDOW, _LAST_WINDOW, _RUNG = 24.0, 500.0, 1.7  # units wide, and from on
 _GOOD, _PAST = 0.6, 8.0  # an overlap that ends the search, once windows are so many radii wide
 _THICKNESS = 2.0  # units from a plane within which other seeds count as drawn in it
 _NOTHING = 0.8  # the chance of there being no object, above which a doubtful seed vanishes
-
-
-class Ball(NamedTuple):
-    """About where an object is: a point well inside it, and half its longest extent."""
-
-    centre: np.ndarray
-    radius: float
 
 
 class Guess(NamedTuple):

@@ -8,6 +8,7 @@ from scipy import ndimage
 
 from ...guide import marks
 from ...guide.looks import Look, Subject
+from ...guide.network import Answer, network
 from ...guide.window import SIDE, SMALLEST, Picture, View
 from ..cells import Cells
 
@@ -75,6 +76,12 @@ class Slice(Picture):
         click = marks.Marks(np.zeros((1, 2)))
         subject = Subject(self, click, np.zeros(4), self.crowd(others, within))
         return subject.look(View(0, 0, max(size / self.length, SMALLEST)))
+
+    def answer(self, view: View, given: marks.Marks) -> Answer:
+        """What the guide makes of some marks, with no allowance for what they may mean."""
+        planes = self.window(view)
+        marks.draw(planes, view, given, marks.NOBODY, (0, 0))
+        return (self.guide or network())(planes)
 
     def sample(self, view: View) -> np.ndarray:
         top, left, step = view.frame
