@@ -13,6 +13,9 @@ contributions:
     - id: napari-adaptive-snake.read_outlines
       title: Open outlines
       python_name: napari_adaptive_snake.plugin.reader:get_reader
+    - id: napari-adaptive-snake.read_image
+      title: Open a microscope's or a scanner's image
+      python_name: napari_adaptive_snake.plugin.reader:get_image_reader
     - id: napari-adaptive-snake.write_outlines
       title: Save outlines
       python_name: napari_adaptive_snake.plugin.writer:write_layers
@@ -33,6 +36,9 @@ contributions:
   readers:
     - command: napari-adaptive-snake.read_outlines
       filename_patterns: ["*.roi", "*.zip", "*.geojson", "*.json", "*.csv", "*.tsv", "*.txt", "*.gz", "*.ply"]
+      accepts_directories: false
+    - command: napari-adaptive-snake.read_image
+      filename_patterns: ["*.czi", "*.nd2", "*.lif", "*.nii", "*.nii.gz", "*.dcm"]
       accepts_directories: false
   writers:
     - command: napari-adaptive-snake.write_outlines

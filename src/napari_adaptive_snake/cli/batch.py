@@ -23,7 +23,7 @@ from ..core.study.folder import Folder, Item
 from ..core.study.outputs import identity, same_file
 from ..core.study.results import Results
 from ..core.study.runs import Outcome, Run
-from ..core.study.words import counted
+from ..core.wording import count
 from . import flags, scheduling
 from .segment import print_notes
 
@@ -163,13 +163,13 @@ def _summarise(outcomes: dict[str, Outcome], results: Results, shown: Path) -> i
     for title, outcome in outcomes.items():
         if outcome.message:
             print(f"adaptive-snake: {outcome.status}: {title}: {outcome.message}", file=sys.stderr)
-    count = Counter(outcome.status for outcome in outcomes.values())
-    kept = f", {count[runs.KEPT]} kept as corrected" * bool(count[runs.KEPT])
-    others = count[runs.PASSED_OVER]
+    tally = Counter(outcome.status for outcome in outcomes.values())
+    kept = f", {tally[runs.KEPT]} kept as corrected" * bool(tally[runs.KEPT])
+    others = tally[runs.PASSED_OVER]
     print(
-        f"{counted(len(outcomes) - others, 'image')}: {count[runs.DONE]} done, "
-        f"{count[runs.SKIPPED]} skipped as finished{kept}, {count[runs.FAILED]} failed. "
-        + f"Passed over {counted(others, 'other file')}. " * bool(others)
+        f"{count(len(outcomes) - others, 'image')}: {tally[runs.DONE]} done, "
+        f"{tally[runs.SKIPPED]} skipped as finished{kept}, {tally[runs.FAILED]} failed. "
+        + f"Passed over {count(others, 'other file')}. " * bool(others)
         + f"See {shown / layout.SUMMARY}"
     )
-    return 1 if count[runs.FAILED] else 0
+    return 1 if tally[runs.FAILED] else 0

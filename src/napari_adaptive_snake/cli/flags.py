@@ -20,7 +20,7 @@ IMAGE_HELP = (
     "frames or channels."
 )
 PLANE_HELP = (
-    "Where in a stack to run seeds that name no plane: an index counted from 0, several such as "
+    "Where in a stack to run seeds that name no plane: an index count from 0, several such as "
     f"2,5 for time and depth, or {EVERY_PLANE}."
 )
 _SPACING_FROM_FILE, _SPACING_DEPTH = "--spacing-from-file", "--spacing-depth"

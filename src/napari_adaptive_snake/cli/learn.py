@@ -8,7 +8,7 @@ import napari_adaptive_snake as nas
 from ..core.errors import InputError
 from ..core.formats import notices
 from ..core.study.outputs import check_output
-from ..core.study.words import counted
+from ..core.wording import count
 from . import flags
 from .segment import print_notes, showing
 
@@ -30,7 +30,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add("--output", type=Path, required=True, metavar="FILE", help="The model: .npz.")
     flags.add_model(parser, "Its examples count too.")
-    flags.add_reading(parser, "The plane of examples that name none, counted from 0.")
+    flags.add_reading(parser, "The plane of examples that name none, count from 0.")
     flags.add_settings(parser, ["spacing", "contrast_limits"])
 
 
@@ -41,7 +41,7 @@ def run(arguments: argparse.Namespace) -> int:
     check_output(arguments.output, [".npz"], [arguments.settings, *filter(None, given)])
     if len(given) not in (1, len(arguments.images)):
         raise InputError(
-            f"There are {counted(len(arguments.images), 'image')} and {len(given)} files of "
+            f"There are {count(len(arguments.images), 'image')} and {len(given)} files of "
             "examples. Give one file for each image, in the same order."
         )
     earlier = arguments.model and nas.read_model(arguments.model)
@@ -53,6 +53,6 @@ def run(arguments: argparse.Namespace) -> int:
             model = lessons.learn(sources, settings, earlier, progress)
     model.save(arguments.output)
     print_notes(warnings, "")
-    print(f"Learned from {counted(model.example_count, 'example')}.")
+    print(f"Learned from {count(model.example_count, 'example')}.")
     print(f"Wrote {arguments.output}")
     return 0

@@ -34,7 +34,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "_metric.tif, in the current folder)",
     )
     flags.add_reading(
-        parser, "The plane of a stack, counted from 0; for time and depth, two such as 2,5."
+        parser, "The plane of a stack, count from 0; for time and depth, two such as 2,5."
     )
     flags.add_settings(parser, [name for name, p in PARAMETERS.items() if p.group != "snake"])
 

@@ -12,7 +12,7 @@ from ..core.errors import InputError
 from ..core.formats import COCO, WRITE_SUFFIXES
 from ..core.study.job import Job, Report
 from ..core.study.outputs import Outputs
-from ..core.study.words import counted
+from ..core.wording import count
 from . import flags, scheduling
 
 SUMMARY = "Outline the objects of one image, from seeds or with a model."
@@ -74,7 +74,7 @@ def showing(title: str, *, always: bool = False) -> Iterator[Callable[[float], o
 def print_report(report: Report, outputs: Outputs) -> None:
     print_notes(report.warnings, report.hint)
     size = f", with pixels of {report.pixel_size}" if report.pixel_size else ""
-    print(f"Outlined {counted(report.objects, 'object')}{size}.")
+    print(f"Outlined {count(report.objects, 'object')}{size}.")
     for path in outputs.paths:
         print(f"Wrote {path}")
 

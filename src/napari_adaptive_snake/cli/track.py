@@ -24,7 +24,7 @@ from ..core.study.outputs import Outputs, identity, same_file
 from ..core.study.reading import EVERY_PLANE, Reading
 from ..core.study.seeds import load_seeds
 from ..core.study.tables import plane_table
-from ..core.study.words import counted, listed
+from ..core.wording import count, listed
 from . import flags
 from .segment import print_notes
 
@@ -55,7 +55,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     flags.add_model(parser, "Without --seeds, it finds the objects of the first frame.")
     flags.add_reading(
         parser,
-        "Where to start from seeds that name no plane: a frame counted from 0, or time and depth "
+        "Where to start from seeds that name no plane: a frame count from 0, or time and depth "
         "such as 0,5. By default the first frame.",
     )
     flags.add_settings(parser)
@@ -104,14 +104,14 @@ def run(arguments: argparse.Namespace) -> int:
 
     if tracks.flagged:
         where = "" if outputs.measurements else " --measurements says which objects, and why."
-        count = counted(len(tracks.flagged), "flagged frame")
-        warnings.append(f"Check {count}: {listed(tracks.flagged)}.{where}")
+        many = count(len(tracks.flagged), "flagged frame")
+        warnings.append(f"Check {many}: {listed(tracks.flagged)}.{where}")
     print_notes(dict.fromkeys(warnings), reading.hint(movie.first, settings))
     parents = {c.label: c.parent for contours in tracks.outlines.values() for c in contours}
     print(
-        f"Followed {counted(len(parents), 'object')} through "
-        f"{counted(len(tracks.outlines), 'frame')}, with "
-        f"{counted(len({*parents.values()} & parents.keys()), 'division')}."
+        f"Followed {count(len(parents), 'object')} through "
+        f"{count(len(tracks.outlines), 'frame')}, with "
+        f"{count(len({*parents.values()} & parents.keys()), 'division')}."
     )
     for path in filter(None, [*outputs.paths, arguments.challenge]):
         print(f"Wrote {path}")

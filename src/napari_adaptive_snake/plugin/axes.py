@@ -11,8 +11,12 @@ from ..core.errors import InputError
 from ..core.formats import notices
 from ..core.formats.axes import StackAxes, letters
 from ..core.formats.drawing import Canvas
-from ..core.formats.images import Source, describe
+from ..core.formats.images import Calibration, Source, describe
+from ..core.formats.images.source import evenly
 from .layers.tags import role_of
+
+RECORDED, TYPED = "adaptive_snake_recorded", "adaptive_snake_pixel_size"
+"""In a layer's metadata: the pixel size and the times of its file, and a size that was typed."""
 
 
 def image_layers() -> list[Image]:
@@ -44,6 +48,28 @@ def channel_names(image: Image) -> list[str]:
     source, at = _source(image), axis_names(image).find("C")
     names = source.channel_names if source and at >= 0 else ()
     return list(names) if names and all(names) and len(names) == _shape(image)[at] else []
+
+
+def recorded(image: Image) -> tuple[Calibration | None, tuple[float, ...]]:
+    """The pixel size and the frames' times in the layer's file, if the layer is all of that."""
+    if RECORDED in image.metadata:
+        return image.metadata[RECORDED]
+    source = _source(image) if _stored_axes(image) else None
+    return (None, ()) if source is None else (source.calibration, source.times)
+
+
+def typed_size(image: Image) -> Calibration | None:
+    return image.metadata.get(TYPED)
+
+
+def frame_times(image: Image) -> tuple[int, tuple[float, ...]] | None:
+    """The axis of time and each frame's seconds: by the layer's scale and unit, or by its file."""
+    names, times = axis_names(image), recorded(image)[1]
+    for axis, unit in enumerate(image.units):
+        if unit.is_compatible_with("s"):
+            return axis, evenly(_shape(image)[axis], (image.scale[axis] * unit).m_as("s"), "s")
+    is_timed = "T" in names and len(times) == _shape(image)[names.index("T")]
+    return (names.index("T"), times) if is_timed else None
 
 
 def picture_axes(image: Image) -> tuple[int, int]:

@@ -14,8 +14,12 @@ from ..core.errors import InputError
 from ..core.formats import holds_contours, notices
 from ..core.formats.axes import Position
 from ..core.formats.drawing import Canvas
+from ..core.formats.images import open_image
+from ..core.formats.images.image_files import EXTRA_SUFFIXES
+from ..core.formats.images.stack import ALL
 from .axes import canvas_of, image_layers, picture_axes
 from .layers.convert import LayerData, to_points, to_shapes
+from .layers.images import to_images
 from .layers.lookup import id_of
 from .layers.slicing import Axes, placement
 from .layers.tags import tag
@@ -24,6 +28,24 @@ from .layers.tags import tag
 def get_reader(path: str | list[str]) -> Callable[[str | list[str]], list[LayerData]] | None:
     """Decline files that hold no contours, so that other readers get them."""
     return read_layers if all(map(_is_ours, _listed(path))) else None
+
+
+def get_image_reader(path: str | list[str]) -> Callable[[str], list[LayerData]] | None:
+    """For the formats of microscopes and scanners. napari reads the others itself."""
+    is_ours = isinstance(path, str) and path.lower().endswith(EXTRA_SUFFIXES)
+    return read_image if is_ours else None
+
+
+def read_image(path: str) -> list[LayerData]:
+    with notices.collected() as warnings:
+        stack = open_image(file := Path(path), ALL, series=0)
+    if series := stack.source.series:
+        warnings.append(
+            f"This is the first of {len(series)} series. A study of its folder has all."
+        )
+    for warning in warnings:
+        show_warning(warning)
+    return to_images(stack, file.name.partition(".")[0])
 
 
 def _is_ours(path: str) -> bool:

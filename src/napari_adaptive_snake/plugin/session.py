@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Callable, Hashable
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from threading import Lock
 from typing import Any
@@ -264,9 +264,8 @@ class Session:
 
     def _write(self, path: Path) -> list[str]:
         is_upright = self.axes.displayed == picture_axes(self.image)
-        return write_outlines(
-            path, self.document, canvas_of(self.image) if is_upright else Canvas()
-        )
+        canvas = canvas_of(self.image) if is_upright else Canvas()
+        return write_outlines(path, self.document, replace(canvas, classes=self.view.classes))
 
 
 def recovery_folder() -> Path:

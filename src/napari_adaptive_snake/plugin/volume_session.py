@@ -14,7 +14,7 @@ from ..core.document.volume_annotation import VolumeAnnotation
 from ..core.settings import Settings
 from ..core.surface.result import to_labels
 from .layers.picture import ChosenImage
-from .layers.slicing import Plane, shifted_placement
+from .layers.slicing import Plane, Slicing, shifted_placement
 from .layers.surfaces import SurfaceLayers
 from .session import Session
 from .work import compilation
@@ -77,6 +77,7 @@ class VolumeSession(Session):
         return VolumeAnnotation(voxels, spacing=picture.slicing.sizes, settings=settings)
 
     def _write(self, path: Path) -> list[str]:
-        slicing = self.picture.slicing
-        unit = "" if slicing.unit in ("px", "units") else slicing.unit
-        return write_solids(path, self.document, slicing.sizes, slicing.plane_shape, unit)
+        size, shape = self.picture.slicing.calibration, self.picture.slicing.plane_shape
+        if (image := self.image) is not None:  # It may have been flipped or given a size since.
+            size = Slicing(self._viewer, image, self.axes.displayed).calibration
+        return write_solids(path, self.document, size.voxel, shape, size.unit, size.directions)

@@ -15,11 +15,11 @@ from ..learning.learn import finished, gathered, tuned_on
 from ..learning.model import Model
 from ..settings import Settings
 from ..snake.preparation import Groundwork
+from ..wording import count
 from .folder import Folder
 from .reading import Reading
 from .results import Results
 from .seeds import load_seeds
-from .words import counted
 
 
 class Examples(NamedTuple):
@@ -60,7 +60,7 @@ def learn(
             pixels = Image(stack.plane(plane), channel_axis=stack.channel_axis)
             if examples and (known := examples[0].patches.shape[1]) != pixels.channels:
                 raise InputError(
-                    f"{image} has {counted(pixels.channels, 'channel')}, and the examples before "
+                    f"{image} has {count(pixels.channels, 'channel')}, and the examples before "
                     f"it have {known}. Choose the same with --channel."
                 )
             groundwork = Groundwork(pixels, reading.settings_for(stack, settings))

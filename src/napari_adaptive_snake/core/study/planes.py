@@ -21,7 +21,7 @@ from ..formats.images import Stack
 from ..formats.notices import collected, warn
 from ..polygons import by_object
 from ..settings import Settings
-from .words import counted, listed
+from ..wording import count, listed
 
 UNTOUCHED = "untouched"
 """Marks the record of a run. Saving in napari leaves it out."""
@@ -107,10 +107,10 @@ def _document(
 
 def _warn(result: "nas.Result", where: str, before: int) -> None:
     if not result.converged:
-        count = counted(result.iterations, "iteration")
-        warn(f"{where}Not at rest after {count}. Raise --max-iterations.")
+        many = count(result.iterations, "iteration")
+        warn(f"{where}Not at rest after {many}. Raise --max-iterations.")
     if vanished := result.vanished:
-        warn(f"{where}{counted(len(vanished), 'seed')} left no outline: {listed(vanished)}.")
+        warn(f"{where}{count(len(vanished), 'seed')} left no outline: {listed(vanished)}.")
     if doubtful := [before + label for label in result.doubtful]:
-        count = counted(len(doubtful), "doubtful outline")
-        warn(f"{where}Check {count}, the least sure first: {listed(doubtful)}.")
+        many = count(len(doubtful), "doubtful outline")
+        warn(f"{where}Check {many}, the least sure first: {listed(doubtful)}.")

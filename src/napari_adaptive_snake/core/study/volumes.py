@@ -24,13 +24,13 @@ from ..surface.measurements import measure_surfaces
 from ..surface.result import VolumeResult
 from ..surface.sections import sections
 from ..surface.seeds import Seed, from_contours, from_labels
+from ..wording import count, listed
 from .job import Job, Report
 from .overlay import write_overlay
 from .planes import shared_settings
 from .reading import Reading
 from .seeds import load_seeds
 from .tables import channel_names, completed, every_channel
-from .words import counted, listed
 
 
 def run(
@@ -144,10 +144,10 @@ def _load_seeds(
 
 def _warn(result: VolumeResult, where: str) -> None:
     if not result.converged:
-        count = counted(result.iterations, "iteration")
-        warn(f"{where}Not at rest after {count}. Raise --max-iterations.")
+        many = count(result.iterations, "iteration")
+        warn(f"{where}Not at rest after {many}. Raise --max-iterations.")
     if vanished := result.vanished:
-        warn(f"{where}{counted(len(vanished), 'seed')} left no surface: {listed(vanished)}.")
+        warn(f"{where}{count(len(vanished), 'seed')} left no surface: {listed(vanished)}.")
 
 
 def _table(

@@ -55,6 +55,8 @@ KEYS = (
 )
 
 PAN_KEY, HIDE_KEY, ESCAPE_KEY, SMALLER_KEY, LARGER_KEY = "Space", "H", "Escape", "[", "]"
+NEXT_KEYS, PREVIOUS_KEYS = ("PageDown", "."), ("PageUp", ",")
+"""For the images of a study."""
 
 
 def listing() -> list[tuple[str, str]]:
@@ -64,5 +66,6 @@ def listing() -> list[tuple[str, str]]:
     rows += [(key.names[0], key.meaning) for key in KEYS]
     rows += [("Esc", "select nothing"), (f"hold {HIDE_KEY}", "hide the outlines")]
     rows += [(f"{PAN_KEY}-drag", "move the view"), (", ".join(PENS), "take or leave a pen")]
+    rows += [("1 to 9, 0", "give it a class, or none")]
     control = "⌘" if _IS_MAC else "Ctrl"
     return [(keys.replace("Control", control).replace("-", "+"), text) for keys, text in rows]

@@ -9,10 +9,11 @@ from napari.components import ViewerModel
 from napari.layers import Image
 
 from ...core.contour import Contour
+from ...core.document.document import Document
 from ...core.document.identity import Identity, first_name_of_stack, first_name_of_volume
 from ...core.intensities import column_names
 from ...core.measurements import measure
-from ..axes import axis_names, channel_names
+from ..axes import axis_names, channel_names, frame_times
 from .lookup import id_of, is_image
 from .slicing import Axes, LazySlice, Plane, Slicing, full_resolution, world_matrix
 
@@ -56,7 +57,7 @@ class ChosenImage:
     ) -> None:
         self.slicing = slicing = Slicing(viewer, image, axes)
         self.image_id = id_of(image)
-        axis = channel_axis_of(image)
+        self._times, axis = frame_times(image), channel_axis_of(image)
         self.slot = slicing.axes.stacked.index(axis) if axis in slicing.axes.stacked else None
         alike = _alike(viewer, image)
         parts = _split_from_one(alike, image)
@@ -108,7 +109,8 @@ class ChosenImage:
     def measured_on(self) -> Hashable:
         """What differs whenever `measure` would."""
         channels = ((channel.key, channel.name, id(channel.data)) for channel in self.channels)
-        return self.shown.key, self.slicing.sizes, self.slicing.unit, *channels
+        sizes = self.slicing.matrix.tobytes(), self.slicing.unit, self._times
+        return self.shown.key, *sizes, *channels
 
     @property
     def channel_axis(self) -> int | None:
@@ -147,7 +149,7 @@ class ChosenImage:
             lambda: [first_name_of_stack(s, slicing.shape, axes.displayed) for s in slices],
         )
 
-    def measure(self, entries: list[Any]) -> dict[str, np.ndarray]:
+    def measure(self, entries: list[Any], nuclei: Document | None = None) -> dict[str, np.ndarray]:
         """The table of some objects of one slice. `mean_intensity` is that of the shown channel."""
         plane = self.slicing.current_plane if self.is_volume else entries[0].key[0]
         names = column_names([channel.name for channel in self.channels])
@@ -156,11 +158,18 @@ class ChosenImage:
         if self.is_volume:
             from ...core.document.solids import measure_solids
 
-            table = measure_solids(entries, pixels, self.slicing.sizes)
+            table = measure_solids(entries, pixels, self.slicing.matrix)
         else:
             contours = [contour for entry in entries for contour in entry.contours]
             image = pixels if len(names) > 1 else pixels["intensity"]
-            table = measure(contours, image, spacing=self.slicing.spacing)
+            inner = None
+            if nuclei is not None:
+                near = {n.key: n for entry in entries for n in nuclei.near(plane, entry)}
+                inner = [contour for nucleus in near.values() for contour in nucleus.contours]
+            table = measure(contours, image, spacing=self.slicing.matrix, nuclei=inner)
+        if self._times is not None and self._times[0] in (stacked := self.slicing.axes.stacked):
+            seconds = self._times[1][plane[stacked.index(self._times[0])] :][:1] or [np.nan]
+            table["time_s"] = np.repeat(seconds, len(entries))
         shown = [channel.key for channel in self.channels].index(self.shown.key)
         return table | {"mean_intensity": table[f"mean_{names[shown]}"]}
 

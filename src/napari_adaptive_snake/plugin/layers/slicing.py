@@ -8,6 +8,9 @@ from napari.components import ViewerModel
 from napari.layers import Image, Layer
 
 from ...core.errors import InputError
+from ...core.formats.images import Calibration
+from ...core.shape import upright
+from ..axes import axis_names, recorded, typed_size
 
 Plane = tuple[int, ...]
 
@@ -72,7 +75,22 @@ class Slicing:
         position = _apply(self._from_world, self._slider[None])
         self.current_plane: Plane = self.axes.plane_of(position) or ()
         self.sizes, self.unit = self._pixel_size(image)
+        steps = self._to_world[np.ix_(axes or range(image.ndim), displayed)]
+        self._directions = steps / np.linalg.norm(steps, axis=0)
+        self._calibrate(image)
         self.spacing = self.sizes[-2], self.sizes[-1]
+
+    @property
+    def matrix(self) -> np.ndarray:
+        """From the displayed axes to lengths. It is diagonal unless the layer is sheared."""
+        return upright(self._directions * self.sizes)
+
+    @property
+    def calibration(self) -> Calibration:
+        """As files record it. A volume's has the directions in which napari shows its axes."""
+        unit = "" if self.unit in ("px", "units") else self.unit
+        size = Calibration(self.spacing, unit, *self.sizes[:-2])
+        return size.along(self._directions) if size.depth else size
 
     @property
     def plane_shape(self) -> tuple[int, ...]:
@@ -122,6 +140,25 @@ class Slicing:
             units = zip(layer.units, self._world_units[-layer.ndim :], strict=True)
             matrix[:-1] *= [[(1 * own).to(world).magnitude] for own, world in units]
         return matrix
+
+    def _calibrate(self, image: Image) -> None:
+        """A typed size counts before the layer's, and the file's where the layer has none."""
+        typed, (stored, _) = typed_size(image), recorded(image)
+        if not (typed or stored):
+            return
+        names = axis_names(image)
+        places = ["ZYX".find(names[axis].replace("Q", "Z")) for axis in self.axes.displayed]
+        if -1 in places or len({*places}) < len(places):  # Time or channels are on show.
+            return
+        if size := typed or (stored if self.unit == "px" else None):
+            known = stored.voxel if stored and self.unit == "px" else None
+            ratio = known[0] / known[1] if known else self.sizes[0] / self.sizes[-2]
+            voxel = size.depth or ratio * size.spacing[0], *size.spacing
+            self.sizes = tuple(voxel[place] for place in places)
+            self.unit = size.unit or ("px" if {*self.sizes} == {1} else "units")
+        if stored and np.isin(self._directions, (0, 1)).all():
+            rows = places if len(places) == 3 else range(3)
+            self._directions = stored.directions[np.ix_(rows, places)]
 
     def _pixel_size(self, image: Image) -> tuple[tuple[float, ...], str]:
         steps = np.linalg.norm(world_matrix(image)[:-1, :-1], axis=0)

@@ -1,6 +1,6 @@
 """What the layers of outlines and of surfaces share: selection, colours and the width of lines."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
@@ -10,6 +10,7 @@ from qtpy.QtCore import QTimer
 
 from ...core.document.document import Changes, Document
 from ...core.document.entry import Entry, Key
+from ...core.formats.conventions import class_colour
 from .camera import camera_of
 from .convert import DOUBTFUL_COLOUR, PALETTE, label_colours
 from .lookup import find, remove_quietly
@@ -18,6 +19,7 @@ from .slicing import world_matrix
 _LINE = 1.6  # screen pixels
 _SLACK = 1.3  # times by which a line may grow or shrink with the zoom before it is set again
 _TOUCHING = 2.0  # pixels: objects this close look like one if they have one colour
+_NO_CLASS = (0.85, 0.85, 0.85, 1.0)
 
 Colour = tuple[float, ...]
 
@@ -44,7 +46,8 @@ class View:
         self.colours: dict[Key, Colour] = {}
         self.on_selected: Callable[[], None] = lambda: None
         self.on_edited: Callable[[Callable[[], Any]], None] = lambda _: None
-        self._width = 0.0
+        self.classes: dict[str, int] = {}
+        self._width, self._is_classed = 0.0, False
 
     @property
     def layer(self) -> Any:
@@ -66,10 +69,26 @@ class View:
     def read_names(self) -> None:
         """Report the names and classes that were typed into the layer's features."""
 
+    def use_classes(self, names: Sequence[str]) -> bool:
+        """Colour by class if any object has one. True if the layer must be updated for it."""
+        classes = {name: number for number, name in enumerate(names, 1) if name}
+        entries = self._document.entries()
+        is_classed = any(entry.category for entry in entries)
+        is_other = is_classed != self._is_classed or (is_classed and classes != self.classes)
+        self.classes, self._is_classed = classes, is_classed
+        if is_other:
+            self.waiting |= {entry.key: entry for entry in entries}
+        return is_other
+
     def colour_of(self, entry: Any) -> Colour:
-        """That of its label, unless an object that touches it has that one."""
+        """That of its class, or else of its label, unless an object that touches it has that."""
         if entry.doubtful:
             return DOUBTFUL_COLOUR
+        if entry.category:
+            colour = class_colour(entry.category, self.classes.get(entry.category))
+            return *(part / 255 for part in colour), 1.0
+        if self._is_classed:
+            return _NO_CLASS
         taken = [
             self.colours[other.key]
             for other in self._document.near(entry.key[0], entry, _TOUCHING)

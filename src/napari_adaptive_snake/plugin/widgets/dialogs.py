@@ -19,6 +19,14 @@ def ask_to_open(parent: Widget, name_filter: str) -> Path | None:
     return Path(name)
 
 
+def ask_for_folder(parent: Widget, title: str) -> Path | None:
+    name = QFileDialog.getExistingDirectory(parent.native, title, history.get_open_history()[0])
+    if not name:
+        return None
+    history.update_open_history(name)
+    return Path(name)
+
+
 def ask_to_save(parent: Widget, stem: str, formats: dict[str, str]) -> Path | None:
     """A path in one of `formats`, which maps descriptions to extensions."""
     filters = {f"{text} (*{suffix})": suffix for text, suffix in formats.items()}

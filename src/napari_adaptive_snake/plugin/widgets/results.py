@@ -6,6 +6,7 @@ from magicgui.widgets import CheckBox
 from napari.viewer import Viewer
 from qtpy.QtCore import QTimer
 
+from ...core.document.document import CELLS, OUTLINES
 from ...core.errors import InputError
 from ..gestures.commands import Commands
 from ..layers.convert import to_vertices
@@ -94,9 +95,17 @@ class Results:
         else:
             self.fold.set_title("Results")
         if self.table.is_open:
-            self.table.follow(session, picture)
+            self._follow(session, picture)
         if self.vertices.value and (is_other or (session and session.document.changes(self))):
             self._refresh.start()  # Not now: napari may be in the middle of removing a layer.
+
+    def _follow(self, session: Session | None, picture: ChosenImage | None) -> None:
+        """A cell shares its row with its nucleus."""
+        others = (
+            self._workspace.sessions[::-1] if session and session.document.kind == CELLS else []
+        )
+        nuclei = (s for s in others if picture and s.document.kind == OUTLINES and s.fits(picture))
+        self.table.follow(session, picture, next((s.document for s in nuclei), None))
 
     def _outlined(self) -> Session:
         self._workspace.settle()
@@ -107,7 +116,7 @@ class Results:
     def measure(self) -> None:
         session = self._outlined()
         self.table.open()
-        self.table.follow(session, self._picture())
+        self._follow(session, self._picture())
         layer = session.view.layer
         is_readable = not session.picture.is_volume and layer.nshapes <= _MOST_NUMBERS
         if is_readable and not any(layer.text.values.flat):

@@ -12,15 +12,18 @@ from ..session import Session
 from ..work import compilation
 from ..work.launcher import Launcher
 from ..workspace import Workspace
+from .classes import ClassControls
 from .editing import EditingControls
 from .form import Rows
 from .inputs import Inputs
 from .panel import PROMINENT, Panel, side_by_side
+from .pixel_size import PixelSize
 from .recovery import RecoveryOffer
 from .results import Results
 from .runs import Runs
 from .settings_folds import SettingsFolds
 from .stack_controls import StackControls
+from .study import StudyControls
 from .tracks import TrackControls
 
 
@@ -48,6 +51,9 @@ class SnakeWidget(Panel):
             viewer, workspace, commands, status, self.stack, self.results, start.track
         )
         self.settings = SettingsFolds(inputs, status)
+        self.pixel_size = PixelSize(viewer, workspace, inputs, status)
+        self.classes = ClassControls(workspace, commands, self.tool, status)
+        self.study = StudyControls(viewer, self)
         self._lay_out()
 
         workspace.is_held = self.seeds.is_drawing
@@ -62,7 +68,7 @@ class SnakeWidget(Panel):
 
     @property
     def running(self) -> bool:
-        return self.runs.running or self.workspace.busy
+        return self.runs.running or self.workspace.busy or self.study.busy
 
     def cancel(self) -> None:
         self.runs.cancel()
@@ -74,6 +80,8 @@ class SnakeWidget(Panel):
 
     def on_closed(self) -> None:
         self.cancel()
+        with self.status.reporting():
+            self.study.close()
         self.tool.close()
         self.workspace.close()
 
@@ -105,7 +113,10 @@ class SnakeWidget(Panel):
         controls = [self.inputs.rows, self.outline_button, seeding, seeds.only_selected, running]
         self.assemble(
             [*controls, self.runs.row, self.runs.progress, self.recovery],
-            [self.results.fold, self.stack.fold, self.editing.fold, *self.settings.folds],
+            [
+                *(self.study.fold, self.results.fold, self.stack.fold, self.classes.fold),
+                *(self.editing.fold, self.pixel_size.fold, *self.settings.folds),
+            ],
         )
 
     def _show(self, session: Session | None, picture: ChosenImage | None) -> None:
@@ -113,6 +124,7 @@ class SnakeWidget(Panel):
             self.watch(compilation.start(compilation.SURFACES))
         self.recovery.look(picture)
         self.editing.show(session)
+        self.classes.show(session)
         self.results.show(session if session and session.view.id else None, picture)
 
     def _on_slider(self, _: Any) -> None:

@@ -10,7 +10,7 @@ from qtpy.QtCore import QItemSelectionModel, QModelIndex, Qt
 from qtpy.QtGui import QKeySequence
 from qtpy.QtWidgets import QApplication, QSizePolicy, QTableView
 
-from ...core.document.document import Changes
+from ...core.document.document import Changes, Document
 from ...core.document.entry import Entry, Key
 from ...core.formats import write_table
 from ..layers.picture import ChosenImage
@@ -68,9 +68,11 @@ class MeasurementTable(Container):
             self._viewer.window.add_dock_widget(self, name="Measurements", area="bottom")
         self.native.parent().show()
 
-    def follow(self, session: Session | None, picture: ChosenImage | None) -> None:
+    def follow(
+        self, session: Session | None, picture: ChosenImage | None, nuclei: Document | None = None
+    ) -> None:
         """Catch up with a session's edits, or start over for other outlines or other pixels."""
-        measured_on = picture and picture.measured_on
+        measured_on = picture and (picture.measured_on, nuclei, nuclei and nuclei.revision)
         if session is not self._session or measured_on != self._measured_on:
             self.cancel()
             self._session, self._measured_on = session, measured_on
@@ -79,7 +81,7 @@ class MeasurementTable(Container):
         if session is not None and picture is not None:
             if changes := session.document.changes(self):
                 self._waiting |= changes
-                self._measure(session, picture)
+                self._measure(session, picture, nuclei)
             self._show_selection()
 
     def cancel(self) -> None:
@@ -88,7 +90,7 @@ class MeasurementTable(Container):
             self._session.document.forget(self)
         self._session, self._waiting = None, {}
 
-    def _measure(self, session: Session, picture: ChosenImage) -> None:
+    def _measure(self, session: Session, picture: ChosenImage, nuclei: Document | None) -> None:
         waiting = dict(self._waiting)
         rows: dict[Key, Row | None] = dict.fromkeys(waiting)
 
@@ -99,7 +101,7 @@ class MeasurementTable(Container):
             for entries in planes.values():
                 for start in range(0, len(entries), _BATCH):
                     some = entries[start : start + _BATCH]
-                    table = picture.measure(some)
+                    table = picture.measure(some, nuclei)
                     values = zip(*(column.tolist() for column in table.values()), strict=True)
                     for entry, row in zip(some, values, strict=True):
                         rows[entry.key] = dict(zip(table, row, strict=True))

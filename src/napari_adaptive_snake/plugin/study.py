@@ -1,0 +1,188 @@
+"""The image of a study that is in the viewer. Its work is saved after every edit."""
+
+from collections.abc import Sequence
+from concurrent.futures import Future
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any
+
+from napari.components import ViewerModel
+from qtpy.QtCore import QCoreApplication, QObject, QTimer, Signal
+
+from ..core.document.document import OUTLINES, SURFACES
+from ..core.errors import InputError
+from ..core.formats import notices
+from ..core.formats.images import Calibration
+from ..core.study.choices import Choices
+from ..core.study.study import Visit
+from .axes import TYPED
+from .layers.images import to_images
+from .layers.lookup import find, id_of, remove_quietly
+from .layers.picture import ChosenImage
+from .layers.volume import volume_picture
+from .session import Session
+from .widgets.inputs import Inputs
+from .widgets.panel import Status
+from .workspace import Workspace
+
+_FEW = 300  # objects, which are written before the next click can come
+_PAUSE_MS = 1000  # before more are written
+_DISPLAY = ("colormap", "gamma", "visible")
+
+
+class OpenImage(QObject):
+    saved = Signal()
+
+    def __init__(
+        self, viewer: ViewerModel, workspace: Workspace, inputs: Inputs, status: Status
+    ) -> None:
+        super().__init__(workspace)
+        self._viewer, self._workspace, self._inputs, self._status = (
+            viewer,
+            workspace,
+            inputs,
+            status,
+        )
+        self.visit: Visit | None = None
+        self._layers: list[str] = []
+        self._sessions: dict[str, Session] = {}  # by kind
+        self._saving = QTimer(self)
+        self._saving.setSingleShot(True)
+        self._saving.timeout.connect(self._save_meanwhile)
+        workspace.edited.connect(self._on_edited)
+        viewer.layers.events.removing.connect(self._on_removing)
+        if (application := QCoreApplication.instance()) is not None:
+            application.aboutToQuit.connect(self.save_quietly)
+
+    @property
+    def busy(self) -> bool:
+        return self._saving.isActive()
+
+    @property
+    def layers(self) -> list[Any]:
+        return [x for i in self._layers if (x := find(self._viewer, i)) is not None]
+
+    @property
+    def is_blank(self) -> bool:
+        return not any(session.document.slots() for session in self._own())
+
+    def show(self, visit: Visit, choices: Choices) -> str:
+        """Put another image in this one's place. Returns a warning if work is left behind."""
+        viewer, inputs, was_volume = self._viewer, self._inputs, self._inputs.scope.is_volume
+        new = to_images(visit.stack, visit.item.title)
+        left = [session.name for session in self._own() if session.unsaved]
+        display = [{name: getattr(x, name) for name in _DISPLAY} for x in self.layers if not x.rgb]
+        self.visit, self._sessions = None, {}
+        for layer_id in [i for session in self._own() for i in session.view.ids] + self._layers:
+            remove_quietly(viewer, layer_id)
+
+        reading, layers = choices.reading, []
+        is_typed = not reading.spacing_from_file and reading.size_of(visit.stack, choices.settings)
+        for place, (data, options, _) in enumerate(new):
+            options["metadata"][TYPED] = is_typed or None
+            options |= display[place] if len(display) == len(new) and not options["rgb"] else {}
+            layers.append(viewer.add_image(data, **options))
+        self._layers = list(map(id_of, layers))
+        used = layers[:1]
+        with suppress(InputError):  # This image lacks those channels.
+            if len(layers) > 1 and reading.channels is not None:
+                used = [
+                    layers[channel] for channel in visit.stack.choosing(reading.channels).channels
+                ]
+        inputs.image.choose(used[0])
+        inputs.channels.ticked = [(id_of(layer), None) for layer in used] if len(used) > 1 else []
+        for document in visit.documents[::-1]:
+            is_volume = document.kind == SURFACES
+            plane = ChosenImage(viewer, used[0], inputs.channels.ticked) if not is_volume else None
+            session = self._workspace.begin(plane or volume_picture(viewer, used[0]), document)
+            session.ticked, self._sessions[document.kind] = inputs.channels.ticked, session
+            session.open_layer()
+            self._workspace.show(session)
+        if was_volume or [document.kind for document in visit.documents] == [SURFACES]:
+            inputs.scope.choose_volume()
+        self.visit = visit
+        inputs.turn()
+        return f"“{left[0]}” is no part of the study, and was not saved. " if left else ""
+
+    def choices(self, before: Choices, classes: Sequence[str]) -> Choices:
+        """With the settings, channels and pixel size that are chosen now."""
+        if self.visit is None or not (layers := self.layers):
+            return before
+        reading, typed = before.reading, layers[0].metadata.get(TYPED)
+        if len(self._layers) > 1:
+            with suppress(InputError):
+                picture, cells = self._inputs.picture(), self._inputs.session
+                if OUTLINES in self._sessions and cells is not self._sessions[OUTLINES]:
+                    picture = self._sessions[OUTLINES].picture  # The model is for those.
+                keys = [channel.key[0] for channel in picture.used]
+                if {*keys} <= {*self._layers}:
+                    reading = replace(reading, channels=tuple(map(self._layers.index, keys)))
+        size = typed or Calibration((1.0, 1.0))
+        reading = replace(reading, spacing_given=bool(typed), unit=size.unit, depth=size.depth)
+        reading = replace(reading, spacing_from_file=not typed, else_pixels=True, volume=False)
+        settings, name = self._inputs.form.settings(size.spacing), self.visit.item.name
+        return replace(
+            before, settings=settings, reading=reading, classes=tuple(classes), current=name
+        )
+
+    def save(self) -> None:
+        """Now, on this thread."""
+        self._saving.stop()
+        if work := self._work():
+            self._report(work())
+
+    def save_quietly(self) -> None:
+        with self._status.reporting():
+            self.save()
+
+    def _own(self) -> list[Session]:
+        return [
+            s for s in self._workspace.sessions if not {*s.picture.parts}.isdisjoint(self._layers)
+        ]
+
+    def _work(self) -> Any:
+        """A function that saves on any thread, unless there is nothing to save."""
+        visit, known = self.visit, self._sessions
+        for session in self._own():
+            kind, axes = session.document.kind, session.axes
+            is_upright = axes.displayed[-2:] == (axes.ndim - 2, axes.ndim - 1)
+            is_free = known.get(kind) not in self._workspace.sessions
+            if is_free and is_upright and session.unsaved and not any(session.picture.frame):
+                known[kind] = session
+        sessions = list(known.values())
+        if visit is None or not any(session.unsaved for session in sessions):
+            return None
+        classes = sessions[0].view.classes
+        size = (known.get(SURFACES) or sessions[0]).picture.slicing.calibration
+
+        def work() -> list[str]:
+            revisions = [session.document.revision for session in sessions]
+            with notices.collected() as warnings:
+                visit.save([session.document for session in sessions], size, classes)
+            for session, revision in zip(sessions, revisions, strict=True):
+                session.saved = revision
+                session.keep()
+            return warnings
+
+        return work
+
+    def _report(self, warnings: list[str]) -> None:
+        if warnings:
+            self._status.say(" ".join(warnings), problem=True)
+        self.saved.emit()
+
+    def _on_edited(self, session: Session) -> None:
+        if self.visit is not None:
+            self._saving.start(_PAUSE_MS * (len(session.document) > _FEW))
+
+    def _save_meanwhile(self) -> None:
+        def report(future: Future[list[str]]) -> None:
+            with self._status.reporting():
+                self._report(future.result())
+
+        if work := self._work():
+            self._workspace.queue.submit(work, report)
+
+    def _on_removing(self, _: Any) -> None:
+        if self.busy:
+            self.save_quietly()
