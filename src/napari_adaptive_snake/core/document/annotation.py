@@ -12,6 +12,7 @@ from ..errors import InputError
 from ..field.image import Image
 from ..formats.disk import PathLike
 from ..formats.drawing import Canvas
+from ..learning import THRESHOLD
 from ..polygons import enclosed, listed, numbered, to_contours
 from ..raster import from_labels, to_labels
 from ..settings import Settings, combined
@@ -238,7 +239,7 @@ class Annotation(Editor[Entry]):
     def find(
         self,
         *,
-        threshold: float | None = None,
+        threshold: float = THRESHOLD,
         region: Any = None,
         progress: Callable[[float], object] | None = None,
     ) -> list[int]:
@@ -249,14 +250,15 @@ class Annotation(Editor[Entry]):
         replaced. One undo takes back the finds and the model. The arguments are those of `find`.
         """
         # These load scipy, which is slow.
-        from ..learning.find import THRESHOLD, checked_threshold
+        from ..learning.find import checked_threshold
         from ..learning.learn import finished
-        from .finds import search
+        from .finds import Lesson
 
-        cut = checked_threshold(THRESHOLD if threshold is None else threshold)
+        cut = checked_threshold(threshold)
         within = None if region is None else enclosed(Contour(region).points)
-        pixels = self._image, self.settings, self._channel_axis
-        finds = finished(search(self._document, self._plane, *pixels, self.model, within), progress)
+        options = self.settings, self._channel_axis, self.model
+        lesson = Lesson(self._document, self._plane, lambda _: self._image, *options)
+        finds = finished(lesson.search(within), progress)
         self._models.add(finds)
         return finds.take(cut)
 

@@ -1,7 +1,8 @@
 """Find the rest: learn from a slice's outlines, search once, and take in more or fewer finds."""
 
-from collections.abc import Iterable
-from typing import Any
+import math
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 import shapely
@@ -9,8 +10,10 @@ import shapely
 from ..contour import Contour
 from ..errors import InputError
 from ..field.image import Image
-from ..learning.find import FAINTEST, finding
-from ..learning.learn import Work, learning, part_of
+from ..learning import FAINTEST
+from ..learning.examples import Example
+from ..learning.find import finding
+from ..learning.learn import Work, examples_in, gathered, part_of, tuned_on
 from ..learning.model import Model
 from ..learning.tiles import is_free
 from ..polygons import by_object
@@ -22,6 +25,7 @@ from .entry import Entry, Plane, storable
 from .placing import SAME_OBJECT, fitted
 
 _LEARNING = 0.75  # the share of the time that it usually takes
+_SLICES = 8  # of a stack, whose outlines count as examples
 
 
 def is_example(entry: Entry) -> bool:
@@ -29,27 +33,46 @@ def is_example(entry: Entry) -> bool:
     return not entry.is_find or bool(entry.category or entry.name)
 
 
-def search(
-    document: Document[Entry],
-    plane: Plane,
-    image: Any,
-    settings: Settings,
-    channel_axis: int | None,
-    model: Model | None,
-    region: shapely.Geometry | None = None,
-) -> Work["Finds"]:
-    """It changes nothing. The slice's examples replace those that the model had from this image."""
-    own = [entry for entry in document.entries(plane) if is_example(entry)]
-    rejected = document.rejected(plane)
-    if not own and model is None:
-        raise InputError("There are no examples. Outline about five objects first.")
-    groundwork = Groundwork(Image(image, channel_axis=channel_axis), settings)
-    lesson = learning(groundwork, _contours(own), _contours(rejected), model, afresh=bool(own))
-    learned = yield from part_of(lesson, 0, _LEARNING)
-    taken = [entry.area for entry in own + rejected]
-    work = finding(image, learned, settings, channel_axis, FAINTEST, region, taken)
-    result = yield from part_of(work, _LEARNING * (learned is not model), 1)
-    return Finds(document, plane, learned, result, region)
+class Lesson(NamedTuple):
+    """What a document teaches, seen from one slice. `pixels` gives the image of any slice."""
+
+    document: Document[Entry]
+    plane: Plane
+    pixels: Callable[[Plane], Any]
+    settings: Settings
+    channel_axis: int | None
+    model: Model | None
+
+    def learn(self) -> Work[Model]:
+        """The examples of the nearest slices replace those that the model had from them."""
+        own: dict[Plane, list[Entry]] = {self.plane: []}
+        for entry in filter(is_example, self.document.entries()):
+            own.setdefault(entry.key[0], []).append(entry)
+        if self.model is None and not any(own.values()):
+            raise InputError("There are no examples. Outline about five objects first.")
+        examples: Sequence[Example] = examples_in(self.model, self._image(self.plane))
+        planes = sorted(own, key=lambda plane: math.dist(plane, self.plane))[:_SLICES]
+        for plane in sorted(planes, key=lambda plane: (not own[plane], plane == self.plane)):
+            groundwork = Groundwork(self._image(plane), self.settings)
+            wanted, refused = _contours(own[plane]), _contours(self.document.rejected(plane))
+            examples = gathered(groundwork, wanted, refused, examples, afresh=bool(wanted))
+        return (yield from tuned_on(examples, model=self.model))
+
+    def search(self, region: shapely.Geometry | None = None) -> Work["Finds"]:
+        """Learn, and look for all that is not outlined or rejected. The document stays as it is."""
+        model = yield from part_of(self.learn(), 0, _LEARNING)
+        image, taken = self.pixels(self.plane), _taken(self.document, self.plane)
+        work = finding(image, model, self.settings, self.channel_axis, FAINTEST, region, taken)
+        result = yield from part_of(work, _LEARNING * (model is not self.model), 1)
+        return Finds(self.document, self.plane, model, result, region)
+
+    def _image(self, plane: Plane) -> Image:
+        return Image(self.pixels(plane), channel_axis=self.channel_axis)
+
+
+def _taken(document: Document[Entry], plane: Plane) -> list[shapely.Geometry]:
+    entries = [*filter(is_example, document.entries(plane)), *document.rejected(plane)]
+    return [entry.area for entry in entries]
 
 
 def _contours(entries: Iterable[Entry]) -> list[Contour]:
@@ -68,6 +91,7 @@ class Finds:
         region: shapely.Geometry | None = None,
     ) -> None:
         self.document, self.plane, self.model, self._region = document, plane, model, region
+        self.result = result
         self._found = [
             Entry.of(storable(parts), (plane, k), confidence=result.confidence[k], found=True)
             for (_, k), parts in by_object(result.contours).items()
@@ -84,7 +108,7 @@ class Finds:
         """
         document, revision = self.document, self.document.revision
         entries, rejected = document.entries(self.plane), document.rejected(self.plane)
-        taken = np.array([e.area for e in [*filter(is_example, entries), *rejected]], object)
+        taken = np.array(_taken(document, self.plane), object)
         is_wanted = is_free(self._areas, taken) & [e.confidence >= threshold for e in self._found]
         mine = set(self._placed.values())
         stale = [e for e in entries if not (is_example(e) or e in mine) and self._covers(e)]

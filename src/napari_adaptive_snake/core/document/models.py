@@ -19,7 +19,10 @@ class Models:
         done = (s for s in reversed(self._searches) if not s.first or s.document.holds(s.first))
         return next((search.model for search in done), self._given)
 
+    def use(self, model: "Model | None") -> None:
+        self._given, self._searches = model, []
+
     def add(self, finds: "Finds") -> None:
         if self._searches and self._searches[-1].document is not finds.document:
-            self._given, self._searches = self.current, []
+            self.use(self.current)
         self._searches.append(finds)

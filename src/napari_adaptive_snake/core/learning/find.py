@@ -18,17 +18,13 @@ from ..snake.finish import parted
 from ..snake.preparation import Groundwork
 from ..snake.result import Result
 from ..threads import mapped
+from . import FAINTEST, THRESHOLD
 from .learn import Work, finished, picture_around
 from .model import Model, appearances, checked, typical_extent
 from .ranking import Ranker, distinct
 from .source import Source
 from .targets import WIDTH
 from .tiles import NO_FINDS, Finds, Tile, TileSearch
-
-THRESHOLD = 0.35  # F1 is highest at a cut of about half that F1
-FAINTEST = (
-    0.1  # finds down to this confidence are outlined, so that no higher cut moves any outline
-)
 
 _FINEST_STEP = 0.4  # pixels; a closer look would show nothing but interpolation
 

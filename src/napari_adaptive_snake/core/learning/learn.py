@@ -73,7 +73,10 @@ def learn(
         For `find`, and for `model=` in `segment`, `Annotation`, `track` and `segment_volume`.
     """
     groundwork = Groundwork(Image(image, channel_axis=channel_axis), combined(settings, options))
-    return finished(learning(groundwork, contours, counter_examples, model, seed), progress)
+    examples = gathered(
+        groundwork, contours, counter_examples, examples_in(model, groundwork.image)
+    )
+    return finished(tuned_on(examples, seed, model), progress)
 
 
 def finished(work: Work[Value], progress: Callable[[float], object] | None = None) -> Value:
@@ -98,24 +101,17 @@ def part_of(work: Work[Value], start: float, end: float) -> Work[Value]:
             yield start + share * (end - start)
 
 
-def learning(
-    groundwork: Groundwork,
-    contours: Iterable[Contour],
-    counter_examples: Iterable[Contour],
-    model: Model | None,
-    seed: int = 0,
-    afresh: bool = False,
-) -> Work[Model]:
-    """If `afresh`, the model forgets its examples from this image. If none is new, it stays."""
-    earlier = () if model is None else checked(model, groundwork.image)._examples
-    examples = gathered(groundwork, contours, counter_examples, earlier, afresh)
-    if model is not None and {e.identity for e in examples} == {e.identity for e in earlier}:
+def examples_in(model: Model | None, image: Image) -> tuple[Example, ...]:
+    return () if model is None else checked(model, image)._examples
+
+
+def tuned_on(examples: Sequence[Example], seed: int = 0, model: Model | None = None) -> Work[Model]:
+    """It starts from the shipped weights each time, so that they cannot drift.
+
+    A `model` that has just these examples is returned as it is.
+    """
+    if model and {e.identity for e in examples} == {e.identity for e in model._examples}:
         return model
-    return (yield from tuned_on(examples, seed))
-
-
-def tuned_on(examples: Sequence[Example], seed: int = 0) -> Work[Model]:
-    """It starts from the shipped weights each time, so that they cannot drift."""
     objects = [example for example in examples if example.is_object]
     rng, source = np.random.default_rng(seed), objects[-1].source
     width = float(np.median(appearances(objects, source, True).width))  # type: ignore[union-attr]
@@ -161,7 +157,10 @@ def gathered(
     earlier: Sequence[Example] = (),
     afresh: bool = False,
 ) -> list[Example]:
-    """The earlier examples that no new one replaces, and then the new ones."""
+    """The earlier examples that no new one replaces, and then the new ones.
+
+    If `afresh`, these replace all that came from this image.
+    """
     image = groundwork.image
     wanted, refused = _areas(contours, image), _areas(counter_examples, image)
     new = [(area, True) for area in _thinned(wanted, _MOST)]
