@@ -1,6 +1,6 @@
 """Surfaces on the reference volumes, with default settings, beside other tools.
 
-python -m benchmarks.volumes FOLDER [--only solids|level-set|real] [--cpu]
+python -m benchmarks.volumes FOLDER [--only solids|level-set|real|hippocampi] [--cpu]
 """
 
 import argparse
@@ -10,7 +10,7 @@ from pathlib import Path
 from types import ModuleType
 
 import numpy as np
-from scipy import ndimage
+from scipy import interpolate, ndimage
 from scipy.spatial import cKDTree
 from skimage import filters, measure, morphology, segmentation
 
@@ -18,7 +18,7 @@ import napari_adaptive_snake as nas
 
 from .reference import load_cases
 
-_CLICKS_ON_VESSELS = 5
+_CLICKS_ON_VESSELS = _CORRECTIONS = 5
 clock: Callable[[], float] = time.perf_counter
 
 
@@ -110,18 +110,28 @@ def otsu(volume: np.ndarray, spacing: tuple[float, ...], sigma: float) -> np.nda
     return smooth > filters.threshold_otsu(smooth)
 
 
-def watershed(mask: np.ndarray, spacing: tuple[float, ...], clicks: list[np.ndarray]) -> np.ndarray:
-    markers = np.zeros(mask.shape, np.int32)
+def marked(shape: tuple[int, ...], clicks: list[np.ndarray]) -> np.ndarray:
+    markers = np.zeros(shape, np.int32)
     markers[tuple(np.concatenate(clicks).astype(int).T)] = np.arange(1, len(clicks) + 1)
-    return segmentation.watershed(
-        -ndimage.distance_transform_edt(mask, spacing), markers, mask=mask
-    )
+    return markers
+
+
+def watershed(mask: np.ndarray, spacing: tuple[float, ...], clicks: list[np.ndarray]) -> np.ndarray:
+    depth = ndimage.distance_transform_edt(mask, spacing)
+    return segmentation.watershed(-depth, marked(mask.shape, clicks), mask=mask)
+
+
+def basins(
+    volume: np.ndarray, spacing: tuple[float, ...], clicks: list[np.ndarray], sigma: float
+) -> np.ndarray:
+    smooth = ndimage.gaussian_filter(volume.astype(float), sigma * min(spacing) / np.array(spacing))
+    return segmentation.watershed(smooth, marked(volume.shape, clicks))
 
 
 def real(cases: ModuleType) -> None:
-    """The peer is Otsu's threshold at the best of three blurs, with a watershed for nuclei."""
-    print("| Volume | Clicks | Score | Otsu | Vertices | Time |\n" + "| --- " * 6 + "|")
-    for name in cases.SPACINGS:
+    """The peer has the best of three blurs: Otsu's threshold, a watershed, or for nuclei both."""
+    print("| Volume | Clicks | Score | Peer | Vertices | Time |\n" + "| --- " * 6 + "|")
+    for name in "embryo", "ovule", "walls", "angiogram":
         volume, labels, spacing = cases.volume(name)
         masks = [otsu(volume, spacing, sigma) for sigma in (0, 1, 2)]
         preset = "vessels" if name == "angiogram" else "objects"
@@ -137,7 +147,10 @@ def real(cases: ModuleType) -> None:
             peer = max(cases.dice(mask, labels > 0) for mask in masks)
         else:
             score = f"IoU {cases.object_iou(result.to_labels(), labels):.3f}"
-            peer = max(cases.object_iou(watershed(m, spacing, clicks), labels) for m in masks)
+            peers = [watershed(mask, spacing, clicks) for mask in masks]
+            if name == "walls":
+                peers = [basins(volume, spacing, clicks, sigma) for sigma in (0, 1, 2)]
+            peer = max(cases.object_iou(one, labels) for one in peers)
         vertices = sum(len(surface.vertices) for surface in result.surfaces)
         print(
             f"| {name} | {len(clicks)} | {score} | {peer:.3f} | {vertices:,} | {seconds:.1f} s |",
@@ -145,9 +158,50 @@ def real(cases: ModuleType) -> None:
         )
 
 
+def interpolated(rings: list[np.ndarray], truth: np.ndarray) -> np.ndarray:
+    """The peer: a linear radial basis function through the traced slices' signed distances."""
+    points, depths = [], []
+    for ring in rings:
+        axis = int(np.ptp(ring, axis=0).argmin())
+        mask = truth.take(at := int(ring[0, axis]), axis)
+        depth = ndimage.distance_transform_edt(mask) - ndimage.distance_transform_edt(~mask)
+        near = np.argwhere(np.abs(depth) < 2)
+        points.append(np.insert(near, axis, at, axis=1))
+        depths.append(depth[tuple(near.T)])
+    blend = interpolate.RBFInterpolator(
+        np.vstack(points), np.concatenate(depths), kernel="linear", smoothing=0.01
+    )
+    return blend(np.indices(truth.shape).reshape(3, -1).T).reshape(truth.shape) > 0
+
+
+def hippocampi(cases: ModuleType) -> None:
+    """IoU from five traced slices, from the true mask as a seed, and click by click."""
+    further = " | ".join(f"+{n + 1}" for n in range(_CORRECTIONS))
+    print(f"| Volume | Traced | Interpolated | Mask as seed | A click | {further} |")
+    print("| --- " * (5 + _CORRECTIONS) + "|")
+    rows = {}
+    for name in (name for name in cases.SPACINGS if name.startswith("hippocampus")):
+        volume, labels, spacing = cases.volume(name)
+        truth, notes, label = labels > 0, nas.VolumeAnnotation(volume, spacing=spacing), None
+        for ring in (rings := cases.traced_slices(truth, spacing)):
+            label = notes.trace(ring, label)
+        seeded = nas.segment_volume(volume, truth.astype(int), spacing=spacing)
+        masks = [notes.to_labels() > 0, interpolated(rings, truth), seeded.to_labels() > 0]
+        notes = nas.VolumeAnnotation(volume, spacing=spacing)
+        label = notes.add(cases.volume_clicks(truth.astype(int), spacing)[0])
+        masks.append(notes.to_labels() > 0)
+        for _ in range(_CORRECTIONS):
+            point, belongs = cases.next_click(masks[-1], truth)
+            (notes.include if belongs else notes.exclude)(label, point)
+            masks.append(notes.to_labels() > 0)
+        rows[name] = [cases.iou(mask, truth) for mask in masks]
+    for name, scores in (rows | {"mean": np.mean([*rows.values()], axis=0)}).items():
+        print(f"| {name} | {' | '.join(f'{score:.3f}' for score in scores)} |")
+
+
 def main() -> None:
     global clock
-    parts = {"solids": solids, "level-set": level_set, "real": real}
+    parts = {"solids": solids, "level-set": level_set, "real": real, "hippocampi": hippocampi}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path, help="The folder with cases.py and data/.")
     parser.add_argument("--only", choices=parts, nargs="+", default=list(parts))

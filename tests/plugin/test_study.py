@@ -78,7 +78,7 @@ def test_from_five_outlines_to_one_table(make_napari_viewer, kernels, images, fi
     for label in range(1, 6):
         hands.drag(centre(0, label))
     finish(snake)
-    press(snake, snake.finding.button)
+    press(snake, snake.learning.find_button)
     assert len(snake.inputs.session.document) == 9
     press(snake, snake.study.find_button)
     qtbot.waitUntil(lambda: not snake.study.is_finding, timeout=300_000)
@@ -106,7 +106,7 @@ def test_from_five_outlines_to_one_table(make_napari_viewer, kernels, images, fi
     snake, hands = sit_down()
     assert (snake.image.layer.name, listed(snake)) == ("well6.tif", before)
     assert [row[0] == "✓" for row in before] == [n in (0, 2, 3, 4, 5) for n in range(10)]
-    assert (snake.finding.model.example_count, snake.classes.counts[1].value) == (5, "1")
+    assert (snake.workspace.models.current.example_count, snake.classes.counts[1].value) == (5, "1")
     assert not snake.recovery.native.isVisible()
     for _ in range(4):
         key("PageDown")

@@ -19,6 +19,7 @@ from ..core.document.entry import Key
 from ..core.document.files import write_outlines
 from ..core.document.journal import Journal, Unsaved
 from ..core.document.marks import is_loop
+from ..core.document.models import Models
 from ..core.formats.drawing import Canvas
 from ..core.settings import Settings
 from .axes import canvas_of, picture_axes
@@ -56,8 +57,10 @@ class Session:
         ("Table", ".csv"),
     )
 
-    def __init__(self, viewer: ViewerModel, picture: ChosenImage, document: Document) -> None:
-        self._viewer, self.picture, self.document = viewer, picture, document
+    def __init__(
+        self, viewer: ViewerModel, picture: ChosenImage, document: Document, models: Models
+    ) -> None:
+        self._viewer, self.picture, self.document, self._models = viewer, picture, document, models
         self.axes, self._slot, self._images = picture.slicing.axes, picture.slot, [*picture.parts]
         self.ticked: list[ChannelKey] = []
         self.record: dict[str, Any] = {}
@@ -133,9 +136,10 @@ class Session:
         if settings != self._asked:
             self.made_with(settings, settings)
         plane = self.plane_at(picture.slicing.current_plane)
-        if self._notes is None or self._notes[0] != (picture.source, plane, settings):
-            notes = attached(self._new_notes(picture, settings), self.document, plane, pulse)
-            self._notes = (picture.source, plane, settings), notes
+        model = self._models.current
+        if self._notes is None or self._notes[0] != (picture.source, plane, settings, model):
+            notes = attached(self._new_notes(picture, settings, model), self.document, plane, pulse)
+            self._notes = (picture.source, plane, settings, model), notes
         return self._notes[1]
 
     def made_with(self, asked: Settings, used: Settings) -> None:
@@ -145,7 +149,8 @@ class Session:
     def recipe(self, picture: ChosenImage, settings: Settings) -> str:
         """What differs whenever a run would, and is the same when the image is opened again."""
         facts = picture.used_channels, picture.slicing.sizes, asdict(settings), self._repaints
-        return hashlib.blake2b(repr(facts).encode(), digest_size=8).hexdigest()
+        learned = "" if (model := self._models.current) is None else model._digest
+        return hashlib.blake2b(f"{facts}{learned}".encode(), digest_size=8).hexdigest()
 
     def forget_pixels(self) -> None:
         self._notes, self._repaints = None, self._repaints + 1
@@ -256,11 +261,11 @@ class Session:
     def _new_view(self) -> Any:
         return OutlinesLayer(self._viewer, self.document, self.axes)
 
-    def _new_notes(self, picture: ChosenImage, settings: Settings) -> Any:
+    def _new_notes(self, picture: ChosenImage, settings: Settings, model: Any) -> Any:
         from ..core.document.annotation import Annotation  # It loads numba, which takes a while.
 
         pixels = picture.pixels(self.plane_at(picture.slicing.current_plane))
-        return Annotation(pixels, settings=settings, channel_axis=picture.channel_axis)
+        return Annotation(pixels, settings=settings, channel_axis=picture.channel_axis, model=model)
 
     def _write(self, path: Path) -> list[str]:
         is_upright = self.axes.displayed == picture_axes(self.image)

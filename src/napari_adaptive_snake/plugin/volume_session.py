@@ -32,6 +32,10 @@ class VolumeSession(Session):
     )
 
     @property
+    def name(self) -> str:
+        return f"{self.picture.slicing.name} surfaces"
+
+    @property
     def shared_axis(self) -> None:
         """Its sections are drawn anew on whichever channel is shown."""
 
@@ -72,9 +76,9 @@ class VolumeSession(Session):
     def _new_view(self) -> SurfaceLayers:
         return SurfaceLayers(self._viewer, self.document, self.picture)
 
-    def _new_notes(self, picture: ChosenImage, settings: Settings) -> VolumeAnnotation:
-        voxels = picture.pixels(picture.slicing.current_plane)
-        return VolumeAnnotation(voxels, spacing=picture.slicing.sizes, settings=settings)
+    def _new_notes(self, picture: ChosenImage, settings: Settings, model: Any) -> VolumeAnnotation:
+        voxels, spacing = picture.pixels(picture.slicing.current_plane), picture.slicing.sizes
+        return VolumeAnnotation(voxels, spacing=spacing, settings=settings, model=model)
 
     def _write(self, path: Path) -> list[str]:
         size, shape = self.picture.slicing.calibration, self.picture.slicing.plane_shape

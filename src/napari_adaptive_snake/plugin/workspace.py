@@ -11,6 +11,7 @@ from napari.components import ViewerModel
 from qtpy.QtCore import QObject, QTimer, Signal
 
 from ..core.document.document import OUTLINES, SURFACES, Document
+from ..core.document.models import Models
 from ..core.document.placing import bring_in, is_another_set
 from ..core.errors import InputError
 from .layers.camera import camera_of
@@ -55,6 +56,7 @@ class Workspace(QObject):
         self.setParent(parent)
         self._viewer, self._reporting, self._say = viewer, reporting, say
         self.sessions: list[Session] = []  # the one last used comes last
+        self.models = Models()
         self.sketch: Callable[[Session | None], bool] = lambda _: False
         self.is_held: Callable[[], bool] = lambda: False
         self.queue = EditQueue(self)
@@ -100,7 +102,7 @@ class Workspace(QObject):
         kind = Session
         if picture.is_volume:
             from .volume_session import VolumeSession as kind
-        self.sessions.append(session := kind(self._viewer, picture, document))
+        self.sessions.append(session := kind(self._viewer, picture, document, self.models))
         session.view.on_selected = self.changed.emit
         session.view.on_edited = partial(self.edit, session)
         return session

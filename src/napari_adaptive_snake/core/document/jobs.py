@@ -18,6 +18,7 @@ from .document import Document
 from .entry import Entry, Plane
 
 if TYPE_CHECKING:
+    from ..learning.model import Model
     from ..snake.evolution import Snake
     from .cells import Growth
 
@@ -45,12 +46,15 @@ class Job:
         The share of the slices that are done: how far a curve still has to grow cannot be known.
     start : plane or None
         Where a job that goes from slice to slice begins.
+    model : Model or None
+        What has been learned, if anything. It is set before the first step.
     """
 
     def __init__(self, image: Pixels, settings: Settings) -> None:
         self.image, self.settings = image, settings
         self.results: dict[Plane, Result] = {}
         self.start: Plane | None = None
+        self.model: Model | None = None
         self.finished = False
         self.progress = 0.0
         self.activity = "Starting…"
@@ -94,7 +98,8 @@ class Job:
 
     @property
     def _options(self) -> dict[str, Any]:
-        return {"settings": self.settings, "channel_axis": self.image.channel_axis}
+        axis = self.image.channel_axis
+        return {"settings": self.settings, "channel_axis": axis, "model": self.model}
 
     def _all_steps(self) -> Iterator[None]:
         yield from self._work()
@@ -201,7 +206,10 @@ class Propagation(Job):
 
 
 class CellGrowth(Job):
-    """A cell grows around each nucleus that has none yet, on every slice."""
+    """A cell grows around each nucleus that has none yet, on every slice.
+
+    It leaves the model out, since that has learned the nuclei.
+    """
 
     def __init__(
         self, image: Pixels, cells: Document, nuclei: list[Contour], settings: Settings

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -21,6 +21,9 @@ from .editor import Editor
 from .files import write_solids
 from .solids import SolidEntry, bare_entries, own_seeds, put_solids, surfaces_of
 
+if TYPE_CHECKING:
+    from ..learning.model import Model
+
 
 class VolumeAnnotation(Editor[SolidEntry]):
     """A growing set of closed surfaces in one volume, with their marks and their history.
@@ -34,7 +37,7 @@ class VolumeAnnotation(Editor[SolidEntry]):
         As in `segment_volume`.
     surfaces : iterable of Surface
         Earlier work, which is kept exactly.
-    spacing, settings, **options
+    spacing, settings, model, **options
         As in `segment_volume`.
     """
 
@@ -45,11 +48,12 @@ class VolumeAnnotation(Editor[SolidEntry]):
         *,
         spacing: Sequence[float] = (1.0, 1.0, 1.0),
         settings: Settings | None = None,
+        model: "Model | None" = None,
         **options: Any,
     ) -> None:
         self.spacing = tuple(checked_spacing(spacing).tolist())
         self.settings = combined(settings, options).updated(spacing=self.spacing[1:])
-        self._volume, self._shape = volume, Volume(volume).shape
+        self._volume, self._shape, self._model = volume, Volume(volume).shape, model
         surfaces = list(surfaces) if isinstance(surfaces, Iterable) else [surfaces]
         if not all(isinstance(surface, Surface) for surface in surfaces):
             raise InputError("Expected a list of Surface. For a result, pass its `surfaces`.")
@@ -170,7 +174,7 @@ class VolumeAnnotation(Editor[SolidEntry]):
 
     @cached_property
     def _outliner(self) -> Outliner:
-        return Outliner(self._volume, self.spacing, self.settings)
+        return Outliner(self._volume, self.spacing, self.settings, self._model)
 
     def _neighbours(self, *but: int) -> list[Solid]:
         return [entry.solid for entry in self._entries() if entry.label not in but]

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import cached_property
 
 from ..settings import Settings
 from ..surface.outliner import Outliner
@@ -35,7 +36,7 @@ class SurfaceGrowth(Job):
     ) -> None:
         super().__init__(image, settings)
         self._document, self._recipe, self._given, self._forced = document, recipe, seeds, forced
-        self._outliner = Outliner(image.pixels(frame), spacing, settings)
+        self._voxels, self._spacing = image.pixels(frame), spacing
         self._solids: list[Solid] = []
         self._plan()
 
@@ -58,6 +59,10 @@ class SurfaceGrowth(Job):
         what = f"object {made[0].label}" if len(made) == 1 else count(len(made), "object")
         text = f"Outlined {what}, {sum(len(entry.vertices) for entry in made):,} vertices."
         return text + (f" {several('Seed', lost)} found nothing new." if lost else ""), bool(lost)
+
+    @cached_property
+    def _outliner(self) -> Outliner:
+        return Outliner(self._voxels, self._spacing, self.settings, self.model)
 
     def _plan(self) -> None:
         document = self._document

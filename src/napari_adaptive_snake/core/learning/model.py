@@ -1,6 +1,8 @@
 """What was learned from examples."""
 
+import hashlib
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -33,6 +35,12 @@ class Model:
     @property
     def example_count(self) -> int:
         return sum(example.is_object for example in self._examples)
+
+    @cached_property
+    def _digest(self) -> str:
+        """The same for models that outline alike, also after a trip through a file."""
+        arrays = (array.tobytes() for _, array in sorted(self._guide.weights.items()))
+        return hashlib.blake2b(b"".join(arrays), digest_size=8).hexdigest()
 
     def save(self, path: PathLike) -> None:
         """Write it as an .npz file of plain arrays."""

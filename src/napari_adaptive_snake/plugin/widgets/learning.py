@@ -1,5 +1,6 @@
 """Find the rest: its button, the slider for more or fewer, and the fold of the model in use."""
 
+from pathlib import Path
 from typing import Any
 
 from magicgui.widgets import ComboBox, Label, Slider
@@ -86,6 +87,18 @@ class LearningControls:
         job = Learning(picture, session.document, _here(session), settings, self._models)
         self._snake.runs.start(job, session, [])
 
+    def open(self, path: Path) -> None:
+        from ...core.learning.model_files import read_model
+
+        self._named = read_model(path), path.name
+        self._use(self._named[0], f"Clicks and Find the rest now use {path.name}.")
+
+    def save(self, path: Path) -> None:
+        if (model := self._models.current) is not None:
+            model.save(path)
+            self._named = model, path.name
+            self._snake.inputs.turn()
+
     def _begin(self) -> tuple[ChosenImage, Any, Session]:
         picture, settings, session, _ = self._snake.launcher.begin()
         if picture.is_volume:
@@ -115,19 +128,13 @@ class LearningControls:
                 self._snake.status.say("Draw the region, then press Find the rest.")
 
     def _open(self) -> None:
-        from ...core.learning.model_files import read_model
-
         if path := ask_to_open(self.open_button, "Models (*.npz)"):
-            self._named = read_model(path), path.name
-            self._use(self._named[0], f"Clicks and Find the rest now use {path.name}.")
+            self.open(path)
 
     def _save(self) -> None:
-        model = self._models.current
         if path := ask_to_save(self.save_button, "model", {"Model": ".npz"}):
-            model.save(path)
-            self._named = model, path.name
+            self.save(path)
             self._snake.status.say(f"Saved the model as {path.name}.")
-            self._snake.inputs.turn()
 
     def _reset(self) -> None:
         self._use(None, "Back to the shipped model. The outlines stay as they are.")

@@ -38,9 +38,8 @@ class _Run:
         for kernels in map(compilation.start, self.session.kernels):
             while not kernels.ready.wait(0.02):
                 yield
-        for (
-            _
-        ) in self.job.steps:  # Unlike `yield from`, this leaves the job open when it is stopped.
+        # Unlike `yield from`, this leaves the job open when it is stopped.
+        for _ in self.job.steps:
             yield
 
 
@@ -81,6 +80,7 @@ class Runs(QObject):
     def start(self, job: Job, session: Session, layers: list[str], skipped: int = 0) -> None:
         """Run a job for a session. It ends if the image or one of `layers` is removed."""
         self.cancel()
+        job.model = self._workspace.models.current
         self._run = _Run(
             job, session, session.picture, [session.picture.image_id, *layers], skipped
         )

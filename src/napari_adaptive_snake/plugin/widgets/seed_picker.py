@@ -121,4 +121,5 @@ class SeedPicker(LayerChoice):
 
 
 def _can_seed(layer: Layer) -> bool:
-    return isinstance(layer, Shapes | Points | Labels) and role_of(layer.metadata) != "vertices"
+    is_for_seeds = role_of(layer.metadata) not in ("vertices", "region")
+    return is_for_seeds and isinstance(layer, Shapes | Points | Labels)

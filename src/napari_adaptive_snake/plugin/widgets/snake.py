@@ -16,7 +16,8 @@ from .classes import ClassControls
 from .editing import EditingControls
 from .form import Rows
 from .inputs import Inputs
-from .panel import PROMINENT, Panel, side_by_side
+from .learning import LearningControls
+from .panel import Panel, side_by_side
 from .pixel_size import PixelSize
 from .recovery import RecoveryOffer
 from .results import Results
@@ -53,6 +54,7 @@ class SnakeWidget(Panel):
         self.settings = SettingsFolds(inputs, status)
         self.pixel_size = PixelSize(viewer, workspace, inputs, status)
         self.classes = ClassControls(workspace, commands, self.tool, status)
+        self.learning = LearningControls(viewer, self)
         self.study = StudyControls(viewer, self)
         self._lay_out()
 
@@ -100,7 +102,6 @@ class SnakeWidget(Panel):
             lambda: self.status.say(seeds.start_layer(self.picture().slicing, points=True)),
         )
         self.run_button = button("Run", "Outline all the new seeds at once.", self.run)
-        self.run_button.native.setStyleSheet(PROMINENT)
         self.painted_button = button(
             "Keep as painted",
             "Make each label an object with exactly its pixels. The snake does not run.",
@@ -110,12 +111,14 @@ class SnakeWidget(Panel):
         seeding = Rows([("Seeds", seeds), ("New seeds", starters)])
         running = side_by_side(self.run_button, self.painted_button)
         seeds.show_for_labels(self.painted_button)
-        controls = [self.inputs.rows, self.outline_button, seeding, seeds.only_selected, running]
+        outlining = side_by_side(self.outline_button, self.learning.find_button)
+        controls = [self.inputs.rows, outlining, self.learning.amount]
+        controls += [seeding, seeds.only_selected, running]
         self.assemble(
             [*controls, self.runs.row, self.runs.progress, self.recovery],
             [
                 *(self.study.fold, self.results.fold, self.stack.fold, self.classes.fold),
-                *(self.editing.fold, self.pixel_size.fold, *self.settings.folds),
+                *(self.editing.fold, self.learning.fold, self.pixel_size.fold, *self.settings.folds),
             ],
         )
 

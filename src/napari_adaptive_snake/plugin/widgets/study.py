@@ -3,6 +3,7 @@
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -13,7 +14,7 @@ from ...core.errors import InputError
 from ...core.formats import notices
 from ...core.study import runs
 from ...core.study.folder import Item
-from ...core.study.results import MEASUREMENTS, Results
+from ...core.study.results import MEASUREMENTS, MODEL, Results
 from ...core.study.study import Study
 from ...core.wording import count
 from ..gestures.bindings import NEXT_KEYS, PREVIOUS_KEYS
@@ -41,7 +42,9 @@ class StudyControls:
         self.study: Study | None = None
         self.image = OpenImage(viewer, snake.workspace, snake.inputs, snake.status)
         self._index = self._wanted = 0
+        self._model: Any = None  # the one in the study's file
         self._keys: list[str] = []
+        self._warning = ""  # to show with the next image
         self._finder, self._measurer = Runner(snake.native), Runner(snake.native)
         self._is_stopping, self._finished, self._done = False, list[Item](), ""
         self._going = QTimer(snake.native)
@@ -103,6 +106,7 @@ class StudyControls:
             snake.form.set(chosen.settings)
             snake.classes.names = chosen.classes
         self._bind_keys()
+        self._open_model(study)
         self.fold.toggle.setChecked(True)
         self._index = study.last_index()
         self.go_to(self._index)
@@ -189,6 +193,17 @@ class StudyControls:
             steps(), end, lambda: self._status.say(f"Measuring: {len(outcomes):,}…")
         )
 
+    def _open_model(self, study: Study) -> None:
+        """Without one of its own, a study takes the model in use."""
+        self._model = None
+        if study.choices.model is not None:
+            try:
+                self._snake.learning.open(study.choices.model)
+            except InputError as error:  # The outlines do not need it.
+                self._warning = f"The study's model is not in use. {error}"
+            else:
+                self._model = self._snake.workspace.models.current
+
     def _keep(self) -> Study:
         """Save the open image's work, the model, and what is chosen."""
         study, snake = self.study, self._snake
@@ -199,7 +214,13 @@ class StudyControls:
         return study
 
     def _keep_choices(self, study: Study) -> None:
-        study.choose(self.image.choices(study.choices, self._snake.classes.names))
+        chosen = self.image.choices(study.choices, self._snake.classes.names)
+        if (model := self._snake.workspace.models.current) is not self._model:
+            chosen = replace(chosen, model=model and study.results.path / MODEL)
+            if chosen.model:
+                self._snake.learning.save(chosen.model)
+            self._model = model
+        study.choose(chosen)
 
     def _go(self) -> None:
         snake, study = self._snake, self.study
@@ -222,6 +243,8 @@ class StudyControls:
             self._keep_choices(study)
             if pen is not None or visit.documents:
                 snake.tool.turn_on(*filter(None, [pen]))
+            warnings += filter(None, [self._warning])
+            self._warning = ""
             text = f"{visit.item.title}: image {self._index + 1:,} of {len(study.items):,}."
             self._status.say(" ".join([left + text, *warnings]), problem=bool(left or warnings))
         study.forget_states()
