@@ -40,7 +40,7 @@ class Scripted:
 def annotated(*areas, proposing=None, confidence=1.0):
     """Without a proposal, the outliner ignores every mark."""
     notes = Annotation(np.zeros(SHAPE), contours_of(*areas))
-    notes._outliner = Scripted(proposing, confidence)
+    notes._kept = None, Scripted(proposing, confidence)
     return notes
 
 

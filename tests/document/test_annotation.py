@@ -171,7 +171,7 @@ def test_a_corrected_object_stays_doubtful_until_the_guide_is_sure():
     notes.add([(50, 50)])
     notes.exclude(1, [(30, 70.5), (70, 70.5)])
     assert notes.doubtful == (1,)
-    notes._outliner = Scripted(confidence=0.9)
+    notes._kept = None, Scripted(confidence=0.9)
     notes.include(1, [(50, 28)])
     assert notes.doubtful == ()
 

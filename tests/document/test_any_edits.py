@@ -73,7 +73,7 @@ def check_sequence(seed, erratic, length):
     rng = np.random.default_rng(seed)
     notes = Annotation(picture(*DISCS), contours_of(disc(*DISCS[0]), disc(*DISCS[3])))
     if erratic:
-        notes._outliner = Erratic(rng)
+        notes._kept = None, Erratic(rng)
     start = exact(notes.contours)
     for _ in range(length):
         before = notes.contours

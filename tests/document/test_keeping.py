@@ -105,7 +105,7 @@ def test_numbers_come_back_from_qupath_and_another_size_is_noticed(tmp_path):
     notes.save(path := tmp_path / "a.geojson")
     with notices.collected() as said:
         read_document(path, Canvas(shape=(50, 70)))
-    assert "140 x 100" in said[0]
+    assert "140 wide and 100 high" in said[0]
     (feature,) = json.loads(path.read_text())["features"]
     feature["properties"] = {"metadata": feature["properties"]["metadata"]}
     path.write_text(json.dumps([feature, feature]))  # with a copy that was made there

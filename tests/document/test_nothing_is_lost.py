@@ -71,7 +71,7 @@ class Planes:
     def notes(self, document, rng):
         notes = Annotation(picture(*DISCS))
         if self.touchy:
-            notes._outliner = Touchy()
+            notes._kept = None, Touchy()
         return attached(notes, document, self.planes[rng.integers(len(self.planes))], lambda: None)
 
     def run(self, document, rng):

@@ -7,6 +7,7 @@ from plugin.hands import Hands
 from scipy import ndimage
 
 import napari_adaptive_snake as nas
+from napari_adaptive_snake.core.learning.ranking import Ranker
 from napari_adaptive_snake.core.raster import to_labels
 from napari_adaptive_snake.plugin.widgets import learning
 
@@ -37,7 +38,18 @@ def teach(snake, finish, *numbers, labels=CELLS):
     finish(snake)
 
 
-def test_outline_find_slide_correct_and_undo(viewer, snake, finish, qtbot):
+@pytest.fixture
+def less_sure_below(monkeypatch):
+    """The cells of a colony are so alike that there would be nothing to slide through."""
+    rank = Ranker.__call__
+
+    def uneven(ranker, found):
+        return rank(ranker, found) * [0.7 if one.point[0] > 80 else 1 for one in found]
+
+    monkeypatch.setattr(Ranker, "__call__", uneven)
+
+
+def test_outline_find_slide_correct_and_undo(viewer, snake, finish, qtbot, less_sure_below):
     hands, controls = Hands(viewer, viewer.add_image(IMAGE), qtbot), snake.learning
     assert "no examples" in finish(snake, controls.find_button)
     snake.outline_button.native.click()
@@ -50,11 +62,11 @@ def test_outline_find_slide_correct_and_undo(viewer, snake, finish, qtbot):
     assert "Found 12 objects like your 3 examples" in finish(snake, controls.find_button)
     assert len(outlined(snake)) == len(snake.inputs.session.view.layer.data) == 15
     assert title(snake) == "Model: 3 examples" and controls.amount.native.isVisible()
-    sure = sum(entry.confidence >= 0.99 for entry in document(snake).entries()[3:])
-    for notch in 40, 20, 1:
+    sure = sum(entry.confidence >= 0.75 for entry in document(snake).entries()[3:])
+    for notch in 40, 1, 25:
         controls.slider.value = notch
-    assert "99% sure" in finish(snake)
-    assert len(document(snake)) == 3 + sure < 15
+    assert "75% sure" in finish(snake)
+    assert len(document(snake)) == 3 + sure and 0 < sure < 12
     controls.slider.value = 65
     finish(snake)
     assert len(outlined(snake)) == 15

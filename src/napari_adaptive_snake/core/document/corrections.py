@@ -3,6 +3,7 @@
 A correction always obeys its mark, and changes the outline only at the mistake. So of all that
 differs between the outline and the proposal, only the piece under the mark is taken. Where the
 proposal does not obey, the mark is outlined on its own. Where that fails too, plain geometry obeys.
+The stretch that a click has mended then relaxes.
 """
 
 import numpy as np
@@ -11,6 +12,7 @@ import shapely
 from ..polygons import polygons_in
 from .areas import NOTHING, closed, grown, joined, nearer, padded, touching, union, wobble
 from .marks import Mark
+from .relaxing import relaxed
 
 PEN = 0.75
 """Pixels. Just over half a pixel's diagonal, so the pixel under a mark obeys it too."""
@@ -21,6 +23,9 @@ _WIDEST_DAB = 0.25  # of the object's size: the radius of what a click changes u
 _LARGEST_PART = 2  # times the object's area: more is the background, not a part that was missed
 _NUDGE = 0.15  # of a part's size: about a quarter of its radius
 _RIM = 1 / 3  # of a gap's rim: a stroke that draws this much of it means the gap too
+# The length over which a mended stretch is smooth, at most: in half-widths of the object, and in
+# sizes of the change.
+_STIFF_OBJECT, _STIFF_CHANGE = 0.2, 0.3
 
 
 def change(
@@ -42,6 +47,8 @@ def change(
     mended = union([area, padded(taken)]) if belongs else area - padded(taken)
     if not obeys(mended, mark, belongs):
         taken = union([padded(taken), _unaided(mended, mark, belongs)])
+    if mark.is_click and not area.is_empty:
+        taken = _relaxed(area, union([taken, pen]), mark, belongs)
     if belongs:
         taken = union([padded(taken), *map(padded, _encircled(area, pen))])
     if shapely.intersects_xy(taken, *contrary.T).any():
@@ -105,6 +112,34 @@ def _unaided(area: shapely.Geometry, mark: Mark, belongs: bool) -> shapely.Geome
     fillets = (closed(union([side & grown(reach, 2 * depth), dab]), depth) & reach) - side
     smooth = union([dab, _under(union([fillets]), pen, PEN / 4)])
     return smooth if belongs or (area - smooth).area > area.area / 2 else dab
+
+
+def _relaxed(
+    area: shapely.Geometry, taken: shapely.Geometry, click: Mark, belongs: bool
+) -> shapely.Geometry:
+    """A change without corners, spurs and pinholes. A stroke, unlike a click, is meant as drawn."""
+    pen = grown(click.shape, PEN)
+    mended = union([area, padded(taken)]) if belongs else union([area - padded(taken)])
+    if mended.is_empty:
+        return taken
+    half_width = 2 * mended.area / mended.length
+    length = min(_STIFF_OBJECT * half_width, _STIFF_CHANGE * taken.area**0.5)
+    smooth = relaxed(mended, area, length, click.points[:1])
+    change = touching(smooth - padded(area) if belongs else area - padded(smooth), pen)
+    if not change.covers(click.shape) or smooth.boundary.distance(click.shape) <= PEN / 2:
+        return taken
+    change = padded(padded(change))  # It is one hair short of the old outline.
+    return union([change, *(_pinholes(area, change, length) if belongs else ())])
+
+
+def _pinholes(
+    area: shapely.Geometry, gain: shapely.Geometry, width: float
+) -> list[shapely.Polygon]:
+    """The small holes that a gain leaves."""
+    gain = padded(gain)
+    rims = [rim for piece in polygons_in(union([area, gain])) for rim in piece.interiors]
+    holes = [shapely.Polygon(rim) for rim in rims if rim.intersects(gain)]
+    return [padded(hole) for hole in holes if hole.area < np.pi * width**2]
 
 
 def _encircled(area: shapely.Geometry, pen: shapely.Geometry) -> list[shapely.Polygon]:

@@ -82,7 +82,8 @@ class Search(Learning):
             return super().summary(made)
         if not made:
             return "Found nothing more. Slide towards More, or outline another example.", True
-        text = f"Found {count(len(made), 'object')} like your {count(self.finds.model.example_count, 'example')}."
+        examples = count(self.finds.model.example_count, "example")
+        text = f"Found {count(len(made), 'object')} like your {examples}."
         if doubtful := sum(entry.doubtful for entry in made):
             text += f" {doubtful:,} doubtful, in red."
         return text + " Correct or delete wrong ones, and press again.", False

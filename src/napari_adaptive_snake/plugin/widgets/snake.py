@@ -118,7 +118,12 @@ class SnakeWidget(Panel):
             [*controls, self.runs.row, self.runs.progress, self.recovery],
             [
                 *(self.study.fold, self.results.fold, self.stack.fold, self.classes.fold),
-                *(self.editing.fold, self.learning.fold, self.pixel_size.fold, *self.settings.folds),
+                *(
+                    self.editing.fold,
+                    self.learning.fold,
+                    self.pixel_size.fold,
+                    *self.settings.folds,
+                ),
             ],
         )
 
