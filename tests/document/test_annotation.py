@@ -131,7 +131,9 @@ def test_a_mark_on_a_neighbour_moves_their_border_and_no_other():
     )
     notes = annotated(left, right, below, proposing=shapely.box(20, 20, 55, 60))
     notes.include(1, [(35, 55)])
-    assert [round(area(notes, label).area) for label in (1, 2)] == [1200, 900]
+    # The corner of the part that changes hands is rounded.
+    assert (area(notes, 1) ^ shapely.box(20, 20, 50, 60)).area < 15
+    assert iou(area(notes, 2), right - area(notes, 1)) > 0.9999
     assert area(notes, 3).equals_exact(below, 0)
 
 

@@ -122,7 +122,7 @@ def test_a_dragged_vertex_survives_the_next_run_and_can_be_undone(
 def test_a_double_click_on_run_does_not_stop_it(viewer, snake, mouse, gate, finish, qtbot):
     viewer.add_points([(40, 85)], scale=mouse.image.scale, translate=mouse.image.translate)
     qtbot.wait(50)
-    spot = snake.run_button.native.geometry().center()
+    spot = snake.run_button.native.mapTo(snake.native, snake.run_button.native.rect().center())
     for _ in range(2):
         qtbot.mouseClick(snake.native.childAt(spot), LEFT)
         qtbot.wait(50)

@@ -31,8 +31,8 @@ def test_holes_and_names_survive_opening_and_saving(viewer, tmp_path, suffix):
 
 def test_points_paths_slices_and_settings_travel(viewer, tmp_path):
     contours = [
-        nas.Contour(dab(), label=5, plane=(2,), category="tumour"),
-        nas.Contour([(1, 2), (3, 9)], closed=False, label=6, plane=(1,)),
+        nas.Contour(dab(), label=5, plane=(1,), category="tumour"),
+        nas.Contour([(1, 2), (3, 9)], closed=False, label=6, plane=(2,)),
         nas.Contour([(7, 8)], closed=False, label=9, plane=(3,)),
     ]
     settings = nas.Settings(preset="edges", sigma=1.5)

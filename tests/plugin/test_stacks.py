@@ -79,4 +79,4 @@ def test_propagation_follows_the_chosen_axis(viewer, snake, finish):
     finish(snake, snake.stack.button)
     snake.stack.along.value = 0
     finish(snake, snake.stack.button)
-    assert [c.plane for c in held(snake)] == [(1, 0), (1, 1), (1, 2), (0, 2)]
+    assert [c.plane for c in held(snake)] == [(0, 2), (1, 0), (1, 1), (1, 2)]

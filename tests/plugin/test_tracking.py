@@ -70,7 +70,10 @@ def test_a_flag_is_mended_and_tracked_on_from(viewer, snake, settled):
     for row, column, _ in frames[0]:
         snake.commands.outline(np.array([(row, column)], float))
     settled()
+    snake.tool.turn_on()
     assert "1 flag" in settled(snake.tracks.button)
+    assert snake.tool.pen is not None and snake.editing.doubtful_button.text == "1 flagged"
+    assert "object 1 on frame 1, lost" in settled(snake.editing.doubtful_button)
     assert "object 1 on frame 1, lost" in settled(snake.tracks.next_button)
     assert viewer.dims.current_step[0] == 1
 
@@ -92,3 +95,29 @@ def test_a_flag_is_mended_and_tracked_on_from(viewer, snake, settled):
 def test_a_frame_with_nothing_to_start_from(viewer, snake, settled):
     viewer.add_image(film([], []))
     assert "no seeds or outlines" in settled(snake.tracks.button)
+
+
+def test_new_objects_are_found_and_corrections_are_learned(viewer, snake, settled, brief_learning):
+    frames = [[(30, 30 + t, 10), (90, 30, 10)] + [(70, 100 - t, 10)] * (t > 1) for t in range(6)]
+    viewer.add_image(film(*frames))
+    viewer.dims.set_point(0, 0)
+    snake.commands.outline(np.array([(30.0, 30)]))
+    snake.tracks.entering.value = True
+    settled(snake.tracks.button)
+    assert sorted((c.label, c.plane[0]) for c in held(snake)) == [
+        (label, t) for label, first in ((1, 0), (2, 0), (3, 2)) for t in range(first, 6)
+    ]
+    assert snake.workspace.models.tracking.example_count == 1
+    viewer.dims.set_point(0, 3)
+    snake.commands.escape()
+    snake.commands.accept(np.array([(70.0, 97)]))
+    settled(snake.tracks.button)
+    assert snake.workspace.models.tracking.example_count == 3 and len(held(snake)) == 16
+
+
+def test_a_daughter_is_shown_with_her_sister(viewer, snake, settled):
+    viewer.add_image(film(*dividing()))
+    viewer.add_points([(0, 40, 40)])
+    settled(snake.tracks.button)
+    snake.commands.go_to(snake.inputs.session, ((5,), 2))
+    assert getattr(viewer, "scene", viewer).camera.center[-2:] == pytest.approx((40, 44), abs=1)

@@ -42,7 +42,9 @@ def test_slices_traced_along_two_axes_are_kept_and_joined():
         label = notes.trace(ring(mask, axis, at), label)
     found = notes.to_labels() > 0
     for axis, at in slices:
-        drawn = draw.polygon2mask(mask.take(at, axis).shape, np.delete(ring(mask, axis, at), axis, 1))
+        drawn = draw.polygon2mask(
+            mask.take(at, axis).shape, np.delete(ring(mask, axis, at), axis, 1)
+        )
         assert np.array_equal(found.take(at, axis), drawn)
     assert iou(found, mask) > 0.75 and ndimage.label(found)[1] == 1
     assert_sound(notes.surfaces)

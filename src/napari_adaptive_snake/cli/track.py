@@ -52,7 +52,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help=f"Also write a label image for each frame and {challenge.TRACKS}, as the Cell "
         "Tracking Challenge lays them out.",
     )
-    flags.add_model(parser, "Without --seeds, it finds the objects of the first frame.")
+    parser.add_argument(
+        "--entering",
+        action="store_true",
+        help="Also follow all other objects like the seeded ones.",
+    )
+    flags.add_model(parser, "Without --seeds, it finds all objects, also those that enter later.")
     flags.add_reading(
         parser,
         "Where to start from seeds that name no plane: a frame count from 0, or time and depth "
@@ -87,9 +92,10 @@ def run(arguments: argparse.Namespace) -> int:
         settings = reading.settings_for(movie.first, flags.chosen_settings(arguments))
         options: dict[str, Any] = {"settings": settings, "channel_axis": movie.first.channel_axis}
         options |= {"model": nas.read_model(arguments.model)} if arguments.model else {}
-        seeded, seeds = _first_seeds(arguments.seeds, movie, reading, options)
-        if arguments.challenge:
+        seeded, seeds = _first_seeds(arguments.seeds, movie, reading)
+        if arguments.challenge and seeds:
             challenge.check_labels(max(seed.label for seed in seeds))
+        options["entering"] = arguments.entering or seeds is None
         size = reading.size_of(movie.first, settings) or Calibration((1.0, 1.0))
         tracks = _Tracks()
         try:
@@ -129,8 +135,8 @@ def _check_folder(folder: Path, inputs: list[Path | None]) -> None:
 
 
 def _first_seeds(
-    path: Path | None, movie: TimeLapse, reading: Reading, options: dict[str, Any]
-) -> tuple[Plane, list[Contour]]:
+    path: Path | None, movie: TimeLapse, reading: Reading
+) -> tuple[Plane, list[Contour] | None]:
     stack, plane = movie.first, reading.plane
     if plane == EVERY_PLANE:
         raise InputError("Tracking starts from one frame. Give --plane its number.")
@@ -141,9 +147,7 @@ def _first_seeds(
                 raise InputError("The movie has slices. Choose where to start with --plane.")
             plane = (0,) * is_plain
         stack.check(plane, "--plane names")
-        if not (found := nas.find(stack.plane(plane), **options).contours):
-            raise InputError("The model finds nothing in the first frame. Choose a --plane.")
-        return plane, found
+        return plane, None
     seeds = load_seeds(path, stack, plane, (0,) if is_plain else None)
     if len(seeds) > 1:
         notices.warn(f"{path} has seeds on {len(seeds)} planes. Only those of the first are used.")
@@ -153,7 +157,7 @@ def _first_seeds(
 def _follow(
     movie: TimeLapse,
     seeded: Plane,
-    seeds: list[Contour],
+    seeds: list[Contour] | None,
     options: dict[str, Any],
     size: Calibration | None,
     tracks: _Tracks,

@@ -32,6 +32,8 @@ from .layers.slicing import Plane, full_resolution, placement
 from .layers.tags import KEY
 from .work import compilation
 
+_SISTERS = 4  # sizes of an object, within which its sister is shown with it
+
 
 class Session:
     """The outlines of one image, on all its slices and for all its channels.
@@ -166,9 +168,13 @@ class Session:
         return Contour(points, closed=len(points) == 1 or is_loop(points))
 
     def go_to(self, picture: ChosenImage, key: Key) -> None:
-        """Move the sliders and the camera to an object."""
+        """Move the sliders and the camera to an object, and to its sister if she is near."""
         if (entry := self.document.get(key)) is not None:
-            bring_into_view(self._viewer, picture.slicing, key[0], entry.bounds, self.shared_axis)
+            mother, size = entry.contours[0].parent, np.ptp(entry.vertices, axis=0).max()
+            near = self.document.near(key[0], entry, _SISTERS * size) if mother else [entry]
+            points = np.vstack([e.vertices for e in near if e.contours[0].parent == mother])
+            bounds = np.r_[points.min(axis=0), points.max(axis=0)]
+            bring_into_view(self._viewer, picture.slicing, key[0], bounds, self.shared_axis)
 
     def to_labels(self) -> tuple[np.ndarray, dict[str, Any]]:
         """A label image, and where it lies."""

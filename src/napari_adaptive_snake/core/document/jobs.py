@@ -4,7 +4,7 @@ The snake is imported only when a job begins, since it loads numba.
 """
 
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Generator, Iterator, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, Protocol
 
@@ -100,6 +100,15 @@ class Job:
     def _options(self) -> dict[str, Any]:
         axis = self.image.channel_axis
         return {"settings": self.settings, "channel_axis": axis, "model": self.model}
+
+    def _showing(self, work: Generator[float, None, Any]) -> Generator[None, None, Any]:
+        """Do some work that yields its progress, and return its result."""
+        try:
+            while True:
+                self.progress = next(work)
+                yield
+        except StopIteration as end:
+            return end.value
 
     def _all_steps(self) -> Iterator[None]:
         yield from self._work()

@@ -47,12 +47,7 @@ class Learning(Job):
         options = self.settings, self.image.channel_axis, self.model
         task = self._task(Lesson(self._document, self._plane, self.image.pixels, *options))
         self.activity = self._activity
-        try:
-            while True:
-                self.progress = next(task)
-                yield
-        except StopIteration as end:
-            self._outcome = end.value
+        self._outcome = yield from self._showing(task)
 
 
 class Search(Learning):

@@ -8,10 +8,14 @@ if TYPE_CHECKING:
 
 
 class Models:
-    """The model in use. Undoing a search takes back what it learned too."""
+    """The model in use. Undoing a search takes back what it learned too.
+
+    `tracking` is the one that tracking last learned for itself.
+    """
 
     def __init__(self, model: "Model | None" = None) -> None:
         self._given = model
+        self.tracking: Model | None = None
         self._searches: list[Finds] = []
 
     @property

@@ -1,7 +1,8 @@
 """Tracking as a job that can be watched, stopped and continued."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from itertools import chain
 from typing import TYPE_CHECKING, Any
 
 from ..contour import Contour
@@ -14,16 +15,20 @@ from .batch import Batch
 from .document import Document
 from .entry import Entry, Key, Plane, storable
 from .jobs import Job, Pixels, describe
+from .models import Models
 
 if TYPE_CHECKING:
     from ..tracking.retracking import Retracking
+
+_CORRECTIONS = 12  # the nearest in time that are learned from
 
 
 class Tracking(Job):
     """From the frame `here` to the last, along the index `along` of a plane.
 
     It starts from the frame's outlines, and from the `seeds` that have none yet. `shape` is the
-    number of frames, rows and columns.
+    number of frames, rows and columns. It learns from the first frame's outlines and from all
+    that the user has corrected, on top of any model in use.
     """
 
     start: Plane
@@ -40,15 +45,18 @@ class Tracking(Job):
         shape: tuple[int, ...],
         seeds: list[Contour],
         selected: list[Key],
+        models: Models,
+        entering: bool = False,
     ) -> None:
         super().__init__(image, settings)
         self._document, self._recipe, self._along, self._shape = document, recipe, along, shape
+        self._models, self._entering = models, entering
         planes = {seed.plane for seed in seeds}
         self.start = planes.pop() if len(planes) == 1 and not document.entries(here) else here
         batch = Batch(document, recipe)
         batch.take_seeds(seed for seed in seeds if seed.plane == self.start)
         self._seeds = batch.seeds
-        if not (self._seeds or document.entries(self.start)):
+        if not (self._seeds or document.entries(self.start) or (entering and models.current)):
             raise InputError("This frame has no seeds or outlines. Go to the one to start from.")
         self._selected = [label for plane, label in selected if plane == self.start]
         self._plan: Retracking | None = None
@@ -99,10 +107,12 @@ class Tracking(Job):
         plan = self._plan = Retracking(
             self._document, timeline, times[0], self._selected, self._added(first), self._recipe
         )
+        yield from self._learn(plan.start)
         results = follow(
             (self.image.pixels(timeline.plane_at(time)) for time in times),
             as_result(plan.start, first),
             self._options,
+            entering=self._entering,
             taken=plan.taken,
             standing=lambda index: plan.standing(times[index]),
         )
@@ -113,6 +123,47 @@ class Tracking(Job):
             self.progress = done / len(times)
             self.activity = f"Frame {describe(plane)}: {done} of {len(times)} done."
             yield
+
+    def _learn(self, followed: list[Entry]) -> Iterator[None]:
+        from ..field.image import Image
+        from ..tracking.detections import examples_among, learning
+        from ..tracking.series import needs_learning
+
+        here = _contours(followed)
+        if not (
+            self._entering or needs_learning(self.image.pixels(self.start), here, self._options)
+        ):
+            return
+        frames, now = self._timeline().frames, self.start[self._along]
+        outlines: dict[Plane, dict[int, list[Contour]]] = {}
+        if self.model is None:
+            earliest = min([now, *frames])
+            first = {e.label: e for e in followed if earliest == now} | frames.get(earliest, {})
+            sure = {label: entry.confidence for label, entry in first.items()}
+            examples = examples_among(_contours(first.values()), sure)
+            for (plane, label), parts in by_object(examples).items():
+                outlines.setdefault(plane, {})[label] = parts
+        checked = [entry for frame in frames.values() for entry in frame.values() if entry.checked]
+        checked.sort(key=lambda entry: abs(entry.key[0][self._along] - now))
+        for entry in checked[:_CORRECTIONS]:
+            outlines.setdefault(entry.key[0], {})[entry.label] = list(entry.contours)
+        if not outlines:
+            return
+        axis, self.activity = self.image.channel_axis, "Learning from your outlines…"
+        lessons = (
+            (
+                Image(self.image.pixels(plane), channel_axis=axis),
+                [*chain(*outlines[plane].values())],
+            )
+            for plane in sorted(outlines)
+        )
+        try:
+            work = learning(lessons, self.settings, self.model, self._models.tracking)
+        except InputError:  # They are specks, say, which can still be followed.
+            if self._entering:
+                raise
+            return
+        self.model = self._models.tracking = yield from self._showing(work)
 
     def _added(self, result: Result) -> list[Entry]:
         seeds = by_object(self._seeds)
@@ -126,3 +177,7 @@ class Tracking(Job):
             )
             for key, parts in by_object(result.contours).items()
         ]
+
+
+def _contours(entries: Iterable[Entry]) -> list[Contour]:
+    return [contour for entry in entries for contour in entry.contours]

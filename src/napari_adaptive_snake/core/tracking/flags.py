@@ -1,6 +1,6 @@
-"""Which outlines of a frame are worth a look, judged from that frame and the one before."""
+"""Which outlines of a frame are worth a look, judged from that frame and those before."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -15,8 +15,8 @@ _FOLD = 1.25  # a change of area by this factor is a jump
 _LEAP = 0.8  # widths; and so is this much motion, besides the drift that all objects share
 _CROWD = 3  # fewer objects cannot tell drift from their own motion
 _HALF_OUT = 0.33  # widths from the straight side of a half disc to its centroid, and a tenth more
-_UNSURE = 0.5  # an outline is flagged once it is as likely wrong as right ...
-_FALL = 0.7  # ... and again if it falls to this share of that in the frame before
+_UNUSUAL = 4  # where all objects change, a jump is so many times their median change
+_QUIET, _LONG_QUIET = 3, 8  # frames without cause that end an event, and a stretch of doubt
 
 
 class Spot(NamedTuple):
@@ -43,34 +43,74 @@ class Spot(NamedTuple):
         return cls(centre, width, is_cut, depth < _HALF_OUT * width, confidence, parent)
 
 
-def _jumps(old: Spot, heirs: list[Spot]) -> bool:
-    """Whether the area has jumped, which cannot be told at the border."""
+class Review:
+    """Gives the flags of one frame after the other: one for each event.
+
+    A mitosis, say, makes the mother's area jump, and then that of both daughters.
+    """
+
+    def __init__(self) -> None:
+        self._before: Mapping[int, Spot] = {}
+        self._time = 0
+        self._born: dict[int, tuple[int, int]] = {}  # each daughter's mother and first frame
+        # For each label, the last frame on which it was flagged, gave cause, and was doubtful.
+        self._flagged: dict[int, int] = {}
+        self._suspect: dict[int, int] = {}
+        self._doubtful: dict[int, int] = {}
+
+    def next(self, now: Mapping[int, Spot], vouched: Collection[int] = ()) -> dict[int, str]:
+        """The reason for each flagged label. One that is `LOST` has no outline now.
+
+        Doubt about an object that the user has just `vouched` for is not brought up again.
+        """
+        self._time, flags = self._time + 1, {}
+        for label, spot in now.items():
+            if spot.parent:
+                self._born.setdefault(label, (spot.parent, self._time))
+        for label, reason in _causes(self._before, now).items():
+            mother, born = self._born.get(label, (label, self._time))
+            family = label, mother if self._time - born <= 2 * _QUIET else label
+            is_known = self._is_recent(self._flagged, family, _QUIET)
+            if reason in (AREA, UNSURE):
+                is_known |= self._is_recent(self._suspect, family, _QUIET)
+            if reason == UNSURE:
+                is_known |= self._is_recent(self._doubtful, family, _LONG_QUIET)
+            self._suspect |= dict.fromkeys(family, self._time)
+            if not is_known:
+                flags[label] = reason
+                self._flagged |= dict.fromkeys(family, self._time)
+        for label, spot in now.items():
+            if spot.confidence < DOUBTFUL or label in vouched:
+                self._doubtful[label] = self._time
+        self._before = now or self._before
+        return flags
+
+    def _is_recent(self, times: dict[int, int], labels: tuple[int, int], frames: int) -> bool:
+        return any(self._time - times[label] <= frames for label in labels if label in times)
+
+
+def _fold(old: Spot, heirs: list[Spot]) -> float:
+    """By what factor the area has changed, which cannot be told at the border."""
     fold = sum(heir.width**2 for heir in heirs) / old.width**2
-    return not any(spot.is_cut for spot in (old, *heirs)) and not 1 / _FOLD < fold < _FOLD
+    return 1.0 if any(spot.is_cut for spot in (old, *heirs)) else max(fold, 1 / fold)
 
 
-def _falters(old: Spot | None, new: Spot) -> bool:
-    """An object that is hard to see in every frame is flagged once, and again if it gets worse."""
-    if old is None:
-        return new.confidence < DOUBTFUL
-    return new.confidence < (_UNSURE if old.confidence >= _UNSURE else _FALL * old.confidence)
-
-
-def flags_between(before: Mapping[int, Spot], now: Mapping[int, Spot]) -> dict[int, str]:
-    """The reason for each flagged label. One that is `LOST` has no outline now."""
+def _causes(before: Mapping[int, Spot], now: Mapping[int, Spot]) -> dict[int, str]:
     steps = {label: now[label].centre - before[label].centre for label in now.keys() & before}
+    folds = {label: _fold(before[label], [now[label]]) for label in steps}
     drift = np.median(list(steps.values()), axis=0) if len(steps) >= _CROWD else np.zeros(2)
-    flags = {label: UNSURE for label, spot in now.items() if _falters(before.get(label), spot)}
+    usual = np.median(list(folds.values())) if len(folds) >= 2 * _CROWD else 1
+    most = max(_FOLD, usual**_UNUSUAL)
+    causes = {label: UNSURE for label, spot in now.items() if spot.confidence < DOUBTFUL}
     for label, step in steps.items():
-        old, new = before[label], now[label]
-        if np.hypot(*(step - drift)) > _LEAP * max(old.width, new.width):
-            flags[label] = POSITION
-        elif _jumps(old, [new]):
-            flags[label] = AREA
+        if np.hypot(*(step - drift)) > _LEAP * max(before[label].width, now[label].width):
+            causes[label] = POSITION
+        elif folds[label] > most:
+            causes[label] = AREA
     for label in before.keys() - now.keys():
         daughters = [child for child, spot in now.items() if spot.parent == label]
         if not daughters and not before[label].is_leaving:
-            flags[label] = LOST
-        elif daughters and _jumps(before[label], [now[child] for child in daughters]):
-            flags |= dict.fromkeys(daughters, AREA)
-    return dict(sorted(flags.items()))
+            causes[label] = LOST
+        elif daughters and _fold(before[label], [now[child] for child in daughters]) > most:
+            causes |= dict.fromkeys(daughters, AREA)
+    return dict(sorted(causes.items()))

@@ -33,6 +33,7 @@ class Lead:
     likeness: float = 0.0
     is_new: bool = False  # its seeds are blobs, not its moved outline
     seeds: list[shapely.Geometry] = field(default_factory=list)
+    detected: float | None = None  # the confidence in its seed, if that is a finished outline
     rivals: list[shapely.Geometry] = field(default_factory=list)  # seeds for unfollowed neighbours
     _agreements: dict[shapely.Geometry, float] = field(default_factory=dict)
 
@@ -84,7 +85,9 @@ class Forecast:
         changed = [
             lead
             for lead in self.leads
-            if not lead.is_still and lead.body.look.contrast and lead.body.missed < 2
+            if not (lead.is_still or lead.detected)
+            and lead.body.look.contrast
+            and lead.body.missed < 2
         ]
         # Divisions first, lest an object that has vanished take up a daughter.
         for lead in (lead for lead in changed if not lead.body.childhood):
@@ -107,7 +110,7 @@ class Forecast:
         """
         if not lead.body.look.contrast:
             return False
-        taken = np.array(others, object)[shapely.intersects(others, _window(lead.body))]
+        taken = np.array(others, object)[shapely.intersects(others, window_of(lead.body))]
         blobs = self._blobs(lead, taken.tolist())
         return self._reseed(lead, blobs.remains(pair=not lead.body.childhood, single=not has_part))
 
@@ -126,17 +129,19 @@ class Forecast:
 
     def _near(self, body: Body, windows: float) -> list[Lead]:
         """The other leads, whose bodies were within so many windows about this one."""
-        near = [self.leads[k] for k in self._earlier.query(_window(body, windows))]
+        near = [self.leads[k] for k in self._earlier.query(window_of(body, windows))]
         return [lead for lead in near if lead.body is not body]
 
     def _taken(self, body: Body) -> list[shapely.Geometry]:
         """The seeds of the other objects nearby, unless they are only left where they were."""
-        placed = [lead for lead in self._near(body, 2) if lead.likeness or lead.is_new]
+        placed = [
+            lead for lead in self._near(body, 2) if lead.likeness or lead.is_new or lead.detected
+        ]
         return [seed for lead in placed for seed in lead.seeds]
 
     def _blobs(self, lead: Lead, taken: list[shapely.Geometry]) -> Blobs:
         body = lead.body
-        walls = self._walls.geometries[self._walls.query(_window(body))]
+        walls = self._walls.geometries[self._walls.query(window_of(body))]
         earlier = [other.body.area for other in self._near(body, 1)]
         return Blobs(body.look, lead.plane, self.gain, earlier, [*taken, *walls])
 
@@ -198,7 +203,7 @@ def _lead(picture: Picture, body: Body) -> Lead:
     return Lead(body, plane, body.surroundings, is_still)
 
 
-def _window(body: Body, times: float = 1) -> shapely.Geometry:
+def window_of(body: Body, times: float = 1) -> shapely.Geometry:
     y, x, size = body.look.view
     half = times * size / 2
     return shapely.box(y - half, x - half, y + half, x + half)

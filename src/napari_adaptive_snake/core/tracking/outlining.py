@@ -37,15 +37,22 @@ class Outlining:
         picture: Picture,
         forecast: Forecast,
         walls: list[shapely.Geometry],
+        by_mass: bool,
     ) -> None:
-        self._snake, self._picture, self._walls = snake, picture, walls
+        self._snake, self._picture, self._walls, self._by_mass = snake, picture, walls, by_mass
         self.runs: list[Result] = []
         self.found = {
             lead: [Found(lead.body.area, lead.body.confidence)]
             for lead in forecast.leads
             if lead.is_still
         }
-        moving = [lead for lead in forecast.leads if not lead.is_still]
+        for lead in (lead for lead in forecast.leads if lead.detected):
+            taken = [one.area for ones in self.found.values() for one in ones] + walls
+            area = lead.seeds[0]
+            for other in np.array(taken, object)[shapely.intersects(area, taken)]:
+                area = largest(area - other)
+            self.found[lead] = [Found(area, lead.detected)] * (not area.is_empty)
+        moving = [lead for lead in forecast.leads if lead not in self.found]
         self._run(moving)
         self._run([lead for lead in moving if self._deserves_another_try(lead, forecast)])
 
@@ -55,14 +62,14 @@ class Outlining:
             return False
         areas = [one.area for one in self.found.get(lead, [])]
         share = sum(area.area for area in areas) / lead.body.area.area
-        if share < _SHRUNK:
+        if share < _SHRUNK and self._by_mass:
             others = [
                 one.area for key, ones in self.found.items() if key is not lead for one in ones
             ]
             return forecast.look_again(lead, others, has_part=share > _CRUMB)
         if share > _SWOLLEN and lead.likeness > FAMILIAR:
             own = lead.seeds[0].buffer(_CLEARANCE * lead.body.radius)
-            extra = _largest(shapely.union_all(areas) - own)
+            extra = largest(shapely.union_all(areas) - own)
             if extra.area > (_SWOLLEN - 1) * lead.body.area.area and not extra.interiors:
                 lead.rivals = [extra]
         return bool(lead.rivals)
@@ -92,7 +99,7 @@ class Outlining:
             for piece in to_polygons(parts) if label <= len(seeds) else ():
                 area = scaled(piece, pixel)
                 for k in fixed.query(area, "intersects") if settled else ():
-                    area = _largest(area - settled[k])
+                    area = largest(area - settled[k])
                 if not area.is_empty:
                     one = Found(area, result.confidence.get(label))
                     self.found.setdefault(seeds[label - 1][0], []).append(one)
@@ -104,5 +111,5 @@ def _loosened(areas: list[shapely.Geometry]) -> np.ndarray:
     return shapely.buffer(simplified(np.array(areas), slack / 4), slack, join_style="bevel")
 
 
-def _largest(area: shapely.Geometry) -> shapely.Polygon:
+def largest(area: shapely.Geometry) -> shapely.Polygon:
     return max(polygons_in(area), key=shapely.area, default=shapely.Polygon())

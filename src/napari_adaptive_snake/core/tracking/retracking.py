@@ -69,6 +69,7 @@ class Retracking:
         self._doomed = timeline.with_descendants([*chosen, *(link.earlier for link in self.links)])
         self._labels = {e.label: e.label for e in self.start if document.was_issued(e.label)}
         self._done: set[Plane] = set()
+        self._has_begun = False
 
     def standing(self, time: int) -> list[Contour]:
         """The outlines of a later frame that stay: other tracks, and the user's of these."""
@@ -84,11 +85,14 @@ class Retracking:
         """Add the results in one step, and return what they became. It may be called again."""
         made: list[Entry] = []
         with self._document.step("the tracking"):
-            if not self._done:
+            if not self._has_begun:
                 made += self._begin()
+            start, begun = self._timeline.plane_at(self._time), {e.label for e in self.start}
             for plane in sorted(results.keys() - self._done):
                 result = results[plane]
                 for (_, label), parts in by_object(result.contours).items():
+                    if plane == start and label in begun:
+                        continue
                     sure = result.confidence.get(label, 1.0)
                     key, parts = (plane, label), storable(parts)
                     entry = Entry.of(parts, key, confidence=sure, recipe=self._recipe)
@@ -120,7 +124,7 @@ class Retracking:
             if old is not None:
                 document.put(old.key, None)
             made += self._place(self._named(entry))
-        self._done.add(plane)
+        self._has_begun = True
         return made
 
     def _named(self, entry: Entry) -> Entry:

@@ -1,7 +1,8 @@
 """A whole time-lapse, one frame in memory at a time."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass, field, replace
+from contextlib import suppress
+from dataclasses import dataclass, field, fields, replace
 from functools import partial
 from typing import Any
 
@@ -12,15 +13,16 @@ from ..contour import Contour
 from ..errors import InputError
 from ..field.image import Image
 from ..forces.objects import Hints
+from ..learning.find import find
 from ..polygons import by_object, to_polygons
 from ..settings import Settings, combined
 from ..snake.evolution import Snake, segment
 from ..snake.result import Result
 from .appearance import Snapshot
-from .flags import Spot, flags_between
+from .detections import Detector, examples_among, learned
+from .flags import Review, Spot
 from .tracker import Tracker
 
-PATIENCE = 2  # frames in which an object may be missing and still keep its label
 _WHOLE = 1024  # pixels along each side, to tell whether a tree or a path has changed
 
 
@@ -34,25 +36,37 @@ class Tracked(Result):
         Labels of the frame before that have neither an outline nor daughters in this one.
     flags : dict of int to str
         Why a label is worth a look: "jump in area", "jump in position", "low confidence" or "lost".
+        An event that lasts some frames, or takes in mother and daughters, has one flag.
     """
 
     flags: dict[int, str] = field(default_factory=dict)
 
 
 def track(
-    frames: Iterable[Any], seeds: Any, *, settings: Settings | None = None, **options: Any
+    frames: Iterable[Any],
+    seeds: Any = None,
+    *,
+    entering: bool = False,
+    settings: Settings | None = None,
+    **options: Any,
 ) -> Iterator[Tracked]:
     """Follow objects through a time-lapse, and yield a result for every frame.
 
     An object keeps its label until it leaves, vanishes or divides. Daughters get new labels, and
     their contours name the mother as `parent`. Each result's `flags` say what is worth a look.
+    A division is judged by the three frames after it, so results may lag behind by that many.
+
+    Unless a `model` is given or the frames are plain, it first learns from the first outlines.
 
     Parameters
     ----------
     frames : iterable of arrays
         In order, and all of one shape. A stack iterates over its first axis.
     seeds
-        For the first frame, as in `segment`, which also takes the remaining arguments.
+        For the first frame, as in `segment`, which also takes the remaining arguments. With a
+        `model` and no seeds, it follows all that `find` finds there.
+    entering : bool
+        Also follow every other object like these, from the frame in which it is first found.
 
     Examples
     --------
@@ -62,21 +76,20 @@ def track(
     >>> [(contour.label, contour.parent) for contour in last.contours]
     [(2, 1), (3, 1)]
     """
-    return flagged(follow(frames, seeds, {"settings": settings, **options}))
+    return flagged(follow(frames, seeds, {"settings": settings, **options}, entering=entering))
 
 
 def flagged(results: Iterable[Result]) -> Iterator[Tracked]:
-    before: dict[int, Spot] = {}
-    was_empty = False
+    review, was_empty = Review(), False
     for result in results:
         now = {}
         for (_, label), parts in by_object(result.contours).items():
             if pieces := to_polygons(parts):
                 area, sure = shapely.MultiPolygon(pieces), result.confidence.get(label, 1.0)
                 now[label] = Spot.of(area, result.shape, sure, parts[0].parent)
-        flags = {} if was_empty and not now else flags_between(before, now)
+        flags = {} if was_empty and not now else review.next(now)
         yield Tracked(**vars(result), flags=flags)
-        before, was_empty = now or before, not now
+        was_empty = not now
 
 
 def follow(
@@ -85,6 +98,7 @@ def follow(
     options: dict[str, Any],
     *,
     lineage: bool = True,
+    entering: bool = False,
     taken: int = 0,
     standing: Callable[[int], Sequence[Contour]] = lambda _: (),
 ) -> Iterator[Result]:
@@ -96,39 +110,97 @@ def follow(
     """
     if not isinstance(frames, Iterable) and not hasattr(frames, "__getitem__"):
         raise InputError("The frames must be a stack, or an iterable of images.")
-    snake: Callable[[Any, Any], Result] = partial(segment, **options)
-    lassoed = partial(_Lassoed.segment, **options)
+    settings = _settings_in(options)
     follower: Tracker | _InPlace | None = None
     last: Result | None = None
-    asked = {"contrast_limits": options["contrast_limits"]} if "contrast_limits" in options else {}
-    limits = combined(options.get("settings"), asked).contrast_limits
-    for index, frame in enumerate(frames):
-        image = Image(frame, f"image at index {index}", options.get("channel_axis"))
-        image = image.within(limits)
-        if follower is None or last is None:
-            channels = image.channels
-            last = seeds if isinstance(seeds, Result) else _with_parents(snake(frame, seeds), seeds)
-            used = [taken, *last.vanished, *(max(c.label, c.parent) for c in last.contours)]
-            if _are_bodies(last) and options.get("force") is None:
+
+    def settled(is_over: bool) -> Iterator[Result]:
+        nonlocal last
+        for result in follower.results(is_over) if follower else ():
+            yield (last := result if last is None else _after(last, result))
+
+    try:
+        for index, frame in enumerate(frames):
+            image = Image(frame, f"image at index {index}", options.get("channel_axis"))
+            image = image.within(settings.contrast_limits)
+            if follower is None:
+                layout, first = (image.shape, image.channels), _first(frame, seeds, options)
+                used = [taken, *first.vanished, *(max(c.label, c.parent) for c in first.contours)]
                 next_label = max(used) + 1 if lineage else None
-                follower = Tracker(image, last, lassoed, next_label, PATIENCE * lineage)
+                follower = _follower(
+                    frame, image, first, options, next_label, entering, standing(0)
+                )
+            elif last is not None and follower.is_over:
+                yield (
+                    last := _after(last, replace(last, contours=[], iterations=0, confidence={}))
+                )
+            elif (image.shape, image.channels) == layout:
+                follower.advance(frame, image, standing(index))
+            elif lineage or last is None or not last.contours:
+                raise InputError(
+                    f"Frame {index} has shape {np.shape(frame)}, unlike those before it. "
+                    "Crop or pad the frames to one shape."
+                )
             else:
-                follower = _InPlace(image, last, snake)
-        elif follower.is_over:
-            last = _after(last, replace(last, contours=[], iterations=0, confidence={}))
-        elif (image.shape, image.channels) == (last.shape, channels):
-            last = _after(last, follower.advance(frame, image, standing(index)))
-        elif lineage or not last.contours:
+                layout, snake = (image.shape, image.channels), partial(segment, **options)
+                follower = _InPlace(image, snake(frame, last.contours), snake)
+            yield from settled(follower.is_over)
+            if follower.is_over and not lineage:
+                return
+    except Exception:  # The frames before a bad one are not lost.
+        yield from settled(True)
+        raise
+    yield from settled(True)
+
+
+def needs_learning(frame: Any, outlines: list[Contour], options: dict[str, Any]) -> bool:
+    """Whether the guide outlines these objects, since the image is no plain one of two phases."""
+    settings = _settings_in(options)
+    if not (outlines and settings.guide and settings.preset == "objects" and not settings.merge):
+        return False
+    return bool(_Lassoed.segment(frame, examples_among(outlines, {}), **options).confidence)
+
+
+def _settings_in(options: dict[str, Any]) -> Settings:
+    names = {setting.name for setting in fields(Settings)}
+    return combined(options.get("settings"), {n: v for n, v in options.items() if n in names})
+
+
+def _first(frame: Any, seeds: Any, options: dict[str, Any]) -> Result:
+    if isinstance(seeds, Result):
+        return seeds
+    if seeds is None and (model := options.get("model")) is not None:
+        axis = options.get("channel_axis")
+        return find(frame, model, settings=_settings_in(options), channel_axis=axis)
+    return _with_parents(segment(frame, seeds, **options), seeds)
+
+
+def _follower(
+    frame: Any,
+    image: Image,
+    first: Result,
+    options: dict[str, Any],
+    next_label: int | None,
+    entering: bool,
+    standing: Sequence[Contour],
+) -> "Tracker | _InPlace":
+    settings, model = _settings_in(options), options.get("model")
+    if not _are_bodies(first) or options.get("force") is not None:
+        if entering:
             raise InputError(
-                f"Frame {index} has shape {np.shape(frame)}, unlike those before it. "
-                "Crop or pad the frames to one shape."
+                "Only separate, closed objects can be found as they enter: not with merge, the "
+                "vessels preset, open paths or a force of your own."
             )
-        else:
-            channels, last = image.channels, snake(frame, last.contours)
-            follower = _InPlace(image, last, snake)
-        yield last
-        if follower.is_over and not lineage:
-            return
+        return _InPlace(image, first, partial(segment, **options))
+    if model is None and entering:
+        model = learned(image, first, settings)
+    elif model is None and next_label and needs_learning(frame, first.contours, options):
+        with suppress(InputError):  # They are specks, say.
+            model = learned(image, first, settings)
+    is_searched = model and next_label and (entering or settings.guide)
+    detector = Detector(model, settings, options.get("channel_axis")) if is_searched else None
+    snake = partial(_Lassoed.segment, **options | {"model": model})
+    return Tracker(frame, image, first, snake, next_label, detector, entering, standing)
 
 
 class _Lassoed(Snake):
@@ -175,24 +247,29 @@ class _InPlace:
     def __init__(
         self, image: Image, first: Result, snake: Callable[[Any, list[Contour]], Result]
     ) -> None:
-        self._snake = snake
+        self._snake, self._waiting = snake, [first]
         self._keep(image, first)
 
     @property
     def is_over(self) -> bool:
         return not self._last.contours
 
-    def advance(self, frame: Any, image: Image, standing: Sequence[Contour]) -> Result:
+    def results(self, is_over: bool) -> Iterator[Result]:
+        while self._waiting:
+            yield self._waiting.pop(0)
+
+    def advance(self, frame: Any, image: Image, standing: Sequence[Contour]) -> None:
         own = {contour.label for contour in self._last.contours}
         if kept := [contour for contour in standing if contour.label in own]:
             rest = own - {contour.label for contour in kept}
             seeds = [*kept, *(c for c in self._last.contours if c.label in rest)]
         elif all(snapshot.matches(image) for snapshot in self._snapshots):
-            return replace(self._last, iterations=0, vanished=())
+            self._waiting.append(replace(self._last, iterations=0, vanished=()))
+            return
         else:
             seeds = self._last.contours
         self._keep(image, _with_parents(self._snake(frame, seeds), seeds))
-        return self._last
+        self._waiting.append(self._last)
 
     def _keep(self, image: Image, result: Result) -> None:
         self._last = result

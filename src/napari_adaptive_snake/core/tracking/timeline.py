@@ -9,7 +9,7 @@ import numpy as np
 
 from ..document.document import Document
 from ..document.entry import Entry, Key, Plane
-from .flags import LOST, Spot, flags_between
+from .flags import LOST, Review, Spot
 
 _SPOTS: WeakKeyDictionary[Entry, Spot] = WeakKeyDictionary()
 
@@ -72,14 +72,15 @@ class Timeline:
         """In order of time. What the user has corrected or accepted is not flagged."""
         found: dict[Key, Flag] = {}
         last: dict[int, Entry] = {}
-        before: dict[int, Spot] = {}
+        review = Review()
         for entries in self.frames.values():
             now = {label: self.spot(entry) for label, entry in entries.items()}
-            for label, reason in flags_between(before, now).items():
+            vouched = {label for label, entry in entries.items() if entry.checked}
+            for label, reason in review.next(now, vouched).items():
                 entry = (last if reason == LOST else entries)[label]
                 if not entry.checked:
                     found[entry.key] = Flag(entry.key, reason)
-            last, before = entries, now
+            last = entries
         return sorted(found.values())
 
     def paths(self) -> np.ndarray:

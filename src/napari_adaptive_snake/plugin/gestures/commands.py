@@ -74,6 +74,7 @@ class Commands:
     """Points are (row, column) in the image's pixels, or in a volume (slice, row, column).
 
     `pointer` is one such point, or None. `radius` is that of the brush, in pixels.
+    `review` goes to the next flag instead of the next doubtful outline, if there are tracks.
     """
 
     def __init__(
@@ -86,6 +87,7 @@ class Commands:
         self._workspace, self._say = workspace, say
         self.picture, self._settings = picture, settings
         self.radius = 3.0
+        self.review: Callable[[], bool] = lambda: False
 
     def outline(self, points: np.ndarray) -> None:
         """A click selects the object under it. Anything else outlines one."""
@@ -179,6 +181,8 @@ class Commands:
 
     def next_doubtful(self, pointer: np.ndarray | None = None) -> None:
         session = self._workspace.session(self.picture())
+        if self.review():
+            return
         if not (keys := session.document.doubtful()):
             self._say(f"No {session.noun} is doubtful.")
             return

@@ -26,6 +26,7 @@ class EditingControls:
 
     def __init__(self, commands: Commands, tool: Tool, status: Status) -> None:
         self._commands, self._tool, self._status = commands, tool, status
+        self._flags: int | None = None
         self.pens: dict[str, PushButton] = {}
         for key, (text, hint) in _PENS.items():
             button = self.pens[key] = status.button(
@@ -58,9 +59,15 @@ class EditingControls:
 
     def show(self, session: Session | None) -> None:
         self.fold.offer(session is not None and session.view.id is not None)
-        doubtful = 0 if session is None else session.document.doubtful_count
-        self.doubtful_button.text = f"{doubtful or 'No'} doubtful"
-        self.doubtful_button.enabled = bool(doubtful)
+        self._doubtful = 0 if session is None else session.document.doubtful_count
+        self.show_flags(self._flags)
+
+    def show_flags(self, flags: int | None) -> None:
+        """Among tracks, their flags take the place of the doubtful outlines."""
+        self._flags = flags
+        number, word = (self._doubtful, "doubtful") if flags is None else (flags, "flagged")
+        self.doubtful_button.text = f"{number or 'No'} {word}"
+        self.doubtful_button.enabled = bool(number)
 
     def _take(self, key: str) -> None:
         self._tool.toggle(PENS[key])

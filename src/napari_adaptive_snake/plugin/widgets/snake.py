@@ -49,7 +49,14 @@ class SnakeWidget(Panel):
         self.results = Results(viewer, workspace, commands, status, start.grow_cells)
         self.stack = StackControls(viewer, self.image, self.scope, status, start.propagate)
         self.tracks = TrackControls(
-            viewer, workspace, commands, status, self.stack, self.results, start.track
+            viewer,
+            workspace,
+            commands,
+            status,
+            self.stack,
+            self.results,
+            start.track,
+            self.editing.show_flags,
         )
         self.settings = SettingsFolds(inputs, status)
         self.pixel_size = PixelSize(viewer, workspace, inputs, status)

@@ -25,7 +25,7 @@ if TYPE_CHECKING:
     from ...core.tracking.timeline import Flag, Timeline
 
 _PAUSE_MS = 150  # Edits come in bursts, and each review goes over all frames.
-_ADVICE = "With Outline on, mend it and press Track, or press K to keep it."
+_ADVICE = "Mend it and press Track, or press K to keep it."
 _LOST_ADVICE = "If it is still there on the next frame, outline it there and press Track."
 
 
@@ -40,10 +40,12 @@ class TrackControls:
         status: Status,
         stack: StackControls,
         results: Results,
-        track: Callable[[int], None],
+        track: Callable[[int, bool], None],
+        on_count: Callable[[int | None], None],
     ) -> None:
         self._workspace, self._commands, self._status = workspace, commands, status
         self._stack, self._results, self._track = stack, results, track
+        self._on_count, commands.review = on_count, self._step_if_tracked
         self._session: Session | None = None
         self._timeline: Timeline | None = None
         self._looked_at: Any = None
@@ -67,13 +69,18 @@ class TrackControls:
         )
         self.next_button = status.button(
             "Next flag",
-            "Go to the next outline that jumps in area or position, is unsure or is lost.",
+            "Go to the next outline that jumps in area or position, is doubtful or is lost. Key: N",
             lambda: self.step(1),
         )
         self.shown = CheckBox(text="Show tracks", tooltip="The paths and the lineage, as a layer.")
+        self.entering = CheckBox(
+            text="Find new objects too",
+            tooltip="Also follow every other object like these, such as cells that enter.",
+        )
         stack.fold.body.insert(0, side_by_side(self.button, self.end_button))
-        stack.fold.body.insert(1, side_by_side(self.back_button, self.next_button))
-        stack.fold.body.insert(2, side_by_side(self.shown, self.plot_button))
+        stack.fold.body.insert(1, self.entering)
+        stack.fold.body.insert(2, side_by_side(self.back_button, self.next_button))
+        stack.fold.body.insert(3, side_by_side(self.shown, self.plot_button))
         self._timer = QTimer(stack.fold)
         self._timer.setSingleShot(True)
         self._timer.timeout.connect(self.review)
@@ -125,6 +132,17 @@ class TrackControls:
             + (f"lost after it. {_LOST_ADVICE}" if reason == "lost" else f"{reason}. {_ADVICE}")
         )
 
+    def _step_if_tracked(self) -> bool:
+        self._workspace.settle()
+        self._look(anyway=True)
+        if self._has_tracks:
+            self.step(1)
+        return self._has_tracks
+
+    @property
+    def _has_tracks(self) -> bool:
+        return self._timeline is not None and any(t[1:] for t in self._timeline.times.values())
+
     @property
     def _along(self) -> int:
         return self._stack.along.value or 0
@@ -165,6 +183,7 @@ class TrackControls:
         self._look()
         count = "" if self._timeline is None else f" ({len(self.flags):,})"
         self.next_button.text = f"Next flag{count}"
+        self._on_count(len(self.flags) if self._has_tracks else None)
         if self.plot.is_open:
             self._show_plot()
 
@@ -185,7 +204,7 @@ class TrackControls:
         chart.update()
 
     def _start(self) -> None:
-        self._track(self._along)
+        self._track(self._along, self.entering.value)
         self.shown.value = True
 
     def _end(self) -> None:

@@ -90,14 +90,14 @@ class Launcher:
         job = Propagation(picture, batch, settings, along, _length(picture, along), directions)
         self._runs.start(job, session, [id_of(layer)], skipped)
 
-    def track(self, along: int) -> None:
+    def track(self, along: int, entering: bool = False) -> None:
         """Follow the seeds or outlines of the displayed frame to the last, with their lineage."""
         picture, settings, session, recipe = self.begin()
         seeds, skipped = self._drawn(session, self._seeds.layer)
         shape = _length(picture, along), *picture.slicing.plane_shape
         where: Any = {"here": _here(session), "along": along, "shape": shape, "seeds": seeds}
-        where["selected"] = session.view.selected
-        job = Tracking(picture, session.document, settings, recipe, **where)
+        where |= {"selected": session.view.selected, "models": self._workspace.models}
+        job = Tracking(picture, session.document, settings, recipe, entering=entering, **where)
         self._runs.start(job, session, [], skipped)
 
     def grow_cells(self, source: Session | None) -> None:
