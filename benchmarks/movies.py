@@ -82,6 +82,7 @@ class Frame(NamedTuple):
     image: np.ndarray
     labels: np.ndarray
     in_view: set[int]
+    stage: np.ndarray
 
 
 class Movie:
@@ -232,4 +233,6 @@ class Movie:
                 in_view.add(cell.label)
         grain = self._rng.standard_normal(light.shape, np.float32) * (NOISE * self._contrast)
         image = (self._ground + brightness * light + grain).astype(np.float32)
-        return Frame(image[..., 0] if len(self._ground) == 1 else image, labels, in_view)
+        return Frame(
+            image[..., 0] if len(self._ground) == 1 else image, labels, in_view, stage.copy()
+        )

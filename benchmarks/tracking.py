@@ -1,4 +1,7 @@
-"""Identity, divisions, flags, steadiness and cost: python -m benchmarks.tracking FOLDER"""
+"""Identity, divisions, entries, flags, steadiness and cost, on composed movies.
+
+python -m benchmarks.tracking FOLDER [--only PART ...] [--movies N] [--train] [--seeded-only]
+"""
 
 import argparse
 import time
@@ -13,83 +16,79 @@ import numpy as np
 
 import napari_adaptive_snake as nas
 
-from .lineages import Answer, score, threshold_and_link
-from .movies import NOISE, NUCLEI, UNSEEDED, Movie, cut_out
+from .cutouts import cut_out
+from .lineages import Answer, Score
+from .movies import HABITS, NOISE, RIGID, Habits, Movie
 from .reference import load_cases
+from .tracking_peers import CHALLENGE, challenge_scores, linked_by_laptrack
 
-FRAMES, STILL_FRAMES = 40, 30
-FEWEST = 4  # whole nuclei that an image must have to make a movie
+FRAMES, STILL_FRAMES = 24, 30
+FEWEST = 6  # whole cells that an image must have to make a movie
+SHARES = {
+    "Right identity": ("right", "frames"),
+    "Divisions that are real": ("real", "reported"),
+    "Divisions found": ("found", "divisions"),
+    "Entries found": ("noticed", "entered"),
+}
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("folder", type=Path, help="holds cases.py and data/")
-    parser.add_argument(
-        "--every", type=int, default=2, help="1 uses all the images, 2 every other one"
+def movies(
+    cases: ModuleType, kind: str, habits: Habits, arguments: argparse.Namespace
+) -> Iterator[Movie]:
+    """From images that are spread evenly over a kind."""
+    casts = (cut_out(image, labels) for _, image, labels in cases.objects(kind, arguments.train))
+    casts = [cast for cast in casts if len(cast[0]) >= FEWEST]
+    for seed in np.unique(np.linspace(0, len(casts) - 1, arguments.movies).astype(int)):
+        yield Movie(*casts[seed], seed, FRAMES, habits)
+
+
+def row(title: str, count: Counter, *more: str) -> None:
+    shares = (f"{count[a] / max(count[b], 1):.0%} of {count[b]:,}" for a, b in SHARES.values())
+    print(f"| {' | '.join([title, *shares, *more])} |", flush=True)
+
+
+def lineages(cases: ModuleType, arguments: argparse.Namespace) -> None:
+    """Every cell of the first frame is lassoed. The rigid movies are left out of the totals."""
+    print(f"| Movies | {' | '.join([*SHARES, *CHALLENGE])} |")
+    print("| --- " * (1 + len(SHARES) + len(CHALLENGE)) + "|")
+    totals = {"all": Counter(), "laptrack on the same outlines": Counter()}
+
+    def report(title: str, count: Counter) -> None:
+        row(title, count, *(f"{count[name] / count['movies']:.3f}" for name in CHALLENGE))
+
+    for kind, habits in [*HABITS.items(), ("nuclei", RIGID)]:
+        own = Counter()
+        for movie in movies(cases, kind, habits, arguments):
+            frames, options = list(movie), {} if arguments.seeded_only else {"entering": True}
+            options |= {"channel_axis": -1} if kind == "cells" else {}
+            images, seeds = (frame.image for frame in frames), cases.lassos(frames[0].labels)
+            ours = [
+                Answer(r.to_labels(), {c.label: c.parent for c in r.contours if c.parent}, r.flags)
+                for r in nas.track(images, seeds, **options)
+            ]
+            tried = [ours] if habits is RIGID else [ours, linked_by_laptrack(ours, movie, frames)]
+            for total, answers in zip(totals.values(), tried, strict=False):
+                count = Score(movie, frames, answers).count
+                count.update(challenge_scores(movie, frames, answers), movies=1)
+                own.update(count if answers is ours else {})
+                total.update({} if habits is RIGID else count)
+        report("rigid nuclei" if habits is RIGID else kind, own)
+    for title, total in totals.items():
+        report(title, total)
+    count = totals["all"]
+    print(
+        f"\nA division that is flagged has {count['flags'] / count['events']:.2f} flags. "
+        f"{count['flagged'] / count['wrong']:.0%} of the first wrong frames have a flag near them, "
+        f"and {count['false flags'] / count['right']:.1%} of the right outlines are flagged.\n"
     )
-    arguments = parser.parse_args()
-    cases = load_cases(arguments.folder)
-    images = [(image, labels) for _, image, labels in cases.nuclei()][:: arguments.every]
-    casts = [cast for pair in images if len((cast := cut_out(*pair))[0]) >= FEWEST]
-    warm = list(islice(Movie(*casts[0], 0, FRAMES), 3))
-    list(nas.track([frame.image for frame in warm], cases.clicks(warm[0].labels)))
-    lineages(cases, casts)
-    steadiness(cases, images[::2])
-    scaling(cases, casts[0])
 
 
-def share(count: Counter, part: str, whole: str) -> str:
-    return f"{count[part] / max(count[whole], 1):.1%} ({count[part]:,} of {count[whole]:,})"
-
-
-def lineages(cases: ModuleType, casts: list) -> None:
-    ours, theirs, cost = Counter(), Counter(), Counter()
-    for seed, cast in enumerate(casts):
-        frames = list(movie := Movie(*cast, seed, FRAMES))
-        first, seeded = frames[0], slice(NUCLEI - UNSEEDED)
-        for kind in "clicks", "lassos":
-            seeds, start = getattr(cases, kind)(first.labels)[seeded], time.process_time()
-            nas.segment(first.image, seeds)
-            cost[kind] += time.process_time() - start
-        results = nas.track((frame.image for frame in frames), cases.clicks(first.labels)[seeded])
-        found = [next(results)]
-        start = time.process_time()
-        found += results
-        cost.update(tracking=time.process_time() - start, seeds=NUCLEI - UNSEEDED)
-        cost.update(outlines=sum(len({c.label for c in r.contours}) for r in found[1:]))
-        answers = [
-            Answer(r.to_labels(), {c.label: c.parent for c in r.contours if c.parent}, r.flags)
-            for r in found
-        ]
-        for count, given in (ours, answers), (theirs, list(threshold_and_link(movie, frames))):
-            count.update(score(movie, frames, given)[0])
-            count.update(strict=score(movie, frames, given, strict=True)[0]["kept"])
-
-    print(f"| {len(casts)} movies of {FRAMES} frames | track | Threshold and nearest neighbour |")
-    print("| --- " * 3 + "|")
-    for title, part, whole in (
-        ("Objects that keep their identity", "kept", "objects"),
-        ("... and are always more than half covered", "strict", "objects"),
-        ("Divisions found with both daughters", "found", "divisions"),
-    ):
-        print(f"| {title} | {share(ours, part, whole)} | {share(theirs, part, whole)} |")
-    print(f"| Divisions that never were | {ours['invented']} | {theirs['invented']} |")
-    last = [f"{count['overlap'] / max(count['kept'], 1):.2f}" for count in (ours, theirs)]
-    print(f"| Mean IoU at the end of the tracks that were kept | {' | '.join(last)} |")
-    print(f"| First wrong frames that are flagged | {share(ours, 'flagged', 'wrong')} | |")
-    print(f"| Good outlines that are flagged | {share(ours, 'false_flags', 'good')} | |")
-    each = cost["tracking"] / cost["outlines"]
-    print(f"\nTracking takes {each * 1e3:.1f} ms of CPU for each object and frame:", end=" ")
-    ratios = [f"{each * cost['seeds'] / cost[kind]:.2f}× {kind}" for kind in ("clicks", "lassos")]
-    print(f"{' and '.join(ratios)} on the first frame.\n", flush=True)
-
-
-def steadiness(cases: ModuleType, images: list) -> None:
+def steadiness(cases: ModuleType, arguments: argparse.Namespace) -> None:
     print(f"| {STILL_FRAMES} frames of one image | Outlines that end within IoU 0.95 |")
     print("| --- | --- |")
     for title, noise in ("identical", 0), ("with new noise in each", NOISE):
         count, rng = Counter(), np.random.default_rng(0)
-        for image, labels in images:
+        for _, image, labels in islice(cases.nuclei(), 0, None, 8):
             pixels = np.atleast_3d(image)[..., :3].squeeze().astype(np.float32)
             grain = noise * abs(pixels[labels > 0].mean() - np.median(pixels[labels == 0]))
             frames = [
@@ -100,12 +99,12 @@ def steadiness(cases: ModuleType, images: list) -> None:
             start, end = first.to_labels(), last.to_labels()
             overlaps = [cases.iou(start == k, end == k) for k in np.unique(start[start > 0])]
             count.update(outlines=len(overlaps), steady=sum(iou >= 0.95 for iou in overlaps))
-        print(f"| {title} | {share(count, 'steady', 'outlines')} |", flush=True)
+        print(f"| {title} | {count['steady']} of {count['outlines']} |", flush=True)
 
 
-def scaling(cases: ModuleType, cast: tuple) -> None:
+def scaling(cases: ModuleType, arguments: argparse.Namespace) -> None:
     """One calm movie, played back and forth, so that every stretch is as much work."""
-    short = 15
+    short, cast = 10, cut_out(*next(cases.crowded("nuclei"))[1:])
     frames = list(Movie(*cast, 0, short + 1, calm=True))
     loop = frames + frames[-2:0:-1]
     seeds = cases.clicks(frames[0].labels)[:4]
@@ -127,6 +126,20 @@ def peak_megabytes(results: Iterable[nas.Result]) -> list[float]:
     held = [tracemalloc.get_traced_memory()[0] / 2**20 for _ in results]
     tracemalloc.stop()
     return np.maximum.accumulate(held).tolist()
+
+
+def main() -> None:
+    parts = {part.__name__: part for part in (lineages, steadiness, scaling)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("folder", type=Path, help="holds cases.py and data/")
+    parser.add_argument("--only", nargs="*", choices=parts, default=list(parts))
+    parser.add_argument("--movies", type=int, default=4, help="of each kind")
+    parser.add_argument("--train", action="store_true", help="use the images meant for tuning")
+    parser.add_argument("--seeded-only", action="store_true", help="look for no cells that enter")
+    arguments = parser.parse_args()
+    cases = load_cases(arguments.folder)
+    for name in arguments.only:
+        parts[name](cases, arguments)
 
 
 if __name__ == "__main__":

@@ -109,7 +109,11 @@ class Detector:
         self._strangers: list[Detection] | None = None
 
     def search(
-        self, frame: Any, field: shapely.Geometry, region: shapely.Geometry | None, drift: np.ndarray
+        self,
+        frame: Any,
+        field: shapely.Geometry,
+        region: shapely.Geometry | None,
+        drift: np.ndarray,
     ) -> Detections:
         """Within a region, or else in the whole `field` of view."""
         finds = []
