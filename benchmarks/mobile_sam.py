@@ -18,7 +18,7 @@ import torch
 from mobile_sam import SamPredictor, sam_model_registry
 
 import napari_adaptive_snake as nas
-from napari_adaptive_snake.core.threads import thread_count
+from napari_adaptive_snake.core.numerics.threads import thread_count
 from napari_adaptive_snake.core.warmup import warm_up
 
 from .corrections import scores

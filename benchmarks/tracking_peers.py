@@ -13,7 +13,7 @@ from laptrack import LapTrack
 from skimage import measure
 
 from napari_adaptive_snake.core.formats.challenge import TRACKS, write_challenge
-from napari_adaptive_snake.core.raster import from_labels
+from napari_adaptive_snake.core.geometry.raster import from_labels
 
 from .lineages import Answer, Score
 from .movies import Frame, Movie

@@ -18,7 +18,7 @@ from qtpy.QtGui import QMouseEvent
 from qtpy.QtWidgets import QApplication
 from scipy import ndimage
 
-from napari_adaptive_snake.core.raster import to_labels
+from napari_adaptive_snake.core.geometry.raster import to_labels
 from napari_adaptive_snake.plugin import session
 from napari_adaptive_snake.plugin.layers.camera import from_centre
 from napari_adaptive_snake.plugin.widgets.snake import open_snake_widget

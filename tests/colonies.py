@@ -4,7 +4,7 @@ import numpy as np
 from scipy import ndimage
 
 import napari_adaptive_snake as nas
-from napari_adaptive_snake.core.raster import from_labels
+from napari_adaptive_snake.core.geometry.raster import from_labels
 
 PITCH = 40
 

@@ -4,7 +4,7 @@ import numpy as np
 import shapely
 from scipy import ndimage
 
-from napari_adaptive_snake.core.polygons import by_object, to_polygons
+from napari_adaptive_snake.core.geometry.polygons import by_object, to_polygons
 
 
 def circle(centre, radius, n=24):

@@ -16,7 +16,7 @@ import numpy as np
 import zarr
 
 import napari_adaptive_snake as nas
-from napari_adaptive_snake.core import threads
+from napari_adaptive_snake.core.numerics import threads
 from napari_adaptive_snake.core.warmup import PARTS
 
 from ..accuracy import vertices

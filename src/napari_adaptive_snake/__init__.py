@@ -7,17 +7,17 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from .core.contour import Contour
     from .core.document.annotation import Annotation
     from .core.document.volume_annotation import VolumeAnnotation
     from .core.errors import InputError
     from .core.field.metric import MetricField, compute_metric
     from .core.formats import read_contours, write_contours
+    from .core.geometry.contour import Contour
+    from .core.geometry.measurements import measure
     from .core.learning.find import find
     from .core.learning.learn import learn
     from .core.learning.model import Model
     from .core.learning.model_files import read_model
-    from .core.measurements import measure
     from .core.settings import Settings
     from .core.snake.evolution import Snake, segment
     from .core.snake.propagation import propagate
@@ -50,7 +50,7 @@ __all__ = [
 
 _HOMES = {
     "Annotation": "document.annotation",
-    "Contour": "contour",
+    "Contour": "geometry.contour",
     "InputError": "errors",
     "MetricField": "field.metric",
     "Model": "learning.model",
@@ -61,7 +61,7 @@ _HOMES = {
     "compute_metric": "field.metric",
     "find": "learning.find",
     "learn": "learning.learn",
-    "measure": "measurements",
+    "measure": "geometry.measurements",
     "propagate": "snake.propagation",
     "read_contours": "formats",
     "read_model": "learning.model_files",

@@ -7,7 +7,7 @@ from phantoms import circle, iou, photo, same_contours
 from scipy import ndimage
 
 import napari_adaptive_snake as nas
-from napari_adaptive_snake.core import threads
+from napari_adaptive_snake.core.numerics import threads
 from napari_adaptive_snake.core.snake import bands, engine, mesh
 
 

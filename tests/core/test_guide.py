@@ -6,8 +6,9 @@ from phantoms import areas, circle, disc, errors, frame, iou, photo, same_contou
 from scipy import ndimage
 
 import napari_adaptive_snake as nas
-from napari_adaptive_snake.core import samples, threads
+from napari_adaptive_snake.core import samples
 from napari_adaptive_snake.core.guide import network
+from napari_adaptive_snake.core.numerics import threads
 
 Y, X = np.mgrid[:200, :200]
 CELL = disc((100, 100), 40)

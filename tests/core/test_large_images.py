@@ -10,8 +10,8 @@ import zarr
 from phantoms import circle, disc, errors, frame, iou, photo, same_contours, still_life, vertices
 
 import napari_adaptive_snake as nas
-from napari_adaptive_snake.core import threads
 from napari_adaptive_snake.core.field.equations import G_XX, G_YX, G_YY
+from napari_adaptive_snake.core.numerics import threads
 
 
 @pytest.mark.parametrize("size", [500, 800, 1600])

@@ -8,7 +8,7 @@ from skimage import draw
 from skimage.measure import regionprops
 
 from napari_adaptive_snake import Contour, InputError, measure
-from napari_adaptive_snake.core.measurements import join_tables
+from napari_adaptive_snake.core.geometry.measurements import join_tables
 
 SQUARE = np.array([[0, 0], [0, 1], [1, 1], [1, 0]])
 
@@ -136,7 +136,7 @@ def test_a_stack_or_a_bad_spacing_is_refused():
 
 @pytest.mark.parametrize("form", ["first", "last", "dict"])
 def test_every_channel_has_five_statistics_by_name(form, monkeypatch):
-    monkeypatch.setattr("napari_adaptive_snake.core.intensities._VALUES_AT_ONCE", 300)
+    monkeypatch.setattr("napari_adaptive_snake.core.geometry.intensities._VALUES_AT_ONCE", 300)
     image = np.random.default_rng(0).normal(1e9, 3, (2, 60, 70))
     ring, names = circle((30.3, 40.6), 17.2), ["DAPI", "GFP"]
     given, options = {

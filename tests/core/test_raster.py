@@ -5,8 +5,8 @@ from phantoms import circle
 from scipy import ndimage
 
 from napari_adaptive_snake import Contour
-from napari_adaptive_snake.core.polygons import to_polygons
-from napari_adaptive_snake.core.raster import from_labels, to_labels
+from napari_adaptive_snake.core.geometry.polygons import to_polygons
+from napari_adaptive_snake.core.geometry.raster import from_labels, to_labels
 
 
 def test_an_island_in_a_hole_is_painted_as_shapely_sees_it():

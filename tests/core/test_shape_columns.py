@@ -7,8 +7,8 @@ from scipy.spatial.distance import pdist
 from skimage.measure import regionprops
 
 from napari_adaptive_snake import Contour, InputError, measure
-from napari_adaptive_snake.core.raster import to_labels
-from napari_adaptive_snake.core.shape import upright
+from napari_adaptive_snake.core.geometry.raster import to_labels
+from napari_adaptive_snake.core.geometry.shape import upright
 
 SQUARE = np.array([[0, 0], [0, 1], [1, 1], [1, 0]])
 

@@ -9,7 +9,7 @@ from phantoms import areas, circle, disc, photo, same_contours
 from scipy.sparse.csgraph import connected_components
 
 import napari_adaptive_snake as nas
-from napari_adaptive_snake.core import threads
+from napari_adaptive_snake.core.numerics import threads
 from napari_adaptive_snake.core.snake import engine, preparation
 from napari_adaptive_snake.core.snake.teams import teams
 

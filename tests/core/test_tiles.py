@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 from scipy import ndimage
 
-from napari_adaptive_snake.core import threads
 from napari_adaptive_snake.core.field.tiles import TILE, Tiles, Window, _sample
+from napari_adaptive_snake.core.numerics import threads
 
 SHAPE = (700, 901)
 FRAME = (1.0, 0.0, SHAPE[0] - 1.0, 1.0, 0.0, SHAPE[1] - 1.0)

@@ -9,9 +9,9 @@ from PIL import Image
 from scipy import ndimage
 
 import napari_adaptive_snake as nas
-from napari_adaptive_snake.core import threads
-from napari_adaptive_snake.core.convolution import convolved
 from napari_adaptive_snake.core.forces.tube_network import REACH, log_odds
+from napari_adaptive_snake.core.numerics import threads
+from napari_adaptive_snake.core.numerics.convolution import convolved
 
 Y, X = np.mgrid[:200, :200]
 TRUNK = abs(Y - 100) < 5

@@ -6,7 +6,7 @@ import shapely
 from napari_adaptive_snake import Annotation
 from napari_adaptive_snake.core.document.entry import area_of
 from napari_adaptive_snake.core.document.records import to_record
-from napari_adaptive_snake.core.polygons import to_contours
+from napari_adaptive_snake.core.geometry.polygons import to_contours
 from napari_adaptive_snake.core.snake.outliner import Outline
 
 SHAPE = (100, 140)

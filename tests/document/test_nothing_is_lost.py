@@ -27,7 +27,7 @@ from napari_adaptive_snake.core.document.document import SURFACES, Document
 from napari_adaptive_snake.core.document.editor import attached
 from napari_adaptive_snake.core.document.journal import Journal, find_unsaved
 from napari_adaptive_snake.core.document.volume_job import SurfaceGrowth
-from napari_adaptive_snake.core.polygons import to_contours
+from napari_adaptive_snake.core.geometry.polygons import to_contours
 from napari_adaptive_snake.core.snake.outliner import Outline
 from napari_adaptive_snake.core.surface.seeds import Seed
 

@@ -9,7 +9,7 @@ import shapely
 from roifile import ROI_OPTIONS, ROI_SUBTYPE, ROI_TYPE, ImagejRoi, roiread
 
 from napari_adaptive_snake import Contour, measure, write_contours
-from napari_adaptive_snake.core.raster import to_labels
+from napari_adaptive_snake.core.geometry.raster import to_labels
 
 TRIANGLE = np.array([[10, 20], [50, 20], [10, 50]])
 BOX = {"left": 43, "top": 19, "right": 86, "bottom": 55}

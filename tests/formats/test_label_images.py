@@ -8,7 +8,7 @@ import tifffile
 from napari_adaptive_snake import InputError
 from napari_adaptive_snake.core.formats.images import Stack
 from napari_adaptive_snake.core.formats.images.label_images import read_seeds
-from napari_adaptive_snake.core.raster import to_labels
+from napari_adaptive_snake.core.geometry.raster import to_labels
 
 LABELS = np.zeros((30, 40), np.uint8)
 LABELS[3:11, 4:12], LABELS[18:26, 20:35] = 1, 2

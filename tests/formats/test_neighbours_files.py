@@ -12,8 +12,8 @@ from skimage.draw import polygon2mask
 
 from napari_adaptive_snake import Contour, InputError, measure, read_contours, write_contours
 from napari_adaptive_snake.core.formats import holds_contours, limits
-from napari_adaptive_snake.core.polygons import to_contours, to_polygons
-from napari_adaptive_snake.core.raster import to_labels
+from napari_adaptive_snake.core.geometry.polygons import to_contours, to_polygons
+from napari_adaptive_snake.core.geometry.raster import to_labels
 
 FLAT = [2, 1, 8, 1, 8, 5, 2, 5]
 

@@ -7,8 +7,8 @@ from plugin.hands import Hands
 from scipy import ndimage
 
 import napari_adaptive_snake as nas
+from napari_adaptive_snake.core.geometry.raster import to_labels
 from napari_adaptive_snake.core.learning.ranking import Ranker
-from napari_adaptive_snake.core.raster import to_labels
 from napari_adaptive_snake.plugin.widgets import learning
 
 IMAGE, CELLS, DARK = colony()

@@ -10,7 +10,7 @@ from qtpy.QtCore import QEvent
 
 import napari_adaptive_snake as nas
 from napari_adaptive_snake.core.document import annotation
-from napari_adaptive_snake.core.raster import to_labels
+from napari_adaptive_snake.core.geometry.raster import to_labels
 from napari_adaptive_snake.plugin import workspace
 from napari_adaptive_snake.plugin.layers.convert import DOUBTFUL_COLOUR
 

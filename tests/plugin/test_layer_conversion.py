@@ -4,7 +4,7 @@ import shapely
 from napari.layers import Shapes
 
 from napari_adaptive_snake import Contour, InputError
-from napari_adaptive_snake.core.polygons import to_contours, to_polygons
+from napari_adaptive_snake.core.geometry.polygons import to_contours, to_polygons
 from napari_adaptive_snake.plugin.layers.convert import (
     from_shapes,
     identify,

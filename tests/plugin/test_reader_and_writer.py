@@ -9,7 +9,7 @@ from plugin.viewer_scenes import dab, disc, in_pixels_of, on_slice
 
 import napari_adaptive_snake as nas
 from napari_adaptive_snake.core.formats import read_settings
-from napari_adaptive_snake.core.polygons import to_contours, to_polygons
+from napari_adaptive_snake.core.geometry.polygons import to_contours, to_polygons
 from napari_adaptive_snake.plugin.reader import get_reader
 
 PLUGIN = "napari-adaptive-snake"

@@ -13,8 +13,8 @@ from napari_adaptive_snake.core.formats.surface_files import (
     storable,
     write_surfaces,
 )
-from napari_adaptive_snake.core.polygons import to_polygons
-from napari_adaptive_snake.core.shape import upright
+from napari_adaptive_snake.core.geometry.polygons import to_polygons
+from napari_adaptive_snake.core.geometry.shape import upright
 from napari_adaptive_snake.core.surface.measurements import measure_surfaces
 from napari_adaptive_snake.core.surface.result import Surface, VolumeResult
 from napari_adaptive_snake.core.surface.sections import section

@@ -11,10 +11,10 @@ import shapely
 
 from napari_adaptive_snake.core.field.image import Image
 from napari_adaptive_snake.core.field.survey import Survey
+from napari_adaptive_snake.core.geometry.polygons import cropped, polygons_in
 from napari_adaptive_snake.core.guide import marks
 from napari_adaptive_snake.core.guide.region import Region, trace
 from napari_adaptive_snake.core.guide.window import COLOURS, SIDE, SMALLEST, Picture, View
-from napari_adaptive_snake.core.polygons import cropped, polygons_in
 
 from .gestures import CIRCLE, Gestures, Truth, correction, coverage, edges
 from .scenes import ALL_LABELLED

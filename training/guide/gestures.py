@@ -9,10 +9,10 @@ import shapely
 from scipy import ndimage
 from shapely import affinity
 
+from napari_adaptive_snake.core.geometry.polygons import repaired
 from napari_adaptive_snake.core.guide import marks
 from napari_adaptive_snake.core.guide.region import trace
 from napari_adaptive_snake.core.guide.window import SIDE, View
-from napari_adaptive_snake.core.polygons import repaired
 
 from .layouts import borders
 from .textures import Rng, between, blur

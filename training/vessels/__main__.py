@@ -8,8 +8,8 @@ import numpy as np
 import torch
 from torch.nn import functional
 
-from napari_adaptive_snake.core.convolution import LANES
 from napari_adaptive_snake.core.forces.tube_network import WEIGHTS
+from napari_adaptive_snake.core.numerics.convolution import LANES
 
 from .examples import SIDE, example
 

@@ -7,8 +7,8 @@ import sys
 from importlib.util import find_spec
 from pathlib import Path
 
-from ..core.contour import Contour
 from ..core.formats.images import Stack
+from ..core.geometry.contour import Contour
 from ..core.settings import Settings
 from ..core.study import planes
 from ..core.study.job import publish

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from .compiled import is_compiled
 from .forces import rays  # noqa: F401  (loaded on demand elsewhere, and it has a kernel)
 from .guide.claims import Claim, shared_out
+from .numerics.compilation import is_compiled
 from .snake.evolution import Snake, segment
 
 __all__ = ["PARTS", "is_compiled", "warm_up"]

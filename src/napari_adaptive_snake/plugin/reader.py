@@ -7,7 +7,6 @@ from typing import Any
 
 from napari.utils.notifications import show_warning
 
-from ..core.contour import Contour
 from ..core.document.document import Document
 from ..core.document.files import read_document
 from ..core.errors import InputError
@@ -17,6 +16,7 @@ from ..core.formats.drawing import Canvas
 from ..core.formats.images import open_image
 from ..core.formats.images.image_files import EXTRA_SUFFIXES
 from ..core.formats.images.stack import ALL
+from ..core.geometry.contour import Contour
 from .axes import canvas_of, image_layers, picture_axes
 from .layers.convert import LayerData, to_points, to_shapes
 from .layers.images import to_images

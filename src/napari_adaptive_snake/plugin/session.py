@@ -11,7 +11,6 @@ import numpy as np
 from napari.components import ViewerModel
 from qtpy.QtCore import QStandardPaths
 
-from ..core.contour import Contour
 from ..core.document import targets
 from ..core.document.document import Document
 from ..core.document.editor import attached
@@ -21,6 +20,7 @@ from ..core.document.journal import Journal, Unsaved
 from ..core.document.marks import is_loop
 from ..core.document.models import Models
 from ..core.formats.drawing import Canvas
+from ..core.geometry.contour import Contour
 from ..core.settings import Settings
 from .axes import canvas_of, picture_axes
 from .layers.camera import bring_into_view

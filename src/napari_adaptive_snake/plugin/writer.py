@@ -10,13 +10,13 @@ import numpy as np
 from napari.layers import Image, Points
 from napari.utils.notifications import show_warning
 
-from ..core.contour import Contour
 from ..core.document.document import Document
 from ..core.document.files import FACTS, write_outlines
 from ..core.document.placing import reconcile
 from ..core.errors import InputError
 from ..core.formats import notices
 from ..core.formats.drawing import Canvas
+from ..core.geometry.contour import Contour
 from .axes import canvas_of, image_layers, picture_axes
 from .layers.convert import LayerData, from_shapes, identify
 from .layers.lookup import find

@@ -7,14 +7,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import shapely
 
-from ..contour import Contour
 from ..errors import InputError
 from ..field.image import Image
 from ..formats.disk import PathLike
 from ..formats.drawing import Canvas
+from ..geometry.contour import Contour
+from ..geometry.polygons import enclosed, listed, numbered, to_contours
+from ..geometry.raster import from_labels, to_labels
 from ..learning import THRESHOLD
-from ..polygons import enclosed, listed, numbered, to_contours
-from ..raster import from_labels, to_labels
 from ..settings import Settings, combined
 from ..snake.evolution import segment
 from ..snake.outliner import Outline, Outliner

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 import shapely
 
-from ..polygons import polygons_in
+from ..geometry.polygons import polygons_in
 
 HAIR = 1e-6
 """Pixels. Far above rounding error and far below sight: borders this far apart never cross."""

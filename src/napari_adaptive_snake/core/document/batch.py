@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 import shapely
 
-from ..contour import Contour
-from ..polygons import by_object
+from ..geometry.contour import Contour
+from ..geometry.polygons import by_object
 from ..snake.result import Result
 from .areas import union
 from .document import Document

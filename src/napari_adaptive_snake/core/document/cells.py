@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 import shapely
 
-from ..contour import Contour
 from ..errors import InputError
-from ..polygons import by_object, polygons_in
+from ..geometry.contour import Contour
+from ..geometry.polygons import by_object, polygons_in
 from ..snake.outliner import Outline, Outliner
 from .areas import NOTHING, grown, nearer, overlap, padded, swept, touching, union, without
 from .document import Document

@@ -9,7 +9,7 @@ The stretch that a click has mended then relaxes.
 import numpy as np
 import shapely
 
-from ..polygons import polygons_in
+from ..geometry.polygons import polygons_in
 from .areas import NOTHING, closed, grown, joined, nearer, padded, touching, union, wobble
 from .marks import Mark
 from .relaxing import relaxed

@@ -9,8 +9,8 @@ from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
 
-from ..contour import Contour
-from ..polygons import by_object
+from ..geometry.contour import Contour
+from ..geometry.polygons import by_object
 from ..settings import Settings
 from .entry import BaseEntry, Entry, Key, Plane
 from .index import Boxes

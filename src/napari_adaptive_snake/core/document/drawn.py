@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 import shapely
 
-from ..contour import Contour
 from ..errors import InputError
-from ..polygons import by_object, polygons_in
-from ..raster import to_mask
+from ..geometry.contour import Contour
+from ..geometry.polygons import by_object, polygons_in
+from ..geometry.raster import to_mask
 from .areas import grown, overlap, padded, swept, union, without
 from .document import Document
 from .entry import Entry, Key, area_of, storable

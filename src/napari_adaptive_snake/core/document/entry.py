@@ -9,8 +9,8 @@ from typing import Any, Self
 import numpy as np
 import shapely
 
-from ..contour import Contour
-from ..polygons import to_contours, to_polygons
+from ..geometry.contour import Contour
+from ..geometry.polygons import to_contours, to_polygons
 from ..snake.result import DOUBTFUL
 
 Plane = tuple[int, ...]

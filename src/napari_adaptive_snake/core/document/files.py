@@ -6,7 +6,6 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from ..contour import Contour
 from ..errors import InputError
 from ..formats import notices
 from ..formats.axes import Indices, planes_of
@@ -14,7 +13,8 @@ from ..formats.contour_files import is_geojson, read_onto, read_with_record, wri
 from ..formats.disk import PathLike, naming
 from ..formats.drawing import Canvas
 from ..formats.settings_file import settings_in
-from ..polygons import by_object
+from ..geometry.contour import Contour
+from ..geometry.polygons import by_object
 from .document import OUTLINES, SURFACES, Document, Slot
 from .entry import Entry, Plane
 from .records import Record, document_from, slots_in, to_record

@@ -7,16 +7,16 @@ from typing import Any, NamedTuple
 import numpy as np
 import shapely
 
-from ..contour import Contour
 from ..errors import InputError
 from ..field.image import Image
+from ..geometry.contour import Contour
+from ..geometry.polygons import by_object
 from ..learning import FAINTEST
 from ..learning.examples import Example
 from ..learning.find import finding
 from ..learning.learn import Work, examples_in, gathered, part_of, tuned_on
 from ..learning.model import Model
 from ..learning.tiles import is_free
-from ..polygons import by_object
 from ..settings import Settings
 from ..snake.preparation import Groundwork
 from ..snake.result import Result

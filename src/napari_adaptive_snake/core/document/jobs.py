@@ -8,8 +8,8 @@ from collections.abc import Generator, Iterator, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, Protocol
 
-from ..contour import Contour
 from ..errors import InputError
+from ..geometry.contour import Contour
 from ..settings import Settings
 from ..snake.result import Result
 from ..wording import count, several

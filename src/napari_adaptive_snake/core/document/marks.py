@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import shapely
 
-from ..contour import Contour
 from ..errors import InputError
-from ..polygons import enclosed
+from ..geometry.contour import Contour
+from ..geometry.polygons import enclosed
 from .areas import grown, union
 
 _SAMPLES = 48  # along a stroke: about as many as the guide's window has across an object

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import shapely
 
-from ..contour import Contour
-from ..polygons import by_object
+from ..geometry.contour import Contour
+from ..geometry.polygons import by_object
 from ..snake.result import DOUBTFUL
 from .areas import overlap, padded, swept, union, walled
 from .document import Document

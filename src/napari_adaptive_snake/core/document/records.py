@@ -14,9 +14,9 @@ from typing import Any
 
 import numpy as np
 
-from ..contour import Contour
 from ..errors import InputError
 from ..formats import limits
+from ..geometry.contour import Contour
 from ..settings import Settings
 from .document import SURFACES, Document, Slot, Slots
 from .entry import BaseEntry, Entry, Key

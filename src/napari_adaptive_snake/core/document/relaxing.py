@@ -7,7 +7,7 @@ the rest of the outline. That is a linear system, so its place of rest is solved
 import numpy as np
 import shapely
 
-from ..polygons import polygons_in
+from ..geometry.polygons import polygons_in
 from .areas import HAIR, union
 
 _SAMPLES = 2  # along one `length` of a stretch

@@ -10,7 +10,7 @@ import numpy as np
 import shapely
 
 from ..formats.surface_files import storable
-from ..polygons import to_polygons
+from ..geometry.polygons import to_polygons
 from ..surface.lattice import filled
 from ..surface.measurements import measure_surfaces
 from ..surface.result import Surface, as_one, separated, voxel_runs

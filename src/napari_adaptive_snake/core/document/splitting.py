@@ -3,7 +3,7 @@
 import numpy as np
 import shapely
 
-from ..polygons import polygons_in
+from ..geometry.polygons import polygons_in
 from .areas import HAIR, union, wobble
 
 _DIRECTIONS = 36  # tried through a click: one every 5°

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import shapely
 
-from ..polygons import enclosed
+from ..geometry.polygons import enclosed
 from .areas import wobble
 from .document import Document
 from .entry import Plane

@@ -5,9 +5,9 @@ from dataclasses import replace
 from itertools import chain
 from typing import TYPE_CHECKING, Any
 
-from ..contour import Contour
 from ..errors import InputError
-from ..polygons import by_object
+from ..geometry.contour import Contour
+from ..geometry.polygons import by_object
 from ..settings import Settings
 from ..snake.result import Result
 from ..wording import count, several

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..compiled import kernel
+from ..numerics.compilation import kernel
 
 ZETA = 2.5
 STRENGTH, CURVATURE, MU1, MU2, NORMAL_Y, NORMAL_X = range(6)

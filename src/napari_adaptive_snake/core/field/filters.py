@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..compiled import inner, kernel, routine
-from ..threads import scratch
+from ..numerics.compilation import inner, kernel, routine
+from ..numerics.threads import scratch
 
 _RUN = 2048  # values filtered at a time, to stay in the processor's first cache
 _HALVINGS = 20  # of the range in which a quantile is sought

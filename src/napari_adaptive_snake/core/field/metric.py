@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from ..numerics.threads import for_each
 from ..settings import Settings, combined
-from ..threads import for_each
 from .calibration import EPSILON_SHARE
 from .detail import DetailMap
 from .equations import CURVATURE, MU1, MU2, NORMAL_X, NORMAL_Y, STRENGTH, decompose, weigh

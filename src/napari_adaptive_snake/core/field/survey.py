@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..compiled import kernel
+from ..numerics.compilation import kernel
 from .filters import quantile
 from .image import Image
 

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..compiled import inner, kernel, routine
-from ..threads import for_each
+from ..numerics.compilation import inner, kernel, routine
+from ..numerics.threads import for_each
 
 SHIFT = 7
 TILE = 1 << SHIFT

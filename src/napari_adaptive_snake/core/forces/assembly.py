@@ -10,7 +10,7 @@ import shapely
 from ..field.filters import radius, smooth, trimmed
 from ..field.recipe import Recipe
 from ..field.tiles import Tiles, Window
-from ..polygons import scaled
+from ..geometry.polygons import scaled
 from . import guided, phases
 from .model import FEATURE_COUNT, GAIN, MODEL, NO_MAPS, REGION, Drive
 from .tidy import tidy

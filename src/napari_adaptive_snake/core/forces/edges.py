@@ -14,7 +14,7 @@ from scipy import ndimage
 from ..field.filters import radius, smooth, trimmed
 from ..field.recipe import Recipe
 from ..field.tiles import Tiles, Window
-from ..polygons import polygons_in
+from ..geometry.polygons import polygons_in
 from . import rays
 from .flow import gradient_vector_flow
 from .model import FLOW, MODEL, RAYS, Drive

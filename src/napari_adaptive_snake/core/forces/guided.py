@@ -10,10 +10,10 @@ from typing import NamedTuple
 import numpy as np
 import shapely
 
-from ..compiled import inner, kernel
 from ..field.tiles import Tiles
 from ..guide.marks import edges_of
-from ..threads import in_batches
+from ..numerics.compilation import inner, kernel
+from ..numerics.threads import in_batches
 from .model import DISTANCE, GAIN, LEVEL, MAP_CHANNELS, MAP_MARGIN, MODEL, SLOPE, TRUST
 
 _SMOOTH = 0.08  # of the contrast: phases that vary less are trusted in full

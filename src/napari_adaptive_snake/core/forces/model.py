@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import shapely
 
-from ..compiled import inner
 from ..field.tiles import Place, TileArrays, Window, interpolate
+from ..numerics.compilation import inner
 from ..settings import Settings
 
 REGION, FLOW, USER = range(3)

@@ -10,13 +10,13 @@ import shapely
 from ..field.image import Image
 from ..field.recipe import Recipe
 from ..field.tiles import Tiles
+from ..geometry.polygons import polygons_in, scaled, simplified
 from ..guide import sightings
 from ..guide.marks import FINISHED, NO_POINTS, SEEDED, crowd_of
 from ..guide.network import Network
 from ..guide.sightings import Sighting
 from ..guide.window import Picture
-from ..polygons import polygons_in, scaled, simplified
-from ..threads import each
+from ..numerics.threads import each
 from . import phases, scatter
 from .assembly import Assembly
 from .model import Drive

@@ -7,12 +7,12 @@ from typing import NamedTuple
 import numpy as np
 import shapely
 
-from ..compiled import brief
+from ..geometry.polygons import polygons_in, without_holes_under
 from ..guide.looks import NEAR_MISS
 from ..guide.marks import NOBODY, Crowd, cover
 from ..guide.region import trace
 from ..guide.window import SIDE, Picture, View
-from ..polygons import polygons_in, without_holes_under
+from ..numerics.compilation import brief
 from .split import LOWER, MIDDLE, MINOR, UPPER, Split
 
 _WIDEST = 2048  # scales; a lazy image must not be read whole for a dab

@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 import shapely
 
-from ..compiled import kernel
 from ..field.grid import Grid
 from ..field.tiles import Tiles
+from ..numerics.compilation import kernel
 from .model import RAYS
 
 _TURNS = 2 * np.pi * np.arange(RAYS) / RAYS

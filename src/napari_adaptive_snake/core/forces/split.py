@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from ..compiled import brief, kernel, routine
 from ..field.filters import convolve, gaussian, quantile
 from ..guide.window import SIDE
+from ..numerics.compilation import brief, kernel, routine
 
 MINOR = 0.05  # a share of a window or of a phase that decides nothing
 LOWER, UPPER = range(2)

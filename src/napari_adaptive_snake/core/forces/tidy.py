@@ -3,7 +3,7 @@
 import numpy as np
 import shapely
 
-from ..polygons import without_holes_under
+from ..geometry.polygons import without_holes_under
 
 _SPECK = 12.0  # in squares of the image's scale
 _LESSER = 0.2  # a piece with more of the main one's area is never a crumb

@@ -9,8 +9,8 @@ from pathlib import Path
 
 import numpy as np
 
-from ..convolution import PIXELS, convolved
 from ..field.filters import smooth, trimmed
+from ..numerics.convolution import PIXELS, convolved
 
 WEIGHTS = Path(__file__).with_name("tube_weights.npz")
 REACH = 32  # cells that the layers take off each side

@@ -11,8 +11,8 @@ from zipfile import ZIP_DEFLATED, BadZipFile, ZipFile, ZipInfo
 
 from roifile import ImagejRoi
 
-from ..contour import Contour
 from ..errors import InputError
+from ..geometry.contour import Contour
 from . import geojson, imagej, limits
 from .drawing import Canvas, Shape
 from .text import decode, parse_json

@@ -11,9 +11,9 @@ from pathlib import Path
 import numpy as np
 import tifffile
 
-from ..contour import Contour
 from ..errors import InputError
-from ..raster import to_labels
+from ..geometry.contour import Contour
+from ..geometry.raster import to_labels
 from .disk import naming, replacing
 from .notices import warn
 

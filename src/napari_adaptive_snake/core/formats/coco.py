@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 import shapely
 
-from ..contour import Contour
 from ..errors import InputError
-from ..polygons import by_object, enclosed, polygons_in, to_contours, to_polygons
-from ..raster import from_labels
+from ..geometry.contour import Contour
+from ..geometry.polygons import by_object, enclosed, polygons_in, to_contours, to_polygons
+from ..geometry.raster import from_labels
 from . import limits, shapes
 from .axes import Indices, Plane
 from .conventions import CORNERS, from_pairs, json_index, to_xy

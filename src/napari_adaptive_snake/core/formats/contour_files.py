@@ -5,9 +5,9 @@ from itertools import count
 from pathlib import Path
 from typing import Any
 
-from ..contour import Contour
 from ..errors import InputError
-from ..polygons import listed, numbered
+from ..geometry.contour import Contour
+from ..geometry.polygons import listed, numbered
 from ..settings import Settings
 from . import archive, cellpose, coco, geojson, imagej, labelme, limits, table_reader, table_writer
 from .axes import Indices, Position, StackAxes, planes_of

@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import shapely
 
-from ..contour import Contour
 from ..errors import InputError
-from ..polygons import by_object
+from ..geometry.contour import Contour
+from ..geometry.polygons import by_object
 from ..settings import Settings
 from . import limits
 from .axes import Indices, Place, Position

@@ -10,9 +10,9 @@ from urllib.parse import quote, unquote
 import numpy as np
 from roifile import ROI_OPTIONS, ROI_SUBTYPE, ROI_TYPE, ImagejRoi
 
-from ..contour import Contour
 from ..errors import InputError
-from ..polygons import by_object
+from ..geometry.contour import Contour
+from ..geometry.polygons import by_object
 from . import limits, shapes
 from .axes import Indices, Page, Place, Plane, Position, StackAxes
 from .conventions import CENTRES, CORNERS, checked, from_xy, to_xy

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
-from ..raster import from_labels
+from ..geometry.raster import from_labels
 from . import shapes
 from .conventions import CORNERS, from_pairs
 from .drawing import Canvas, Shape, json_text

@@ -6,8 +6,8 @@ from functools import reduce
 import numpy as np
 import shapely
 
-from ..contour import Contour
-from ..polygons import enclosed, polygons_in, to_polygons
+from ..geometry.contour import Contour
+from ..geometry.polygons import enclosed, polygons_in, to_polygons
 from . import limits
 
 _TOLERANCE = 0.005  # Pixels between a curve and its chords.

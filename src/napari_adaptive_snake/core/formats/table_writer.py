@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from ..contour import Contour
 from ..errors import InputError
-from ..measurements import plane_columns
+from ..geometry.contour import Contour
+from ..geometry.measurements import plane_columns
 from .axes import Plane
 from .conventions import CENTRES, to_xy
 from .disk import PathLike, replacing

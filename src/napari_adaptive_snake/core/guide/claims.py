@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import shapely
 
-from ..compiled import brief, inner, kernel
+from ..numerics.compilation import brief, inner, kernel
 from .marks import Frame
 
 ABSENT = -8.0  # the log odds beyond a map

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import shapely
 
-from ..compiled import brief, routine
+from ..numerics.compilation import brief, routine
 from .window import DRAWN, EARLIER, EXCLUDED, OTHER_AREAS, OTHER_POINTS, POINTS, SIDE, View
 
 NO_POINTS, NO_EDGES = np.empty((0, 2)), np.empty((0, 4))

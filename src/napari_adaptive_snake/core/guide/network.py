@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..compiled import brief, inner, kernel
-from ..convolution import LANES, LINES, MOST_VECTORS, PIXELS, convolve_block
-from ..threads import each
+from ..numerics.compilation import brief, inner, kernel
+from ..numerics.convolution import LANES, LINES, MOST_VECTORS, PIXELS, convolve_block
+from ..numerics.threads import each
 from .program import Program, aligned, layers_of
 from .region import Region, isolate
 from .window import PLANES, SIDE

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..convolution import LANES, MOST_VECTORS
+from ..numerics.convolution import LANES, MOST_VECTORS
 from .window import PLANES, SIDE
 
 _BLENDED = 5  # lines

@@ -8,7 +8,7 @@ import contourpy
 import numpy as np
 import shapely
 
-from ..compiled import brief, inner
+from ..numerics.compilation import brief, inner
 from .marks import ON_A_POINT, Frame
 from .window import DRAWN, OTHER_POINTS, OUTSIDE, POINTS, SIDE, View
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..threads import each
+from ..numerics.threads import each
 from .looks import Look, Subject
 from .marks import Marks
 from .window import SIDE, View

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import shapely
 
-from ..polygons import cropped, repaired
-from ..threads import each
+from ..geometry.polygons import cropped, repaired
+from ..numerics.threads import each
 from . import marks
 from .claims import Claim, shared_out
 from .follow import followed

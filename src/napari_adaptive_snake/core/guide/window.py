@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from ..compiled import brief, routine
 from ..field import repair
 from ..field.image import Image
 from ..field.survey import Survey
+from ..numerics.compilation import brief, routine
 
 if TYPE_CHECKING:
     from .network import Network

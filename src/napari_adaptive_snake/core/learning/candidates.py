@@ -8,6 +8,7 @@ import numpy as np
 import shapely
 from scipy import special
 
+from ..geometry.polygons import cropped, polygons_in
 from ..guide import marks
 from ..guide.claims import Claim
 from ..guide.follow import followed
@@ -15,8 +16,7 @@ from ..guide.looks import Subject
 from ..guide.search import Search
 from ..guide.sightings import traced
 from ..guide.window import SMALLEST, Picture, View
-from ..polygons import cropped, polygons_in
-from ..threads import each
+from ..numerics.threads import each
 from .appearance import Appearance, appearance_of
 from .detector import Detection, Proposal
 from .targets import DEPTH, FOREGROUND

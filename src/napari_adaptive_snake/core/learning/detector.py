@@ -13,7 +13,7 @@ from skimage.segmentation import watershed
 from ..guide.marks import Frame
 from ..guide.network import Network, shipped
 from ..guide.window import OUTSIDE, SIDE, Picture, View
-from ..threads import each
+from ..numerics.threads import each
 from .targets import CENTRE, DEPTH, FOREGROUND, MAPS
 
 WEIGHTS = Path(__file__).with_name("detector.npz")

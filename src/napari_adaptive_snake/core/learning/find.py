@@ -9,15 +9,15 @@ from typing import Any
 import numpy as np
 import shapely
 
-from ..contour import Contour
 from ..errors import InputError
 from ..field.image import Image
-from ..polygons import enclosed, rings_of, scaled, touching_pairs
+from ..geometry.contour import Contour
+from ..geometry.polygons import enclosed, rings_of, scaled, touching_pairs
+from ..numerics.threads import mapped
 from ..settings import Settings, combined
 from ..snake.finish import parted
 from ..snake.preparation import Groundwork
 from ..snake.result import Result
-from ..threads import mapped
 from . import FAINTEST, THRESHOLD
 from .learn import Work, finished, picture_around
 from .model import Model, appearances, checked, typical_extent

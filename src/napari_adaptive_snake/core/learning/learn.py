@@ -9,15 +9,15 @@ import numpy as np
 import shapely
 from threadpoolctl import ThreadpoolController
 
-from ..contour import Contour
 from ..errors import InputError
 from ..field.image import Image
+from ..geometry.contour import Contour
+from ..geometry.polygons import by_object, cropped, polygons_in, scaled, to_polygons
 from ..guide.network import network
 from ..guide.window import Picture
-from ..polygons import by_object, cropped, polygons_in, scaled, to_polygons
+from ..numerics.threads import each
 from ..settings import Settings, combined
 from ..snake.preparation import Groundwork
-from ..threads import each
 from . import batches, tuning
 from .detector import detector
 from .examples import Example

@@ -7,14 +7,14 @@ from typing import NamedTuple
 import numpy as np
 import shapely
 
-from ..contour import Contour
 from ..field.image import Image
 from ..forces.objects import Hints
+from ..geometry.contour import Contour
+from ..geometry.polygons import by_object, polygons_in, to_polygons
 from ..guide.claims import shared_out
 from ..guide.network import Network
 from ..guide.sightings import traced
 from ..guide.window import Picture
-from ..polygons import by_object, polygons_in, to_polygons
 from ..settings import Settings
 from ..snake import outlines
 from ..snake.preparation import Groundwork, prepare

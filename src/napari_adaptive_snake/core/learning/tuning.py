@@ -9,7 +9,7 @@ from scipy import special
 from ..guide.network import Network
 from ..guide.region import isolate
 from ..guide.window import OUTSIDE
-from ..threads import each
+from ..numerics.threads import each
 from .backpropagation import Pass, Weights
 from .batches import Dense, Prompted
 

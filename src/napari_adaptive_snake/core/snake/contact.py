@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from ..compiled import inner, routine
 from ..field.tiles import TileArrays, locate
 from ..forces.model import DISTANCE, REGION, bearing, clamp, mapped, membership, on_map
+from ..numerics.compilation import inner, routine
 from .index import gather
 from .mesh import NONE, Mesh
 from .physics import World

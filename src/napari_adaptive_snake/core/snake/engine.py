@@ -7,7 +7,7 @@ import numpy as np
 
 from ..field.tiles import Tiles
 from ..forces.model import Drive
-from ..threads import for_each
+from ..numerics.threads import for_each
 from . import bands
 from .iteration import NEEDS_FORCE, NEEDS_ROOM, NEEDS_TILES, evolve
 from .mesh import GIVEN, NONE, Curve, Mesh, curves, enlarged, roots

@@ -2,9 +2,9 @@
 
 from typing import TYPE_CHECKING, Any
 
-from ..contour import Contour
 from ..field.image import Image
 from ..forces.objects import Hints
+from ..geometry.contour import Contour
 from ..settings import Settings, combined
 from . import outlines
 from .preparation import Groundwork, prepare

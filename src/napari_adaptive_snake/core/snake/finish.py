@@ -3,7 +3,7 @@
 import numpy as np
 import shapely
 
-from ..polygons import cropped, polygons_in, repaired, touching_pairs
+from ..geometry.polygons import cropped, polygons_in, repaired, touching_pairs
 
 _SLIVER = 0.5  # an enclosed gap between neighbours that is on average thinner is closed
 

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ..compiled import inner
+from ..numerics.compilation import inner
 from .mesh import NONE, PATH, Mesh
 
 UNFILED = (1.0, 0.0)  # the top and bottom of a box that touches no cell

@@ -4,7 +4,6 @@ import math
 
 import numpy as np
 
-from ..compiled import inner
 from ..field.equations import G_XX, G_YX, G_YY
 from ..field.tiles import locate, value
 from ..forces.model import (
@@ -17,6 +16,7 @@ from ..forces.model import (
     membership,
     region_push,
 )
+from ..numerics.compilation import inner
 from .contact import gather_rivals, nearest_rival, pressed
 from .mesh import GIVEN, NONE, PATH, Mesh
 from .physics import World, square_at

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..compiled import inner, kernel
 from ..forces.model import USER
+from ..numerics.compilation import inner, kernel
 from .index import UNFILED, is_free, refile
 from .integrals import integrate
 from .mesh import NONE, Mesh, has_room

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..compiled import inner, kernel
+from ..numerics.compilation import inner, kernel
 
 NONE: Any = np.uint32(2**32 - 1)  # Links are unsigned, so numba need not test them for a sign.
 PATH = -1  # the group of open paths

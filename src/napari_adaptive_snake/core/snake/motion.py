@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from ..compiled import inner
 from ..forces.model import clamp
+from ..numerics.compilation import inner
 from .contact import gather_rivals
 from .index import is_far_from_cuts, is_free, is_in_band, refile
 from .mesh import NONE, PATH, Mesh, disturb

@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import shapely
 
-from ..contour import Contour
 from ..field.image import Image
 from ..forces.objects import Hints
-from ..polygons import to_contours, to_polygons
+from ..geometry.contour import Contour
+from ..geometry.polygons import to_contours, to_polygons
 from ..settings import Settings
 from . import outlines
 from .preparation import Groundwork, prepare

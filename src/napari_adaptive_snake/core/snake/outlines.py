@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import shapely
 
-from ..contour import Contour
-from ..polygons import rings_of
+from ..geometry.contour import Contour
+from ..geometry.polygons import rings_of
 from . import mesh
 from .finish import clipped, nest, parted
 from .preparation import Run

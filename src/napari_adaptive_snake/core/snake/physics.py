@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..compiled import inner
 from ..field.equations import ZETA
 from ..field.grid import Grid
 from ..field.recipe import UNIFORM_EDGE, Recipe
 from ..field.tiles import SHIFT, Place, TileArrays
+from ..numerics.compilation import inner
 
 PHYSICS = np.dtype(
     [

@@ -6,7 +6,6 @@ from typing import Any, NamedTuple
 import numpy as np
 import shapely
 
-from ..contour import Contour
 from ..field.detail import DetailMap
 from ..field.equations import ZETA
 from ..field.grid import Grid
@@ -18,6 +17,7 @@ from ..field.tiles import Tiles
 from ..forces import objects
 from ..forces.model import Drive
 from ..forces.user import user_drive, user_push
+from ..geometry.contour import Contour
 from ..settings import Settings
 from . import mesh, physics
 from .engine import Engine, Team

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from ..compiled import inner
 from ..field.equations import ZETA
+from ..numerics.compilation import inner
 from .index import is_free, refile
 from .mesh import NONE, PATH, Mesh, disturb, has_room
 from .topology import distance, position, side, swap

@@ -4,8 +4,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..contour import Contour
-from ..raster import to_labels
+from ..geometry.contour import Contour
+from ..geometry.raster import to_labels
 from ..settings import Settings
 
 DOUBTFUL = 0.7  # an outline that is expected to overlap its object less than this is worth a look

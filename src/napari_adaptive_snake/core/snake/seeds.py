@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import shapely
 
-from ..contour import Contour
 from ..errors import InputError
 from ..field.grid import Grid
-from ..polygons import by_object, cropped, polygons_in, to_polygons
-from ..raster import from_labels
+from ..geometry.contour import Contour
+from ..geometry.polygons import by_object, cropped, polygons_in, to_polygons
+from ..geometry.raster import from_labels
 from ..settings import Settings
 
 _CLICK_RADIUS = 1.5  # units of scale

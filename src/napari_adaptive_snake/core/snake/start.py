@@ -4,7 +4,7 @@ import numpy as np
 import shapely
 
 from ..forces.model import Drive
-from ..polygons import polygons_in, rings_of, simplified, touching_pairs
+from ..geometry.polygons import polygons_in, rings_of, simplified, touching_pairs
 from .mesh import PATH, Curve
 from .remesh import FEWEST
 from .seeds import Seed

@@ -7,8 +7,8 @@ from ..field.equations import G_XX, G_YX, G_YY, MU1, MU2, NORMAL_X, assemble, we
 from ..field.recipe import Recipe
 from ..field.tiles import Tiles, Window
 from ..forces.model import FEATURES, Drive
+from ..numerics.threads import scratch
 from ..settings import Settings
-from ..threads import scratch
 
 
 def field_tiles(

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ..compiled import inner
+from ..numerics.compilation import inner
 from .index import gather, is_free, refile, withdraw
 from .mesh import NONE, PATH, Mesh, disturb
 

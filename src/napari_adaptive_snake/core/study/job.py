@@ -15,7 +15,7 @@ from ..document.files import read_document
 from ..errors import InputError
 from ..formats import coco, notices, write_table
 from ..formats.images import Calibration, Stack, is_image, label_images
-from ..raster import to_labels
+from ..geometry.raster import to_labels
 from ..settings import Settings
 from . import planes
 from .outputs import Outputs, same_file

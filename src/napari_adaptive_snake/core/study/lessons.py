@@ -5,12 +5,12 @@ from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
-from ..contour import Contour
 from ..document.files import read_document
 from ..errors import InputError
 from ..field.image import Image
 from ..formats.axes import Plane
 from ..formats.images import Stack, is_image
+from ..geometry.contour import Contour
 from ..learning.learn import finished, gathered, tuned_on
 from ..learning.model import Model
 from ..settings import Settings

@@ -9,7 +9,6 @@ import numpy as np
 
 import napari_adaptive_snake as nas
 
-from ..contour import Contour
 from ..document.document import OUTLINES, Document, Slot
 from ..document.entry import Entry, Key, storable
 from ..document.records import to_record
@@ -19,7 +18,8 @@ from ..formats.contour_files import write_onto
 from ..formats.drawing import Canvas
 from ..formats.images import Stack
 from ..formats.notices import collected, warn
-from ..polygons import by_object
+from ..geometry.contour import Contour
+from ..geometry.polygons import by_object
 from ..settings import Settings
 from ..wording import count, listed
 

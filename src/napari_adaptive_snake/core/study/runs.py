@@ -14,7 +14,7 @@ from ..formats import write_table
 from ..formats.conventions import MESH_SUFFIXES
 from ..formats.images import zarr_store
 from ..formats.notices import warn
-from ..measurements import join_tables
+from ..geometry.measurements import join_tables
 from . import receipts
 from .choices import Choices
 from .folder import RECEIPTS, Item

@@ -5,7 +5,6 @@ from pathlib import Path
 
 import numpy as np
 
-from ..contour import Contour
 from ..errors import InputError
 from ..formats import READ_SUFFIXES
 from ..formats.axes import Plane
@@ -13,6 +12,7 @@ from ..formats.contour_files import read_onto
 from ..formats.images import Stack, is_image
 from ..formats.images.label_images import read_seeds
 from ..formats.notices import warn
+from ..geometry.contour import Contour
 from .reading import EVERY_PLANE
 
 

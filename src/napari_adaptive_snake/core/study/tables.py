@@ -4,18 +4,18 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..contour import Contour
 from ..document.document import Document
 from ..document.entry import BaseEntry
 from ..formats.axes import Plane
 from ..formats.images import Calibration, Stack
 from ..formats.images.stack import ALL
 from ..formats.notices import warn
-from ..intensities import column_names
-from ..measurements import join_tables, measure
-from ..nuclei import nuclei_of
-from ..polygons import by_object
-from ..shape import upright
+from ..geometry.contour import Contour
+from ..geometry.intensities import column_names
+from ..geometry.measurements import join_tables, measure
+from ..geometry.nuclei import nuclei_of
+from ..geometry.polygons import by_object
+from ..geometry.shape import upright
 
 Table = dict[str, np.ndarray]
 

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from ..contour import Contour
 from ..document.files import read_document
 from ..errors import InputError
 from ..formats import write_table
@@ -16,9 +15,10 @@ from ..formats.conventions import MESH_SUFFIXES
 from ..formats.images import Calibration, Stack, is_image, label_images
 from ..formats.notices import warn
 from ..formats.surface_files import write_surfaces
-from ..measurements import join_tables
+from ..geometry.contour import Contour
+from ..geometry.measurements import join_tables
+from ..geometry.shape import upright
 from ..settings import Settings
-from ..shape import upright
 from ..surface.evolution import segment_volume
 from ..surface.measurements import measure_surfaces
 from ..surface.result import VolumeResult

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..field.equations import Constants
-from ..threads import for_each
+from ..numerics.threads import for_each
 from . import tensor
 from .cells import Cells
 from .forces.drive import Drive

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from ..compiled import Kernels, inner, routine
+from ..numerics.compilation import Kernels, inner, routine
 
 __all__ = ["inner", "is_compiled", "kernel", "routine"]
 

@@ -11,7 +11,7 @@ import shapely
 from scipy import ndimage
 
 from ..errors import InputError
-from ..polygons import enclosed
+from ..geometry.polygons import enclosed
 from .volume import Box
 
 KINDS = ("include", "exclude", "trace", "paint", "erase")

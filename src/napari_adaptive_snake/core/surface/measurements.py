@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from ..intensities import STATISTICS, column_names
+from ..geometry.intensities import STATISTICS, column_names
 from .lattice import filled
 from .result import Surface, by_label, voxel_runs
 from .volume import Volume, checked_spacing

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from ..numerics.threads import for_each
 from ..settings import Settings, combined
-from ..threads import for_each
 from . import tensor
 from .cells import Cells
 from .volume import Box, Volume, check_memory, checked_spacing

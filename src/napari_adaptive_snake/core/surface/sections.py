@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from ..contour import Contour
+from ..geometry.contour import Contour
 from .result import Surface
 
 

@@ -9,8 +9,8 @@ import numpy as np
 from scipy import ndimage
 from scipy.spatial import ConvexHull
 
-from ..contour import Contour
 from ..errors import InputError
+from ..geometry.contour import Contour
 from . import lattice
 from .cells import Cells
 from .mesh import Packed

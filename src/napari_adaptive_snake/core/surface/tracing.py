@@ -11,7 +11,7 @@ import shapely
 from scipy import linalg, ndimage
 from scipy.spatial.distance import cdist
 
-from ..polygons import polygons_in, scaled
+from ..geometry.polygons import polygons_in, scaled
 from . import voxels
 from .edit import Edit
 from .forces.scene import Scene

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import shapely
 
-from ..contour import Contour
+from ..geometry.contour import Contour
 from ..guide.window import Picture
 from .appearance import Appearance, Snapshot, centre_of, moved, width_of
 from .matching import Places
@@ -22,7 +22,8 @@ class Body:
 
     `missed` counts the frames since it was last outlined, and `doubted` those in which its
     outline was not believed, so that `area` and `look` are older. For `childhood` more frames it
-    cannot divide. In the last `unconfirmed` frames nothing spoke for it. `sizes` and `path` hold its areas and centres in the frames before.
+    cannot divide. In the last `unconfirmed` frames nothing spoke for it. `sizes` and `path` hold
+    its areas and centres in the frames before.
     """
 
     source: Contour

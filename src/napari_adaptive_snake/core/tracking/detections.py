@@ -13,13 +13,13 @@ import numpy as np
 import shapely
 from scipy import optimize
 
-from ..contour import Contour
 from ..field.image import Image
+from ..geometry.contour import Contour
+from ..geometry.polygons import by_object, to_polygons
 from ..learning.examples import Example
 from ..learning.find import finding
 from ..learning.learn import Work, examples_in, finished, gathered, tuned_on
 from ..learning.model import Model
-from ..polygons import by_object, to_polygons
 from ..settings import Settings
 from ..snake.preparation import Groundwork
 from ..snake.result import Result

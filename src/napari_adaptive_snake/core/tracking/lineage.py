@@ -13,9 +13,9 @@ from typing import NamedTuple
 import numpy as np
 import shapely
 
-from ..contour import Contour
+from ..geometry.contour import Contour
+from ..geometry.polygons import polygons_in
 from ..learning import THRESHOLD
-from ..polygons import polygons_in
 from ..snake.result import Result
 from .appearance import width_of
 from .detections import Detections

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 import shapely
 
-from ..contour import Contour
+from ..geometry.contour import Contour
+from ..geometry.polygons import by_object, polygons_in, rings_of, simplified, to_polygons
 from ..guide.window import Picture
-from ..polygons import by_object, polygons_in, rings_of, simplified, to_polygons
 from ..snake.result import Result
 from .appearance import scaled
 from .forecast import FAMILIAR, Forecast, Lead

@@ -3,11 +3,11 @@
 from collections.abc import Collection, Mapping
 from dataclasses import replace
 
-from ..contour import Contour
 from ..document.document import Document
 from ..document.entry import Entry, Key, Plane, storable
 from ..document.placing import fitted
-from ..polygons import by_object
+from ..geometry.contour import Contour
+from ..geometry.polygons import by_object
 from ..snake.result import Result
 from .appearance import overlap
 from .mending import links

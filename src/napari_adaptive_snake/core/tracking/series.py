@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 import shapely
 
-from ..contour import Contour
 from ..errors import InputError
 from ..field.image import Image
 from ..forces.objects import Hints
+from ..geometry.contour import Contour
+from ..geometry.polygons import by_object, to_polygons
 from ..learning.find import find
-from ..polygons import by_object, to_polygons
 from ..settings import Settings, combined
 from ..snake.evolution import Snake, segment
 from ..snake.result import Result

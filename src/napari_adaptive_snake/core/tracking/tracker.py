@@ -10,12 +10,12 @@ from typing import Any
 import numpy as np
 import shapely
 
-from ..contour import Contour
 from ..field.image import Image
 from ..field.survey import survey
+from ..geometry.contour import Contour
+from ..geometry.polygons import by_object, to_contours, to_polygons
 from ..guide.window import Picture
 from ..learning import THRESHOLD
-from ..polygons import by_object, to_contours, to_polygons
 from ..snake.result import Result
 from . import linking
 from .appearance import overlap, scaled

@@ -6,7 +6,7 @@ import numpy as np
 from napari.components import ViewerModel
 from qtpy.QtGui import QColor
 
-from ...core.polygons import to_contours
+from ...core.geometry.polygons import to_contours
 from ..layers.camera import from_centre, is_tiled
 from ..layers.slicing import Slicing
 from ..session import Session

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from ...core.contour import Contour
 from ...core.errors import InputError
-from ...core.polygons import by_object, numbered, to_polygons
-from ...core.raster import from_labels, to_mask
+from ...core.geometry.contour import Contour
+from ...core.geometry.polygons import by_object, numbered, to_polygons
+from ...core.geometry.raster import from_labels, to_mask
 from .holes import can_be_filled, join_rings, split_rings
 from .slicing import Axes
 from .tags import role_of

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from napari.layers import Labels, Points
 
-from ...core.contour import Contour
 from ...core.errors import InputError
+from ...core.geometry.contour import Contour
 from .convert import from_label_image, from_shapes, identify
 from .slicing import Axes, Slicing
 

@@ -2,7 +2,7 @@
 
 from napari.components import ViewerModel
 
-from ...core.contour import Contour
+from ...core.geometry.contour import Contour
 from .convert import line_width, to_vectors
 from .lookup import add_quietly, find, remove_quietly
 from .slicing import Slicing

@@ -10,8 +10,8 @@ from napari.utils import Colormap
 
 import napari_adaptive_snake as nas
 
-from ...core.contour import Contour
 from ...core.errors import InputError
+from ...core.geometry.contour import Contour
 from ...core.settings import Settings
 from .convert import LayerData, to_vectors
 from .slicing import Slicing, shifted_placement

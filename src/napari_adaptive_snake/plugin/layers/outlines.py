@@ -9,10 +9,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from napari.components import ViewerModel
 
-from ...core.contour import Contour
 from ...core.document.document import Changes, Document
 from ...core.document.entry import Entry, Key
 from ...core.document.placing import redraw
+from ...core.geometry.contour import Contour
 from .convert import NEW_SHAPE, from_shapes, identify, to_shapes
 from .lookup import add_quietly, id_of
 from .slicing import Axes

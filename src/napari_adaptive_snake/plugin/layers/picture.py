@@ -8,11 +8,11 @@ import numpy as np
 from napari.components import ViewerModel
 from napari.layers import Image
 
-from ...core.contour import Contour
 from ...core.document.document import Document
 from ...core.document.identity import Identity, first_name_of_stack, first_name_of_volume
-from ...core.intensities import column_names
-from ...core.measurements import measure
+from ...core.geometry.contour import Contour
+from ...core.geometry.intensities import column_names
+from ...core.geometry.measurements import measure
 from ..axes import axis_names, channel_names, frame_times
 from .lookup import id_of, is_image
 from .slicing import Axes, LazySlice, Plane, Slicing, full_resolution, world_matrix

@@ -7,7 +7,7 @@ import shapely
 from napari.components import ViewerModel
 
 from ...core.errors import InputError
-from ...core.polygons import by_object, to_polygons
+from ...core.geometry.polygons import by_object, to_polygons
 from .camera import from_centre
 from .convert import line_width
 from .drawing import read_drawing

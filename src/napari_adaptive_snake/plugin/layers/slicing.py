@@ -9,7 +9,7 @@ from napari.layers import Image, Layer
 
 from ...core.errors import InputError
 from ...core.formats.images import Calibration
-from ...core.shape import upright
+from ...core.geometry.shape import upright
 from ..axes import axis_names, recorded, typed_size
 
 Plane = tuple[int, ...]

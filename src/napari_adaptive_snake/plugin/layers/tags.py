@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from ...core.contour import Contour
-from ...core.polygons import by_object
+from ...core.geometry.contour import Contour
+from ...core.geometry.polygons import by_object
 from ...core.settings import Settings
 
 KEY = "adaptive_snake"

@@ -5,13 +5,13 @@ from typing import Any
 
 from napari.components import ViewerModel
 
-from ...core.contour import Contour
 from ...core.document.batch import Batch
 from ...core.document.document import CELLS
 from ...core.document.drawn import take_painted
 from ...core.document.jobs import CellGrowth, Propagation, Segmentation
 from ...core.document.tracking_job import Tracking
 from ...core.errors import InputError
+from ...core.geometry.contour import Contour
 from ...core.settings import Settings
 from ...core.wording import count
 from ..gestures.commands import Commands, Place

@@ -10,9 +10,9 @@ import numpy as np
 import PIL.Image
 import tifffile
 
-from ...contour import Contour
 from ...errors import InputError
-from ...raster import from_labels
+from ...geometry.contour import Contour
+from ...geometry.raster import from_labels
 from .. import limits
 from ..disk import naming, replacing
 from .image_files import describe, open_image

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
-from ...threads import mapped
+from ...numerics.threads import mapped
 from ..cells import Cells
 from ..seeds import Ball, Seed, groups_of
 from ..volume import Box

@@ -12,7 +12,7 @@ from ...guide import marks
 from ...guide.region import trace
 from ...guide.search import FIT
 from ...guide.window import SMALLEST, View
-from ...threads import each
+from ...numerics.threads import each
 from .scene import Scene, view_at
 
 _PLANES = 8

@@ -7,13 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...geometry.polygons import scaled
 from ...guide import marks
 from ...guide.network import Answer
 from ...guide.region import trace
 from ...guide.search import FIT
 from ...guide.window import SMALLEST, View
-from ...polygons import scaled
-from ...threads import each
+from ...numerics.threads import each
 from .. import voxels
 from ..cells import Cells
 from ..result import Surface

@@ -5,8 +5,8 @@ from collections.abc import Iterable
 import numpy as np
 import shapely
 
+from ..errors import InputError
 from .contour import Contour
-from .errors import InputError
 from .polygons import by_object, to_contours
 
 

@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
+from ..errors import InputError
+from ..settings import PARAMETERS
 from .contour import Contour
-from .errors import InputError
 from .intensities import Channels, intensities
 from .nuclei import nucleus_columns
 from .polygons import by_object
-from .settings import PARAMETERS
 from .shape import SHAPE_COLUMNS, shape_of
 
 _BORDER = 0.25  # pixels. An outline that rests on the outermost centres may be smoothed off them.

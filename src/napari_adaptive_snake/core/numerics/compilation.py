@@ -13,8 +13,6 @@ from typing import Any
 import numba
 from numba.core import config, event
 
-from .extrema import with_quick_extrema
-
 # Without numba's runtime, arrays carry no reference counts. That makes calls between kernels
 # cheap and shortens compilation; in return, Python allocates every array.
 _OPTIONS: dict[str, Any] = {
@@ -29,7 +27,7 @@ _DECLARATION = re.compile(
 
 
 def _jitted(function: Callable[..., Any], **options: Any) -> Any:
-    return numba.njit(**_OPTIONS | options)(with_quick_extrema(function))
+    return numba.njit(**_OPTIONS | options)(function)
 
 
 class Kernels(event.Listener):
@@ -114,7 +112,7 @@ def _is_on_disk(compiled: Any) -> bool:
 
 
 def _plane_sources() -> list[Path]:
-    core = Path(__file__).parent
+    core = Path(__file__).parents[1]
     return [path for path in core.rglob("*.py") if core / "surface" not in path.parents]
 
 

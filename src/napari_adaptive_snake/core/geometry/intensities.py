@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..errors import InputError
+from ..field.image import Image
 from .contour import Contour
-from .errors import InputError
-from .field.image import Image
 from .raster import to_mask
 
 STATISTICS = ("mean", "sum", "min", "max", "std")

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import shapely
 
+from ..errors import InputError
 from .contour import Contour
-from .errors import InputError
 
 
 def listed(contours: Iterable[Contour]) -> list[Contour]:

@@ -14,7 +14,7 @@ from numba.core import cgutils
 from numba.core.registry import cpu_target
 from numba.extending import intrinsic
 
-from .compiled import kernel
+from .compilation import kernel
 
 PIXELS, LANES = 4, 16  # a row of the block: eight AVX2 registers, or sixteen of NEON
 # It is only four of AVX-512. That takes eight sums at a time to keep its multipliers busy, and has

@@ -1,0 +1,1 @@
+"""Contours, their polygons and rasters, and what is measured on them."""

@@ -1,0 +1,1 @@
+"""Compilation, threads and convolution. Nothing here knows what an image is."""
