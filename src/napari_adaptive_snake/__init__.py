@@ -23,7 +23,8 @@ if TYPE_CHECKING:
     from .core.snake.propagation import propagate
     from .core.snake.result import Result
     from .core.surface.evolution import segment_volume
-    from .core.tracking.series import track
+    from .core.surface.result import Surface, VolumeResult
+    from .core.tracking.series import Tracked, track
 
 __all__ = [
     "Annotation",
@@ -34,7 +35,10 @@ __all__ = [
     "Result",
     "Settings",
     "Snake",
+    "Surface",
+    "Tracked",
     "VolumeAnnotation",
+    "VolumeResult",
     "compute_metric",
     "find",
     "learn",
@@ -57,7 +61,10 @@ _HOMES = {
     "Result": "snake.result",
     "Settings": "settings",
     "Snake": "snake.evolution",
+    "Surface": "surface.result",
+    "Tracked": "tracking.series",
     "VolumeAnnotation": "document.volume_annotation",
+    "VolumeResult": "surface.result",
     "compute_metric": "field.metric",
     "find": "learning.find",
     "learn": "learning.learn",

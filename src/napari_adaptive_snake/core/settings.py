@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass, field, fields
 from difflib import get_close_matches
+from inspect import cleandoc
 from typing import Any
 
 import numpy as np
@@ -285,7 +286,13 @@ class Settings:
             )
 
     def updated(self, /, **changes: Any) -> "Settings":
-        """A copy with some settings changed."""
+        """A copy with some settings changed.
+
+        Parameters
+        ----------
+        **changes
+            New values by name. None restores a default.
+        """
         for name in changes.keys() - PARAMETERS.keys():
             hint = "".join(f" Did you mean {n}?" for n in get_close_matches(name, PARAMETERS, 1))
             raise InputError(f"There is no setting called {name!r}.{hint}")
@@ -305,5 +312,18 @@ def combined(settings: Settings | None, options: dict[str, Any]) -> Settings:
     return (settings or _DEFAULTS).updated(**options)
 
 
+def _documented(name: str, parameter: Parameter) -> str:
+    """A setting's entry in a numpydoc section."""
+    kind = f"({', '.join(parameter.parts)})" if parameter.parts else parameter.kind.__name__
+    if parameter.choices:
+        kind = "{" + ", ".join(map(repr, parameter.choices)) + "}"
+    default = "optional" if parameter.default is None else f"default {parameter.default!r}"
+    return f"{name} : {kind}, {default}\n    {parameter.help}"
+
+
 PARAMETERS: dict[str, Parameter] = {f.name: f.metadata["parameter"] for f in fields(Settings)}
 _DEFAULTS = Settings()
+Settings.__doc__ = "\n".join(
+    [cleandoc(Settings.__doc__ or ""), "", "Parameters", "----------"]
+    + [_documented(name, parameter) for name, parameter in PARAMETERS.items()]
+)

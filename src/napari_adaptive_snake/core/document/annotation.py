@@ -102,13 +102,24 @@ class Annotation(Editor[Entry]):
         return to_labels(self.contours, self._shape)
 
     def save(self, path: PathLike) -> None:
-        """Write a file as `write_contours` does. GeoJSON keeps all but the history, for `load`."""
+        """Write a file as `write_contours` does. GeoJSON keeps all but the history, for `load`.
+
+        Parameters
+        ----------
+        path : str or Path
+            Its extension chooses the format. A warning names what that format leaves out.
+        """
         self._warn_of(write_outlines(path, self._document, Canvas(shape=self._shape)), path)
 
     def add(self, seed: Any) -> int | None:
         """Outline the object at a click, dab, lasso or box, and return its label.
 
         None means that nothing is there, or nothing that is not outlined already.
+
+        Parameters
+        ----------
+        seed : (N, 2) array, or Contours
+            One seed, as (row, column). Several Contours are its parts and holes.
         """
         key = self._plane, self._document.next_label
         return self._outline(key, read_seed(seed), f"outlining object {key[1]}")
@@ -117,15 +128,29 @@ class Annotation(Editor[Entry]):
         """Start an object afresh: from a new seed, or else its first one, or else its outline.
 
         If nothing is found, the object stays as it is and the answer is False.
+
+        Parameters
+        ----------
+        label : int
+            The object, which keeps its label and class.
+        seed : (N, 2) array, or Contours, optional
+            As in `add`.
         """
         entry = self._entry(label)
         parts = list(entry.seed or entry.contours) if seed is None else read_seed(seed)
         return self._outline(entry.key, parts, f"outlining object {label} again") is not None
 
     def include(self, label: int, points: Any) -> None:
-        """Mend an object by a click or stroke, as (N, 2) points, on something that belongs to it.
+        """Mend an object by a click or stroke on something that belongs to it.
 
         A mark on another object takes that part from it.
+
+        Parameters
+        ----------
+        label : int
+            The object to mend.
+        points : (N, 2) array
+            One point is a click, and more are a stroke.
         """
         entry, mark = self._entry(label), read_mark(points, self._frame)
         mark = sparing(mark, walls_at(self._document, entry.key, mark.shape))
@@ -147,6 +172,13 @@ class Annotation(Editor[Entry]):
         """Mend an object by a click or stroke on something that does not belong to it.
 
         What a stroke cuts off goes too.
+
+        Parameters
+        ----------
+        label : int
+            The object to mend.
+        points : (N, 2) array
+            One point is a click, and more are a stroke.
         """
         entry, mark = self._entry(label), read_mark(points, self._frame)
         entry = replace(
@@ -165,9 +197,16 @@ class Annotation(Editor[Entry]):
         self._put(label, self._judged(mended), "cutting from")
 
     def trace(self, ring: Any, label: int | None = None) -> int:
-        """Keep a loop of (N, 2) points exactly as it is drawn, and return its label.
+        """Keep a loop exactly as it is drawn, and return its label.
 
-        With a label, it redraws that object. Where it enters another object, that one gives way.
+        Where it enters another object, that one gives way.
+
+        Parameters
+        ----------
+        ring : (N, 2) array
+            The loop, as (row, column).
+        label : int, optional
+            The object to redraw. By default the loop is a new one.
         """
         old, rings = None if label is None else self._entry(label), read_seed(ring)
         key = (self._plane, self._document.next_label) if old is None else old.key
@@ -176,12 +215,28 @@ class Annotation(Editor[Entry]):
         return key[1]
 
     def paint(self, label: int, points: Any, radius: float) -> None:
-        """Add the stroke of a round brush, `radius` pixels wide to each side, and nothing else."""
+        """Add the stroke of a round brush, and nothing else.
+
+        Parameters
+        ----------
+        label : int
+            The object to mend.
+        points : (N, 2) array
+            The path of the brush's centre.
+        radius : float
+            In pixels.
+        """
         entry = drawn.brushed(self._entry(label), points, radius, True, self._frame)
         self._put(label, self._judged(entry), "painting", imposed=True)
 
     def erase(self, label: int, points: Any, radius: float) -> None:
-        """Take away the stroke of that brush, and nothing else."""
+        """Take away the stroke of a round brush, and nothing else.
+
+        Parameters
+        ----------
+        label, points, radius
+            As in `paint`.
+        """
         entry = drawn.brushed(self._entry(label), points, radius, False, self._frame)
         self._put(label, self._judged(entry), "erasing from")
 
@@ -189,6 +244,11 @@ class Annotation(Editor[Entry]):
         """Make painted labels into outlines around exactly their pixels, and return their labels.
 
         One that overlaps the object with its number redraws it.
+
+        Parameters
+        ----------
+        labels : (rows, columns) int array
+            Of the image's shape, with 0 for the background.
         """
         if (shape := np.shape(labels)) != tuple(self._shape):
             raise InputError(f"The labels have shape {shape}; the image has {self._shape}.")
@@ -199,6 +259,13 @@ class Annotation(Editor[Entry]):
         """Divide an object along a stroke, or at a click on its neck, and return the labels.
 
         The largest part keeps the label. It is the only one if the stroke divides nothing.
+
+        Parameters
+        ----------
+        label : int
+            The object to divide.
+        points : (N, 2) array
+            The stroke, or the one point of a click.
         """
         entry = self._entry(label)
         parts = divided(entry.area, read_points(points))
@@ -217,7 +284,13 @@ class Annotation(Editor[Entry]):
         return labels
 
     def merge(self, label: int, other: int, *more: int) -> int:
-        """Make objects into one, which keeps the first label. A narrow seam is filled."""
+        """Make objects into one, which keeps the first label. A narrow seam is filled.
+
+        Parameters
+        ----------
+        label, other, *more : int
+            The objects, which need not touch.
+        """
         first, *rest = map(self._entry, dict.fromkeys((label, other, *more)))
         with self._document.step(f"merging into object {label}"):
             for entry in rest:
@@ -247,7 +320,12 @@ class Annotation(Editor[Entry]):
 
         Examples are the outlines that were given, made, corrected or accepted, and they stay as
         they are. Removed finds are counter-examples. The other finds of an earlier call are
-        replaced. One undo takes back the finds and the model. The arguments are those of `find`.
+        replaced. One undo takes back the finds and the model.
+
+        Parameters
+        ----------
+        threshold, region, progress
+            As in the function `find`.
         """
         # These load scipy, which is slow.
         from ..learning.find import checked_threshold
@@ -266,6 +344,11 @@ class Annotation(Editor[Entry]):
         """Outline the cell around each nucleus, and return the labels of the new cells.
 
         Each cell contains its nucleus and has its label. A label that has a cell is left alone.
+
+        Parameters
+        ----------
+        nuclei : iterable of Contour
+            Outlines from another channel of the same image.
         """
         growth = cells.Growth(self._document, self._plane, listed(nuclei))
         for _ in growth.steps(self._outliner):

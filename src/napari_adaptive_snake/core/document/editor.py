@@ -23,6 +23,7 @@ class Editor(Generic[E]):
 
     @property
     def labels(self) -> list[int]:
+        """The label of every object."""
         return [entry.label for entry in self._entries()]
 
     @property
@@ -31,20 +32,40 @@ class Editor(Generic[E]):
         return tuple(label for plane, label in self._document.doubtful() if plane == self._plane)
 
     def remove(self, label: int, *more: int) -> None:
-        """Delete objects."""
+        """Delete objects.
+
+        Parameters
+        ----------
+        label, *more : int
+            The objects. Their labels are not used again.
+        """
         entries = [self._entry(n) for n in (label, *more)]
         with self._document.step("the deletion"):
             for entry in entries:
                 self._document.delete(entry)
 
     def accept(self, label: int) -> None:
-        """Say that an object is right as it is."""
+        """Say that an object is right as it is.
+
+        Parameters
+        ----------
+        label : int
+            The object, which is then no longer doubtful.
+        """
         entry = self._entry(label)
         with self._document.step(f"accepting object {label}"):
             self._document.put(entry.key, replace(entry, checked=True, confidence=1.0))
 
     def classify(self, label: int, category: str) -> None:
-        """Give an object a class, or with an empty text none."""
+        """Give an object a class.
+
+        Parameters
+        ----------
+        label : int
+            The object.
+        category : str
+            The name of the class. An empty text takes its class away.
+        """
         if not isinstance(category, str):
             raise InputError(f"A class is a text, such as 'dead'; got {category!r}.")
         self._document.describe([self._entry(label).key], category=category)
@@ -58,7 +79,13 @@ class Editor(Generic[E]):
         return self._document.redo() is not None
 
     def load(self, path: PathLike) -> None:
-        """Go on from a saved file, in place of the present objects. One undo takes it back."""
+        """Go on from a saved file, in place of the present objects. One undo takes it back.
+
+        Parameters
+        ----------
+        path : str or Path
+            A file from `save`, or any other that holds the objects of one slice or volume.
+        """
         saved = read_document(path)
         if (saved.kind == SURFACES) != (self._document.kind == SURFACES):
             raise InputError(f"{path} holds {saved.kind}, not {self._document.kind}.")

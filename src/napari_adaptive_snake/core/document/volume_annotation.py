@@ -70,18 +70,35 @@ class VolumeAnnotation(Editor[SolidEntry]):
         return to_labels(self.surfaces, self._shape)
 
     def measure(self, volume: Any = None) -> dict[str, np.ndarray]:
-        """A row for each object, as from the result of `segment_volume`."""
+        """A row for each object, with the columns of `VolumeResult.measure`.
+
+        Parameters
+        ----------
+        volume : array, or dict of arrays, optional
+            For intensities. It may be another channel.
+        """
         result = VolumeResult(self.surfaces, 0, True, self.settings, self._shape, self.spacing)
         return result.measure(volume)
 
     def save(self, path: PathLike) -> None:
-        """Write a .ply file, which keeps all but the history; or .obj, .stl, or labels as .tif."""
+        """Write the surfaces to a file. A warning names what its format leaves out.
+
+        Parameters
+        ----------
+        path : str or Path
+            Ends in .ply, which keeps all but the history; in .obj or .stl; or in .tif, for labels.
+        """
         self._warn_of(write_solids(path, self._document, self.spacing, self._shape), path)
 
     def add(self, seed: Any) -> int | None:
         """Outline the object at a click, stroke, loop or mask, and return its label.
 
         None means that nothing is there, or nothing that is not outlined already.
+
+        Parameters
+        ----------
+        seed : (N, 3) array, or a mask of the volume's shape
+            One seed, as in `segment_volume`.
         """
         label = self._document.next_label
         seeds = [replace(part, label=label) for part in read_seeds(seed, self._shape)]
@@ -95,6 +112,13 @@ class VolumeAnnotation(Editor[SolidEntry]):
         """Start an object afresh: from a new seed, or else its first one, or else its own shape.
 
         If nothing is found, the object stays as it is and the answer is False.
+
+        Parameters
+        ----------
+        label : int
+            The object, which keeps its label and class.
+        seed : (N, 3) array, or a mask, optional
+            As in `add`.
         """
         entry = self._entry(label)
         seeds = own_seeds(entry, self._shape) if seed is None else read_seeds(seed, self._shape)
@@ -102,35 +126,78 @@ class VolumeAnnotation(Editor[SolidEntry]):
         return bool(seeds) and self._outline(seeds, f"outlining object {label} again") is not None
 
     def include(self, label: int, points: Any) -> None:
-        """Mend an object by a click, stroke or loop on something that belongs to it."""
+        """Mend an object by a click, stroke or loop on something that belongs to it.
+
+        Parameters
+        ----------
+        label : int
+            The object to mend.
+        points : (N, 3) array
+            One point is a click, and more are a stroke or a loop.
+        """
         self._mark(self._entry(label).solid, "include", points, "adding to")
 
     def exclude(self, label: int, points: Any) -> None:
-        """Mend an object by a click, stroke or loop on something that does not belong to it."""
+        """Mend an object by a click, stroke or loop on something that does not belong to it.
+
+        Parameters
+        ----------
+        label : int
+            The object to mend.
+        points : (N, 3) array
+            One point is a click, and more are a stroke or a loop.
+        """
         self._mark(self._entry(label).solid, "exclude", points, "cutting from")
 
     def trace(self, ring: Any, label: int | None = None) -> int:
         """Keep a ring in one slice as it is drawn, and return the label of its object.
 
-        With a label, it is one more slice of that object. The surface passes through every traced
-        slice, and the snake settles it between them.
+        The surface passes through every traced slice, and the snake settles it between them.
+
+        Parameters
+        ----------
+        ring : (N, 3) array
+            It lies in one slice, along any axis.
+        label : int, optional
+            The object that gains this slice. By default the ring starts a new one.
         """
         solid = Solid(self._document.next_label) if label is None else self._entry(label).solid
         self._mark(solid, "trace", ring, "tracing")
         return solid.label
 
     def paint(self, label: int, points: Any, radius: float) -> None:
-        """Add a stroke of a brush: a ball, whose radius counts in the shortest side of a voxel."""
+        """Add the stroke of a brush that is a ball.
+
+        Parameters
+        ----------
+        label : int
+            The object to mend.
+        points : (N, 3) array
+            The path of the ball's centre.
+        radius : float
+            In units of the shortest side of a voxel.
+        """
         self._mark(self._entry(label).solid, "paint", points, "painting", radius)
 
     def erase(self, label: int, points: Any, radius: float) -> None:
-        """Take away a stroke of that brush."""
+        """Take away the stroke of a brush that is a ball.
+
+        Parameters
+        ----------
+        label, points, radius
+            As in `paint`.
+        """
         self._mark(self._entry(label).solid, "erase", points, "erasing from", radius)
 
     def add_labels(self, labels: Any) -> list[int]:
         """Make painted labels into surfaces around exactly their voxels, and return their labels.
 
         One that overlaps the object with its number redraws it. Other objects are walls.
+
+        Parameters
+        ----------
+        labels : (slices, rows, columns) int array
+            Of the volume's shape, with 0 for the background.
         """
         if (shape := tuple(getattr(labels, "shape", ()))) != self._shape:
             raise InputError(f"The labels have shape {shape}; the volume has {self._shape}.")
@@ -151,6 +218,13 @@ class VolumeAnnotation(Editor[SolidEntry]):
         """Divide an object along a stroke, through all slices, or at a click on its neck.
 
         It returns the labels. The largest part keeps its own, and is alone if nothing is divided.
+
+        Parameters
+        ----------
+        label : int
+            The object to divide.
+        points : (N, 3) array
+            The stroke, or the one point of a click.
         """
         entry, points = self._entry(label), read_mark("exclude", points, self._shape).points
         parts = self._outliner.split(entry.solid, points, self._document.next_label)
@@ -162,7 +236,13 @@ class VolumeAnnotation(Editor[SolidEntry]):
         return [part.label for part in parts]
 
     def merge(self, label: int, other: int, *more: int) -> int:
-        """Make objects into one, which keeps the first label. A narrow seam is filled."""
+        """Make objects into one, which keeps the first label. A narrow seam is filled.
+
+        Parameters
+        ----------
+        label, other, *more : int
+            The objects, which need not touch.
+        """
         first, *rest = entries = [self._entry(n) for n in dict.fromkeys((label, other, *more))]
         neighbours = self._neighbours(*(entry.label for entry in entries))
         merged = self._outliner.merge([entry.solid for entry in entries], neighbours)

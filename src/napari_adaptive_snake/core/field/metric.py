@@ -53,7 +53,18 @@ class MetricField:
         return self.settings.l_max / np.sqrt(self.mu2)
 
     def ellipses(self, step: int) -> list[np.ndarray]:
-        """The metric's balls every `step` pixels, as rings. Where μ is 1 they nearly touch."""
+        """The metric's balls on a grid, as rings. Where μ is 1 they nearly touch.
+
+        Parameters
+        ----------
+        step : int
+            Pixels between the centres of neighbouring balls.
+
+        Returns
+        -------
+        list of (N, 2) arrays
+            Rings of (row, column), ready for a Shapes layer.
+        """
         picked = (slice(step // 2, None, step),) * 2
         centres = np.stack(
             np.meshgrid(*(np.arange(n)[picked[0]] for n in self.mu1.shape), indexing="ij"), -1
@@ -101,6 +112,11 @@ def compute_metric(
         Where it is 2, edges are half as long; where it is 0.5, twice as long.
     **options
         Any other field of `Settings`, such as `spacing`, `estimator` or `rules`.
+
+    Returns
+    -------
+    MetricField
+        Maps of the image's shape, and the settings that made them.
 
     Examples
     --------

@@ -100,6 +100,7 @@ def write_contours(
     path : path
         Ends in .geojson, .json, .coco.json, .roi, .zip, .csv, .tsv or .txt.
     contours : iterable of Contour
+        Of one image, which may be a stack.
     settings : Settings, optional
         Recorded in GeoJSON. The other formats have no place for them.
     axes : str, optional

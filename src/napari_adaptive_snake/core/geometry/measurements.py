@@ -30,6 +30,7 @@ def measure(
     Parameters
     ----------
     contours : iterable of Contour
+        Outlines with their holes, paths and points.
     image : (H, W) or (H, W, 3 or 4) array, or dict of (H, W) arrays, optional
         One plane, for intensities. A dask or zarr array is read only where the objects are. A
         dict holds the channels by name.

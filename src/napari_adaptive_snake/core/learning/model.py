@@ -34,6 +34,7 @@ class Model:
 
     @property
     def example_count(self) -> int:
+        """How many objects it learned from, not counting the counter-examples."""
         return sum(example.is_object for example in self._examples)
 
     @cached_property
@@ -43,7 +44,13 @@ class Model:
         return hashlib.blake2b(b"".join(arrays), digest_size=8).hexdigest()
 
     def save(self, path: PathLike) -> None:
-        """Write it as an .npz file of plain arrays."""
+        """Write it as an .npz file of plain arrays.
+
+        Parameters
+        ----------
+        path : str or Path
+            The file, which `read_model` opens.
+        """
         from .model_files import write_model
 
         write_model(path, self)

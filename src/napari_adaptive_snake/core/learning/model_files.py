@@ -52,6 +52,12 @@ def read_model(path: PathLike) -> Model:
     Parameters
     ----------
     path : str or Path
+        An .npz file. It is read as plain arrays, so it cannot run code.
+
+    Returns
+    -------
+    Model
+        It gives the same outlines as the one that was saved.
 
     Raises
     ------

@@ -15,9 +15,14 @@ if TYPE_CHECKING:
 
 
 class Snake:
-    """An evolution that can be watched and resumed. It takes the same arguments as `segment`.
+    """An evolution that can be watched and resumed.
 
     However the iterations are divided among calls to `step`, the result is the same.
+
+    Parameters
+    ----------
+    image, seeds, settings, channel_axis, model, force, detail_map, **options
+        As in `segment`.
 
     Examples
     --------
@@ -70,7 +75,18 @@ class Snake:
         return self._engine.moving
 
     def step(self, n: int = 1) -> bool:
-        """Run up to n iterations. True once the curves are at rest or the limit is reached."""
+        """Move the curves on.
+
+        Parameters
+        ----------
+        n : int
+            The most iterations to run.
+
+        Returns
+        -------
+        bool
+            True once the curves are at rest, or `max_iterations` is reached.
+        """
         self._engine.run(min(self.iterations + int(n), self.settings.max_iterations))
         return self.converged or self.iterations >= self.settings.max_iterations
 
@@ -122,6 +138,11 @@ def segment(
         Where it is 2, edges are half as long; where it is 0.5, twice as long.
     **options
         Any field of `Settings`, such as `preset`, `detail`, `merge`, `sampling` or `spacing`.
+
+    Returns
+    -------
+    Result
+        The outlines, with the settings that were used.
 
     Examples
     --------

@@ -20,8 +20,15 @@ def propagate(
     ----------
     images : iterable of arrays
         The slices, in order. A stack iterates over its first axis.
-    seeds
-        For the first slice, as in `segment`, which also takes the remaining arguments.
+    seeds : (N, 2) rings, Contours, or a label image
+        For the first slice.
+    settings, **options
+        As in `segment`, with `channel_axis` and `model`.
+
+    Yields
+    ------
+    Result
+        One for each slice.
     """
     empty: list[Result] = []  # held back until it is known whether the outlines return
     for result in follow(images, seeds, {"settings": settings, **options}, lineage=False):

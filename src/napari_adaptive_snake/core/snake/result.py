@@ -20,6 +20,7 @@ class Result:
     contours : list of Contour
         In order of label, each outline followed by its holes. No two cross.
     iterations : int
+        How many the snake ran.
     converged : bool
         True if every vertex came to rest.
     settings : Settings

@@ -211,6 +211,11 @@ def segment_volume(
     **options
         Any field of `Settings`, such as `preset`, `detail`, `merge` or `sampling`.
 
+    Returns
+    -------
+    VolumeResult
+        The surfaces, with the settings that were used.
+
     Examples
     --------
     >>> z, y, x = np.mgrid[-16:16, -16:16, -16:16]

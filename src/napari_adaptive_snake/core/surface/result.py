@@ -64,12 +64,15 @@ class VolumeResult:
     surfaces : list of Surface
         In order of label, largest first, with cavities last. No two cross.
     iterations : int
+        How many the snake ran.
     converged : bool
         True if every vertex came to rest.
     settings : Settings
         The values used, automatic ones included.
     shape : (int, int, int)
+        The volume's slices, rows and columns.
     spacing : (float, float, float)
+        The size of a voxel.
     vanished : tuple of int
         Labels of the seeds that found nothing. Seeds that merged are not among them.
     fused : dict
@@ -90,15 +93,22 @@ class VolumeResult:
         return to_labels(self.surfaces, self.shape)
 
     def measure(self, volume: Any = None) -> dict[str, np.ndarray]:
-        """A row for each label, ready for ``pandas.DataFrame``, in the unit of the spacing.
+        """Measure each object, in the unit of the spacing.
 
-        - ``volume``, without cavities, and ``surface_area``, with theirs: both of the mesh.
-        - ``sphericity``: the area of a ball of that volume, over the surface area.
-        - ``centroid_slice``, ``centroid_row`` and ``centroid_column``, from the first voxel.
-        - The number of ``handles`` and of ``cavities``.
-        - Given a volume, which may be another channel: ``mean_intensity``, and likewise ``sum_``,
-          ``min_``, ``max_`` and ``std_``, of the finite voxels whose centres are inside. A dict of
-          volumes gives these for each, by its name.
+        Parameters
+        ----------
+        volume : array, or dict of arrays, optional
+            For intensities. It may be another channel. A dict holds the channels by name.
+
+        Returns
+        -------
+        dict of arrays, a row per label, ready for ``pandas.DataFrame``
+            - ``volume``, without cavities, and ``surface_area``, with theirs: both of the mesh.
+            - ``sphericity``: the area of a ball of that volume, over the surface area.
+            - ``centroid_slice``, ``centroid_row`` and ``centroid_column``, from the first voxel.
+            - The number of ``handles`` and of ``cavities``.
+            - With a `volume`: ``mean_intensity``, and likewise ``sum_``, ``min_``, ``max_`` and
+              ``std_``, of the finite voxels whose centres are inside. A dict gives these by name.
         """
         from .measurements import measure_surfaces
 
@@ -108,7 +118,13 @@ class VolumeResult:
         return measure_surfaces(self.surfaces, volume, spacing=self.spacing)
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the surfaces to a .ply, .obj or .stl file, or the labels to a .tif file."""
+        """Write the surfaces to a file.
+
+        Parameters
+        ----------
+        path : str or Path
+            Ends in .ply, .obj or .stl for the meshes, or in .tif for the labels.
+        """
         from ..formats.surface_files import write_surfaces
 
         write_surfaces(path, self.surfaces, self.spacing, self.shape)

@@ -62,11 +62,17 @@ def track(
     ----------
     frames : iterable of arrays
         In order, and all of one shape. A stack iterates over its first axis.
-    seeds
-        For the first frame, as in `segment`, which also takes the remaining arguments. With a
-        `model` and no seeds, it follows all that `find` finds there.
+    seeds : (N, 2) rings, Contours, or a label image, optional
+        For the first frame. With a `model` and no seeds, it follows all that `find` finds there.
     entering : bool
         Also follow every other object like these, from the frame in which it is first found.
+    settings, **options
+        As in `segment`, with `channel_axis` and `model`.
+
+    Yields
+    ------
+    Tracked
+        One for each frame.
 
     Examples
     --------
