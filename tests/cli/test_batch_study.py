@@ -13,11 +13,11 @@ import zarr
 from napari_adaptive_snake import Contour, read_contours, write_contours
 from napari_adaptive_snake.core.document.document import CELLS, Document
 from napari_adaptive_snake.core.formats.images import Calibration, open_image
+from napari_adaptive_snake.core.study import runs
 from napari_adaptive_snake.core.study.choices import Choices
 from napari_adaptive_snake.core.study.folder import Folder
-from napari_adaptive_snake.core.study.job import Job
 from napari_adaptive_snake.core.study.reading import Reading
-from napari_adaptive_snake.core.study.results import Results
+from napari_adaptive_snake.core.study.results import ResultsFolder
 
 BATCH = "batch in --output out --seeds dab.roi --workers 1"
 SQUARE = np.array([[0, 0], [0, 10], [10, 10], [10, 0]])
@@ -43,7 +43,7 @@ def statuses():
 
 def save(item, *documents, seen=()):
     size = Calibration((1, 1))
-    return Results(Path("out")).save(item, open_image(item.path), documents, dict(seen), size)
+    return ResultsFolder(Path("out")).save(item, open_image(item.path), documents, dict(seen), size)
 
 
 @pytest.mark.parametrize("suffix", ["geojson", "zip"])
@@ -87,14 +87,14 @@ def test_a_correction_does_not_depend_on_its_receipt(cli, folder, fate):
 
 
 def test_a_correction_made_while_the_image_runs_wins(cli, folder, monkeypatch):
-    run = Job.run
+    process = runs.process
 
-    def meanwhile(job, **options):
-        if job.image.name == "a.tif" and not job.finished:
+    def meanwhile(task, **options):
+        if task.image.name == "a.tif" and not task.finished:
             save(folder.images[0], Document([Contour(SQUARE, label=1)]))
-        return run(job, **options)
+        return process(task, **options)
 
-    monkeypatch.setattr(Job, "run", meanwhile)
+    monkeypatch.setattr(runs, "process", meanwhile)
     cli(BATCH)
     assert (statuses(), column("area")[0]) == ("corrected done", "100.0")
     assert sorted(path.name for path in Path("out/.receipts").glob("*.*")) == ["a.json", "b.json"]

@@ -81,7 +81,7 @@ def test_doubtful_outlines_are_named(cli, one_image, monkeypatch):
     def unsure(*arguments, **options):
         return dataclasses.replace(segment(*arguments, **options), confidence={3: 0.125})
 
-    monkeypatch.setattr(nas, "segment", unsure)
+    monkeypatch.setattr("napari_adaptive_snake.core.snake.evolution.segment", unsure)
     run = cli(SEGMENT.replace("h.tif", "a.tif"))
     assert "1 doubtful outline, the least sure first: 3." in run.err
     assert row()["confidence"] == "0.125"

@@ -3,14 +3,14 @@
 from document.scenes import SHAPE, annotated, area, disc, exact
 
 from napari_adaptive_snake import Contour, Result, Settings
-from napari_adaptive_snake.core.document.batch import Batch
+from napari_adaptive_snake.core.document.batch import SeedRun
 from napari_adaptive_snake.core.geometry.polygons import to_contours
 
 SEEDS = [Contour([(30, 30)], label=1), Contour([(30, 90)], label=2)]
 
 
 def planned(notes, seeds=SEEDS, recipe="first"):
-    batch = Batch(notes._document, recipe)
+    batch = SeedRun(notes._document, recipe)
     batch.take_seeds(seeds)
     return batch
 

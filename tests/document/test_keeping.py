@@ -20,7 +20,7 @@ from napari_adaptive_snake.core.document.journal import Journal, find_unsaved
 from napari_adaptive_snake.core.document.placing import bring_in
 from napari_adaptive_snake.core.formats import notices
 from napari_adaptive_snake.core.formats.axes import StackAxes
-from napari_adaptive_snake.core.formats.drawing import Canvas
+from napari_adaptive_snake.core.formats.drawing import ImageInfo
 
 RELEASED = Path(__file__).parent / "released"
 
@@ -80,8 +80,8 @@ def test_what_is_known_of_an_object_follows_it_to_other_axes(tmp_path):
         first, second = document.entries()
         document.put(first.key, replace(first, checked=True))
         document.delete(second)
-    write_outlines(path := tmp_path / "a.geojson", document, Canvas(StackAxes("T", (4,))))
-    slots = read_document(path, Canvas(StackAxes("TC", (4, 2), channel=1))).slots()
+    write_outlines(path := tmp_path / "a.geojson", document, ImageInfo(StackAxes("T", (4,))))
+    slots = read_document(path, ImageInfo(StackAxes("TC", (4, 2), channel=1))).slots()
     assert list(slots) == [((2, 1), 1), ((2, 1), 2)] and slots[(2, 1), 1].entry.checked
 
 
@@ -104,7 +104,7 @@ def test_numbers_come_back_from_qupath_and_another_size_is_noticed(tmp_path):
     notes.remove(1)
     notes.save(path := tmp_path / "a.geojson")
     with notices.collected() as said:
-        read_document(path, Canvas(shape=(50, 70)))
+        read_document(path, ImageInfo(shape=(50, 70)))
     assert "140 wide and 100 high" in said[0]
     (feature,) = json.loads(path.read_text())["features"]
     feature["properties"] = {"metadata": feature["properties"]["metadata"]}

@@ -22,7 +22,7 @@ from napari_adaptive_snake import (
     VolumeAnnotation,
 )
 from napari_adaptive_snake.core.document import files
-from napari_adaptive_snake.core.document.batch import Batch
+from napari_adaptive_snake.core.document.batch import SeedRun
 from napari_adaptive_snake.core.document.document import SURFACES, Document
 from napari_adaptive_snake.core.document.editor import attached
 from napari_adaptive_snake.core.document.journal import Journal, find_unsaved
@@ -76,7 +76,7 @@ class Planes:
 
     def run(self, document, rng):
         """The same seeds every time. Some of their objects count as finds."""
-        batch = Batch(document, f"recipe {rng.integers(2)}")
+        batch = SeedRun(document, f"recipe {rng.integers(2)}")
         clicks = enumerate(DISCS, 1)
         batch.take_seeds(Contour([d[:2]], label=n, plane=p) for n, d in clicks for p in self.planes)
         results = {p: Result([], 1, True, Settings(), SHAPE) for p in self.planes}

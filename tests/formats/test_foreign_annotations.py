@@ -8,7 +8,7 @@ import pytest
 from napari_adaptive_snake import Contour, InputError, measure, write_contours
 from napari_adaptive_snake.core.formats import coco, write_table
 from napari_adaptive_snake.core.formats.contour_files import read_onto, write_onto
-from napari_adaptive_snake.core.formats.drawing import Canvas
+from napari_adaptive_snake.core.formats.drawing import ImageInfo
 
 RING = np.array([[2, 2], [2, 8], [8, 8]])
 
@@ -20,9 +20,9 @@ def test_another_name_or_size_is_noticed(tmp_path, said, name):
     if name == "labelme.json":
         about = {"imagePath": "..\\a.png", "imageHeight": 30, "imageWidth": 40}
         path.write_text(json.dumps({"shapes": [{"points": RING.tolist()}]} | about))
-    read_onto(path, Canvas(None, "a.ome.tif", (30, 40)))
+    read_onto(path, ImageInfo(None, "a.ome.tif", (30, 40)))
     assert not said
-    read_onto(path, Canvas(None, "b.tif", (40, 30)))
+    read_onto(path, ImageInfo(None, "b.tif", (40, 30)))
     assert "drawn on" in said[0] and "b.tif" in said[0]
     assert "40 wide and 30 high" in said[1]
 
@@ -42,9 +42,9 @@ def test_folders_tell_images_of_one_name_apart(read):
 def test_classes_are_numbered_by_name_or_as_the_data_set_has_them(tmp_path):
     path = tmp_path / "a.coco.json"
     contours = [Contour(RING, category=name) for name in ("", "viable", "apoptotic")]
-    write_onto(path, contours, Canvas(shape=(9, 9)))
+    write_onto(path, contours, ImageInfo(shape=(9, 9)))
     assert coco.classes_in(path) == {"apoptotic": 1, "viable": 2, "object": 3}
-    write_onto(path, contours[1:], Canvas(shape=(9, 9), classes={"mitotic": 2, "viable": 5}))
+    write_onto(path, contours[1:], ImageInfo(shape=(9, 9), classes={"mitotic": 2, "viable": 5}))
     assert coco.classes_in(path) == {"mitotic": 2, "viable": 5, "apoptotic": 6}
     assert [a["category_id"] for a in json.loads(path.read_text())["annotations"]] == [5, 6]
 
@@ -76,11 +76,11 @@ def test_a_table_of_centroids_is_points(read, said, header):
 def test_our_own_measurements_are_points_if_they_are_in_pixels(tmp_path):
     table = measure([Contour(RING, label=4, category="big")])
     write_table(path := tmp_path / "a.csv", table)
-    (point,) = read_onto(path, Canvas())
+    (point,) = read_onto(path, ImageInfo())
     assert (point.points.tolist(), point.label, point.category) == ([[4, 6]], 4, "big")
     write_table(path, table | {"unit": ["µm"]})
     with pytest.raises(InputError, match="in µm, not in pixels"):
-        read_onto(path, Canvas())
+        read_onto(path, ImageInfo())
 
 
 def test_a_track_keeps_one_label_and_its_frames(read):

@@ -21,8 +21,8 @@ from ..core.study import runs
 from ..core.study.choices import Choices
 from ..core.study.folder import Folder, Item
 from ..core.study.outputs import identity, same_file
-from ..core.study.results import Results
-from ..core.study.runs import Outcome, Run
+from ..core.study.results import ResultsFolder
+from ..core.study.runs import Outcome, StudyRun
 from ..core.wording import count
 from . import flags, scheduling
 from .segment import print_notes
@@ -77,14 +77,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     images, seeds = arguments.folder.absolute(), arguments.seeds and arguments.seeds.absolute()
-    results = Results(arguments.output.absolute()) if arguments.output else Results.of(images)
+    results = (
+        ResultsFolder(arguments.output.absolute()) if arguments.output else ResultsFolder.of(images)
+    )
     suffix = COCO if arguments.format == "coco" else f".{arguments.format}"
     folder = Folder(images, seeds, arguments.pattern)
     choices = _choices(arguments, results, suffix)
     classes = choices.class_numbers
     if suffix == COCO and seeds and seeds.is_file():
         classes = classes or coco.classes_in(seeds)
-    run = Run(
+    run = StudyRun(
         results, choices, suffix, arguments.labels, arguments.overlay, arguments.redo, classes
     )
     items, repeats = folder.items() if choices.reading.series is None else (folder.images, {})
@@ -104,7 +106,7 @@ def run(arguments: argparse.Namespace) -> int:
     return _summarise(outcomes, results, arguments.output or results.path)
 
 
-def _choices(arguments: argparse.Namespace, results: Results, suffix: str) -> Choices:
+def _choices(arguments: argparse.Namespace, results: ResultsFolder, suffix: str) -> Choices:
     """The flags. In a study that was worked on in napari, what was chosen there is the default."""
     images = arguments.folder.absolute()
     saved = Choices.read(results.path) or Choices(images)
@@ -120,7 +122,7 @@ def _choices(arguments: argparse.Namespace, results: Results, suffix: str) -> Ch
     return replace(saved, images=images, settings=settings, reading=reading, model=model)
 
 
-def _check_outputs(run: Run, items: list[Item], inputs: list[Path | None]) -> None:
+def _check_outputs(run: StudyRun, items: list[Item], inputs: list[Path | None]) -> None:
     output = run.results.path
     names = [OUTLINES, layout.MEASUREMENTS, layout.SUMMARY]
     names += [layout.LABELS] * run.labels + [layout.OVERLAYS] * run.overlay
@@ -152,7 +154,7 @@ def _carry_out(
     return {title: outcomes[title] for title in plans}
 
 
-def _summarise(outcomes: dict[str, Outcome], results: Results, shown: Path) -> int:
+def _summarise(outcomes: dict[str, Outcome], results: ResultsFolder, shown: Path) -> int:
     reports = {title: outcome.report for title, outcome in outcomes.items() if outcome.report}
     with notices.collected() as warnings:
         runs.write_tables(results, outcomes)

@@ -11,7 +11,6 @@ from ..core.formats.images import Stack
 from ..core.geometry.contour import Contour
 from ..core.settings import Settings
 from ..core.study import planes
-from ..core.study.job import publish
 from ..core.study.outputs import Outputs
 from .segment import print_report
 
@@ -51,7 +50,9 @@ def run(arguments: argparse.Namespace) -> int:
     )
     rings = [Contour(ring, label=label) for label, ring in enumerate(seeds, 1)]
     stack = Stack.of_array(image, "coins")
-    print_report(publish(stack, planes.segment(stack, {(): rings}, Settings()), outputs), outputs)
+    print_report(
+        planes.publish(stack, planes.from_seeds(stack, {(): rings}, Settings()), outputs), outputs
+    )
     return 0
 
 

@@ -35,7 +35,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from ..core.study import lessons  # It loads the compiler.
+    from ..core.study import examples  # It loads the compiler.
 
     given = arguments.examples or [None]
     check_output(arguments.output, [".npz"], [arguments.settings, *filter(None, given)])
@@ -48,9 +48,9 @@ def run(arguments: argparse.Namespace) -> int:
     settings, reading = flags.chosen_settings(arguments), flags.chosen_reading(arguments)
     pairs = zip(arguments.images, given * (len(arguments.images) // len(given)), strict=True)
     with notices.collected() as warnings:
-        sources = [source for pair in pairs for source in lessons.sources(*pair, reading)]
+        sources = [source for pair in pairs for source in examples.sources(*pair, reading)]
         with showing("Learning", always=True) as progress:
-            model = lessons.learn(sources, settings, earlier, progress)
+            model = examples.learn(sources, settings, earlier, progress)
     model.save(arguments.output)
     print_notes(warnings, "")
     print(f"Learned from {count(model.example_count, 'example')}.")

@@ -10,8 +10,9 @@ from tqdm import tqdm
 
 from ..core.errors import InputError
 from ..core.formats import COCO, WRITE_SUFFIXES
-from ..core.study.job import Job, Report
 from ..core.study.outputs import Outputs
+from ..core.study.pipeline import process
+from ..core.study.task import Report, Task
 from ..core.wording import count
 from . import flags, scheduling
 
@@ -49,16 +50,16 @@ def run(arguments: argparse.Namespace) -> int:
     outputs.check([arguments.settings])
     settings = flags.chosen_settings(arguments)
     reading = flags.chosen_reading(arguments, arguments.output.suffix)
-    job = Job(arguments.image, arguments.seeds, outputs, settings, reading, arguments.model)
+    task = Task(arguments.image, arguments.seeds, outputs, settings, reading, arguments.model)
     if arguments.seeds:
-        print_report(job.run(), outputs)
+        print_report(process(task), outputs)
         return 0
     address = arguments.scheduler
     with (
         scheduling.cluster(address) if address else nullcontext() as client,
         showing("Finding") as progress,
     ):
-        report = job.run(progress=progress, executor=client and client.get_executor())
+        report = process(task, progress=progress, executor=client and client.get_executor())
     print_report(report, outputs)
     return 0
 

@@ -14,10 +14,9 @@ import napari_adaptive_snake as nas
 
 from ..core.errors import InputError
 from ..core.formats import WRITE_SUFFIXES, challenge, notices, write_contours, write_table
-from ..core.formats.axes import Plane
 from ..core.formats.images import Calibration
 from ..core.formats.images.time_lapse import TimeLapse
-from ..core.geometry.contour import Contour
+from ..core.geometry.contour import Contour, Plane
 from ..core.geometry.measurements import join_tables
 from ..core.settings import Settings
 from ..core.study.outputs import Outputs, identity, same_file

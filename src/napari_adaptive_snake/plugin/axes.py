@@ -10,7 +10,7 @@ from napari.layers import Image
 from ..core.errors import InputError
 from ..core.formats import notices
 from ..core.formats.axes import StackAxes, letters
-from ..core.formats.drawing import Canvas
+from ..core.formats.drawing import ImageInfo
 from ..core.formats.images import Calibration, Source, describe
 from ..core.formats.images.source import evenly
 from .layers.tags import role_of
@@ -78,7 +78,7 @@ def picture_axes(image: Image) -> tuple[int, int]:
     return names.index("Y"), names.index("X")
 
 
-def canvas_of(image: Image) -> Canvas:
+def info_of(image: Image) -> ImageInfo:
     """What contour files need to know of a layer. Planes index all its other axes."""
     names, shape, picture = axis_names(image), _shape(image), picture_axes(image)
     outer = [axis for axis in range(image.ndim) if axis not in picture]
@@ -90,7 +90,7 @@ def canvas_of(image: Image) -> Canvas:
     else:
         axes = StackAxes(stack, sizes, channel=_shown(image, names.find("C")))
     name = Path(image.source.path).name if image.source.path else None
-    return Canvas(axes, name, (shape[picture[0]], shape[picture[1]]))
+    return ImageInfo(axes, name, (shape[picture[0]], shape[picture[1]]))
 
 
 def _shape(image: Image) -> tuple[int, ...]:

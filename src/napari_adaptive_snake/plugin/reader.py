@@ -12,12 +12,12 @@ from ..core.document.files import read_document
 from ..core.errors import InputError
 from ..core.formats import holds_contours, notices
 from ..core.formats.axes import Position
-from ..core.formats.drawing import Canvas
+from ..core.formats.drawing import ImageInfo
 from ..core.formats.images import open_image
 from ..core.formats.images.image_files import EXTRA_SUFFIXES
 from ..core.formats.images.stack import ALL
 from ..core.geometry.contour import Contour
-from .axes import canvas_of, image_layers, picture_axes
+from .axes import image_layers, info_of, picture_axes
 from .layers.convert import LayerData, to_points, to_shapes
 from .layers.images import to_images
 from .layers.lookup import id_of
@@ -97,15 +97,15 @@ def _read(path: Path, image: Any) -> list[LayerData]:
 
 
 def _document(path: Path, image: Any) -> Document:
-    canvas = Canvas() if image is None else canvas_of(image)
+    info = ImageInfo() if image is None else info_of(image)
     if image is None or image.ndim == 2:
         # Contours from a stack keep their planes, on a slider of their own.
-        pages = canvas.axes if canvas.axes and canvas.axes.names else None
-        return read_document(path, replace(canvas, axes=pages))
-    document = read_document(path, canvas)
-    if canvas.axes and picture_axes(image) != (image.ndim - 2, image.ndim - 1):
+        pages = info.axes if info.axes and info.axes.names else None
+        return read_document(path, replace(info, axes=pages))
+    document = read_document(path, info)
+    if info.axes and picture_axes(image) != (image.ndim - 2, image.ndim - 1):
         # napari lines layers up by their last axes, so here a contour needs an index for each.
-        first = canvas.axes.plane_at(Position(0, 0, canvas.axes.channel)) or ()
+        first = info.axes.plane_at(Position(0, 0, info.axes.channel)) or ()
         return document.moved(lambda plane: plane or first)
     return document
 

@@ -19,16 +19,16 @@ from ..core.document.files import write_outlines
 from ..core.document.journal import Journal, Unsaved
 from ..core.document.marks import is_loop
 from ..core.document.models import Models
-from ..core.formats.drawing import Canvas
-from ..core.geometry.contour import Contour
+from ..core.formats.drawing import ImageInfo
+from ..core.geometry.contour import Contour, Plane
 from ..core.settings import Settings
-from .axes import canvas_of, picture_axes
+from .axes import info_of, picture_axes
 from .layers.camera import bring_into_view
 from .layers.convert import to_label_image
 from .layers.lookup import find, id_of
 from .layers.outlines import OutlinesLayer
 from .layers.picture import ChannelKey, ChosenImage, on_channel, with_index
-from .layers.slicing import Plane, full_resolution, placement
+from .layers.slicing import full_resolution, placement
 from .layers.tags import KEY
 from .work import compilation
 
@@ -275,8 +275,8 @@ class Session:
 
     def _write(self, path: Path) -> list[str]:
         is_upright = self.axes.displayed == picture_axes(self.image)
-        canvas = canvas_of(self.image) if is_upright else Canvas()
-        return write_outlines(path, self.document, replace(canvas, classes=self.view.classes))
+        info = info_of(self.image) if is_upright else ImageInfo()
+        return write_outlines(path, self.document, replace(info, classes=self.view.classes))
 
 
 def recovery_folder() -> Path:

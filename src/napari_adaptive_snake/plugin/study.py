@@ -14,7 +14,7 @@ from ..core.errors import InputError
 from ..core.formats import notices
 from ..core.formats.images import Calibration
 from ..core.study.choices import Choices
-from ..core.study.study import Visit
+from ..core.study.study import StudyImage
 from .axes import TYPED
 from .layers.images import to_images
 from .layers.lookup import find, id_of, remove_quietly
@@ -43,7 +43,7 @@ class OpenImage(QObject):
             inputs,
             status,
         )
-        self.visit: Visit | None = None
+        self.visit: StudyImage | None = None
         self._layers: list[str] = []
         self._sessions: dict[str, Session] = {}  # by kind
         self._saving = QTimer(self)
@@ -66,7 +66,7 @@ class OpenImage(QObject):
     def is_blank(self) -> bool:
         return not any(session.document.slots() for session in self._own())
 
-    def show(self, visit: Visit, choices: Choices) -> str:
+    def show(self, visit: StudyImage, choices: Choices) -> str:
         """Put another image in this one's place. Returns a warning if work is left behind."""
         viewer, inputs, was_volume = self._viewer, self._inputs, self._inputs.scope.is_volume
         new = to_images(visit.stack, visit.item.title)

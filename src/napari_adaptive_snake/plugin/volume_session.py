@@ -11,10 +11,11 @@ from ..core.document.entry import Key
 from ..core.document.files import write_solids
 from ..core.document.journal import Unsaved
 from ..core.document.volume_annotation import VolumeAnnotation
+from ..core.geometry.contour import Plane
 from ..core.settings import Settings
 from ..core.surface.result import to_labels
 from .layers.picture import ChosenImage
-from .layers.slicing import Plane, Slicing, shifted_placement
+from .layers.slicing import Slicing, shifted_placement
 from .layers.surfaces import SurfaceLayers
 from .session import Session
 from .work import compilation

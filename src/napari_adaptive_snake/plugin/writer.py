@@ -15,9 +15,9 @@ from ..core.document.files import FACTS, write_outlines
 from ..core.document.placing import reconcile
 from ..core.errors import InputError
 from ..core.formats import notices
-from ..core.formats.drawing import Canvas
+from ..core.formats.drawing import ImageInfo
 from ..core.geometry.contour import Contour
-from .axes import canvas_of, image_layers, picture_axes
+from .axes import image_layers, info_of, picture_axes
 from .layers.convert import LayerData, from_shapes, identify
 from .layers.lookup import find
 from .layers.slicing import Axes, world_matrix
@@ -75,11 +75,11 @@ def _save_of(layers: list[LayerData]) -> Callable[[Path], list[str]]:
     if "document" in own:
         reconcile(document := own["document"].moved(lambda plane: plane), contours)
     document.settings = recorded.pop() if len(recorded) == 1 else None
-    canvas = canvas_of(image) if image is not None and upright else Canvas()
+    info = info_of(image) if image is not None and upright else ImageInfo()
     is_work = any("document" in state.get("metadata", {}).get(KEY, {}) for _, state, _ in layers)
 
     def save(path: Path) -> list[str]:
-        lost = write_outlines(path, document, canvas) or [FACTS] * (len(layers) > 1)
+        lost = write_outlines(path, document, info) or [FACTS] * (len(layers) > 1)
         return lost if is_work else []  # A drawing has no marks to lose.
 
     return save

@@ -10,7 +10,7 @@ import shapely
 from ..errors import InputError
 from ..field.image import Image
 from ..formats.disk import PathLike
-from ..formats.drawing import Canvas
+from ..formats.drawing import ImageInfo
 from ..geometry.contour import Contour
 from ..geometry.polygons import enclosed, listed, numbered, to_contours
 from ..geometry.raster import from_labels, to_labels
@@ -109,7 +109,7 @@ class Annotation(Editor[Entry]):
         path : str or Path
             Its extension chooses the format. A warning names what that format leaves out.
         """
-        self._warn_of(write_outlines(path, self._document, Canvas(shape=self._shape)), path)
+        self._warn_of(write_outlines(path, self._document, ImageInfo(shape=self._shape)), path)
 
     def add(self, seed: Any) -> int | None:
         """Outline the object at a click, dab, lasso or box, and return its label.

@@ -6,16 +6,16 @@ from dataclasses import replace
 import numpy as np
 import shapely
 
-from ..geometry.contour import Contour
+from ..geometry.contour import Contour, Plane
 from ..geometry.polygons import by_object
 from ..snake.result import Result
 from .areas import union
 from .document import Document
-from .entry import Entry, Key, Plane, area_of, signature, storable
+from .entry import Entry, Key, area_of, signature, storable
 from .placing import SAME_OBJECT, fitted
 
 
-class Batch:
+class SeedRun:
     """Decides which seeds need a run, and then puts its results among the finished outlines.
 
     Attributes

@@ -7,12 +7,12 @@ import numpy as np
 import shapely
 
 from ..errors import InputError
-from ..geometry.contour import Contour
+from ..geometry.contour import Contour, Plane
 from ..geometry.polygons import by_object, polygons_in
 from ..snake.outliner import Outline, Outliner
 from .areas import NOTHING, grown, nearer, overlap, padded, swept, touching, union, without
 from .document import Document
-from .entry import Entry, Plane
+from .entry import Entry
 
 _RIM = 0.15  # of a nucleus's size: a band around it that is surely cytoplasm
 _REACH = 4  # nucleus sizes within which another nucleus may border on the same cell

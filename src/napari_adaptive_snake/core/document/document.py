@@ -9,10 +9,10 @@ from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
 
-from ..geometry.contour import Contour
+from ..geometry.contour import Contour, Plane
 from ..geometry.polygons import by_object
 from ..settings import Settings
-from .entry import BaseEntry, Entry, Key, Plane
+from .entry import BaseEntry, Entry, Key
 from .index import Boxes
 
 E = TypeVar("E", bound=BaseEntry)

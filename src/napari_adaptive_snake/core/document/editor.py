@@ -9,8 +9,8 @@ import numpy as np
 from ..errors import InputError
 from ..formats import notices
 from ..formats.disk import PathLike
+from ..geometry.contour import Plane
 from .document import SURFACES, Document, E
-from .entry import Plane
 from .files import read_document
 
 

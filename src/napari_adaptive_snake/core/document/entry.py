@@ -9,11 +9,10 @@ from typing import Any, Self
 import numpy as np
 import shapely
 
-from ..geometry.contour import Contour
+from ..geometry.contour import Contour, Plane
 from ..geometry.polygons import to_contours, to_polygons
 from ..snake.result import DOUBTFUL
 
-Plane = tuple[int, ...]
 Key = tuple[Plane, int]
 """An object's slice and label."""
 

@@ -11,12 +11,12 @@ from ..formats import notices
 from ..formats.axes import Indices, planes_of
 from ..formats.contour_files import is_geojson, read_onto, read_with_record, write_onto
 from ..formats.disk import PathLike, naming
-from ..formats.drawing import Canvas
+from ..formats.drawing import ImageInfo
 from ..formats.settings_file import settings_in
-from ..geometry.contour import Contour
+from ..geometry.contour import Contour, Plane
 from ..geometry.polygons import by_object
 from .document import OUTLINES, SURFACES, Document, Slot
-from .entry import Entry, Plane
+from .entry import Entry
 from .records import Record, document_from, slots_in, to_record
 
 _FEATURES: dict[str, Callable[[Contour], object]] = {
@@ -31,16 +31,16 @@ FACTS = "marks, what is checked or doubtful, and deleted numbers"
 """What only GeoJSON and PLY have a place for."""
 
 
-def read_document(path: PathLike, canvas: Canvas | None = None) -> Document:
+def read_document(path: PathLike, info: ImageInfo | None = None) -> Document:
     """The document in any file of outlines, or in a PLY file of ours. It has no history."""
     if Path(path).suffix.lower() == ".ply":
         return read_solids(path)[0]
-    canvas = canvas or Canvas()
-    contours, member = read_with_record(path, canvas)
+    info = info or ImageInfo()
+    contours, member = read_with_record(path, info)
     bare = {key: Entry.of(parts, key) for key, parts in by_object(contours).items()}
     with naming("read", path):
         if "document" in member:
-            record = _onto(member["document"], str(member.get("axes", "")), canvas)
+            record = _onto(member["document"], str(member.get("axes", "")), info)
             document = document_from(record, slots_in(record, bare))
         else:
             document = Document.of({key: Slot(entry) for key, entry in bare.items()}, OUTLINES)
@@ -49,19 +49,19 @@ def read_document(path: PathLike, canvas: Canvas | None = None) -> Document:
     return document
 
 
-def write_outlines(path: PathLike, document: Document, canvas: Canvas | None = None) -> list[str]:
+def write_outlines(path: PathLike, document: Document, info: ImageInfo | None = None) -> list[str]:
     """Save in the format that the name ends in, and return what that leaves out."""
-    canvas, slots = canvas or Canvas(), document.slots()
+    info, slots = info or ImageInfo(), document.slots()
     contours = [part for slot in slots.values() if slot.entry for part in slot.entry.contours]
     record = to_record(document, slots, whole=False)
     record.pop("settings", None)  # They have a place of their own.
-    write_onto(path, contours, canvas, document.settings, record)
+    write_onto(path, contours, info, document.settings, record)
     if is_geojson(path):
         return []
     # COCO makes several slices into several images, and then cannot be read back whole.
     kept = [replace(contour, parent=0) for contour in contours]
     with notices.collected(), suppress(InputError):
-        kept = read_onto(path, canvas)
+        kept = read_onto(path, info)
     lost = [n for n, has in _FEATURES.items() if any(map(has, contours)) > any(map(has, kept))]
     if {contour.label for contour in contours} != {contour.label for contour in kept}:
         lost.append("the objects' numbers")
@@ -103,11 +103,11 @@ def read_solids(path: PathLike) -> tuple[Document, tuple[float, ...]]:
         return document_from(file.record, slots_in(file.record, bare)), file.spacing
 
 
-def _onto(record: Record, axes: str, canvas: Canvas) -> Record:
+def _onto(record: Record, axes: str, info: ImageInfo) -> Record:
     """A record with its slices moved as those of the file's contours are."""
     try:
         rows = [(tuple(map(int, plane)), *rest) for plane, *rest in record["slots"]]
     except (LookupError, OverflowError, TypeError, ValueError):
         return record  # Reading it will say so.
-    planes: list[Plane] = planes_of([Indices(row[0], axes) for row in rows], canvas.axes)
+    planes: list[Plane] = planes_of([Indices(row[0], axes) for row in rows], info.axes)
     return record | {"slots": [(on, *row[1:]) for on, row in zip(planes, rows, strict=True)]}

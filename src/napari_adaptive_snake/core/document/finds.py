@@ -9,7 +9,7 @@ import shapely
 
 from ..errors import InputError
 from ..field.image import Image
-from ..geometry.contour import Contour
+from ..geometry.contour import Contour, Plane
 from ..geometry.polygons import by_object
 from ..learning import FAINTEST
 from ..learning.examples import Example
@@ -21,7 +21,7 @@ from ..settings import Settings
 from ..snake.preparation import Groundwork
 from ..snake.result import Result
 from .document import Document, Step
-from .entry import Entry, Plane, storable
+from .entry import Entry, storable
 from .placing import SAME_OBJECT, fitted
 
 _LEARNING = 0.75  # the share of the time that it usually takes

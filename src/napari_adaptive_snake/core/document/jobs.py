@@ -9,13 +9,13 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Any, Protocol
 
 from ..errors import InputError
-from ..geometry.contour import Contour
+from ..geometry.contour import Contour, Plane
 from ..settings import Settings
 from ..snake.result import Result
 from ..wording import count, several
-from .batch import Batch
+from .batch import SeedRun
 from .document import Document
-from .entry import Entry, Plane
+from .entry import Entry
 
 if TYPE_CHECKING:
     from ..learning.model import Model
@@ -121,7 +121,7 @@ class Job:
 class Segmentation(Job):
     """Each seed evolves on the slice where it was drawn."""
 
-    def __init__(self, image: Pixels, batch: Batch, settings: Settings) -> None:
+    def __init__(self, image: Pixels, batch: SeedRun, settings: Settings) -> None:
         super().__init__(image, settings)
         self.batch = batch
         self._evolving: tuple[Plane, Snake] | None = None
@@ -171,7 +171,7 @@ class Propagation(Job):
     def __init__(
         self,
         image: Pixels,
-        batch: Batch,
+        batch: SeedRun,
         settings: Settings,
         along: int,
         length: int,

@@ -18,8 +18,8 @@ from filelock import FileLock, Timeout
 
 from ..errors import InputError
 from ..formats.disk import naming, replacing
+from ..geometry.contour import Plane
 from .document import Document, Slot, Slots
-from .entry import Plane
 from .files import read_document
 from .records import VERSION, Record, document_from, outline_from, slots_in, to_record
 

@@ -5,10 +5,11 @@ from typing import TYPE_CHECKING, Any
 
 import shapely
 
+from ..geometry.contour import Plane
 from ..settings import Settings
 from ..wording import count
 from .document import Document
-from .entry import Entry, Plane
+from .entry import Entry
 from .jobs import Job, Pixels
 from .models import Models
 
@@ -16,7 +17,7 @@ if TYPE_CHECKING:
     from .finds import Finds, Lesson
 
 
-class Learning(Job):
+class LearningJob(Job):
     """Ends with a new model in use. The document stays as it is."""
 
     _activity = "Learning from your outlines…"
@@ -50,7 +51,7 @@ class Learning(Job):
         self._outcome = yield from self._showing(task)
 
 
-class Search(Learning):
+class SearchJob(LearningJob):
     """Learns, and adds the finds. `threshold` is asked at the end, as it may move meanwhile."""
 
     _activity = "Learning, and finding the rest…"

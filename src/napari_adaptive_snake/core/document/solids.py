@@ -10,6 +10,7 @@ import numpy as np
 import shapely
 
 from ..formats.surface_files import storable
+from ..geometry.contour import Plane
 from ..geometry.polygons import to_polygons
 from ..surface.lattice import filled
 from ..surface.measurements import measure_surfaces
@@ -18,7 +19,7 @@ from ..surface.sections import section
 from ..surface.seeds import Seed
 from ..surface.solid import Solid
 from .document import Document
-from .entry import BaseEntry, Key, Plane, signature
+from .entry import BaseEntry, Key, signature
 from .targets import Candidate, Candidates, reach
 
 _PROBES = 2000  # points in an object's box, which tell a share to within a few percent

@@ -9,10 +9,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import shapely
 
+from ..geometry.contour import Plane
 from ..geometry.polygons import enclosed
 from .areas import wobble
 from .document import Document
-from .entry import Plane
 from .marks import is_loop, read_points
 from .placing import SAME_OBJECT
 from .splitting import carried_on

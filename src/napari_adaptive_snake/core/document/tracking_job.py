@@ -6,14 +6,14 @@ from itertools import chain
 from typing import TYPE_CHECKING, Any
 
 from ..errors import InputError
-from ..geometry.contour import Contour
+from ..geometry.contour import Contour, Plane
 from ..geometry.polygons import by_object
 from ..settings import Settings
 from ..snake.result import Result
 from ..wording import count, several
-from .batch import Batch
+from .batch import SeedRun
 from .document import Document
-from .entry import Entry, Key, Plane, storable
+from .entry import Entry, Key, storable
 from .jobs import Job, Pixels, describe
 from .models import Models
 
@@ -53,7 +53,7 @@ class Tracking(Job):
         self._models, self._entering = models, entering
         planes = {seed.plane for seed in seeds}
         self.start = planes.pop() if len(planes) == 1 and not document.entries(here) else here
-        batch = Batch(document, recipe)
+        batch = SeedRun(document, recipe)
         batch.take_seeds(seed for seed in seeds if seed.plane == self.start)
         self._seeds = batch.seeds
         if not (self._seeds or document.entries(self.start) or (entering and models.current)):

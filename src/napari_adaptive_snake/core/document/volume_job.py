@@ -4,13 +4,14 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
 
+from ..geometry.contour import Plane
 from ..settings import Settings
 from ..surface.outliner import Outliner
 from ..surface.seeds import Seed
 from ..surface.solid import Solid
 from ..wording import count, several
 from .document import Document
-from .entry import Plane, signature
+from .entry import signature
 from .jobs import Job, Pixels
 from .solids import SolidEntry, put_solids
 

@@ -14,7 +14,7 @@ from roifile import ImagejRoi
 from ..errors import InputError
 from ..geometry.contour import Contour
 from . import geojson, imagej, limits
-from .drawing import Canvas, Shape
+from .drawing import ImageInfo, Shape
 from .text import decode, parse_json
 
 # What zipfile raises for damage, for a password and for a method that it lacks.
@@ -36,13 +36,13 @@ def recognises(path: Path, excerpt: bytes) -> bool:
         return excerpt.startswith(b"PK") and name.lower().endswith(_SUFFIXES)
 
 
-def read(data: bytes, canvas: Canvas) -> Iterator[Shape]:
+def read(data: bytes, info: ImageInfo) -> Iterator[Shape]:
     members = _unpack(data)
     rois = [(name.stem, _roi(name, body)) for name, body in members if _is_roi(name)]
     if len(members) > max(len(rois), 1):
         raise InputError("It holds a GeoJSON file among other contours. Unpack it first.")
     if rois or not members:
-        return imagej.read(rois, canvas)
+        return imagej.read(rois, info)
     return geojson.read(parse_json(decode(members[0][1])))
 
 
@@ -89,12 +89,12 @@ def _name(member: ZipInfo) -> PurePosixPath:
     return PurePosixPath(member.filename.replace("\\", "/"))
 
 
-def write(contours: list[Contour], canvas: Canvas) -> bytes:
+def write(contours: list[Contour], info: ImageInfo) -> bytes:
     """A RoiSet. Its members have distinct names that are safe to unpack, and no date."""
     buffer = io.BytesIO()
     taken: set[str] = set()
     with ZipFile(buffer, "w") as archive:
-        for number, (name, data) in enumerate(imagej.write_all(contours, canvas), 1):
+        for number, (name, data) in enumerate(imagej.write_all(contours, info), 1):
             stem = re.sub(r'^[. ]|[\x00-\x1f<>:"/\\|?*]', "_", name)[:60]
             while stem.casefold() in taken:
                 stem += f" ({number})"

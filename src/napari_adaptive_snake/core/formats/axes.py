@@ -13,9 +13,8 @@ from functools import cached_property
 import numpy as np
 
 from ..errors import InputError
+from ..geometry.contour import Plane
 from .notices import warn
-
-Plane = tuple[int, ...]
 
 _WORDS = {
     "T": ("t", "time", "times", "timepoint", "timepoints", "frame", "frames"),
@@ -72,7 +71,7 @@ class Indices:
     as_stored: bool = False
 
 
-Place = Position | Page | Indices
+StoredPlane = Position | Page | Indices
 
 
 @dataclass(frozen=True)
@@ -152,7 +151,7 @@ class StackAxes:
                 f"taken as {self.roles}YX. {HOW_TO_NAME}"
             )
 
-    def plane_at(self, place: Place) -> Plane | None:
+    def plane_at(self, place: StoredPlane) -> Plane | None:
         """The plane of a place: empty if it names none, and None if the image lacks its axes."""
         if isinstance(place, Page):
             return self._at_page(place.index)
@@ -214,7 +213,7 @@ class StackAxes:
         return None
 
 
-def planes_of(places: list[Place], axes: StackAxes | None) -> list[Plane]:
+def planes_of(places: list[StoredPlane], axes: StackAxes | None) -> list[Plane]:
     """The plane of each place on an image with these axes, or else by the places alone."""
     distinct = list(dict.fromkeys(places))
     alone = _without_image(distinct)
@@ -245,12 +244,12 @@ def planes_of(places: list[Place], axes: StackAxes | None) -> list[Plane]:
     return [planes[place] or () for place in places]
 
 
-def _without_image(places: list[Place]) -> dict[Place, Plane]:
+def _without_image(places: list[StoredPlane]) -> dict[StoredPlane, Plane]:
     """Time and depth each count if some contour lies past their first index."""
     positions = [place for place in places if isinstance(place, Position)]
     used = [name for name in ("time", "depth") if any(getattr(p, name) for p in positions)]
 
-    def plane(place: Place) -> Plane:
+    def plane(place: StoredPlane) -> Plane:
         if isinstance(place, Position):
             said = place.time is not None or place.depth is not None
             return tuple(getattr(place, name) or 0 for name in used if said)

@@ -10,14 +10,14 @@ import numpy as np
 import shapely
 
 from ..errors import InputError
-from ..geometry.contour import Contour
+from ..geometry.contour import Contour, Plane
 from ..geometry.polygons import by_object, enclosed, polygons_in, to_contours, to_polygons
 from ..geometry.raster import from_labels
 from . import limits, shapes
-from .axes import Indices, Plane
+from .axes import Indices
 from .conventions import CORNERS, from_pairs, json_index, to_xy
 from .disk import naming, read_bytes, replacing
-from .drawing import Canvas, Shape, json_text
+from .drawing import ImageInfo, Shape, json_text
 from .notices import warn
 from .settings_file import MEMBER, new_record, record_in
 from .text import decode, parse_json
@@ -40,7 +40,7 @@ def is_coco(document: Any) -> bool:
     return isinstance(document.get("annotations"), list)
 
 
-def read(document: _Json, canvas: Canvas) -> Iterator[Shape]:
+def read(document: _Json, info: ImageInfo) -> Iterator[Shape]:
     ours = record_in(document)
     images = {json_text(image.get("id")): image for image in _items(document, "images")}
     classes = {json_text(c.get("id")): c.get("name") for c in _items(document, "categories")}
@@ -49,10 +49,10 @@ def read(document: _Json, canvas: Canvas) -> Iterator[Shape]:
         images.setdefault(json_text(annotation.get("image_id")), {})
     names = {key: json_text(image.get("file_name")) or key for key, image in images.items()}
     distinct = dict.fromkeys(names.values())
-    chosen = canvas.among(distinct) if len(distinct) > 1 else next(iter(distinct), "")
+    chosen = info.among(distinct) if len(distinct) > 1 else next(iter(distinct), "")
     image = next((images[key] for key, name in names.items() if name == chosen), {})
     sizes = () if image.get("size_is_extent") else (image.get("height"), image.get("width"))
-    canvas.compare(image.get("file_name"), *sizes)
+    info.compare(image.get("file_name"), *sizes)
 
     crowds = 0
     for number, annotation in enumerate(annotations, 1):
@@ -175,14 +175,14 @@ def _unpacked_counts(text: str) -> list[int]:
     return counts
 
 
-def write(contours: list[Contour], canvas: Canvas) -> bytes:
+def write(contours: list[Contour], info: ImageInfo) -> bytes:
     """Each plane is an image of its own, and each class a category."""
     if not all(contour.closed for contour in contours):
         raise InputError("COCO holds only areas, not paths or points. Save as .geojson instead.")
-    height, width = canvas.shape or _extent(contours)
+    height, width = info.shape or _extent(contours)
     images: dict[Plane, int] = {} if contours else {(): 1}
     objects = by_object(contours)
-    classes = _numbered((p[0].category or _NO_CLASS for p in objects.values()), canvas.classes)
+    classes = _numbered((p[0].category or _NO_CLASS for p in objects.values()), info.classes)
     annotations: list[_Json] = []
     for (plane, label), parts in objects.items():
         area = shapely.transform(shapely.MultiPolygon(to_polygons(parts)), _shifted)
@@ -203,13 +203,13 @@ def write(contours: list[Contour], canvas: Canvas) -> bytes:
                 "name": parts[0].name,
             }
         )
-    image = {"file_name": canvas.name or "", "width": int(width), "height": int(height)}
-    image |= {} if canvas.shape else {"size_is_extent": True}
+    image = {"file_name": info.name or "", "width": int(width), "height": int(height)}
+    image |= {} if info.shape else {"size_is_extent": True}
     return _encode(
         [{"id": key, **image, "plane": list(map(int, plane))} for plane, key in images.items()],
         classes,
         annotations,
-        new_record(None, canvas.axes),
+        new_record(None, info.axes),
     )
 
 

@@ -12,7 +12,7 @@ from ..settings import Settings
 from . import archive, cellpose, coco, geojson, imagej, labelme, limits, table_reader, table_writer
 from .axes import Indices, Position, StackAxes, planes_of
 from .disk import PathLike, naming, read_bytes, read_start, replacing
-from .drawing import Canvas, Shape
+from .drawing import ImageInfo, Shape
 from .settings_file import record_in
 from .text import decode, parse_json
 
@@ -52,30 +52,30 @@ def read_contours(
         If the file is missing, foreign, damaged, ambiguous or past a limit.
     """
     with naming("read", path):
-        canvas = Canvas(StackAxes.parse(axes), image)
-    return read_onto(path, canvas)
+        info = ImageInfo(StackAxes.parse(axes), image)
+    return read_onto(path, info)
 
 
-def read_onto(path: PathLike, canvas: Canvas, *, implied_planes: bool = True) -> list[Contour]:
+def read_onto(path: PathLike, info: ImageInfo, *, implied_planes: bool = True) -> list[Contour]:
     """Without `implied_planes`, a QuPath file that names no plane gives none, not the first."""
-    return read_with_record(path, canvas, implied_planes=implied_planes)[0]
+    return read_with_record(path, info, implied_planes=implied_planes)[0]
 
 
 def read_with_record(
-    path: PathLike, canvas: Canvas, *, implied_planes: bool = True
+    path: PathLike, info: ImageInfo, *, implied_planes: bool = True
 ) -> tuple[list[Contour], dict[str, Any]]:
     """As `read_onto`, with our own member of a GeoJSON file. It is empty if there is none."""
     with naming("read", path):
         shapes, vertices = [], 0
         record: dict[str, Any] = {}
-        for shape in _parse(Path(path), canvas, record):
+        for shape in _parse(Path(path), info, record):
             vertices += len(shape.points)
             limits.check_vertices(vertices)
             shapes.append(shape)
         places = [shape.place for shape in shapes]
         if not implied_planes:
             places = [Indices() if isinstance(p, Position) and p.implied else p for p in places]
-        planes = planes_of(places, canvas.axes)
+        planes = planes_of(places, info.axes)
         return [
             Contour(*s[:3], label, name=s.name, category=s.category, plane=plane, parent=s.parent)
             for s, label, plane in zip(shapes, _labels(shapes), planes, strict=True)
@@ -110,8 +110,8 @@ def write_contours(
         The image's file name and size, which GeoJSON and COCO record.
     """
     with naming("write", path):
-        canvas = Canvas(StackAxes.parse(axes), image, shape)
-    write_onto(path, contours, canvas, settings)
+        info = ImageInfo(StackAxes.parse(axes), image, shape)
+    write_onto(path, contours, info, settings)
 
 
 def is_geojson(path: PathLike) -> bool:
@@ -123,7 +123,7 @@ def is_geojson(path: PathLike) -> bool:
 def write_onto(
     path: PathLike,
     contours: Iterable[Contour],
-    canvas: Canvas,
+    info: ImageInfo,
     settings: Settings | None = None,
     document: dict[str, Any] | None = None,
 ) -> None:
@@ -131,13 +131,13 @@ def write_onto(
     with naming("write", path):
         suffix, contours = _suffix(Path(path), WRITE_SUFFIXES), _writable(contours)
         if is_geojson(path):
-            data = geojson.write(contours, settings, canvas, document)
+            data = geojson.write(contours, settings, info, document)
         elif suffix in _JSON:
-            data = coco.write(contours, canvas)
+            data = coco.write(contours, info)
         elif suffix in _TABLES:
-            data = table_writer.write(contours, suffix, canvas)
+            data = table_writer.write(contours, suffix, info)
         else:
-            data = (archive.write if suffix == ".zip" else imagej.write_one)(contours, canvas)
+            data = (archive.write if suffix == ".zip" else imagej.write_one)(contours, info)
     with replacing(path) as stream:
         stream.write(data)
 
@@ -172,26 +172,26 @@ def _suffix(path: Path, known: tuple[str, ...]) -> str:
     return path.suffix.lower()
 
 
-def _parse(path: Path, canvas: Canvas, record: dict[str, Any]) -> Iterator[Shape]:
+def _parse(path: Path, info: ImageInfo, record: dict[str, Any]) -> Iterator[Shape]:
     """The shapes of a file. Our own member of it is put into `record`."""
     name = _unpacked(path).name
     suffix = _suffix(Path(name), _PLAIN)
     if suffix == ".zip":
-        return archive.read(read_bytes(path), canvas)
+        return archive.read(read_bytes(path), info)
     if suffix == ".roi":
-        return imagej.read([(Path(name).stem, imagej.decode(read_bytes(path)))], canvas, lone=True)
+        return imagej.read([(Path(name).stem, imagej.decode(read_bytes(path)))], info, lone=True)
     text = decode(read_bytes(path))
     if suffix in _TABLES:
         if cellpose.recognises(text[:_EXCERPT], name):
             return cellpose.read(text)
-        return table_reader.read(text, name, canvas)
+        return table_reader.read(text, name, info)
     document = parse_json(text)
     if coco.is_coco(document):
-        return coco.read(document, canvas)
+        return coco.read(document, info)
     if labelme.is_labelme(document):
-        return labelme.read(document, canvas)
+        return labelme.read(document, info)
     record |= record_in(document) or {}
-    return geojson.read(document, canvas)
+    return geojson.read(document, info)
 
 
 def _labels(shapes: list[Shape]) -> Iterator[int]:

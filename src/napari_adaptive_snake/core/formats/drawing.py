@@ -8,7 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..errors import InputError
-from .axes import Indices, Place, Plane, Position, StackAxes
+from ..geometry.contour import Plane
+from .axes import Indices, Position, StackAxes, StoredPlane
 from .notices import warn
 
 
@@ -25,12 +26,12 @@ class Shape(NamedTuple):
     label: int = 0
     name: str = ""
     category: str = ""
-    place: Place = Indices()
+    place: StoredPlane = Indices()
     parent: int = 0
 
 
 @dataclass(frozen=True)
-class Canvas:
+class ImageInfo:
     """What is known of the image that contours belong to: its axes, file name and size.
 
     `folders` lead to the image. `classes` has the numbers that a study or a data set gives them.

@@ -14,9 +14,9 @@ from ..geometry.contour import Contour
 from ..geometry.polygons import by_object
 from ..settings import Settings
 from . import limits
-from .axes import Indices, Place, Position
+from .axes import Indices, Position, StoredPlane
 from .conventions import CORNERS, class_colour, from_pairs, json_index, to_xy
-from .drawing import Canvas, Shape, json_text
+from .drawing import ImageInfo, Shape, json_text
 from .settings_file import MEMBER, new_record, record_in
 from .shapes import split_by_kind
 from .text import parse_json
@@ -52,10 +52,10 @@ class _Item(NamedTuple):
     owner: int
 
 
-def read(document: Any, canvas: Canvas | None = None) -> Iterator[Shape]:
+def read(document: Any, info: ImageInfo | None = None) -> Iterator[Shape]:
     record = record_in(document)
-    if record and canvas and isinstance(image := record.get("image"), dict):
-        canvas.compare(*map(image.get, ("name", "height", "width")))
+    if record and info and isinstance(image := record.get("image"), dict):
+        info.compare(*map(image.get, ("name", "height", "width")))
     owners: dict[Any, int] = {}
     items = list(_items(document, {}, 0, 0))
     any_plane = any("plane" in item.geometry for item in items)
@@ -132,7 +132,7 @@ def _shapes(kind: str, coordinates: Any, attributes: _Json) -> Iterator[Shape]:
         yield Shape(from_pairs(positions, CORNERS), closed=False, **attributes)
 
 
-def _place(geometry: _Json, properties: _Json, any_plane: bool) -> Place:
+def _place(geometry: _Json, properties: _Json, any_plane: bool) -> StoredPlane:
     """QuPath leaves out the plane if it is the first, and has -1 for any channel."""
     plane = geometry.get("plane")
     if isinstance(plane, dict):
@@ -174,26 +174,26 @@ def _category(classification: Any) -> str:
 def write(
     contours: list[Contour],
     settings: Settings | None,
-    canvas: Canvas,
+    info: ImageInfo,
     document: _Json | None = None,
 ) -> bytes:
     """A FeatureCollection with a feature on each line."""
     features = [
         json.dumps(feature, separators=(",", ":"))
         for parts in by_object(contours).values()
-        for feature in _features(parts, canvas)
+        for feature in _features(parts, info)
     ]
-    record = new_record(settings, canvas.axes)
-    if canvas.shape:
-        height, width = map(int, canvas.shape)
-        record["image"] = {"name": canvas.name or "", "width": width, "height": height}
+    record = new_record(settings, info.axes)
+    if info.shape:
+        height, width = map(int, info.shape)
+        record["image"] = {"name": info.name or "", "width": width, "height": height}
     if document:
         record["document"] = document
     head = f'{{"type":"FeatureCollection",\n"{MEMBER}":{json.dumps(record)},\n'
     return (head + '"features":[\n' + ",\n".join(features) + "\n]}\n").encode()
 
 
-def _features(parts: list[Contour], canvas: Canvas) -> Iterator[_Json]:
+def _features(parts: list[Contour], info: ImageInfo) -> Iterator[_Json]:
     """A feature for the object's area, one for each path, and one for its points."""
     first = parts[0]
     plane = tuple(map(int, first.plane))
@@ -207,7 +207,7 @@ def _features(parts: list[Contour], canvas: Canvas) -> Iterator[_Json]:
         properties["name"] = first.name
     if first.category:
         # Some versions of QuPath refuse a class that has no colour.
-        colour = class_colour(first.category, canvas.classes.get(first.category))
+        colour = class_colour(first.category, info.classes.get(first.category))
         properties["classification"] = {"name": first.category, "color": list(colour)}
 
     # Shift first: rounding in the shift could spoil rings that were valid before it.
@@ -219,7 +219,7 @@ def _features(parts: list[Contour], canvas: Canvas) -> Iterator[_Json]:
         *(("LineString", [path.tolist()]) for path in paths),
         ("Point", [point.tolist() for point in points]),
     ]
-    at = canvas.position_of(plane)
+    at = info.position_of(plane)
     for kind, items in groups:
         if not items:
             continue

@@ -11,12 +11,12 @@ import numpy as np
 from roifile import ROI_OPTIONS, ROI_SUBTYPE, ROI_TYPE, ImagejRoi
 
 from ..errors import InputError
-from ..geometry.contour import Contour
+from ..geometry.contour import Contour, Plane
 from ..geometry.polygons import by_object
 from . import limits, shapes
-from .axes import Indices, Page, Place, Plane, Position, StackAxes
+from .axes import Indices, Page, Position, StackAxes, StoredPlane
 from .conventions import CENTRES, CORNERS, checked, from_xy, to_xy
-from .drawing import Canvas, Shape
+from .drawing import ImageInfo, Shape
 from .notices import warn
 
 MAGIC = b"Iout"
@@ -52,7 +52,7 @@ def _stated_size(data: bytes) -> int:
 
 
 def read(
-    rois: Iterable[tuple[str, ImagejRoi]], canvas: Canvas, *, lone: bool = False
+    rois: Iterable[tuple[str, ImagejRoi]], info: ImageInfo, *, lone: bool = False
 ) -> Iterator[Shape]:
     """The shapes of ROIs, each given with its file's name. That names it, unless it is `lone`."""
     rois = [item for item in rois if item[1].subtype not in (ROI_SUBTYPE.TEXT, ROI_SUBTYPE.IMAGE)]
@@ -61,7 +61,7 @@ def read(
     for number, (file, roi) in enumerate(rois):
         properties = dict(line.partition(": ")[::2] for line in roi.props.splitlines())
         label = _label(properties.get(_LABEL, ""))
-        place = _place(roi, "" if label else roi.name or file, canvas.axes)
+        place = _place(roi, "" if label else roi.name or file, info.axes)
         attributes = {
             "name": roi.name or ("" if label or lone else file),
             "category": unquote(properties.get(_CATEGORY, ""))
@@ -73,7 +73,7 @@ def read(
         label = 0 if key in seen else label
         seen.add(key)
         if roi.roitype == ROI_TYPE.POINT:
-            yield from _points(roi, attributes | {"label": label}, canvas.axes)
+            yield from _points(roi, attributes | {"label": label}, info.axes)
         else:
             yield from _curves(roi, attributes | {"label": label or -1 - number})
 
@@ -82,7 +82,7 @@ def _label(text: str) -> int:
     return int(text) if text.isdecimal() and len(text) < 11 and int(text) <= limits.LABEL else 0
 
 
-def _place(roi: ImagejRoi, name: str, axes: StackAxes | None) -> Place:
+def _place(roi: ImagejRoi, name: str, axes: StackAxes | None) -> StoredPlane:
     """ImageJ counts from 1, and has 0 for "any"."""
     positions = roi.t_position, roi.z_position, roi.c_position
     time, depth, channel = (n - 1 if n > 0 else None for n in positions)
@@ -173,13 +173,13 @@ def _subpaths(path: np.ndarray) -> list[np.ndarray]:
     return [np.array(ring) for ring in rings]
 
 
-def write_one(contours: list[Contour], canvas: Canvas) -> bytes:
+def write_one(contours: list[Contour], info: ImageInfo) -> bytes:
     """A .roi file: one object, or the points of one plane."""
     points = [c.points for c in contours if not c.closed and len(c.points) == 1]
     if len(points) == len(contours) > 1 and len({c.plane for c in contours}) == 1:
         roi = _from_points(ROI_TYPE.POINT, np.vstack(points), CENTRES)
-        return _placed(roi, contours[0].plane, canvas).tobytes()
-    rois = write_all(contours, canvas)
+        return _placed(roi, contours[0].plane, info).tobytes()
+    rois = write_all(contours, info)
     if len(rois) != 1:
         raise InputError(
             f"A .roi file holds one selection, and there are {len(rois)}. Save as .zip instead."
@@ -187,7 +187,7 @@ def write_one(contours: list[Contour], canvas: Canvas) -> bytes:
     return rois[0][1]
 
 
-def write_all(contours: list[Contour], canvas: Canvas) -> list[tuple[str, bytes]]:
+def write_all(contours: list[Contour], info: ImageInfo) -> list[tuple[str, bytes]]:
     """The name and the bytes of each ROI. An object with holes or parts is one composite."""
     out = []
     for (plane, label), parts in by_object(contours).items():
@@ -200,7 +200,7 @@ def write_all(contours: list[Contour], canvas: Canvas) -> list[tuple[str, bytes]
                 roi.props += f"{_CATEGORY}: {quote(parts[0].category)}\n"
             # ImageJ reads a slice from names like 0001-0002-0003, so ours have no such form.
             automatic = f"object {label}" + "".join(f"_{index + 1}" for index in plane)
-            out.append((name or automatic, _placed(roi, plane, canvas).tobytes()))
+            out.append((name or automatic, _placed(roi, plane, info).tobytes()))
     return out
 
 
@@ -234,15 +234,15 @@ def _composite(rings: list[np.ndarray]) -> ImagejRoi:
     return roi
 
 
-def _placed(roi: ImagejRoi, plane: Plane, canvas: Canvas) -> ImagejRoi:
+def _placed(roi: ImagejRoi, plane: Plane, info: ImageInfo) -> ImagejRoi:
     """A plain stack has one position; a hyperstack has channel, slice and frame."""
-    axes = canvas.axes or StackAxes()
+    axes = info.axes or StackAxes()
     if len(plane) > max(2, len(axes.plane_axes)) or (plane and len(axes.stacked) > 2):
         raise InputError("ImageJ has only time and depth for planes. Save as .geojson instead.")
     if len(plane) == 1 and len(axes.names) <= 1:
         roi.position = plane[0] + 1
     elif plane:
-        at = canvas.position_of(plane)
+        at = info.position_of(plane)
         roi.t_position, roi.z_position = (at.time or 0) + 1, (at.depth or 0) + 1
         roi.c_position = 0 if at.channel is None else at.channel + 1
     return roi

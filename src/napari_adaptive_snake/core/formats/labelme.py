@@ -12,7 +12,7 @@ from ..errors import InputError
 from ..geometry.raster import from_labels
 from . import shapes
 from .conventions import CORNERS, from_pairs
-from .drawing import Canvas, Shape, json_text
+from .drawing import ImageInfo, Shape, json_text
 
 
 def recognises(excerpt: str) -> bool:
@@ -27,9 +27,9 @@ def is_labelme(document: Any) -> bool:
     )
 
 
-def read(document: dict[str, Any], canvas: Canvas) -> Iterator[Shape]:
+def read(document: dict[str, Any], info: ImageInfo) -> Iterator[Shape]:
     """Shapes with the same class and group are one object, as in LabelMe's own exports."""
-    canvas.compare(*map(document.get, ("imagePath", "imageHeight", "imageWidth")))
+    info.compare(*map(document.get, ("imagePath", "imageHeight", "imageWidth")))
     groups: dict[tuple[str, str | int], int] = {}
     for number, item in enumerate(document["shapes"], 1):
         try:

@@ -28,7 +28,7 @@ class _NotPlain(Exception):
     """Some coordinate is not spelt as Python spells numbers."""
 
 
-class Table:
+class VertexRows:
     """The rows that hold vertices.
 
     Attributes

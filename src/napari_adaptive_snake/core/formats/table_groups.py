@@ -4,7 +4,7 @@ import numpy as np
 
 from ..errors import InputError
 from .notices import warn
-from .table_cells import MISSING, Column, Table
+from .table_cells import MISSING, Column, VertexRows
 
 _RING = 3  # The fewest rows that make one.
 _NAMES = ("name", "category")
@@ -51,7 +51,7 @@ class _Groups:
         return [self.rows[a:b] for a, b in np.c_[first, ends][order].tolist()]
 
 
-def group_rows(table: Table, rows: np.ndarray, planes: np.ndarray) -> list[np.ndarray]:
+def group_rows(table: VertexRows, rows: np.ndarray, planes: np.ndarray) -> list[np.ndarray]:
     """The rows of each contour, in the order of its vertices."""
     keys = [planes, _count_before(table.headers, len(table))]
     names = () if is_numbered(table) else _NAMES
@@ -76,7 +76,7 @@ def group_rows(table: Table, rows: np.ndarray, planes: np.ndarray) -> list[np.nd
     return listed
 
 
-def is_numbered(table: Table) -> bool:
+def is_numbered(table: VertexRows) -> bool:
     return bool(table.column("contour") or table.column("label"))
 
 
@@ -94,7 +94,7 @@ def _count_before(marks: list[int], length: int) -> np.ndarray:
     return np.cumsum(steps[:-1], dtype=np.int32)
 
 
-def _part_by_names(table: Table, groups: _Groups) -> None:
+def _part_by_names(table: VertexRows, groups: _Groups) -> None:
     """Numbers may start again for each class. But a slip in one row must not cut a ring."""
     for role in _NAMES:
         column = table.column(role)
@@ -109,7 +109,7 @@ def _part_by_names(table: Table, groups: _Groups) -> None:
                 )
 
 
-def _part_at_restarts(table: Table, groups: _Groups) -> None:
+def _part_at_restarts(table: VertexRows, groups: _Groups) -> None:
     """A count of the rows that starts again, as when pandas joins tables, starts a contour."""
     for index in table.layout.counters:
         values, codes = table.columns[index]
@@ -127,7 +127,7 @@ def _part_at_restarts(table: Table, groups: _Groups) -> None:
         )
 
 
-def _part_at_gaps(table: Table, groups: _Groups) -> None:
+def _part_at_gaps(table: VertexRows, groups: _Groups) -> None:
     if not table.gaps:
         return
     breaks = groups.breaks(_count_before(table.gaps, len(table)))
@@ -151,7 +151,7 @@ def _part_at_gaps(table: Table, groups: _Groups) -> None:
         )
 
 
-def _part_by_other_columns(table: Table, groups: _Groups) -> None:
+def _part_by_other_columns(table: VertexRows, groups: _Groups) -> None:
     """A column that we do not know, and that repeats its values, may number the contours."""
     known = {*table.layout.columns.values(), *table.layout.planes}
     for index, (values, codes) in table.columns.items():

@@ -9,12 +9,12 @@ import shapely
 
 from ..errors import InputError
 from . import limits, shapes
-from .axes import Indices, Place, Position
+from .axes import Indices, Position, StoredPlane
 from .conventions import CENTRES, CORNERS, from_xy
-from .drawing import Canvas, Shape
+from .drawing import ImageInfo, Shape
 from .notices import warn
 from .numerals import looks_numeric
-from .table_cells import MISSING, Table
+from .table_cells import MISSING, VertexRows
 from .table_groups import filled_down, group_rows, is_numbered
 from .table_layout import CENTROIDS, find_layout, is_remark
 from .table_writer import FORMULA
@@ -39,19 +39,19 @@ def recognises(excerpt: str, whole: bool) -> bool:
     return 2 * sum(map(bool, fits)) >= len(rows) and (bool(layout.headings) or len(rows) > 2)
 
 
-def read(text: str, file_name: str, canvas: Canvas) -> Iterator[Shape]:
+def read(text: str, file_name: str, info: ImageInfo) -> Iterator[Shape]:
     limits.check_vertices(text.count("\n") - 1)
-    table = Table(text, find_layout(text, file_name))
-    return _shapes(table, canvas) if len(table) else iter(())
+    table = VertexRows(text, find_layout(text, file_name))
+    return _shapes(table, info) if len(table) else iter(())
 
 
-def _shapes(table: Table, canvas: Canvas) -> Iterator[Shape]:
+def _shapes(table: VertexRows, info: ImageInfo) -> Iterator[Shape]:
     layout = table.layout
     points = from_xy(table.xy, CORNERS if layout.marks == "QuPath" else CENTRES)
     if (units := table.column("unit")) and (foreign := {*units.values} - {"", "px"}):
         raise InputError(f"Its points are in {min(foreign)}, not in pixels. Convert them.")
     places, place_of = _places(table)
-    chosen = _rows_of_image(table, canvas)
+    chosen = _rows_of_image(table, info)
     if tracks := table.column("track"):  # Many rows of one track in one frame are its outline.
         _, counts = np.unique(np.c_[tracks.codes, place_of][chosen], axis=0, return_counts=True)
         if counts.min() >= 3 and ("time" in layout.columns or layout.planes):
@@ -102,7 +102,7 @@ def _shapes(table: Table, canvas: Canvas) -> Iterator[Shape]:
             yield Shape(vertices, closed, is_hole, label, name, category, place)
 
 
-def _tracks(table: Table, rows: np.ndarray) -> dict[int, int]:
+def _tracks(table: VertexRows, rows: np.ndarray) -> dict[int, int]:
     """The label of each row that is in a track. If the tracks count from 0, they are one higher."""
     numbers = zip(rows.tolist(), map(_whole_number, _cells(table, "track", rows)), strict=True)
     tracks = {row: number for row, number in numbers if number is not None}
@@ -122,21 +122,21 @@ def _doubt(ring: np.ndarray, category: str) -> str:
     return " that crosses itself" if abs(covered - area.area) > 0.01 * covered else ""
 
 
-def _rows_of_image(table: Table, canvas: Canvas) -> np.ndarray:
+def _rows_of_image(table: VertexRows, info: ImageInfo) -> np.ndarray:
     column = table.column("image")
     names = [name for name in column.values if name] if column else []
     if len(names) == 1 and "." in names[0] and not looks_numeric(names[0]):
-        canvas.compare(names[0])
+        info.compare(names[0])
     if column is None or len(names) < 2:
         return np.arange(len(table))
-    if canvas.name and not all(map(looks_numeric, names)):
-        return np.flatnonzero(filled_down(column) == column.values.index(canvas.among(names)))
+    if info.name and not all(map(looks_numeric, names)):
+        return np.flatnonzero(filled_down(column) == column.values.index(info.among(names)))
     heading = table.layout.headings[table.layout.columns["image"]]
     warn(f"Column {heading!r} names {len(names):,} images. The contours of all were read.")
     return np.arange(len(table))
 
 
-def _cells(table: Table, role: str, rows: np.ndarray) -> list[str]:
+def _cells(table: VertexRows, role: str, rows: np.ndarray) -> list[str]:
     column = table.column(role)
     if column is None:
         return [""] * len(rows)
@@ -154,7 +154,7 @@ def _flag(text: str, role: str, line: int, default: bool) -> bool:
     return value
 
 
-def _places(table: Table) -> tuple[list[Place], np.ndarray]:
+def _places(table: VertexRows) -> tuple[list[StoredPlane], np.ndarray]:
     """The distinct places, and which of them each row has."""
     layout = table.layout
     roles = [role for role in ("time", "depth") if role in layout.columns]
@@ -178,7 +178,7 @@ def _places(table: Table) -> tuple[list[Place], np.ndarray]:
     return [Position(at.get("time"), at.get("depth")) for at in named], codes
 
 
-def _indices(table: Table, column: int) -> np.ndarray:
+def _indices(table: VertexRows, column: int) -> np.ndarray:
     values = table.numbers(column).clip(-2, limits.LABEL + 1)
     indices = np.rint(values)
     is_centroid = table.layout.marks == CENTROIDS and column == table.layout.columns.get("depth")

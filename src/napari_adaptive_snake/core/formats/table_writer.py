@@ -10,12 +10,11 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
-from ..geometry.contour import Contour
+from ..geometry.contour import Contour, Plane
 from ..geometry.measurements import plane_columns
-from .axes import Plane
 from .conventions import CENTRES, to_xy
 from .disk import PathLike, replacing
-from .drawing import Canvas
+from .drawing import ImageInfo
 
 FORMULA = re.compile(r"'*\s*[=+\-@]|'*[\t\r]")
 """Text that a spreadsheet would run. It is written behind an apostrophe, which reading removes."""
@@ -30,11 +29,11 @@ def write_table(path: PathLike, table: Mapping[str, Any]) -> None:
         stream.write(_encode(table, Path(path).suffix.lower()))
 
 
-def write(contours: list[Contour], suffix: str, canvas: Canvas) -> bytes:
+def write(contours: list[Contour], suffix: str, info: ImageInfo) -> bytes:
     each: dict[str, Any] = {
         "contour": range(1, len(contours) + 1),
         "label": [contour.label for contour in contours],
-        **_planes([contour.plane for contour in contours], canvas),
+        **_planes([contour.plane for contour in contours], info),
         "closed": [int(contour.closed) for contour in contours],
         "hole": [int(contour.is_hole) for contour in contours],
     }
@@ -48,10 +47,10 @@ def write(contours: list[Contour], suffix: str, canvas: Canvas) -> bytes:
     return _encode(table, suffix)
 
 
-def _planes(planes: list[Plane], canvas: Canvas) -> dict[str, Any]:
+def _planes(planes: list[Plane], info: ImageInfo) -> dict[str, Any]:
     """Numbered columns, unless depth comes before time: readers would take them the usual way."""
-    if canvas.axes and re.search("Z.*T", canvas.axes.plane_names) and all(planes):
-        positions = [canvas.position_of(plane) for plane in planes]
+    if info.axes and re.search("Z.*T", info.axes.plane_names) and all(planes):
+        positions = [info.position_of(plane) for plane in planes]
         return {"t": [at.time or 0 for at in positions], "z": [at.depth or 0 for at in positions]}
     return plane_columns(planes)
 

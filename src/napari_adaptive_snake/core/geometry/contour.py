@@ -6,6 +6,9 @@ import numpy as np
 
 from ..errors import InputError
 
+Plane = tuple[int, ...]
+"""A slice of a stack, as its indices along the axes other than rows and columns."""
+
 
 @dataclass(frozen=True, eq=False)
 class Contour:

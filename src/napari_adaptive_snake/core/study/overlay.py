@@ -9,10 +9,10 @@ from pathlib import Path
 import numpy as np
 from PIL import Image, ImageDraw
 
-from ..formats.axes import Plane, spell
+from ..formats.axes import spell
 from ..formats.disk import replacing
 from ..formats.images import Stack
-from ..geometry.contour import Contour
+from ..geometry.contour import Contour, Plane
 
 _SMALLEST, _LARGEST = 1024, 2048  # The longer side of the picture.
 _MOST_PLANES = 16

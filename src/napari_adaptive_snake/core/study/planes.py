@@ -1,43 +1,117 @@
 """The objects of an image plane by plane, from seeds or from a model, as one document."""
 
-from collections.abc import Callable, Iterable
-from dataclasses import asdict
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import asdict, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-import napari_adaptive_snake as nas
-
 from ..document.document import OUTLINES, Document, Slot
 from ..document.entry import Entry, Key, storable
+from ..document.files import read_document
 from ..document.records import to_record
 from ..errors import InputError
-from ..formats.axes import Plane, spell
+from ..formats import coco, write_table
+from ..formats.axes import spell
 from ..formats.contour_files import write_onto
-from ..formats.drawing import Canvas
-from ..formats.images import Stack
+from ..formats.drawing import ImageInfo
+from ..formats.images import Calibration, Stack, label_images
 from ..formats.notices import collected, warn
-from ..geometry.contour import Contour
+from ..geometry.contour import Contour, Plane
 from ..geometry.polygons import by_object
+from ..geometry.raster import to_labels
 from ..settings import Settings
+from ..snake.result import Result
 from ..wording import count, listed
+from .outputs import Outputs
+from .overlay import write_overlay
+from .seeds import load_seeds
+from .tables import document_table
+from .task import Report, Task
 
 UNTOUCHED = "untouched"
 """Marks the record of a run. Saving in napari leaves it out."""
 
 
-def segment(
+def run(
+    task: Task,
+    stack: Stack,
+    settings: Settings,
+    size: Calibration | None,
+    measured: bool,
+    warnings: list[str],
+    **finding: Any,
+) -> Report:
+    """Outline the planes, then write the outputs. `warnings` are those of reading the image."""
+    if task.finished:
+        outlines = read_document(task.finished, stack.info)
+    else:
+        outlines = _outlined(task, stack, settings, warnings, finding)
+    cells = read_document(task.cells, stack.info) if task.cells else None
+    classes = task.classes or (coco.classes_in(task.seeds) if task.seeds else {})
+    return publish(stack, outlines, task.outputs, size, measured, cells, classes)
+
+
+def publish(
+    stack: Stack,
+    outlines: Document,
+    outputs: Outputs,
+    size: Calibration | None = None,
+    measured: bool = False,
+    cells: Document | None = None,
+    classes: Mapping[str, int] | None = None,
+) -> Report:
+    """Write the outputs of an image's outlines."""
+    table = document_table(outlines, cells, stack, size) if measured or outputs.measurements else {}
+    if outputs.outlines:
+        _write(outputs.outlines, outlines, replace(stack.info, classes=classes or {}))
+    if outputs.labels:
+        pages = (to_labels(outlines.contours(at), stack.shape) for at in np.ndindex(stack.planes))
+        label_images.check_writable(outputs.labels, stack, outlines.next_label - 1)
+        label_images.write_labels(outputs.labels, stack, pages, outlines.next_label - 1, size)
+    if outputs.measurements:
+        write_table(outputs.measurements, table)
+    if outputs.overlay:
+        shown = sorted({entry.key[0] for entry in outlines.entries()}) or [(0,) * len(stack.planes)]
+        write_overlay(outputs.overlay, stack, {at: outlines.contours(at) for at in shown})
+    return Report(len(cells or outlines), [], table, doubtful=outlines.doubtful_count)
+
+
+def _outlined(
+    task: Task, stack: Stack, settings: Settings, warnings: list[str], finding: dict[str, Any]
+) -> Document:
+    labels, plane = task.outputs.labels, task.reading.plane
+    if labels:
+        label_images.check_writable(labels, stack, 0)
+    if task.seeds is None:
+        reopen = partial(task.reading.open, task.image.absolute())
+        return from_model(stack, reopen, plane, settings, task.read_model(), **finding)
+    try:
+        seeds = load_seeds(task.seeds, stack, plane)
+    except InputError as error:  # What was odd about the image is the likely cause.
+        raise InputError(" ".join([str(error), *warnings])) from None
+    if labels:
+        label_images.check_writable(
+            labels, stack, max(s.label for on in seeds.values() for s in on)
+        )
+    return from_seeds(stack, seeds, settings, model=task.read_model())
+
+
+def from_seeds(
     stack: Stack, seeds: dict[Plane, list[Contour]], settings: Settings, **more: Any
 ) -> Document:
-    def run(plane: Plane) -> "nas.Result":
+    from ..snake.evolution import segment  # It loads the compiler.
+
+    def outline(plane: Plane) -> Result:
         pixels, axis = stack.plane(plane), stack.channel_axis
-        return nas.segment(pixels, seeds[plane], settings=settings, channel_axis=axis, **more)
+        return segment(pixels, seeds[plane], settings=settings, channel_axis=axis, **more)
 
-    return _document(seeds, run, found=False)
+    return _document(seeds, outline, found=False)
 
 
-def find(
+def from_model(
     stack: Stack,
     reopen: Callable[[], Stack],
     chosen: Plane | str | None,
@@ -46,15 +120,17 @@ def find(
     **more: Any,
 ) -> Document:
     """On the chosen plane, or else on all. No two objects share a number."""
+    from ..learning.find import find  # It loads the compiler.
 
-    def run(plane: Plane) -> "nas.Result":
+    def outline(plane: Plane) -> Result:
         pixels = _Portable(reopen, plane) if more.get("executor") else stack.plane(plane)
         axis = stack.channel_axis
-        return nas.find(pixels, model, settings=settings, channel_axis=axis, **more)
+        return find(pixels, model, settings=settings, channel_axis=axis, **more)
 
     if isinstance(chosen, tuple):
         stack.check(chosen, "--plane names")
-    return _document([chosen] if isinstance(chosen, tuple) else np.ndindex(stack.planes), run, True)
+    planes = [chosen] if isinstance(chosen, tuple) else np.ndindex(stack.planes)
+    return _document(planes, outline, found=True)
 
 
 class _Portable:
@@ -73,10 +149,10 @@ class _Portable:
         return _Portable, self._way
 
 
-def write(path: Path, document: Document, canvas: Canvas) -> None:
+def _write(path: Path, document: Document, info: ImageInfo) -> None:
     record = to_record(document, document.slots(), whole=False) | {UNTOUCHED: True}
     record.pop("settings", None)
-    write_onto(path, document.contours(), canvas, document.settings, record)
+    write_onto(path, document.contours(), info, document.settings, record)
 
 
 def shared_settings(used: list[Settings]) -> Settings:
@@ -85,15 +161,13 @@ def shared_settings(used: list[Settings]) -> Settings:
     return Settings(**{n: v for n, v in first.items() if all(getattr(s, n) == v for s in used)})
 
 
-def _document(
-    planes: Iterable[Plane], run: Callable[[Plane], "nas.Result"], found: bool
-) -> Document:
+def _document(planes: Iterable[Plane], outline: Callable[[Plane], Result], found: bool) -> Document:
     slots: dict[Key, Slot] = {}
     used = []
     for plane in planes:
         where = f"On plane {spell(plane)}: " if plane else ""
         try:
-            result = run(plane)
+            result = outline(plane)
         except InputError as error:
             raise InputError(f"{where}{error}") from None
         used.append(result.settings)
@@ -105,7 +179,7 @@ def _document(
     return Document.of(slots, OUTLINES, shared_settings(used))
 
 
-def _warn(result: "nas.Result", where: str, before: int) -> None:
+def _warn(result: Result, where: str, before: int) -> None:
     if not result.converged:
         many = count(result.iterations, "iteration")
         warn(f"{where}Not at rest after {many}. Raise --max-iterations.")

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ..errors import InputError
-from ..formats.axes import Plane
 from ..formats.images import Calibration, Stack, open_image
 from ..formats.images.source import Series
+from ..geometry.contour import Plane
 from ..settings import Settings
 
 EVERY_PLANE = "all"

@@ -15,11 +15,11 @@ from ..errors import InputError
 from ..formats import notices
 from ..formats.contour_files import read_with_record
 from ..formats.disk import naming, replacing
-from ..formats.drawing import Canvas
+from ..formats.drawing import ImageInfo
 from ..formats.images import Calibration, Stack, describe
 from ..formats.images.stack import ALL
-from .job import Job, Report
 from .planes import UNTOUCHED
+from .task import Report, Task
 
 
 @dataclass(frozen=True)
@@ -76,20 +76,22 @@ class Receipt:
         if not own.is_file() or outlines.stat().st_mtime_ns > own.stat().st_mtime_ns:
             return True
         try:
-            record = read_with_record(outlines, Canvas())[1].get("document")
+            record = read_with_record(outlines, ImageInfo())[1].get("document")
         except InputError:
             return True
         return record is not None and UNTOUCHED not in record
 
 
-def fingerprint(job: Job) -> str:
+def fingerprint(task: Task) -> str:
     """Changes with anything that could change the outlines."""
-    return _hashed(job, asdict(job.settings), *(p and digest(p) for p in (job.seeds, job.model)))
+    return _hashed(
+        task, asdict(task.settings), *(p and digest(p) for p in (task.seeds, task.model))
+    )
 
 
-def measured(job: Job, *files: Path | None) -> str:
+def measured(task: Task, *files: Path | None) -> str:
     """Changes with anything that could change the table of some files of outlines."""
-    return _hashed(job, job.settings.spacing, *(p and digest(p) for p in files))
+    return _hashed(task, task.settings.spacing, *(p and digest(p) for p in files))
 
 
 def digest(path: Path) -> str:
@@ -100,24 +102,26 @@ def digest(path: Path) -> str:
             return hashlib.file_digest(stream, "sha256").hexdigest()
 
 
-def _hashed(job: Job, *more: Any) -> str:
+def _hashed(task: Task, *more: Any) -> str:
     """The image is judged by its size and date, since reading them all again would take long."""
-    series = job.reading.series
-    is_well = isinstance(series, str) and (job.image / series).is_dir()
-    with naming("read", job.image):
-        stamps = _stamps(job.image / str(series) if is_well else job.image)
-    return hashlib.sha256(json.dumps([_release(), stamps, _meant(job), *more]).encode()).hexdigest()
+    series = task.reading.series
+    is_well = isinstance(series, str) and (task.image / series).is_dir()
+    with naming("read", task.image):
+        stamps = _stamps(task.image / str(series) if is_well else task.image)
+    return hashlib.sha256(
+        json.dumps([_release(), stamps, _meant(task), *more]).encode()
+    ).hexdigest()
 
 
-def _meant(job: Job) -> Any:
+def _meant(task: Task) -> Any:
     """What the reading comes to for this image. napari and a batch have their own words for it."""
-    reading = job.reading
+    reading = task.reading
     try:
         with notices.collected():
-            source = describe(job.image, axes=reading.axes, series=reading.series)
-        stack = Stack(job.image, source, None).choosing(reading.channels or ALL)
-        size = reading.size_of(stack, job.settings) or Calibration((1.0, 1.0))
-    except InputError:  # The job will say so, or knows better once it has the pixels.
+            source = describe(task.image, axes=reading.axes, series=reading.series)
+        stack = Stack(task.image, source, None).choosing(reading.channels or ALL)
+        size = reading.size_of(stack, task.settings) or Calibration((1.0, 1.0))
+    except InputError:  # The task will say so, or knows better once it has the pixels.
         return asdict(reading)
     sizes = size.spacing, size.unit, reading.volume and size.depth
     return stack.channels, sizes, source.axes, reading.series, reading.plane, reading.volume

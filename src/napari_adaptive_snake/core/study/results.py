@@ -19,9 +19,9 @@ from ..formats.images import Calibration, Stack, is_image
 from . import choices
 from .choices import Choices
 from .folder import RECEIPTS, Item
-from .job import Report
 from .outputs import same_file
 from .receipts import Receipt, digest
+from .task import Report
 
 DEFAULT_NAME = "adaptive-snake-results"
 LABELS, OVERLAYS, MODEL = "labels", "overlays", "model.npz"
@@ -38,20 +38,20 @@ class State(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Results:
+class ResultsFolder:
     """See docs/study.md for the layout. Any number of processes may work on one folder."""
 
     path: Path
 
     @classmethod
-    def beside(cls, images: Path) -> "Results":
+    def beside(cls, images: Path) -> "ResultsFolder":
         """Where the results of a folder, or of one file, go by default."""
         if is_image(images):
             return cls(images.with_name(f"{images.name}-{DEFAULT_NAME}"))
         return cls(images / DEFAULT_NAME)
 
     @classmethod
-    def of(cls, images: Path) -> "Results":
+    def of(cls, images: Path) -> "ResultsFolder":
         """The default ones, or else the latest within or next to the images that are theirs."""
         if (usual := cls.beside(images)).exists:
             return usual
@@ -137,7 +137,7 @@ class Results:
         files = self.outlines(item, receipt), self.cells(item), *meshes
         paths = list(dict.fromkeys(filter(None, files)))
         seen = {path: digest(path) for path in paths}
-        return [read_document(path, stack.canvas) for path in paths], seen
+        return [read_document(path, stack.info) for path in paths], seen
 
     def save(
         self,
@@ -167,7 +167,7 @@ class Results:
                     shape, voxel = (stack.planes[-1], *stack.shape), size.voxel
                     write_solids(path, document, voxel, shape, size.unit, size.directions)
                 else:
-                    write_outlines(path, document, replace(stack.canvas, classes=classes or {}))
+                    write_outlines(path, document, replace(stack.info, classes=classes or {}))
                 seen[path] = digest(path)
         return seen
 

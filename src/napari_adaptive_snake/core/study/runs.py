@@ -18,10 +18,11 @@ from ..geometry.measurements import join_tables
 from . import receipts
 from .choices import Choices
 from .folder import RECEIPTS, Item
-from .job import Job, Report
 from .outputs import Outputs
+from .pipeline import process
 from .receipts import Receipt
-from .results import LABELS, MEASUREMENTS, OVERLAYS, SUMMARY, Results
+from .results import LABELS, MEASUREMENTS, OVERLAYS, SUMMARY, ResultsFolder
+from .task import Report, Task
 
 DONE, SKIPPED, KEPT, FAILED = "done", "skipped", "corrected", "failed"
 PASSED_OVER, WAITING = "passed over", "not outlined"
@@ -36,7 +37,7 @@ class Outcome:
 
 
 @dataclass(frozen=True)
-class Run:
+class StudyRun:
     """What is wanted of each image. It can be sent to another process.
 
     Attributes
@@ -47,7 +48,7 @@ class Run:
         Also outline those that are up to date. A corrected image is still left alone.
     """
 
-    results: Results
+    results: ResultsFolder
     choices: Choices
     suffix: str | None = ".geojson"
     labels: bool = False
@@ -79,13 +80,13 @@ class Run:
     def _plan(
         self, item: Item, seeds_for: Callable[[Item], Path] | None
     ) -> Outcome | Callable[..., Outcome]:
-        receipt, outputs, job = self.results.receipt(item), self.outputs(item), self._job(item)
+        receipt, outputs, task = self.results.receipt(item), self.outputs(item), self._job(item)
         corrected = self.results.corrected(item, receipt)
         if self.suffix and not corrected:
-            job = replace(job, seeds=seeds_for(item) if seeds_for else None)
-            mark = receipts.fingerprint(job)
+            task = replace(task, seeds=seeds_for(item) if seeds_for else None)
+            mark = receipts.fingerprint(task)
             if self.redo or mark != receipt.fingerprint or not _has(receipt, outputs):
-                return partial(self._attempt, item, job, mark)
+                return partial(self._attempt, item, task, mark)
             return Outcome(SKIPPED, receipt.report, series=item.series_name)
         if (finished := self.results.outlines(item, receipt)) is None:
             return Outcome(WAITING)
@@ -96,33 +97,35 @@ class Run:
         ):
             outputs = replace(outputs, outlines=None)
         status = KEPT if corrected else SKIPPED
-        if _has(receipt, outputs) and receipts.measured(job, finished, cells) == receipt.measured:
+        if _has(receipt, outputs) and receipts.measured(task, finished, cells) == receipt.measured:
             return Outcome(status, receipt.report, series=item.series_name)
-        job = replace(job, seeds=None, model=None, outputs=outputs, finished=finished, cells=cells)
-        return partial(self._attempt, item, job, "", status)
+        task = replace(
+            task, seeds=None, model=None, outputs=outputs, finished=finished, cells=cells
+        )
+        return partial(self._attempt, item, task, "", status)
 
-    def _job(self, item: Item) -> Job:
+    def _job(self, item: Item) -> Task:
         chosen, reading = self.choices, self.choices.reading
         if item.series is not None:  # A well goes by its path, so that only its files are stamped.
             is_well = zarr_store.recognises(item.path)
             reading = replace(reading, series=item.series_name if is_well else item.series)
         outputs = self.outputs(item)
-        return Job(
+        return Task(
             item.path, None, outputs, chosen.settings, reading, chosen.model, classes=self.classes
         )
 
     def _attempt(
-        self, item: Item, job: Job, mark: str, status: str = DONE, **finding: Any
+        self, item: Item, task: Task, mark: str, status: str = DONE, **finding: Any
     ) -> Outcome:
         """The outlines are written aside first, since somebody may correct them meanwhile."""
-        target = job.outputs.outlines
+        target = task.outputs.outlines
         draft = target and self.results.path / RECEIPTS / f"{secrets.token_hex(8)}{self.suffix}"
         try:
-            given = job.finished and receipts.measured(job, job.finished, job.cells)
-            aside = replace(job, outputs=replace(job.outputs, outlines=draft))
-            report = aside.run(measured=True, **finding)
+            given = task.finished and receipts.measured(task, task.finished, task.cells)
+            aside = replace(task, outputs=replace(task.outputs, outlines=draft))
+            report = process(aside, measured=True, **finding)
             with self.results.locked():
-                is_kept = self._commit(item, job, draft, Receipt(mark, given or "", report=report))
+                is_kept = self._commit(item, task, draft, Receipt(mark, given or "", report=report))
             if not is_kept:
                 return self.do(item)
             return Outcome(status, report, series=item.series_name)
@@ -132,24 +135,24 @@ class Run:
             if draft:
                 draft.unlink(missing_ok=True)
 
-    def _commit(self, item: Item, job: Job, draft: Path | None, receipt: Receipt) -> bool:
-        """False if the image was corrected while the job ran."""
-        results, target = self.results, job.outputs.outlines
+    def _commit(self, item: Item, task: Task, draft: Path | None, receipt: Receipt) -> bool:
+        """False if the image was corrected while the task ran."""
+        results, target = self.results, task.outputs.outlines
         before = results.receipt(item)
         corrected = results.corrected(item, before)
-        if job.finished is None and corrected:
+        if task.finished is None and corrected:
             return False
-        if job.finished and receipts.measured(job, job.finished, job.cells) != receipt.measured:
+        if task.finished and receipts.measured(task, task.finished, task.cells) != receipt.measured:
             return False
         untouched = (path for path in results.files(item) if path not in corrected)
         written = {path.name: receipts.digest(path) for path in untouched}
-        outputs = list(map(_listed, job.outputs.paths))
+        outputs = list(map(_listed, task.outputs.paths))
         if target and draft:
             written[target.name] = receipts.digest(draft)
             target.unlink(missing_ok=True)  # However this ends, no old file passes for corrected.
-        if job.finished is None:
-            receipt = replace(receipt, measured=receipts.measured(job, draft, None))
-        seeded = before.seeded if job.finished else job.seeds is not None
+        if task.finished is None:
+            receipt = replace(receipt, measured=receipts.measured(task, draft, None))
+        seeded = before.seeded if task.finished else task.seeds is not None
         results.put_receipt(item, replace(receipt, outputs=outputs, written=written, seeded=seeded))
         if target and draft:
             draft.replace(target)
@@ -161,7 +164,7 @@ def failure(error: Exception) -> Outcome:
     return Outcome(FAILED, message=" ".join(message.splitlines()))
 
 
-def write_tables(results: Results, outcomes: Mapping[str, Outcome]) -> int:
+def write_tables(results: ResultsFolder, outcomes: Mapping[str, Outcome]) -> int:
     """The objects of all images, and what became of each image. Returns the number of objects."""
     tables = []
     for title, outcome in outcomes.items():

@@ -7,12 +7,11 @@ import numpy as np
 
 from ..errors import InputError
 from ..formats import READ_SUFFIXES
-from ..formats.axes import Plane
 from ..formats.contour_files import read_onto
 from ..formats.images import Stack, is_image
 from ..formats.images.label_images import read_seeds
 from ..formats.notices import warn
-from ..geometry.contour import Contour
+from ..geometry.contour import Contour, Plane
 from .reading import EVERY_PLANE
 
 
@@ -23,7 +22,7 @@ def load_seeds(
     if is_image(path):
         seeds = read_seeds(path, stack)
     elif path.suffix.lower() in READ_SUFFIXES:
-        seeds = read_onto(path, stack.canvas, implied_planes=plane is None)
+        seeds = read_onto(path, stack.info, implied_planes=plane is None)
     else:
         raise InputError(
             f"Cannot read {path}: Seeds are a contour file ({', '.join(READ_SUFFIXES)}) or a "

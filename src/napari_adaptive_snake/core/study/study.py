@@ -14,15 +14,15 @@ from ..formats.images.stack import ALL
 from . import runs
 from .choices import Choices
 from .folder import Folder, Item, parts_of
-from .results import Results, State
-from .runs import Outcome, Run
+from .results import ResultsFolder, State
+from .runs import Outcome, StudyRun
 
 
 @dataclass
-class Visit:
+class StudyImage:
     """An image with its documents. One thread may save them while another reads."""
 
-    results: Results
+    results: ResultsFolder
     item: Item
     stack: Stack
     documents: list[Document]
@@ -55,16 +55,16 @@ class Study:
         Why the last run could not do an image, by the image's name.
     """
 
-    def __init__(self, path: Path, results: Results | None = None) -> None:
+    def __init__(self, path: Path, results: ResultsFolder | None = None) -> None:
         path = path.absolute()
-        if (own := Results(path)).exists:
+        if (own := ResultsFolder(path)).exists:
             if (saved := Choices.read(path)) is None:
                 raise InputError(
                     f"{path} does not say where its images are. Run its batch once more, which "
                     "records that."
                 )
             results, path = own, saved.images
-        self.results, self.folder = results or Results.of(path), Folder(path)
+        self.results, self.folder = results or ResultsFolder.of(path), Folder(path)
         self.choices = replace(Choices.read(self.results.path) or Choices(path), images=path)
         self.items = list(self.folder.images)
         self.failures: dict[str, str] = {}
@@ -84,7 +84,7 @@ class Study:
         self._look_into(index := next(files, 0))
         return next((n for n, item in enumerate(self.items) if item.name == name), index)
 
-    def visit(self, index: int, backwards: bool = False) -> Visit:
+    def visit(self, index: int, backwards: bool = False) -> StudyImage:
         """Going `backwards` into a file with several series begins with its last."""
         found = self._look_into(index)
         return self._opened(found[-1 if backwards else 0])
@@ -102,14 +102,14 @@ class Study:
         self, items: Sequence[Item], progress: Callable[[float], object]
     ) -> Iterator[tuple[Item, Outcome]]:
         """Run the model where there are no outlines, or only what an earlier model found."""
-        run = Run(self.results, self.choices)
+        run = StudyRun(self.results, self.choices)
         for item in items:
             if not self.results.receipt(item).seeded:
                 yield item, self._noted(item, run.do(item, progress=progress))
 
     def measuring(self, items: Sequence[Item], outcomes: dict[str, Outcome]) -> Iterator[None]:
         """Fill `outcomes` from the outlines as they are. Only what has changed is measured."""
-        run = Run(self.results, self.choices, suffix=None)
+        run = StudyRun(self.results, self.choices, suffix=None)
         for item in items:
             outcomes[item.title] = outcome = run.do(item)
             if outcome.status == runs.FAILED:
@@ -137,11 +137,11 @@ class Study:
             size = self.choices.reading.size_of(visit.stack, self.choices.settings)
             visit.save(visit.documents, size or Calibration((1, 1)), self.choices.class_numbers)
 
-    def _opened(self, item: Item) -> Visit:
+    def _opened(self, item: Item) -> StudyImage:
         reading = self.choices.reading
         series = reading.series if item.series is None else item.series
         stack = replace(reading, series=series, channels=ALL).open(item.path)
-        return Visit(self.results, item, stack, *self.results.load(item, stack))
+        return StudyImage(self.results, item, stack, *self.results.load(item, stack))
 
     def _noted(self, item: Item, outcome: Outcome) -> Outcome:
         self.failures.pop(item.name, None)

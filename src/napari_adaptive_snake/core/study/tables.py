@@ -6,11 +6,10 @@ import numpy as np
 
 from ..document.document import Document
 from ..document.entry import BaseEntry
-from ..formats.axes import Plane
 from ..formats.images import Calibration, Stack
 from ..formats.images.stack import ALL
 from ..formats.notices import warn
-from ..geometry.contour import Contour
+from ..geometry.contour import Contour, Plane
 from ..geometry.intensities import column_names
 from ..geometry.measurements import join_tables, measure
 from ..geometry.nuclei import nuclei_of

@@ -9,13 +9,12 @@ import numpy as np
 from ..document.files import read_document
 from ..errors import InputError
 from ..formats import write_table
-from ..formats.axes import Plane
 from ..formats.contour_files import write_onto
 from ..formats.conventions import MESH_SUFFIXES
 from ..formats.images import Calibration, Stack, is_image, label_images
 from ..formats.notices import warn
 from ..formats.surface_files import write_surfaces
-from ..geometry.contour import Contour
+from ..geometry.contour import Contour, Plane
 from ..geometry.measurements import join_tables
 from ..geometry.shape import upright
 from ..settings import Settings
@@ -25,38 +24,39 @@ from ..surface.result import VolumeResult
 from ..surface.sections import sections
 from ..surface.seeds import Seed, from_contours, from_labels
 from ..wording import count, listed
-from .job import Job, Report
 from .overlay import write_overlay
 from .planes import shared_settings
 from .reading import Reading
 from .seeds import load_seeds
 from .tables import channel_names, completed, every_channel
+from .task import Report, Task
 
 
 def run(
-    job: Job, stack: Stack, settings: Settings, size: Calibration | None, measured: bool
+    task: Task, stack: Stack, settings: Settings, size: Calibration | None, measured: bool
 ) -> Report:
     """Segment the volume of each seeded frame, then write the outputs."""
-    outputs = job.outputs
-    _check(stack, job)
+    outputs = task.outputs
+    _check(stack, task)
     if outputs.labels:
         label_images.check_writable(outputs.labels, stack, 0)
-    voxel = _voxel(stack, size, job.reading)
+    voxel = _voxel(stack, size, task.reading)
     as_meshes = outputs.outlines is not None and outputs.outlines.suffix.lower() in MESH_SUFFIXES
     drawn: dict[int, Any]
-    if job.finished:
-        drawn = {entry.label: entry for entry in read_document(job.finished).entries()}
+    if task.finished:
+        drawn = {entry.label: entry for entry in read_document(task.finished).entries()}
         surfaces = [surface for entry in drawn.values() for surface in entry.solid.surfaces]
         shape, first = (stack.planes[-1], *stack.shape), (0,) * (len(stack.planes) - 1)
         results = {first: VolumeResult(surfaces, 0, True, settings, shape, voxel.voxel)}
-    elif job.seeds:
-        frames, drawn = _load_seeds(job.seeds, stack, job.reading)
+    elif task.seeds:
+        frames, drawn = _load_seeds(task.seeds, stack, task.reading)
         if as_meshes and len(frames) > 1:
             raise InputError(
                 f"The seeds lie in {len(frames)} frames, and a mesh file holds one. Seed one "
                 "frame, or write outlines, such as .geojson, with --volume."
             )
-        options: dict[str, Any] = {"spacing": voxel.voxel, "settings": settings} | job.read_model()
+        options: dict[str, Any] = {"spacing": voxel.voxel, "settings": settings}
+        options["model"] = task.read_model()
         results = {f: segment_volume(_volume(stack, f), s, **options) for f, s in frames.items()}
     else:
         raise InputError("A volume needs --seeds, also with a model. One click in each will do.")
@@ -75,7 +75,7 @@ def run(
     elif outputs.outlines:
         contours = [contour for contours in outlines.values() for contour in contours]
         used = shared_settings([result.settings for result in results.values()])
-        write_onto(outputs.outlines, contours, replace(stack.canvas, classes=job.classes), used)
+        write_onto(outputs.outlines, contours, replace(stack.info, classes=task.classes), used)
     labels = [{surface.label for surface in result.surfaces} for result in results.values()]
     if outputs.labels:
         pages, largest = _label_planes(stack, results), max(set().union(*labels), default=0)
@@ -87,13 +87,13 @@ def run(
     return Report(sum(map(len, labels)), [], table)
 
 
-def _check(stack: Stack, job: Job) -> None:
+def _check(stack: Stack, task: Task) -> None:
     if not stack.planes or stack.names[-1] == "T":
         raise InputError(
             f"{stack.path} has no slices in depth, so it is no volume. Leave out --volume and mesh "
             "files, or name its axes, such as with --axes ZYX."
         )
-    if stack.channel_axis is not None and not job.finished:
+    if stack.channel_axis is not None and not task.finished:
         raise InputError("A volume is outlined on one channel. Choose it with --channel.")
 
 

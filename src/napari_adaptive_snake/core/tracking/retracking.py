@@ -4,9 +4,9 @@ from collections.abc import Collection, Mapping
 from dataclasses import replace
 
 from ..document.document import Document
-from ..document.entry import Entry, Key, Plane, storable
+from ..document.entry import Entry, Key, storable
 from ..document.placing import fitted
-from ..geometry.contour import Contour
+from ..geometry.contour import Contour, Plane
 from ..geometry.polygons import by_object
 from ..snake.result import Result
 from .appearance import overlap

@@ -8,7 +8,8 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from ..document.document import Document
-from ..document.entry import Entry, Key, Plane
+from ..document.entry import Entry, Key
+from ..geometry.contour import Plane
 from .flags import LOST, Review, Spot
 
 _SPOTS: WeakKeyDictionary[Entry, Spot] = WeakKeyDictionary()

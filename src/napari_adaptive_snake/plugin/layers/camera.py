@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 from napari.components import ViewerModel
 
-from .slicing import Plane, Slicing
+from ...core.geometry.contour import Plane
+from .slicing import Slicing
 
 _SHARE = (0.08, 0.8)  # of the canvas: the sizes between which an object can be judged
 _FRAMED = 0.3  # of the canvas: what an object is zoomed to, which leaves its neighbours in view

@@ -10,12 +10,12 @@ from napari.layers import Image
 
 from ...core.document.document import Document
 from ...core.document.identity import Identity, first_name_of_stack, first_name_of_volume
-from ...core.geometry.contour import Contour
+from ...core.geometry.contour import Contour, Plane
 from ...core.geometry.intensities import column_names
 from ...core.geometry.measurements import measure
 from ..axes import axis_names, channel_names, frame_times
 from .lookup import id_of, is_image
-from .slicing import Axes, LazySlice, Plane, Slicing, full_resolution, world_matrix
+from .slicing import Axes, LazySlice, Slicing, full_resolution, world_matrix
 
 _MOST_LOOSE_LAYERS = 8  # More images of one size than this are a data set, not channels.
 

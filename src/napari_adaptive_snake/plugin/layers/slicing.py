@@ -9,10 +9,9 @@ from napari.layers import Image, Layer
 
 from ...core.errors import InputError
 from ...core.formats.images import Calibration
+from ...core.geometry.contour import Plane
 from ...core.geometry.shape import upright
 from ..axes import axis_names, recorded, typed_size
-
-Plane = tuple[int, ...]
 
 
 @dataclass(frozen=True)

@@ -11,12 +11,13 @@ from ...core.document.document import SURFACES, Document
 from ...core.document.files import read_solids
 from ...core.document.solids import SolidEntry, surfaces_of
 from ...core.errors import InputError
+from ...core.geometry.contour import Plane
 from ...core.surface.result import as_one
 from ...core.surface.sections import section
 from .convert import LayerData, to_vectors
 from .lookup import add_quietly, find, id_of, remove_quietly, selection_kept
 from .picture import ChosenImage
-from .slicing import Axes, Plane, placement
+from .slicing import Axes, placement
 from .tags import KEY, tag
 from .view import View
 from .volume import volume_axes, volume_picture

@@ -6,10 +6,11 @@ import numpy as np
 from napari.components import ViewerModel
 from napari.utils import Colormap
 
+from ...core.geometry.contour import Plane
 from ..session import Session
 from .convert import label_colours
 from .lookup import add_quietly, find, id_of, remove_quietly
-from .slicing import Plane, placement
+from .slicing import placement
 from .tags import KEY, tag
 
 

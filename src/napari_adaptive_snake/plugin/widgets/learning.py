@@ -6,7 +6,7 @@ from typing import Any
 from magicgui.widgets import ComboBox, Label, Slider
 from napari.components import ViewerModel
 
-from ...core.document.learning_job import Learning, Search
+from ...core.document.learning_job import LearningJob, SearchJob
 from ...core.errors import InputError
 from ...core.learning import FAINTEST, THRESHOLD
 from ...core.wording import count
@@ -26,7 +26,7 @@ class LearningControls:
 
     def __init__(self, viewer: ViewerModel, snake: Any) -> None:
         self._viewer, self._snake, self._models = viewer, snake, snake.workspace.models
-        self._search: tuple[Search, Session] | None = None
+        self._search: tuple[SearchJob, Session] | None = None
         self._named: tuple[Any, str] = None, ""
         self._threshold, self._moves = THRESHOLD, 0
         button = snake.status.button
@@ -79,12 +79,15 @@ class LearningControls:
         elif self.place.value == DRAWN:
             within = region.drawn(self._viewer, picture.slicing)
         learning = picture, session.document, _here(session), settings, self._models
-        self._search = Search(*learning, region=within, threshold=lambda: self._threshold), session
+        self._search = (
+            SearchJob(*learning, region=within, threshold=lambda: self._threshold),
+            session,
+        )
         self._snake.runs.start(*self._search, [])
 
     def learn(self) -> None:
         picture, settings, session = self._begin()
-        job = Learning(picture, session.document, _here(session), settings, self._models)
+        job = LearningJob(picture, session.document, _here(session), settings, self._models)
         self._snake.runs.start(job, session, [])
 
     def open(self, path: Path) -> None:

@@ -12,7 +12,7 @@ from .inputs import Inputs
 from .panel import Fold, Status
 
 
-class PixelSize:
+class PixelSizeControls:
     """A typed size counts before the layer's scale, and that before the file's. No layer moves."""
 
     def __init__(

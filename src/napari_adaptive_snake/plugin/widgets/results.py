@@ -25,7 +25,7 @@ from .table import MeasurementTable
 _MOST_NUMBERS = 400  # More cannot be read, and napari lays them all out at every zoom.
 
 
-class Results:
+class ResultControls:
     """The Results fold. It shows once the image has outlines."""
 
     def __init__(

@@ -18,9 +18,9 @@ from .form import Rows
 from .inputs import Inputs
 from .learning import LearningControls
 from .panel import Panel, side_by_side
-from .pixel_size import PixelSize
+from .pixel_size import PixelSizeControls
 from .recovery import RecoveryOffer
-from .results import Results
+from .results import ResultControls
 from .runs import Runs
 from .settings_folds import SettingsFolds
 from .stack_controls import StackControls
@@ -46,7 +46,7 @@ class SnakeWidget(Panel):
         self.run, self.propagate, self.track = start.run, start.propagate, start.track
         self.recovery = RecoveryOffer(workspace, status)
         self.editing = EditingControls(commands, self.tool, status)
-        self.results = Results(viewer, workspace, commands, status, start.grow_cells)
+        self.results = ResultControls(viewer, workspace, commands, status, start.grow_cells)
         self.stack = StackControls(viewer, self.image, self.scope, status, start.propagate)
         self.tracks = TrackControls(
             viewer,
@@ -59,7 +59,7 @@ class SnakeWidget(Panel):
             self.editing.show_flags,
         )
         self.settings = SettingsFolds(inputs, status)
-        self.pixel_size = PixelSize(viewer, workspace, inputs, status)
+        self.pixel_size = PixelSizeControls(viewer, workspace, inputs, status)
         self.classes = ClassControls(workspace, commands, self.tool, status)
         self.learning = LearningControls(viewer, self)
         self.study = StudyControls(viewer, self)

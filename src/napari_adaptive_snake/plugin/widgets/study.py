@@ -14,7 +14,7 @@ from ...core.errors import InputError
 from ...core.formats import notices
 from ...core.study import runs
 from ...core.study.folder import Item
-from ...core.study.results import MEASUREMENTS, MODEL, Results
+from ...core.study.results import MEASUREMENTS, MODEL, ResultsFolder
 from ...core.study.study import Study
 from ...core.wording import count
 from ..gestures.bindings import NEXT_KEYS, PREVIOUS_KEYS
@@ -99,7 +99,7 @@ class StudyControls:
             self._status.say(f"{error} Choose a folder for the results.", problem=True)
             if (elsewhere := ask_for_folder(self.open_button, "Keep the results in")) is None:
                 return
-            (study := Study(path, Results(elsewhere))).results.prepare()
+            (study := Study(path, ResultsFolder(elsewhere))).results.prepare()
         self.close()
         self.study, chosen, snake = study, study.choices, self._snake
         if chosen.current or study.results.count():  # A new study begins with what is set now.

@@ -11,13 +11,13 @@ from qtpy.QtCore import QTimer
 
 from ...core.document.entry import Key
 from ...core.errors import InputError
+from ...core.geometry.contour import Plane
 from ..gestures.commands import Commands
-from ..layers.slicing import Plane
 from ..layers.tracks import TracksLayer
 from ..session import Session
 from ..workspace import Workspace
 from .panel import Status, side_by_side
-from .results import Results
+from .results import ResultControls
 from .stack_controls import StackControls
 from .time_plot import TimePlot
 
@@ -39,7 +39,7 @@ class TrackControls:
         commands: Commands,
         status: Status,
         stack: StackControls,
-        results: Results,
+        results: ResultControls,
         track: Callable[[int, bool], None],
         on_count: Callable[[int | None], None],
     ) -> None:

@@ -5,7 +5,7 @@ from typing import Any
 
 from napari.components import ViewerModel
 
-from ...core.document.batch import Batch
+from ...core.document.batch import SeedRun
 from ...core.document.document import CELLS
 from ...core.document.drawn import take_painted
 from ...core.document.jobs import CellGrowth, Propagation, Segmentation
@@ -54,7 +54,7 @@ class Launcher:
             job = SurfaceGrowth(picture, session.document, settings, recipe, forced=forced, **where)
             is_needed = bool(job.seeds)
         else:
-            batch = Batch(session.document, recipe)
+            batch = SeedRun(session.document, recipe)
             if id_of(layer) != session.view.id:
                 drawn, skipped = self._drawn(session, layer)
                 batch.take_seeds(drawn, forced=forced)
@@ -74,7 +74,7 @@ class Launcher:
     def propagate(self, along: int, directions: tuple[int, ...]) -> None:
         """Carry the seeds of the displayed slice, or else its outlines, through the stack."""
         picture, settings, session, recipe = self.begin()
-        layer, batch = self._seeds.checked_layer(), Batch(session.document, recipe, follows=True)
+        layer, batch = self._seeds.checked_layer(), SeedRun(session.document, recipe, follows=True)
         here, (seeds, skipped) = _here(session), self._drawn(session, layer)
         only_selected = id_of(layer) == session.view.id and bool(self._seeds.selection)
         outlines = [entry for entry in _outlines(session, only_selected) if entry.key[0] == here]

@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 
 from ...errors import InputError
-from ..axes import Plane, StackAxes, spell
-from ..drawing import Canvas
+from ...geometry.contour import Plane
+from ..axes import StackAxes, spell
+from ..drawing import ImageInfo
 from .lazy import LazyView, view
 from .source import Source, unnamed_axes
 
@@ -63,8 +64,8 @@ class Stack:
         return rows, columns
 
     @property
-    def canvas(self) -> Canvas:
-        return Canvas(self.axes, self.path.name, self.shape, self.path.absolute().parent.parts)
+    def info(self) -> ImageInfo:
+        return ImageInfo(self.axes, self.path.name, self.shape, self.path.absolute().parent.parts)
 
     @property
     def channel_names(self) -> list[str]:

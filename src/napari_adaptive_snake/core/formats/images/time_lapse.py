@@ -3,7 +3,8 @@
 from dataclasses import replace
 
 from ...errors import InputError
-from ..axes import Plane, StackAxes
+from ...geometry.contour import Plane
+from ..axes import StackAxes
 from .stack import Stack
 
 

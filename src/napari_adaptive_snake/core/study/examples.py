@@ -8,9 +8,8 @@ from typing import NamedTuple
 from ..document.files import read_document
 from ..errors import InputError
 from ..field.image import Image
-from ..formats.axes import Plane
 from ..formats.images import Stack, is_image
-from ..geometry.contour import Contour
+from ..geometry.contour import Contour, Plane
 from ..learning.learn import finished, gathered, tuned_on
 from ..learning.model import Model
 from ..settings import Settings
@@ -18,28 +17,30 @@ from ..snake.preparation import Groundwork
 from ..wording import count
 from .folder import Folder
 from .reading import Reading
-from .results import Results
+from .results import ResultsFolder
 from .seeds import load_seeds
 
 
-class Examples(NamedTuple):
+class AnnotatedImage(NamedTuple):
     image: Path
     outlines: Path
     reading: Reading
 
 
-def sources(path: Path, outlines: Path | None, reading: Reading) -> list[Examples]:
+def sources(path: Path, outlines: Path | None, reading: Reading) -> list[AnnotatedImage]:
     """An image with its examples, or each image of a folder that has some."""
     is_folder = path.is_dir() and not is_image(path)
     if outlines and not is_folder and (is_image(outlines) or not outlines.is_dir()):
-        return [Examples(path, outlines, reading)]
-    folder, results, found = Folder(path, outlines), Results.of(path), []
+        return [AnnotatedImage(path, outlines, reading)]
+    folder, results, found = Folder(path, outlines), ResultsFolder.of(path), []
     for item in folder.items()[0] if reading.series is None else folder.images:
         corrected = [] if outlines else results.corrected(item, results.receipt(item))
         if folder.has_seeds(item) or corrected:
             own = reading if item.series is None else replace(reading, series=item.series)
             found.append(
-                Examples(item.path, corrected[0] if corrected else folder.seeds_for(item), own)
+                AnnotatedImage(
+                    item.path, corrected[0] if corrected else folder.seeds_for(item), own
+                )
             )
     if not found:
         raise InputError(f"There are no examples for {path}. Give their file as --examples.")
@@ -47,7 +48,7 @@ def sources(path: Path, outlines: Path | None, reading: Reading) -> list[Example
 
 
 def learn(
-    sources: Sequence[Examples],
+    sources: Sequence[AnnotatedImage],
     settings: Settings,
     model: Model | None,
     progress: Callable[[float], object],
@@ -79,7 +80,7 @@ def _by_plane(
     """Examples and counter-examples. Finds that nobody checked count only if there is no other."""
     finds, refused = set(), []
     if path.suffix.lower() == ".geojson":
-        document = read_document(path, stack.canvas)
+        document = read_document(path, stack.info)
         if not len(document):
             return
         finds = {entry.key for entry in document.entries() if entry.is_find}
