@@ -12,6 +12,7 @@ from .detail import DetailMap
 from .equations import CURVATURE, MU1, MU2, NORMAL_X, NORMAL_Y, STRENGTH, decompose, weigh
 from .grid import Grid
 from .image import Image
+from .object_size import rho_for_objects, typical_radius
 from .recipe import Recipe, lay_grid
 from .tiles import Window
 
@@ -129,9 +130,12 @@ def compute_metric(
     options |= {name: value for name, value in named.items() if value is not None}
     settings = combined(settings, options)
     plane = Image(image, channel_axis=channel_axis).within(settings.contrast_limits)
-    grid, settings = lay_grid(plane, settings)
+    recipe = Recipe(*lay_grid(plane, settings))
+    grid = recipe.grid
     detail = None if detail_map is None else DetailMap(detail_map, grid)
-    recipe = Recipe(grid, settings)
+    if not settings.rho and (settings.preset, settings.rules) == ("objects", "robust"):
+        rho = rho_for_objects(recipe, settings, typical_radius(recipe))
+        recipe = Recipe(grid, recipe.settings.updated(rho=rho))
     planes = measure_grid(recipe)
     settings = calibrate(recipe, planes)
     from_xi2 = settings.estimator == "tensor"

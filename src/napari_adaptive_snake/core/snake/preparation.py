@@ -21,6 +21,7 @@ from ..geometry.contour import Contour
 from ..settings import Settings
 from . import mesh, physics
 from .engine import Engine, Team
+from .metric_fit import fitted
 from .seeds import Seed, place_seeds, read_seeds
 from .start import starting_curves
 from .teams import teams
@@ -102,6 +103,7 @@ def prepare(
     if asked.rules == "paper":
         settings = calibrate(recipe, measure_grid(recipe))
     else:
+        recipe = fitted(recipe, asked, stage.pixels, drive)
         settings = recipe.calibrated(recipe.settings, recipe.step_strength(drive.contrast))
 
     merge = bool(settings.merge)
