@@ -45,16 +45,24 @@ def still_life(size):
 
 def errors(contours, rings):
     """Mean and largest distance between contours and true rings, both ways, along the edges."""
-    ours = shapely.MultiLineString([np.vstack([c.points, c.points[:1]]) for c in contours])
-    truth = shapely.MultiLineString([np.vstack([ring, ring[:1]]) for ring in rings])
-    along = np.linspace(0, 1, 1500)
-    gaps = np.concatenate(
-        [
-            shapely.distance(shapely.line_interpolate_point(a, along, normalized=True), b)
-            for a, b in ((ours, truth), (truth, ours))
-        ]
-    )
+    ours, truth = edges_of([c.points for c in contours]), edges_of(rings)
+    gaps = np.concatenate([distances(ours, truth), distances(truth, ours)])
     return gaps.mean(), gaps.max()
+
+
+def edges_of(rings):
+    return np.vstack([np.stack([ring, np.roll(ring, -1, axis=0)], axis=1) for ring in rings])
+
+
+def distances(edges, others, count=1500):
+    """From evenly spaced points on some edges to the nearest of the others."""
+    reached = np.r_[0, np.hypot(*(edges[:, 1] - edges[:, 0]).T).cumsum()]
+    places = np.interp(np.linspace(0, reached[-1], count), reached, np.arange(len(reached)))
+    index = np.minimum(places.astype(int), len(edges) - 1)
+    starts, ends = edges[index, 0], edges[index, 1]
+    points = shapely.points(starts + (places - index)[:, None] * (ends - starts))
+    tree = shapely.STRtree(shapely.linestrings(others))
+    return tree.query_nearest(points, return_distance=True, all_matches=False)[1]
 
 
 def iou(found, cover):

@@ -1,4 +1,4 @@
-"""`batch`, on this computer's cores and on a cluster of worker processes."""
+"""`batch` on this computer's cores, and the commands that use a cluster of processes."""
 
 import csv
 import os
@@ -10,6 +10,7 @@ import numpy as np
 import PIL.Image
 import pytest
 import tifffile
+from colonies import colony
 from distributed import LocalCluster
 
 from napari_adaptive_snake import Contour, write_contours
@@ -132,23 +133,42 @@ def test_a_scheduler_that_does_not_answer(refused, folder, monkeypatch):
         assert "Cannot reach a Dask scheduler" in refused(f"{BATCH} --scheduler {address}")
 
 
-def test_on_a_cluster_of_two_processes(cli, folder, dab):
+@pytest.fixture(scope="module")
+def cluster():
+    """Two processes, which take seconds to start and to load the kernels."""
+    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "scheduler_port": 0}
+    with LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster:
+        yield cluster
+
+
+def tasks_executed(cluster):
+    with cluster.get_client() as client:
+        counts = client.run(lambda dask_worker: dask_worker.state.executed_count)
+    return len(counts), sum(counts.values())
+
+
+def test_on_a_cluster_of_two_processes(cli, folder, dab, cluster):
     assert cli("batch in --output local").code == 0
     Path("in/d.tif").write_bytes(b"not an image")
     write_contours("in/d.roi", [Contour(dab)])
-    with (
-        LocalCluster(
-            n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0"
-        ) as cluster,
-        cluster.get_client() as client,
-    ):
-        assert cli(f"{BATCH} --scheduler {cluster.scheduler_address}").code == 1
-        executed = client.run(lambda dask_worker: dask_worker.state.executed_count)
-        assert (len(executed), sum(executed.values())) == (2, 4)
-        assert statuses() == "done done done failed"
-        assert (
-            Path("out/measurements.csv").read_text() == Path("local/measurements.csv").read_text()
-        )
-        cli(f"{BATCH} --scheduler {cluster.scheduler_address}")
+    before = tasks_executed(cluster)[1]
+    assert cli(f"{BATCH} --scheduler {cluster.scheduler_address}").code == 1
+    assert tasks_executed(cluster) == (2, before + 4)
+    assert statuses() == "done done done failed"
+    assert Path("out/measurements.csv").read_text() == Path("local/measurements.csv").read_text()
+    cli(f"{BATCH} --scheduler {cluster.scheduler_address}")
     assert statuses() == "skipped skipped skipped failed"
     assert_all_measured()
+
+
+def test_a_stack_is_searched_plane_by_plane_also_on_a_cluster(cli, colony_model, cluster):
+    image = colony(1, rows=2, columns=2, dark=0)[0]
+    tifffile.imwrite("a.tif", np.stack([image, image.T]))
+    colony_model.save("m.npz")
+    Path("out").mkdir()
+    line = "segment a.tif --model m.npz --output a.geojson --measurements out/a.csv"
+    assert cli(line).code == 0
+    assert ["".join(column("a.csv", n)) for n in ("plane", "label")] == ["00001111", "12345678"]
+    here = np.array(column("a.csv", "area"), float)
+    assert cli(f"{line} --scheduler {cluster.scheduler_address}").code == 0
+    np.testing.assert_allclose(np.array(column("a.csv", "area"), float), here, rtol=0.01)

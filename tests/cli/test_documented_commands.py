@@ -45,7 +45,9 @@ def test_an_example_writes_its_output(line, cli, files, request, brief_learning)
         request.getfixturevalue("colony_model").save("model.npz")
     if "--scheduler" in line:
         options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
-        with LocalCluster(n_workers=1, scheduler_port=0, **options) as cluster:
+        with LocalCluster(
+            n_workers=1, processes=False, protocol="tcp://", scheduler_port=0, **options
+        ) as cluster:
             run = cli(re.sub(r"tcp://\S+", cluster.scheduler_address, line))
     else:
         run = cli(line)

@@ -18,7 +18,6 @@ import os, sys, time
 from functools import partial
 from pathlib import Path
 from napari_adaptive_snake.cli import batch, main, scheduling
-from napari_adaptive_snake.core import warmup
 from napari_adaptive_snake.core.formats.disk import replacing
 
 def endless(name):
@@ -32,6 +31,8 @@ def run(arguments):
         run_all(tasks, print)
 
 if __name__ == "__main__":
+    from napari_adaptive_snake.core import warmup  # Slow, and the workers need no kernels.
+
     batch.run, warmup.is_compiled = run, lambda: True
     sys.exit(main(["batch", "in", "--output", "out"]))
 """
@@ -84,16 +85,16 @@ def test_a_batch_never_writes_over_the_result_that_it_reads(cli, refused, one_im
     assert "is an input" in refused(f"batch . --output out --redo {flag} out/outlines/a.geojson")
 
 
+@pytest.mark.skipif(os.name == "nt", reason="Windows names the user's cache, whatever is set")
 def test_kernels_run_where_no_cache_can_be_written(tmp_path):
     core = tmp_path / "locked"
     core.mkdir()
-    for name in ("compiled.py", "extrema.py"):
-        shutil.copy(Path(nas.__file__).parent / "core" / name, core)
-    (core / "halve.py").write_text("from .compiled import *\nhalf = kernel(lambda x: x / 2)\n")
+    shutil.copy(Path(nas.__file__).parent / "core" / "numerics" / "compilation.py", core)
+    (core / "halve.py").write_text("from .compilation import *\nhalf = kernel(lambda x: x / 2)\n")
     # Even root cannot make a folder where there is a file.
     (core / "__pycache__").touch()
     (tmp_path / "home").touch()
-    places = ("HOME", "XDG_CACHE_HOME", "LOCALAPPDATA", "NUMBA_CACHE_DIR")
+    places = ("HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR")
     done = subprocess.run(
         [sys.executable, "-c", "from locked.halve import *; print(is_compiled(), half(7))"],
         cwd=tmp_path,

@@ -8,7 +8,6 @@ import numpy as np
 import pytest
 import tifffile
 from colonies import colony, matches, outlines
-from distributed import LocalCluster
 
 import napari_adaptive_snake as nas
 
@@ -51,18 +50,6 @@ def test_a_batch_needs_no_seeds_and_a_changed_model_makes_it_stale(cli, model):
         arrays = dict(reversed(list(file.items())))
     np.savez(model, **arrays)
     assert "2 done" in cli(line).out
-
-
-def test_a_stack_is_searched_plane_by_plane_also_on_a_cluster(cli, model):
-    tifffile.imwrite("a.tif", np.stack([IMAGE, IMAGE.T]))
-    line = "segment a.tif --model m.npz --output a.geojson --measurements a.csv"
-    assert cli(line).code == 0
-    assert ["".join(column("a.csv", n)) for n in ("plane", "label")] == ["00001111", "12345678"]
-    here = np.array(column("a.csv", "area"), float)
-    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "scheduler_port": 0}
-    with LocalCluster(n_workers=1, **options) as cluster:
-        assert cli(f"{line} --scheduler {cluster.scheduler_address}").code == 0
-    np.testing.assert_allclose(np.array(column("a.csv", "area"), float), here, rtol=0.01)
 
 
 def test_tracks_start_from_what_the_model_finds_and_are_timed(cli, model):

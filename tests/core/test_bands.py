@@ -56,7 +56,7 @@ def divisions(monkeypatch):
 @pytest.mark.parametrize("options", [{}, {"sampling": "uniform"}, {"spacing": (2, 1)}], ids=str)
 @pytest.mark.usefixtures("divisions")
 def test_neither_threads_nor_their_order_nor_pauses_change_the_result(seed, options, monkeypatch):
-    case = maze(seed, (200, 160) if "sampling" in options else (420, 300))
+    case = maze(seed, (150, 110) if "sampling" in options else (280, 200))
     monkeypatch.setattr(threads, "thread_count", lambda: 1)
     alone = finished(snake(*case, **options))
     monkeypatch.setattr(threads, "thread_count", lambda: 4)

@@ -1,5 +1,7 @@
 """Outlining and correcting by mouse and keys."""
 
+import sys
+
 import numpy as np
 import pytest
 from document.scenes import Scripted, exact, picture
@@ -184,7 +186,7 @@ def test_trace_brush_and_eraser_do_just_what_is_drawn(viewer, snake, hands, fini
     labels = to_labels(held(snake), (80, 120))
     assert labels[20, [52, 58, 83, 86]].tolist() == [1, 0, 1, 0] and not labels[26, 78]
     hands.key("Z", CONTROL)
-    hands.key("Y", CONTROL)
+    hands.key(*(("Z", CONTROL | SHIFT) if sys.platform == "darwin" else ("Y", CONTROL)))
     assert finish(snake) == "Redid erasing from object 1." and viewer.dims.ndisplay == 2
     hands.key("E")
     assert snake.outline_button.native.isChecked()
