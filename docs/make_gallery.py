@@ -13,7 +13,7 @@ from scipy import ndimage
 from skimage import data, measure
 
 import napari_adaptive_snake as nas
-from training.guide import layouts, looks
+from training.guide import layouts, modalities
 from training.guide.canvas import Canvas
 from training.guide.textures import Textures
 
@@ -50,14 +50,14 @@ def kinds():
         "quantitative-phase": (data.cell()[240:510, 280:550], [[(140, 150)]]),
         "small-spots": (data.microaneurysms(), [[(22, 16)], [(71, 49)]]),
         "optic-disc": (data.retina()[440:840, 20:420], [box(90, 90, 330, 310)]),
-        "fluorescence": drawn(looks.fluorescence, layouts.blobs, 1),
-        "phase-contrast": drawn(looks.phase_contrast, layouts.spread_cells, 1),
-        "bacteria": drawn(looks.phase_contrast, layouts.rods, 1),
-        "cell-sheet": drawn(looks.membranes, layouts.sheet, 1),
-        "electron": drawn(looks.electron, layouts.blobs, 1),
-        "worms": drawn(looks.bright_field, layouts.strands, 1),
-        "skin": drawn(looks.skin, layouts.lump, 1),
-        "x-ray": drawn(looks.radiograph, layouts.organs, 1),
+        "fluorescence": drawn(modalities.fluorescence, layouts.blobs, 1),
+        "phase-contrast": drawn(modalities.phase_contrast, layouts.spread_cells, 1),
+        "bacteria": drawn(modalities.phase_contrast, layouts.rods, 1),
+        "cell-sheet": drawn(modalities.membranes, layouts.sheet, 1),
+        "electron": drawn(modalities.electron, layouts.blobs, 1),
+        "worms": drawn(modalities.bright_field, layouts.strands, 1),
+        "skin": drawn(modalities.skin, layouts.lump, 1),
+        "x-ray": drawn(modalities.radiograph, layouts.organs, 1),
     }
 
 

@@ -7,7 +7,7 @@ from scipy import signal, special
 
 from napari_adaptive_snake.core.field.image import Image
 from napari_adaptive_snake.core.field.survey import Survey
-from napari_adaptive_snake.core.guide import claims, marks, network, region, window
+from napari_adaptive_snake.core.guide import logit_maps, masks, network, prompts, window
 from napari_adaptive_snake.core.guide.window import SIDE, Picture, View
 
 RING = shapely.Point(30, 34).buffer(21) - shapely.box(24, 22, 37.3, 40.6)
@@ -54,13 +54,13 @@ def test_the_network_computes_what_its_layers_say(kind):
         network.network().maps(planes)[0][0], x[..., 0], atol=2e-3, rtol=1e-3
     )
 
-    answer = network.network()(planes)
+    output = network.network()(planes)
     summary = network.network().maps(planes)[1]
-    hidden = np.r_[summary, answer.region.traits] @ arrays["judge_hidden"]
-    verdicts = (hidden + arrays["judge_hidden_bias"]).clip(0) @ arrays["judge_out"]
-    _, nothing, octaves = verdicts + arrays["judge_out_bias"]
-    assert answer.nothing == pytest.approx(special.expit(nothing), abs=1e-4)
-    assert answer.size == pytest.approx(2**octaves, rel=1e-4)
+    hidden = np.r_[summary, output.mask.features] @ arrays["judge_hidden"]
+    qualities = (hidden + arrays["judge_hidden_bias"]).clip(0) @ arrays["judge_out"]
+    _, no_object, octaves = qualities + arrays["judge_out_bias"]
+    assert output.no_object == pytest.approx(special.expit(no_object), abs=1e-4)
+    assert output.size == pytest.approx(2**octaves, rel=1e-4)
 
 
 def test_a_turned_look_is_a_look_at_the_turned_window():
@@ -101,7 +101,7 @@ def test_a_window_marks_what_is_outside_and_ignores_gain_and_offset():
 
 def test_coverage_is_the_area_in_each_sample():
     plane = np.zeros((SIDE, SIDE), np.float32)
-    marks.cover(plane, (0.0, 20.0, 1.0), marks.edges_of([RING])[0])
+    prompts.cover(plane, (0.0, 20.0, 1.0), prompts.edges_of([RING])[0])
     y, x = np.indices(plane.shape) + np.reshape((0, 20), (2, 1, 1))
     exact = shapely.area(
         shapely.intersection(shapely.box(y - 0.5, x - 0.5, y + 0.5, x + 0.5), RING)
@@ -112,7 +112,7 @@ def test_coverage_is_the_area_in_each_sample():
 def test_a_traced_map_gives_its_area_back_with_the_hole():
     y, x = np.indices((SIDE, SIDE)) * 0.9 + 2
     distance = shapely.distance(shapely.points(y, x), RING.boundary)
-    found = region.trace(np.where(shapely.contains_xy(RING, y, x), 1, -1) * distance, (2, 2, 0.9))
+    found = masks.trace(np.where(shapely.contains_xy(RING, y, x), 1, -1) * distance, (2, 2, 0.9))
     assert len(found.interiors) == 1
     assert (found ^ RING).area < 0.005 * RING.area
 
@@ -120,7 +120,7 @@ def test_a_traced_map_gives_its_area_back_with_the_hole():
 def test_maps_traced_together_keep_their_own_pieces():
     none, one, two = np.full((3, 9, 9), -1, np.float32)
     one[2:5, 2:5] = two[1:3, 1:3] = two[6:, 6:] = 1
-    areas = region.traces([two, none, one, two], [(0.0, 0.0, 1.0)] * 3 + [(50.0, 0.0, 2.0)])
+    areas = masks.traces([two, none, one, two], [(0.0, 0.0, 1.0)] * 3 + [(50.0, 0.0, 2.0)])
     assert [len(shapely.get_parts(area)) for area in areas] == [2, 0, 1, 2]
     # Marching squares cuts an eighth off each corner.
     assert shapely.area(areas) == pytest.approx([12, 0, 8.5, 48], abs=1e-3)
@@ -129,22 +129,22 @@ def test_maps_traced_together_keep_their_own_pieces():
 
 def test_trimming_a_claim_changes_nothing_that_it_may_get():
     y, x = np.indices((SIDE, SIDE), np.float32)
-    odds = 9 - np.hypot(y - 30, x - 34)
-    both = [claims.Claim(odds, (0.0, shift, 1.0), 0.9) for shift in (0.0, 19.5)]
+    logits = 9 - np.hypot(y - 30, x - 34)
+    both = [logit_maps.LogitMap(logits, (0.0, shift, 1.0), 0.9) for shift in (0.0, 19.5)]
     anchors, owners = np.array([(30.0, 34), (30, 53.5)]), np.arange(2)
-    whole = claims.shared_out(both, anchors, owners)
-    trimmed = claims.shared_out([claim.trimmed() for claim in both], anchors, owners)
+    whole = logit_maps.without_overlaps(both, anchors, owners)
+    trimmed = logit_maps.without_overlaps([one.trimmed() for one in both], anchors, owners)
     for large, small in zip(whole, trimmed, strict=True):
-        assert small.odds.size < large.odds.size / 4
-        assert (region.trace(*large[:2]) ^ region.trace(*small[:2])).area < 1e-6
+        assert small.logits.size < large.logits.size / 4
+        assert (masks.trace(*large[:2]) ^ masks.trace(*small[:2])).area < 1e-6
 
 
-def test_rival_claims_meet_where_they_are_equal():
+def test_overlapping_maps_meet_where_they_are_equal():
     y, x = np.indices((SIDE, SIDE), np.float32)
-    odds = 0.4 * (20 - np.hypot(y - 32, x - 32))
-    both = [claims.Claim(odds, (0.0, shift, 1.0), 1.0) for shift in (0.0, 30.0)]
-    shared = claims.shared_out(both, np.array([(32.0, 32), (32, 62)]), np.arange(2))
-    left, right = (region.trace(claim.odds, claim.frame) for claim in shared)
+    logits = 0.4 * (20 - np.hypot(y - 32, x - 32))
+    both = [logit_maps.LogitMap(logits, (0.0, shift, 1.0), 1.0) for shift in (0.0, 30.0)]
+    shared = logit_maps.without_overlaps(both, np.array([(32.0, 32), (32, 62)]), np.arange(2))
+    left, right = (masks.trace(one.logits, one.frame) for one in shared)
     assert (left.bounds[3] + right.bounds[1]) / 2 == pytest.approx(47, abs=0.01)
     # Each goes on until half its lead, which falls by 0.9 a sample, is -0.25. The snake parts them.
     overlap = left & right & shapely.LineString([(32, 0), (32, 99)])

@@ -56,7 +56,7 @@ def assert_is_gradient(gradients, loss, weights):
 
 def test_every_layer_s_gradient_is_the_slope_of_the_loss(planes):
     rng, weights, planes = np.random.default_rng(0), doubles(network()), planes[:1].astype(float)
-    at_logits, (traits, at_verdicts) = (
+    at_logits, (traits, at_qualities) = (
         rng.normal(size=(1, 1, SIDE, SIDE)),
         rng.normal(size=(2, 1, 3)),
     )
@@ -65,11 +65,11 @@ def test_every_layer_s_gradient_is_the_slope_of_the_loss(planes):
         forward = Pass(weights, planes)
         given = np.c_[forward.summary, traits]
         hidden = np.maximum(given @ weights["judge_hidden"] + weights["judge_hidden_bias"], 0)
-        verdicts = hidden @ weights["judge_out"] + weights["judge_out_bias"]
-        return np.sum(forward.logits * at_logits) + np.sum(verdicts * at_verdicts)
+        qualities = hidden @ weights["judge_out"] + weights["judge_out_bias"]
+        return np.sum(forward.logits * at_logits) + np.sum(qualities * at_qualities)
 
     forward = Pass(weights, planes)
-    gradients = forward.backward(at_logits, forward.judge(traits, lambda _: at_verdicts))
+    gradients = forward.backward(at_logits, forward.quality_head(traits, lambda _: at_qualities))
     assert_is_gradient(gradients, loss, weights)
 
 

@@ -13,18 +13,18 @@ import torch
 from torch.optim.swa_utils import AveragedModel, get_ema_multi_avg_fn
 
 from benchmarks.reference import load_cases
-from napari_adaptive_snake.core.guide.network import JUDGE, WEIGHTS
+from napari_adaptive_snake.core.guide.network import QUALITY_HEAD, WEIGHTS
 from napari_adaptive_snake.core.learning import detector
 from napari_adaptive_snake.core.learning.targets import MAPS
 
-from .classroom import Classroom
 from .crowds import CrowdSampler
 from .model import Guide
 from .optimiser import Muon
+from .sampler import EpisodeSampler
 from .scenes import REAL, Scenes
 
 _STEPS = 15_000
-_TERM = 500  # steps between checkpoints
+_CHECKPOINT_STEPS = 500  # steps between checkpoints
 _RATE, _DECAY = 1.5e-3, 0.08
 _WARM_UP = 100
 _COOLING = 0.85  # the last share of the steps, over which the rate falls to zero
@@ -62,7 +62,7 @@ def main() -> None:
     kinds = [kind for kind in REAL if kind not in arguments.without]
     scenes = Scenes(load_cases(arguments.folder), kinds, np.random.default_rng(arguments.seed))
 
-    sampler = CrowdSampler if arguments.detector else Classroom
+    sampler = CrowdSampler if arguments.detector else EpisodeSampler
     guide = Guide(MAPS if arguments.detector else 1).to(memory_format=torch.channels_last)
     if arguments.start:
         batch = sampler(scenes, np.random.default_rng(arguments.seed)).batch()
@@ -79,10 +79,10 @@ def main() -> None:
 
     while done < arguments.steps:
         began = time.perf_counter()
-        classroom = sampler(scenes, np.random.default_rng([arguments.seed, done]))
-        for _ in range(min(_TERM, arguments.steps - done)):
+        batches = sampler(scenes, np.random.default_rng([arguments.seed, done]))
+        for _ in range(min(_CHECKPOINT_STEPS, arguments.steps - done)):
             guide.zero_grad()
-            classroom.loss(guide).backward()
+            batches.loss(guide).backward()
             torch.nn.utils.clip_grad_norm_(guide.parameters(), 2.0)
             done += 1
             for optimiser in optimisers:
@@ -95,13 +95,13 @@ def main() -> None:
         torch.save([done, *(part.state_dict() for part in parts)], draft)
         draft.replace(arguments.checkpoint)
         arrays = mean.module.arrays()
-        if arguments.detector:  # It needs no judge.
-            arrays = {name: a for name, a in arrays.items() if not name.startswith(JUDGE)}
+        if arguments.detector:  # It needs no quality head.
+            arrays = {name: a for name, a in arrays.items() if not name.startswith(QUALITY_HEAD)}
         np.savez_compressed(arguments.out, **arrays)
-        print(f"{done} steps, {time.perf_counter() - began:.0f} s. Mean IoU of the lessons:")
+        print(f"{done} steps, {time.perf_counter() - began:.0f} s. Mean IoU of the examples:")
         for kind in [*kinds, "drawn"]:
-            seen = {topic: classroom.overlaps[f"{kind} {topic}"] for topic in _REPORTED}
-            scores = (f"{topic} {np.mean(s):.3f} ({len(s)})" for topic, s in seen.items() if s)
+            seen = {step: batches.ious[f"{kind} {step}"] for step in _REPORTED}
+            scores = (f"{step} {np.mean(s):.3f} ({len(s)})" for step, s in seen.items() if s)
             print(f"  {kind}: {', '.join(scores)}", flush=True)
 
 

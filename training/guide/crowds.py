@@ -18,7 +18,7 @@ from .scenes import Scenes
 from .textures import Rng, between, blur, waves
 
 BATCH = 16
-_STOCK, _RENEWED = 64, 2  # scenes held at a time, and replaced at every step
+_POOL, _RENEWED = 64, 2  # scenes held at a time, and replaced at every step
 _SPAN, _MARGIN = 160, 16  # samples of a scene that are labelled, and that no window shows
 _SCALES = 0.33  # octaves by which five examples misjudge the typical width, and then some
 _ANYWHERE, _BLANK = 0.15, 0.02  # shares of the scenes
@@ -26,7 +26,7 @@ _PARTLY_LABELLED = {"organs": 0.4}  # the weight of the background in such kinds
 _WEIGHTS = torch.tensor([1.0, 2.0, 2.0])[:, None, None]  # of the maps
 
 
-class _Field(NamedTuple):
+class _Crop(NamedTuple):
     """A part of a scene. Sample (0, 0) of the targets lies at `origin`."""
 
     kind: str
@@ -41,16 +41,16 @@ class CrowdSampler:
 
     def __init__(self, scenes: Scenes, rng: Rng) -> None:
         self._scenes, self._rng = scenes, rng
-        self._stock = [self._field() for _ in range(_STOCK)]
-        self.overlaps: dict[str, list[float]] = defaultdict(list)
+        self._pool = [self._crop() for _ in range(_POOL)]
+        self.ious: dict[str, list[float]] = defaultdict(list)
 
     def batch(self) -> torch.Tensor:
-        self._stock = self._stock[_RENEWED:] + [self._field() for _ in range(_RENEWED)]
-        fields = [self._stock[k] for k in self._rng.choice(_STOCK, BATCH, replace=False)]
-        self._kinds = [field.kind for field in fields]
+        self._pool = self._pool[_RENEWED:] + [self._crop() for _ in range(_RENEWED)]
+        crops = [self._pool[k] for k in self._rng.choice(_POOL, BATCH, replace=False)]
+        self._kinds = [crop.kind for crop in crops]
         planes, self._targets = (
             torch.from_numpy(np.stack(arrays))
-            for arrays in zip(*map(self._window, fields), strict=True)
+            for arrays in zip(*map(self._window, crops), strict=True)
         )
         return planes.contiguous(memory_format=torch.channels_last)
 
@@ -62,12 +62,12 @@ class CrowdSampler:
         found = (logits[:, FOREGROUND] > 0) * seen
         shared, either = (found * wanted).sum((1, 2)), torch.maximum(found, wanted).sum((1, 2))
         for kind, both, one in zip(self._kinds, shared.tolist(), either.tolist(), strict=True):
-            self.overlaps[f"{kind} foreground"] += [both / one] if one else []
+            self.ious[f"{kind} foreground"] += [both / one] if one else []
         ground = torch.tensor([_PARTLY_LABELLED.get(kind, 1.0) for kind in self._kinds])
         weights = (seen * torch.maximum(wanted, ground[:, None, None]))[:, None] * _WEIGHTS
         return 6 * functional.binary_cross_entropy_with_logits(logits, self._targets, weights)
 
-    def _field(self) -> _Field:
+    def _crop(self) -> _Crop:
         rng = self._rng
         kind, image, labels = self._scenes(rng, mirrored=False)
         areas = np.bincount(labels.ravel())
@@ -86,21 +86,19 @@ class CrowdSampler:
         origin = middle - step * (_SPAN / 2 + rng.random(2))
         rows, columns = (np.rint(o + step * np.arange(_SPAN)).astype(int) + 1 for o in origin)
         sampled = np.pad(labels, 1).take(rows, 0, mode="clip").take(columns, 1, mode="clip")
-        return _Field(kind, picture_of(image), origin, step, dense_targets(sampled))
+        return _Crop(kind, picture_of(image), origin, step, dense_targets(sampled))
 
-    def _window(self, field: _Field) -> tuple[np.ndarray, np.ndarray]:
-        rng, shape = self._rng, np.array(field.picture.image.shape)
+    def _window(self, crop: _Crop) -> tuple[np.ndarray, np.ndarray]:
+        rng, shape = self._rng, np.array(crop.picture.image.shape)
         # Two thirds of it lie within the image, if that is large enough.
-        low = np.maximum(-field.origin / field.step - SIDE / 3, _MARGIN)
-        high = np.minimum(
-            (shape - field.origin) / field.step - 2 * SIDE / 3, _SPAN - _MARGIN - SIDE
-        )
+        low = np.maximum(-crop.origin / crop.step - SIDE / 3, _MARGIN)
+        high = np.minimum((shape - crop.origin) / crop.step - 2 * SIDE / 3, _SPAN - _MARGIN - SIDE)
         corner = (low + rng.random(2) * (high - low)).clip(_MARGIN, _SPAN - _MARGIN - SIDE)
         top, left = corner.astype(int).tolist()
-        y, x = field.origin + field.step * (np.array([top, left]) + (SIDE - 1) / 2)
-        planes = field.picture.window(View(y, x, SIDE * field.step))
-        Recolouring(rng, field.picture)(planes)
-        targets = field.targets[:, top : top + SIDE, left : left + SIDE]
+        y, x = crop.origin + crop.step * (np.array([top, left]) + (SIDE - 1) / 2)
+        planes = crop.picture.window(View(y, x, SIDE * crop.step))
+        Recolouring(rng, crop.picture)(planes)
+        targets = crop.targets[:, top : top + SIDE, left : left + SIDE]
         turns, mirror = rng.integers(4), rng.choice([-1, 1])
         return tuple(np.rot90(a, turns, (1, 2))[:, ::mirror] for a in (planes, targets))
 

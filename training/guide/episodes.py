@@ -1,6 +1,6 @@
-"""One object from first look to last correction, as the guide will meet it in use.
+"""One object from first prediction to last correction, as the guide will meet it in use.
 
-An episode yields a lesson and is sent the network's own answer, from which it makes the next.
+An episode yields a example and is sent the network's own prediction, from which it makes the next.
 """
 
 from collections.abc import Generator
@@ -12,8 +12,8 @@ import shapely
 from napari_adaptive_snake.core.field.image import Image
 from napari_adaptive_snake.core.field.survey import Survey
 from napari_adaptive_snake.core.geometry.polygons import cropped, polygons_in
-from napari_adaptive_snake.core.guide import marks
-from napari_adaptive_snake.core.guide.region import Region, trace
+from napari_adaptive_snake.core.guide import prompts
+from napari_adaptive_snake.core.guide.masks import Mask, trace
 from napari_adaptive_snake.core.guide.window import COLOURS, SIDE, SMALLEST, Picture, View
 
 from .gestures import CIRCLE, Gestures, Truth, correction, coverage, edges
@@ -47,111 +47,107 @@ class Scene:
         self.kind, self.gestures = kind, Gestures(np.ascontiguousarray(labels))
 
 
-class Lesson(NamedTuple):
+class TrainingExample(NamedTuple):
     """`area` is the whole object's, in samples; `octaves` is log2 of its size in windows."""
 
     planes: np.ndarray
     target: np.ndarray
     area: float
     octaves: float
-    topic: str
-    wanted: np.ndarray | None = None  # what to answer, if not the target
+    step: str
+    wanted: np.ndarray | None = None  # what to prediction, if not the target
 
 
-class Reply(NamedTuple):
-    odds: np.ndarray
-    region: Region
-    overlap: float
+class Scored(NamedTuple):
+    logits: np.ndarray
+    mask: Mask
+    iou: float
 
 
-Episode = Generator[Lesson, Reply, None]
+Episode = Generator[TrainingExample, Scored, None]
 
 
-class _Teacher:
+class _ExampleMaker:
     """Holds what stays the same through an episode."""
 
     def __init__(self, rng: Rng, scene: Scene, truth: Truth | None) -> None:
         self._scene, self._truth = scene, truth
         self._recolour = Recolouring(rng, scene.picture)
-        self.crowd, self.own = marks.NOBODY, (0, 0)
+        self.crowd, self.own = prompts.NO_CROWD, (0, 0)
 
-    def __call__(self, view: View, given: marks.Marks, topic: str) -> Lesson:
+    def __call__(self, view: View, prompt: prompts.Prompt, step: str) -> TrainingExample:
         planes = self._scene.picture.window(view)
         self._recolour(planes)
-        marks.draw(planes, view, given, self.crowd, self.own)
+        prompts.draw(planes, view, prompt, self.crowd, self.own)
         if not self._truth:
-            return Lesson(planes, np.zeros((SIDE, SIDE), np.float32), 0, 0, "stray")
+            return TrainingExample(planes, np.zeros((SIDE, SIDE), np.float32), 0, 0, "stray")
         area, octaves = (
             self._truth.area.area / view.step**2,
             np.log2(self._truth.extent / view.size),
         )
         target = coverage(view, self._truth.edges)
-        return Lesson(planes, target, area, octaves, f"{self._scene.kind} {topic}")
+        return TrainingExample(planes, target, area, octaves, f"{self._scene.kind} {step}")
 
 
 def episode(rng: Rng, scene: Scene) -> Episode:
-    hand = scene.gestures
-    if not len(hand.sizes):
+    gestures = scene.gestures
+    if not len(gestures.sizes):
         return
     gesture = str(rng.choice(list(_GESTURES), p=list(_GESTURES.values())))
-    weights = hand.sizes**0.3
-    truth = hand.truth(int(rng.choice(len(weights), p=weights / weights.sum())))
+    weights = gestures.sizes**0.3
+    truth = gestures.truth(int(rng.choice(len(weights), p=weights / weights.sum())))
     if truth.area.is_empty:
         return
     if gesture == "stray":
         yield from _stray(rng, scene, truth.extent)
         return
 
-    teach, k = _Teacher(rng, scene, truth), truth.number
+    make, k = _ExampleMaker(rng, scene, truth), truth.number
     company, share = rng.random(), rng.choice([1, 1, 1, rng.random()])
     if company < 0.07 or (gesture == "outline" and company < 0.5):
-        firmness = marks.FINISHED if company < 0.07 else marks.SEEDED
-        teach.crowd = hand.neighbours(rng, k, share * rng.choice([1, 0.6]), firmness)
+        weight = prompts.FINISHED if company < 0.07 else prompts.SEEDED
+        make.crowd = gestures.neighbours(rng, k, share * rng.choice([1, 0.6]), weight)
     elif company < 0.45:
-        teach.crowd, teach.own = hand.crowd(rng, gesture, share), (k, k + 1)
+        make.crowd, make.own = gestures.crowd(rng, gesture, share), (k, k + 1)
 
     if gesture == "click":
-        point = (hand.near_miss if rng.random() < 0.07 else hand.click)(rng, k)
-        given, seed = marks.Marks(point[None]), np.r_[point, point]
+        point = (gestures.near_miss if rng.random() < 0.07 else gestures.click)(rng, k)
+        prompt, seed = prompts.Prompt(point[None]), np.r_[point, point]
     else:
         drawn = (
-            hand.dab(rng, hand.click(rng, k))
+            gestures.dab(rng, gestures.click(rng, k))
             if gesture == "dab"
-            else getattr(hand, gesture)(rng, k)
+            else getattr(gestures, gesture)(rng, k)
         )
         drawn = cropped(drawn, scene.picture.low, scene.picture.high)
         drawn = shapely.MultiPolygon(polygons_in(drawn))
         if drawn.is_empty:
             return
-        given, seed = marks.Marks(drawn=edges(drawn)), np.array(drawn.bounds)
+        prompt, seed = prompts.Prompt(drawn=edges(drawn)), np.array(drawn.bounds)
 
     view = _first_view(rng, scene, gesture, seed, truth.extent)
-    reply = yield teach(view, given, f"{gesture} first")
-    if not reply.region.area:
+    scored = yield make(view, prompt, f"{gesture} first")
+    if not scored.mask.area:
         return
     if rng.random() < (0.4 if gesture in ("click", "dab") else 0.12):
         for _ in range(2):
-            margin = 2.2 if reply.region.opening else 1.5
-            view = _jittered(rng, View.around(_joined(reply.region.box(view), seed), margin))
-            reply = yield teach(view, given, f"{gesture} fitted")
-            if not reply.region.area:
+            margin = 2.2 if scored.mask.on_border else 1.5
+            view = _jittered(rng, View.around(_joined(scored.mask.box(view), seed), margin))
+            scored = yield make(view, prompt, f"{gesture} fitted")
+            if not scored.mask.area:
                 return
-            if not reply.region.opening:
+            if not scored.mask.on_border:
                 break
-    elif reply.overlap < 0.3 and rng.random() < 0.9:
+    elif scored.iou < 0.3 and rng.random() < 0.9:
         return  # a window of the wrong size, which the search would not have kept
 
-    if not reply.region.opening and rng.random() < 0.1:
-        yield _again(rng, teach, scene, k, trace(reply.odds, view.frame))
+    if not scored.mask.on_border and rng.random() < 0.1:
+        yield _again(rng, make, scene, k, trace(scored.logits, view.frame))
         return
-    if (
-        reply.region.area < 2.5 * reply.region.perimeter
-        and truth.extent > 50
-        and rng.random() < 0.4
-    ):
-        yield from _follow(rng, teach, truth, given, view, reply)
-    elif reply.overlap < rng.uniform(0.55, 1.05) and rng.random() < 0.5:
-        yield from _correct(rng, teach, truth, given, view, reply)
+    if scored.mask.area < 2.5 * scored.mask.perimeter and truth.extent > 50 and rng.random() < 0.4:
+        yield from _follow(rng, make, truth, prompt, view, scored)
+    elif scored.iou < rng.uniform(0.55, 1.05) and rng.random() < 0.5:
+        yield from _correct(rng, make, truth, prompt, view, scored)
 
 
 def _first_view(rng: Rng, scene: Scene, gesture: str, seed: np.ndarray, extent: float) -> View:
@@ -171,78 +167,80 @@ def _first_view(rng: Rng, scene: Scene, gesture: str, seed: np.ndarray, extent: 
 
 def _stray(rng: Rng, scene: Scene, extent: float) -> Episode:
     """A seed on the background, or a frame round a whole crowd: neither is one object."""
-    hand, teach = scene.gestures, _Teacher(rng, scene, None)
-    if len(hand.sizes) > 6 and extent < scene.picture.size / 4 and rng.random() < 0.08:
+    gestures, make = scene.gestures, _ExampleMaker(rng, scene, None)
+    if len(gestures.sizes) > 6 and extent < scene.picture.size / 4 and rng.random() < 0.08:
         ends = np.array([scene.picture.low, scene.picture.high])
         frame = shapely.box(*(ends + rng.uniform(0, 0.08, (2, 2)) * [[1], [-1]] * ends[1]).ravel())
-        yield teach(View.around(frame.bounds, 1.3), marks.Marks(drawn=edges(frame)), "")
+        yield make(View.around(frame.bounds, 1.3), prompts.Prompt(drawn=edges(frame)), "")
         return
-    if scene.kind not in ALL_LABELLED or (point := hand.stray(rng)) is None:
+    if scene.kind not in ALL_LABELLED or (point := gestures.stray(rng)) is None:
         return
     gesture = "click" if rng.random() < 0.5 else "dab"
-    given, seed = marks.Marks(point[None]), np.r_[point, point]
+    prompt, seed = prompts.Prompt(point[None]), np.r_[point, point]
     if gesture == "dab":
-        dab = hand.dab(rng, point) & shapely.polygons(
+        dab = gestures.dab(rng, point) & shapely.polygons(
             point + extent * between(rng, 0.1, 0.7) * CIRCLE
         )
-        given, seed = marks.Marks(drawn=edges(dab)), np.array(dab.bounds)
+        prompt, seed = prompts.Prompt(drawn=edges(dab)), np.array(dab.bounds)
     if rng.random() < 0.4:
-        teach.crowd = hand.crowd(rng, gesture, 1)
+        make.crowd = gestures.crowd(rng, gesture, 1)
     view = _first_view(rng, scene, gesture, seed, extent * between(rng, 0.5, 3))
-    reply = yield teach(view, given, "")
-    if reply.region.area:
-        yield teach(View.around(_joined(reply.region.box(view), seed), 1.5), given, "")
+    scored = yield make(view, prompt, "")
+    if scored.mask.area:
+        yield make(View.around(_joined(scored.mask.box(view), seed), 1.5), prompt, "")
 
 
-def _again(rng: Rng, teach: _Teacher, scene: Scene, k: int, found: shapely.Geometry) -> Lesson:
+def _again(
+    rng: Rng, make: _ExampleMaker, scene: Scene, k: int, found: shapely.Geometry
+) -> TrainingExample:
     """The network's own outline as the seed: it is to be left as it is, right or wrong."""
-    if teach.crowd is not marks.NOBODY:
-        teach.crowd, teach.own = scene.gestures.neighbours(rng, k, 1, marks.SEEDED), (0, 0)
+    if make.crowd is not prompts.NO_CROWD:
+        make.crowd, make.own = scene.gestures.neighbours(rng, k, 1, prompts.SEEDED), (0, 0)
     view = View.around(found.bounds, between(rng, 1.25, 1.45))
     outline = edges(found.simplify(0.15 * max(view.step, 1)))
-    lesson = teach(view, marks.Marks(drawn=outline), "again")
-    return lesson._replace(wanted=coverage(view, outline))
+    example = make(view, prompts.Prompt(drawn=outline), "again")
+    return example._replace(wanted=coverage(view, outline))
 
 
 def _correct(
-    rng: Rng, teach: _Teacher, truth: Truth, given: marks.Marks, view: View, reply: Reply
+    rng: Rng, make: _ExampleMaker, truth: Truth, prompt: prompts.Prompt, view: View, scored: Scored
 ) -> Episode:
     if rng.random() < 0.7:  # an outline usually outlives the shape that it grew from
-        given = given._replace(drawn=marks.NO_EDGES)
+        prompt = prompt._replace(drawn=prompts.NO_EDGES)
     if rng.random() < 0.3:
-        given = given._replace(include=marks.NO_POINTS)
+        prompt = prompt._replace(include=prompts.NO_POINTS)
     for _ in range(rng.choice([1, 1, 2, 3, 4])):
-        earlier, box = edges(trace(reply.odds, view.frame)), reply.region.box(view)
+        earlier, box = edges(trace(scored.logits, view.frame)), scored.mask.box(view)
         if not (mark := correction(rng, truth, earlier, _joined(box, truth.box))):
             return
         points, belongs = mark
         name = "include" if belongs else "exclude"
-        given = given._replace(earlier=earlier, **{name: np.r_[getattr(given, name), points]})
-        for point in given.include:
+        prompt = prompt._replace(earlier=earlier, **{name: np.r_[getattr(prompt, name), points]})
+        for point in prompt.include:
             box = _joined(box, np.r_[point, point])
         margin = 1.5
         for _ in range(2):
             view = _jittered(rng, View.around(box, margin))
-            reply = yield teach(view, given, "corrected")
-            if not reply.region.area:
+            scored = yield make(view, prompt, "corrected")
+            if not scored.mask.area:
                 return
-            found = reply.region.box(view)
-            if reply.region.opening:
+            found = scored.mask.box(view)
+            if scored.mask.on_border:
                 box, margin = _joined(box, found), 2.2
             elif (found[2:] - found[:2]).max() < 0.35 * view.size:
                 box = found
             else:
                 break
-        if reply.overlap > 0.93:
+        if scored.iou > 0.93:
             return
 
 
 def _follow(
-    rng: Rng, teach: _Teacher, truth: Truth, given: marks.Marks, view: View, reply: Reply
+    rng: Rng, make: _ExampleMaker, truth: Truth, prompt: prompts.Prompt, view: View, scored: Scored
 ) -> Episode:
-    """A closer look at a stretch of something long, given what was found so far."""
-    earlier = trace(reply.odds, view.frame)
-    right = np.argwhere((reply.odds > 0) & (coverage(view, truth.edges) > 0.5))
+    """A closer prediction at a stretch of something long, given what was found so far."""
+    earlier = trace(scored.logits, view.frame)
+    right = np.argwhere((scored.logits > 0) & (coverage(view, truth.edges) > 0.5))
     if not len(right):
         return
     width = 2 * truth.area.area / truth.area.length
@@ -256,7 +254,7 @@ def _follow(
             known = shapely.make_valid(earlier) & shapely.Point(centre).buffer(far)
             known = shapely.MultiPolygon(polygons_in(known))
         close = _jittered(rng, View(y, x, size))
-        yield teach(close, given._replace(earlier=edges(known)), "followed")
+        yield make(close, prompt._replace(earlier=edges(known)), "followed")
 
 
 def _joined(box: np.ndarray, other: np.ndarray) -> np.ndarray:

@@ -10,8 +10,8 @@ from scipy import ndimage
 from shapely import affinity
 
 from napari_adaptive_snake.core.geometry.polygons import repaired
-from napari_adaptive_snake.core.guide import marks
-from napari_adaptive_snake.core.guide.region import trace
+from napari_adaptive_snake.core.guide import prompts
+from napari_adaptive_snake.core.guide.masks import trace
 from napari_adaptive_snake.core.guide.window import SIDE, View
 
 from .layouts import borders
@@ -34,12 +34,12 @@ class Truth(NamedTuple):
 
 
 def edges(area: shapely.Geometry) -> np.ndarray:
-    return marks.NO_EDGES if area.is_empty else marks.edges_of([area])[0]
+    return prompts.NO_EDGES if area.is_empty else prompts.edges_of([area])[0]
 
 
 def coverage(view: View, outline: np.ndarray) -> np.ndarray:
     plane = np.zeros((SIDE, SIDE), np.float32)
-    marks.cover(plane, view.frame, outline)
+    prompts.cover(plane, view.frame, outline)
     return plane.clip(0, 1)
 
 
@@ -145,7 +145,7 @@ class Gestures:
         points = self._background
         return points[rng.integers(len(points))] + rng.random(2) if len(points) > 300 else None
 
-    def crowd(self, rng: Rng, gesture: str, share: float) -> marks.Crowd:
+    def crowd(self, rng: Rng, gesture: str, share: float) -> prompts.Crowd:
         """The same gesture on a share of the objects. The others' are out of sight."""
         every = np.arange(len(self.sizes))
         depths = self._depths[:, None]
@@ -162,19 +162,19 @@ class Gestures:
         boxes[rng.random(len(every)) > share] = -np.inf
         sides = np.concatenate([rings, np.roll(rings, -1, axis=1)], axis=2).reshape(-1, 4)
         starts = np.arange(len(every) + 1) * rings.shape[1]
-        return marks.Crowd(
-            *map(np.ascontiguousarray, (anchors, boxes, sides, starts)), marks.SEEDED
+        return prompts.Crowd(
+            *map(np.ascontiguousarray, (anchors, boxes, sides, starts)), prompts.SEEDED
         )
 
-    def neighbours(self, rng: Rng, k: int, share: float, firmness: float) -> marks.Crowd:
+    def neighbours(self, rng: Rng, k: int, share: float, weight: float) -> prompts.Crowd:
         """The true outlines of some of the objects nearest to one."""
         near = np.argsort(np.hypot(*(self._centres - self._centres[k]).T))[:8]
         near = near[(near != k) & (rng.random(len(near)) < share)]
         sides = [self.truth(j).edges for j in near.tolist()]
         starts = np.cumsum([0, *map(len, sides)])
-        sides = np.concatenate([marks.NO_EDGES, *sides])
+        sides = np.concatenate([prompts.NO_EDGES, *sides])
         anchors = np.ascontiguousarray(self._centres[near])
-        return marks.Crowd(anchors, self._boxes[near], sides, starts, firmness)
+        return prompts.Crowd(anchors, self._boxes[near], sides, starts, weight)
 
     def _pixel(self, point: np.ndarray) -> tuple[int, ...]:
         return tuple(np.clip(np.rint(point), 0, np.subtract(self._labels.shape, 1)).astype(int))

@@ -13,12 +13,12 @@ from napari_adaptive_snake.core.guide.window import PLANES
 
 _WIDTHS = (32, 48, 64, 128)  # at a half, a quarter, an eighth and a sixteenth of the window
 _ON_THE_WAY_DOWN, _ON_THE_WAY_UP = (0, 1, 1, 2), (1, 1, 2)  # residual layers at each width
-_TRAITS, _JUDGE, _VERDICTS = 3, 64, 3
+_FEATURES, _HIDDEN, _QUALITIES = 3, 64, 3
 _USUAL_WEIGHT = 0.07  # the root mean square at which the steps and the decay of training balance
 
 
 class Guide(nn.Module):
-    """A U-Net that works at half resolution, and a small judge of its answer.
+    """A U-Net that works at half resolution, and a small quality head of its prediction.
 
     Layers are named after what they do, and run in the order in which they are listed.
     """
@@ -43,12 +43,12 @@ class Guide(nn.Module):
             else:
                 layer.bias, self.norms[name] = None, nn.BatchNorm2d(layer.out_channels)
                 self.norms[name].weight.data *= 1 if name.endswith("down") else 0.5
-        self.judge = nn.Sequential(
-            nn.Linear(_WIDTHS[-1] + _TRAITS, _JUDGE), nn.ReLU(), nn.Linear(_JUDGE, _VERDICTS)
+        self.quality_head = nn.Sequential(
+            nn.Linear(_WIDTHS[-1] + _FEATURES, _HIDDEN), nn.ReLU(), nn.Linear(_HIDDEN, _QUALITIES)
         )
 
     def forward(self, x: Tensor) -> tuple[Tensor, Tensor]:
-        """Maps of logits, and the mean of the coarsest level, for the judge."""
+        """Maps of logits, and the mean of the coarsest level, for the quality head."""
         skips, summary = [], None
         for name, layer in self.layers.items():
             if name.endswith("down"):
@@ -67,14 +67,14 @@ class Guide(nn.Module):
     def start_from(self, arrays: Mapping[str, np.ndarray], planes: Tensor) -> None:
         """Take weights as they ship, and part the norms from them by the statistics of a batch."""
 
-        def take_statistics(norm: nn.Module, given: tuple[Tensor]) -> None:
-            mean, variance = given[0].mean((0, 2, 3)), given[0].var((0, 2, 3))
+        def take_statistics(norm: nn.Module, prompt: tuple[Tensor]) -> None:
+            mean, variance = prompt[0].mean((0, 2, 3)), prompt[0].var((0, 2, 3))
             norm.bias += norm.weight * mean
             norm.weight *= (variance + norm.eps).sqrt()
             norm.running_mean[:], norm.running_var[:] = mean, variance
 
         for name, layer in self._named_layers().items():
-            if name not in arrays:  # a detector has no judge
+            if name not in arrays:  # a detector has no quality head
                 continue
             weight, bias = (torch.tensor(arrays[n]).float() for n in (name, f"{name}_bias"))
             if len(bias) < len(layer.weight):  # a detector's maps start faint, from the guide's one
@@ -93,7 +93,11 @@ class Guide(nn.Module):
             hook.remove()
 
     def _named_layers(self) -> dict[str, nn.Module]:
-        return {**self.layers, "judge_hidden": self.judge[0], "judge_out": self.judge[2]}
+        return {
+            **self.layers,
+            "judge_hidden": self.quality_head[0],
+            "judge_out": self.quality_head[2],
+        }
 
     def arrays(self) -> dict[str, np.ndarray]:
         """The weights as they ship: norms folded in, halves, (row, column, source, target)."""

@@ -1,4 +1,4 @@
-"""Labelled scenes to learn from: drawn by a program, or real and then disguised."""
+"""Labelled scenes to learn from: drawn by a program, or real and then augmented."""
 
 from collections.abc import Sequence
 from types import ModuleType
@@ -6,7 +6,7 @@ from types import ModuleType
 import cv2
 import numpy as np
 
-from . import layouts, looks
+from . import layouts, modalities
 from .canvas import Canvas
 from .textures import Rng, Textures, between, blur, waves
 
@@ -27,28 +27,34 @@ HELD_OUT = 10  # every tenth real image is kept for choosing the search's consta
 
 _CELLS = (layouts.blobs, layouts.blobs, layouts.spread_cells, layouts.rods, layouts.sheet)
 _ALL = (*_CELLS, layouts.strands, layouts.lump, layouts.lump, layouts.organs, layouts.figures)
-# Each look, how often it is drawn, and on which layouts.
+# Each modality, how often it is drawn, and on which layouts.
 _DRAWN = (
     (
-        looks.plain,
+        modalities.plain,
         11,
         (*_ALL, *2 * [layouts.figures, layouts.lump, layouts.blobs], layouts.strands),
     ),
-    (looks.fluorescence, 7, (*_CELLS, layouts.rods, layouts.strands)),
-    (looks.stained, 11, (layouts.blobs,)),
-    (looks.glands, 3, (layouts.blobs, layouts.lump)),
-    (looks.smear, 4, (*_CELLS, layouts.lump)),
-    (looks.phase_contrast, 13, (layouts.blobs, *2 * [layouts.spread_cells, layouts.rods])),
-    (looks.bright_field, 9, (*_CELLS, layouts.lump)),
-    (looks.membranes, 8, (*4 * [layouts.sheet], layouts.blobs)),
-    (looks.electron, 11, (layouts.sheet, layouts.blobs)),
-    (looks.skin, 9, (layouts.lump,)),
-    (looks.radiograph, 9, (*3 * [layouts.organs], layouts.lump)),
-    (looks.ultrasound, 2, (layouts.lump, layouts.organs)),
-    (looks.anything, 15, _ALL),
+    (modalities.fluorescence, 7, (*_CELLS, layouts.rods, layouts.strands)),
+    (modalities.stained, 11, (layouts.blobs,)),
+    (modalities.glands, 3, (layouts.blobs, layouts.lump)),
+    (modalities.smear, 4, (*_CELLS, layouts.lump)),
+    (modalities.phase_contrast, 13, (layouts.blobs, *2 * [layouts.spread_cells, layouts.rods])),
+    (modalities.bright_field, 9, (*_CELLS, layouts.lump)),
+    (modalities.membranes, 8, (*4 * [layouts.sheet], layouts.blobs)),
+    (modalities.electron, 11, (layouts.sheet, layouts.blobs)),
+    (modalities.skin, 9, (layouts.lump,)),
+    (modalities.radiograph, 9, (*3 * [layouts.organs], layouts.lump)),
+    (modalities.ultrasound, 2, (layouts.lump, layouts.organs)),
+    (modalities.anything, 15, _ALL),
 )
-_NUCLEATED = (looks.plain, looks.fluorescence, looks.smear, looks.membranes, looks.anything)
-_PIERCED = (looks.plain, looks.fluorescence, looks.anything)
+_NUCLEATED = (
+    modalities.plain,
+    modalities.fluorescence,
+    modalities.smear,
+    modalities.membranes,
+    modalities.anything,
+)
+_PIERCED = (modalities.plain, modalities.fluorescence, modalities.anything)
 _SIDE = 224  # pixels of a drawn image
 _WIDEST = 512  # pixels of a real image that are kept along each side
 
@@ -70,29 +76,34 @@ class Scenes:
         kind = str(rng.choice([*self._real, "drawn"], p=[*shares, 1 - sum(shares)]))
         while True:
             is_real = kind in self._real
-            image, labels = self._disguised(rng, kind) if is_real else self.drawn(rng, mirrored)
+            image, labels = self._augmented(rng, kind) if is_real else self.drawn(rng, mirrored)
             if np.count_nonzero(labels) > 30:
                 is_tinted = image.shape[2] == 1 and rng.random() < 0.1
                 return kind, _tinted(rng, image) if is_tinted else image, labels
 
     def drawn(self, rng: Rng, mirrored: bool) -> Labelled:
         shares = np.array([share for _, share, _ in _DRAWN], float)
-        look, _, choices = _DRAWN[rng.choice(len(shares), p=shares / shares.sum())]
+        modality, _, choices = _DRAWN[rng.choice(len(shares), p=shares / shares.sum())]
         layout = choices[rng.integers(len(choices))]
-        is_close_up = layout in _CELLS and rng.random() < (0.5 if look is looks.plain else 0.15)
+        is_close_up = layout in _CELLS and rng.random() < (
+            0.5 if modality is modalities.plain else 0.15
+        )
         while np.count_nonzero(labels := layout(rng, _SIDE // (1 + is_close_up))) < 60:
             pass
         if is_close_up:
             labels = cv2.medianBlur(labels.repeat(2, axis=0).repeat(2, axis=1), 5)
         canvas = Canvas(rng, labels, self._textures)
-        if canvas.radius > 7 and look in _PIERCED and rng.random() < 0.13:
+        if canvas.radius > 7 and modality in _PIERCED and rng.random() < 0.13:
             labels = labels * (canvas.cores() == 0)  # true holes, in which the background shows
             canvas = Canvas(rng, labels, self._textures)
-        image = _stretched(np.atleast_3d(look(canvas)))
-        if look in (looks.fluorescence, looks.plain, looks.anything) and rng.random() < 0.15:
+        image = _stretched(np.atleast_3d(modality(canvas)))
+        if (
+            modality in (modalities.fluorescence, modalities.plain, modalities.anything)
+            and rng.random() < 0.15
+        ):
             image = np.minimum(image * between(rng, 1.2, 2.5), 1)
-        if canvas.radius > 8 and look in _NUCLEATED and rng.random() < 0.15:
-            image, labels = looks.with_nuclei(canvas, image)
+        if canvas.radius > 8 and modality in _NUCLEATED and rng.random() < 0.15:
+            image, labels = modalities.with_nuclei(canvas, image)
         softness = between(rng, 0.5, float(np.clip(canvas.radius / 5, 0.8, 2)))
         image = _photographed(rng, np.atleast_3d(blur(image, softness)), 0.13)
         if mirrored and rng.random() < (0.35 if labels.max() > 8 else 0.05):
@@ -105,7 +116,7 @@ class Scenes:
                 image = _in_a_dish(rng, image)
         return image, labels
 
-    def _disguised(self, rng: Rng, kind: str) -> Labelled:
+    def _augmented(self, rng: Rng, kind: str) -> Labelled:
         image, labels = self._real[kind][rng.integers(len(self._real[kind]))]
         if kind == "nuclei" and rng.random() < _HARD_NUCLEI:
             chances = self._hardness / self._hardness.sum()

@@ -3,7 +3,7 @@
 import numpy as np
 
 from .forces import rays  # noqa: F401  (loaded on demand elsewhere, and it has a kernel)
-from .guide.claims import Claim, shared_out
+from .guide.logit_maps import LogitMap, without_overlaps
 from .numerics.compilation import is_compiled
 from .snake.evolution import Snake, segment
 
@@ -21,9 +21,9 @@ def forces() -> None:
     for preset in ("objects", "edges"):
         Snake(_DISC, _SEEDS, preset=preset)
     # Whether the guide needs these depends on what it sees.
-    claim = Claim(np.ones((2, 2), np.float32), (0.0, 0.0, 1.0), 1.0)
-    shared_out([claim, claim], np.eye(2), np.arange(2))
-    claim.on(claim.frame, (2, 2))
+    logit_map = LogitMap(np.ones((2, 2), np.float32), (0.0, 0.0, 1.0), 1.0)
+    without_overlaps([logit_map, logit_map], np.eye(2), np.arange(2))
+    logit_map.on(logit_map.frame, (2, 2))
 
 
 PARTS = (curves, forces)  # about as long as each other, so two processes can share the work

@@ -11,7 +11,7 @@ import numpy as np
 import shapely
 
 from ..field.tiles import Tiles
-from ..guide.marks import edges_of
+from ..guide.prompts import edges_of
 from ..numerics.compilation import inner, kernel
 from ..numerics.threads import in_batches
 from .model import DISTANCE, GAIN, LEVEL, MAP_CHANNELS, MAP_MARGIN, MODEL, SLOPE, TRUST

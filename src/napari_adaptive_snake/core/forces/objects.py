@@ -11,10 +11,10 @@ from ..field.image import Image
 from ..field.recipe import Recipe
 from ..field.tiles import Tiles
 from ..geometry.polygons import polygons_in, scaled, simplified
-from ..guide import sightings
-from ..guide.marks import FINISHED, NO_POINTS, SEEDED, crowd_of
+from ..guide import predicted_areas
 from ..guide.network import Network
-from ..guide.sightings import Sighting
+from ..guide.predicted_areas import PredictedArea
+from ..guide.prompts import FINISHED, NO_POINTS, SEEDED, crowd_of
 from ..guide.window import Picture
 from ..numerics.threads import each
 from . import phases, scatter
@@ -40,7 +40,7 @@ class Hints(NamedTuple):
     size: float | None = None
     lassos: bool = False  # every seed is known to be one
     guide: Network | None = None  # a model's, in place of the shipped one
-    seen: list[Sighting] | None = None  # for each seed, if the guide has looked
+    seen: list[PredictedArea] | None = None  # for each seed, if the guide has looked
 
     @property
     def is_correction(self) -> bool:
@@ -131,7 +131,7 @@ class _Study:
                 self.assembly.starts[k] -= scaled(hole, self._unit)
 
     def ask_guide(self) -> None:
-        seen = self._hints.seen or self._sightings()
+        seen = self._hints.seen or self._predicted_areas()
         steps = self._unit * np.array([one.step for one in seen])
         areas = scaled(np.array([one.area for one in seen]), self._unit)
         areas = simplified(areas, _TOLERANCE * np.maximum(steps, 1))
@@ -142,15 +142,17 @@ class _Study:
         if not (self._hints.is_correction or self._hints.seen):
             self._overrule(areas, absorbed)
 
-    def _sightings(self) -> list[Sighting]:
+    def _predicted_areas(self) -> list[PredictedArea]:
         hints, picture, count = self._hints, self._picture, len(self._marks)
         seeds, others = self._seeding.crowd.divided(count, FINISHED)
         if not hints.is_correction:
-            return sightings.find(picture, seeds, self._owners, others, hints.size, hints.lassos)
+            return predicted_areas.find(
+                picture, seeds, self._owners, others, hints.size, hints.lassos
+            )
         earlier = scaled(hints.earlier or shapely.Polygon(), picture.pixel)
         include, exclude = hints.include * picture.pixel, hints.exclude * picture.pixel
-        mended = sightings.mend(picture, earlier, include, exclude, others, hints.size)
-        return [mended] + [sightings.NOTHING] * (count - 1)
+        mended = predicted_areas.mend(picture, earlier, include, exclude, others, hints.size)
+        return [mended] + [predicted_areas.NOTHING] * (count - 1)
 
     def _overrule(self, areas: np.ndarray, absorbed: np.ndarray) -> None:
         """Where the guide is unconvincing, a plain answer is better. It knows no polarity."""
@@ -160,7 +162,7 @@ class _Study:
             for k in np.flatnonzero(is_opposite & ~absorbed).tolist():
                 self.adopt(k, self.two_phases(k, strict=False))
         loose = shapely.area(areas) < _LOOSE * self._areas
-        doubted = (self.assembly.confidence < sightings.UNCONVINCING) | self._is_frame
+        doubted = (self.assembly.confidence < predicted_areas.UNCONVINCING) | self._is_frame
         for k in np.flatnonzero((doubted | loose) & ~absorbed).tolist():
             crowd = self._crowd_in(k) if loose[k] else None
             if crowd and (self._is_frame or self._holds_several(k, crowd)):

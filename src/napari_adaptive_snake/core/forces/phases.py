@@ -8,9 +8,9 @@ import numpy as np
 import shapely
 
 from ..geometry.polygons import polygons_in, without_holes_under
-from ..guide.looks import NEAR_MISS
-from ..guide.marks import NOBODY, Crowd, cover
-from ..guide.region import trace
+from ..guide.masks import trace
+from ..guide.predictor import NEAR_MISS
+from ..guide.prompts import NO_CROWD, Crowd, cover
 from ..guide.window import SIDE, Picture, View
 from ..numerics.compilation import brief
 from .split import LOWER, MIDDLE, MINOR, UPPER, Split
@@ -195,7 +195,7 @@ def holes(picture: Picture, seed: shapely.Polygon, phases: Phases) -> list[shape
     """Those of its `contents` that lie within a seed."""
     heights, view = _heights(picture, seed, phases)
     ground, queue = -heights, np.empty(SIDE * SIDE, np.int64)
-    _flood(ground, _BORDER, view.frame, NOBODY.anchors, queue[:0], 0, queue)
+    _flood(ground, _BORDER, view.frame, NO_CROWD.anchors, queue[:0], 0, queue)
     if not (ground > 0).any():
         return []
     rings = [ring for piece in _pieces(seed, heights, view) for ring in piece.interiors]

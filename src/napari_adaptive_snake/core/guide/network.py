@@ -12,33 +12,33 @@ import numpy as np
 from ..numerics.compilation import brief, inner, kernel
 from ..numerics.convolution import LANES, LINES, MOST_VECTORS, PIXELS, convolve_block
 from ..numerics.threads import each
+from .masks import Mask, isolate
 from .program import Program, aligned, layers_of
-from .region import Region, isolate
 from .window import PLANES, SIDE
 
 WEIGHTS = Path(__file__).with_name("weights.npz")
-JUDGE = ("judge_hidden", "judge_out")
+QUALITY_HEAD = ("judge_hidden", "judge_out")  # as the files of weights name its layers
 
 
-class Answer(NamedTuple):
+class Output(NamedTuple):
     """What the network makes of one window."""
 
-    odds: np.ndarray  # for each sample, the log odds that it belongs to the object
-    region: Region
-    overlap: float  # the IoU that it expects with the whole object
-    nothing: float  # the chance that the seed is on no object
+    logits: np.ndarray  # for each sample, the logit of belonging to the object
+    mask: Mask
+    predicted_iou: float  # the IoU that it expects with the whole object
+    no_object: float  # the chance that the seed is on no object
     size: float  # the object's longer side, as a share of the window's
 
 
 class Network:
-    """Thread-safe. `weights` are named as in training, and a detector's have no judge."""
+    """Thread-safe. `weights` are named as in training, and a detector's have no quality head."""
 
     def __init__(self, weights: Mapping[str, np.ndarray]) -> None:
         self.weights = dict(weights)
         arrays = {name: array.astype(np.float32) for name, array in self.weights.items()}
-        self._judge = tuple(
+        self._quality_head = tuple(
             np.vstack([arrays[name], arrays[f"{name}_bias"]]).T.copy()
-            for name in JUDGE
+            for name in QUALITY_HEAD
             if name in arrays
         )
         self._program, self._local = Program(arrays), threading.local()
@@ -56,26 +56,28 @@ class Network:
         if not hasattr(local, "memory"):
             local.memory = aligned(program.size)
             local.ends = tuple(level.pixels(local.memory) for level in program.ends)
-        odds = np.empty((self._maps, SIDE, SIDE), np.float32)
+        logits = np.empty((self._maps, SIDE, SIDE), np.float32)
         summary = np.zeros(program.ends[0].channels, np.float32)
         convolutions, first = program.reading(
             *_lay_out(planes, turned, local.memory[program.window :])
         )
         steps = convolutions, program.blends, first, program.weights
-        _run(local.memory, *steps, *local.ends, turned, odds, summary)
-        return odds, summary
+        _run(local.memory, *steps, *local.ends, turned, logits, summary)
+        return logits, summary
 
-    def __call__(self, planes: np.ndarray, twice: bool = False) -> Answer:
-        """If `twice`, the mean of the answers for the window and for it upside down."""
+    def __call__(self, planes: np.ndarray, twice: bool = False) -> Output:
+        """If `twice`, the mean of the outputs for the window and for it upside down."""
         if twice:
             both = each(lambda turned: self.maps(planes, turned), [False, True])
-            (odds,), summary = ((a + b) / 2 for a, b in zip(*both, strict=True))
+            (logits,), summary = ((a + b) / 2 for a, b in zip(*both, strict=True))
         else:
-            (odds,), summary = self.maps(planes)
-        region = isolate(odds, planes)
-        overlap, nothing, octaves = _judge(summary, region.traits, *self._judge)
-        return Answer(
-            odds, region, _chance(overlap) * bool(region.area), _chance(nothing), 2**octaves
+            (logits,), summary = self.maps(planes)
+        mask = isolate(logits, planes)
+        predicted_iou, no_object, octaves = _quality_head(
+            summary, mask.features, *self._quality_head
+        )
+        return Output(
+            logits, mask, _sigmoid(predicted_iou) * bool(mask.area), _sigmoid(no_object), 2**octaves
         )
 
 
@@ -90,26 +92,31 @@ def network() -> Network:
     return shipped(WEIGHTS)
 
 
-def _chance(odds: float) -> float:
-    return 0.5 + 0.5 * math.tanh(odds / 2)
+def _sigmoid(logits: float) -> float:
+    return 0.5 + 0.5 * math.tanh(logits / 2)
 
 
 @brief
-def _judge(
-    summary: np.ndarray, traits: tuple[float, float, float], hidden: np.ndarray, out: np.ndarray
+def _quality_head(
+    summary: np.ndarray, features: tuple[float, float, float], hidden: np.ndarray, out: np.ndarray
 ) -> tuple[float, float, float]:
     """Two dense layers. Each row of weights ends with its bias."""
-    overlap, nothing, octaves = float(out[0, -1]), float(out[1, -1]), float(out[2, -1])
+    predicted_iou, no_object, octaves = float(out[0, -1]), float(out[1, -1]), float(out[2, -1])
     for k in range(len(hidden)):
         weights, total = hidden[k], hidden[k, -1]
         for i in range(len(summary)):
             total += weights[i] * summary[i]
-        level = total + weights[-4] * traits[0] + weights[-3] * traits[1] + weights[-2] * traits[2]
+        level = (
+            total
+            + weights[-4] * features[0]
+            + weights[-3] * features[1]
+            + weights[-2] * features[2]
+        )
         if level > 0:
-            overlap += out[0, k] * level
-            nothing += out[1, k] * level
+            predicted_iou += out[0, k] * level
+            no_object += out[1, k] * level
             octaves += out[2, k] * level
-    return overlap, nothing, octaves
+    return predicted_iou, no_object, octaves
 
 
 @brief
@@ -156,7 +163,7 @@ def _run(
     coarsest: np.ndarray,
     last: np.ndarray,
     turned: bool,
-    odds: np.ndarray,
+    logits: np.ndarray,
     summary: np.ndarray,
 ) -> None:
     blended = 0
@@ -186,8 +193,8 @@ def _run(
         for column in range(len(coarsest)):
             for channel in range(len(summary)):
                 summary[channel] += share * coarsest[row, column, channel]
-    for k in range(len(odds)):
+    for k in range(len(logits)):
         for row in range(SIDE):
             for column in range(SIDE):
                 y, x = np.uintp(row ^ flip), np.uintp(column ^ flip)
-                odds[k, y, x] = last[row // 2, column // 2, 4 * k + row % 2 * 2 + column % 2]
+                logits[k, y, x] = last[row // 2, column // 2, 4 * k + row % 2 * 2 + column % 2]

@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..numerics.threads import each
-from .looks import Look, Subject
-from .marks import Marks
+from .predictor import Prediction, Predictor
+from .prompts import Prompt
 from .window import SIDE, View
 
 # The width of a window, over that of what it is laid round:
@@ -22,32 +22,32 @@ _FILLED = 0.38  # a window is kept if its object spans this share of it ...
 _RIM = 2  # ... and leaves so many samples free
 _REFITS = 4
 
-# The ladder of windows about a seed:
-_FIRST_RUNG = 34.0  # pixels
-_RUNG = 2.0
+# The series of windows about a seed:
+_FIRST_SIZE = 34.0  # pixels
+_SIZE_RATIO = 2.0
 _WHOLE = 0.9  # it ends at a window that shows this share of the image, or is so many ...
 _LARGEST = 2048  # scales; a lazy image must not be read whole for a click
 _CONTEXT = 5.0  # it ends once it is this much wider than a convincing object
-_CLOSE_SECOND = 0.8  # an answer with this share of the best merit is fitted too ...
+_CLOSE_SECOND = 0.8  # a prediction with this share of the best score is fitted too ...
 _DISTINCT = 0.4  # ... if its size differs by so many octaves
 
-# Expected overlaps that end the search:
+# Predicted IoUs that end the search:
 _CONVINCING = 0.8  # with nothing else to go by
-_SETTLED = 0.85  # an answer that hardly depends on where the seed lies
+_SETTLED = 0.85  # a prediction that hardly depends on where the seed lies
 _GOOD = 0.55  # at the size of the other objects
 _PLAUSIBLE = 0.3  # within a seed, if that is an outline or the other seeds are lassos
 _SURROUNDED = 0.15  # within a seed whose shape says that it is no dab
 
 _SIZE_SPREAD = 1.5  # octaves by which the objects of one image differ
-_ODD_SIZE = 0.3  # the share of its merit that an answer keeps at any size
+_ODD_SIZE = 0.3  # the share of its score that a prediction keeps at any size
 _UNSEEN = 8.0  # a window hardly shows what is this much smaller than itself
-_NO_CHANCE = 0.9  # how much the best two sights of such a thing count against its answer
-_SECOND_THOUGHTS = 0.1  # a second look that expects this much less overlap is dropped
+_UNSEEN_PENALTY = 0.9  # how much the best two predictions of such a thing count against it
+_WORSE = 0.1  # a second prediction with this much less predicted IoU is dropped
 _BLEND = 0.33  # otherwise the first counts as one of three
 _DAB_TELLS = 0.6  # how far the size of a dab tells that of its object, from 0 to 1
 
 
-class Precedent(NamedTuple):
+class SizePrior(NamedTuple):
     """What other objects say of this one: their longer side, and that of their seeds."""
 
     size: float
@@ -57,141 +57,163 @@ class Precedent(NamedTuple):
 
 
 class Search:
-    """Keeps every look at one object, so that it can be judged again by a precedent."""
+    """Keeps every prediction of one object, so that it can be judged again by a size prior."""
 
-    def __init__(self, subject: Subject) -> None:
-        self.subject = subject
-        self._around = View.around(subject.seed, _FIT_SEED)
-        self._looks: dict[View, Look] = {}
+    def __init__(self, predictor: Predictor) -> None:
+        self.predictor = predictor
+        self._around = View.around(predictor.seed, _FIT_SEED)
+        self._predictions: dict[View, Prediction] = {}
 
     @property
-    def emptiness(self) -> float:
+    def no_object(self) -> float:
         """The highest chance that any window has given to the seed being on nothing."""
-        return max(look.answer.nothing for look in self._looks.values())
+        return max(prediction.output.no_object for prediction in self._predictions.values())
 
-    def thorough(self, size: float | None) -> Look:
-        """The surest answer at any size, where objects of about `size` are preferred."""
+    def thorough(self, size: float | None) -> Prediction:
+        """The surest prediction at any size, where objects of about `size` are preferred."""
         least = 0.0
-        if len(self.subject.given.drawn):
-            look, least = self._look(self._around), _RUNG * self._around.size
-            enough = _PLAUSIBLE if look.confirms else _CONVINCING
-            if _is_within_seed(look, _SURROUNDED if self.subject.surrounds else enough):
-                return self.fitted(look)
-        picture = self.subject.picture
-        sizes = [max(_FIRST_RUNG * max(1.0, picture.scale / 2), least)]
+        if len(self.predictor.prompt.drawn):
+            prediction, least = self._predict(self._around), _SIZE_RATIO * self._around.size
+            enough = _PLAUSIBLE if prediction.confirms else _CONVINCING
+            if _is_within_seed(prediction, _SURROUNDED if self.predictor.surrounds else enough):
+                return self.fitted(prediction)
+        picture = self.predictor.picture
+        sizes = [max(_FIRST_SIZE * max(1.0, picture.scale / 2), least)]
         while sizes[-1] < min(_WHOLE * picture.size, _LARGEST * picture.scale):
-            sizes.append(_RUNG * sizes[-1])
+            sizes.append(_SIZE_RATIO * sizes[-1])
         for start in range(0, len(sizes), 2):  # in pairs, however many cores there are
             widest = self._about_seed(sizes[start : start + 2])[-1]
-            sure = max(self._looks.values(), key=lambda look: look.answer.overlap)
-            if sure.answer.overlap > _CONVINCING and widest.view.size > _CONTEXT * sure.extent:
+            sure = max(
+                self._predictions.values(), key=lambda prediction: prediction.output.predicted_iou
+            )
+            if (
+                sure.output.predicted_iou > _CONVINCING
+                and widest.view.size > _CONTEXT * sure.extent
+            ):
                 break
         return self._best(size)
 
-    def quick(self, precedent: Precedent) -> Look:
-        """A good answer like those of the other seeds will do."""
-        size, seed_size = precedent.size, self.subject.seed_extent
+    def quick(self, prior: SizePrior) -> Prediction:
+        """A good prediction like those of the other seeds will do."""
+        size, seed_size = prior.size, self.predictor.seed_extent
         least = self._around.size
-        if len(self.subject.given.drawn) and (precedent.lassos or seed_size > size / _FIT_SEED):
-            look, least = self._look(self._around), _RUNG * least
-            enough = _PLAUSIBLE if precedent.lassos or look.confirms else _CONVINCING
-            if precedent.outlines and look.answer.overlap < _CONVINCING and not look.confirms:
-                look = self.subject.held(look)
-            if _is_within_seed(look, enough) or (precedent.outlines and look.confirms):
-                return self.fitted(look)
-        if seed_size and precedent.seed_size:
-            size *= (seed_size / precedent.seed_size) ** (1 if precedent.lassos else _DAB_TELLS)
+        if len(self.predictor.prompt.drawn) and (prior.lassos or seed_size > size / _FIT_SEED):
+            prediction, least = self._predict(self._around), _SIZE_RATIO * least
+            enough = _PLAUSIBLE if prior.lassos or prediction.confirms else _CONVINCING
+            if (
+                prior.outlines
+                and prediction.output.predicted_iou < _CONVINCING
+                and not prediction.confirms
+            ):
+                prediction = self.predictor.held(prediction)
+            if _is_within_seed(prediction, enough) or (prior.outlines and prediction.confirms):
+                return self.fitted(prediction)
+        if seed_size and prior.seed_size:
+            size *= (seed_size / prior.seed_size) ** (1 if prior.lassos else _DAB_TELLS)
         width = max(_FIT_GUESS * size, least)
-        if not any(abs(math.log2(view.size / width)) < 0.5 for view in self._looks):
-            look = self._about_seed([width])[0]
-            if look.answer.region.opening or look.extent < _FILLED / _RUNG * width:
-                look = self.fitted(look)
-            if look.answer.overlap > _GOOD and len(self._looks) <= _REFITS:
-                return self._centred(look)
-            self._about_seed([w for w in (width / _RUNG, width * _RUNG) if w >= least])
-        return self._best(size) if precedent.lassos else self._centred(self._best(size))
+        if not any(abs(math.log2(view.size / width)) < 0.5 for view in self._predictions):
+            prediction = self._about_seed([width])[0]
+            if (
+                prediction.output.mask.on_border
+                or prediction.extent < _FILLED / _SIZE_RATIO * width
+            ):
+                prediction = self.fitted(prediction)
+            if prediction.output.predicted_iou > _GOOD and len(self._predictions) <= _REFITS:
+                return self._centred(prediction)
+            self._about_seed([w for w in (width / _SIZE_RATIO, width * _SIZE_RATIO) if w >= least])
+        return self._best(size) if prior.lassos else self._centred(self._best(size))
 
-    def fitted(self, look: Look) -> Look:
+    def fitted(self, prediction: Prediction) -> Prediction:
         """Move and size the window until the object fills its middle."""
         for _ in range(_REFITS):
-            region = look.answer.region
-            if not region.area or look.confirms:
+            mask = prediction.output.mask
+            if not mask.area or prediction.confirms:
                 break
-            view = self._view_of(look)
-            rim = min(region.top, region.left, SIDE - 1 - region.bottom, SIDE - 1 - region.right)
-            if rim >= _RIM and view.size > _FILLED * FIT * look.view.size:
+            view = self._view_of(prediction)
+            rim = min(mask.top, mask.left, SIDE - 1 - mask.bottom, SIDE - 1 - mask.right)
+            if rim >= _RIM and view.size > _FILLED * FIT * prediction.view.size:
                 break
-            before, look = look, self._look(view)
-            is_worse = region.opening and look.answer.overlap < before.answer.overlap
-            if is_worse or not look.answer.overlap:
+            before, prediction = prediction, self._predict(view)
+            is_worse = (
+                mask.on_border and prediction.output.predicted_iou < before.output.predicted_iou
+            )
+            if is_worse or not prediction.output.predicted_iou:
                 return before
-        return look
+        return prediction
 
-    def polished(self, look: Look) -> Look:
-        """The answer once more, in a window centred on it, as the mean of two opposite looks."""
-        if not look.answer.overlap or look.answer.region.opening or look.confirms:
-            return look
-        again = self.subject.look(self._view_of(look), twice=True)
-        if again.answer.overlap < look.answer.overlap - _SECOND_THOUGHTS:
-            return look
-        earlier = look.claim.on(again.view.frame, (SIDE, SIDE))
-        again.answer.odds[:] += np.float32(_BLEND) * (earlier - again.answer.odds)
+    def refined(self, prediction: Prediction) -> Prediction:
+        """Predict again in a centred window, upright and upside down, and take the mean."""
+        if (
+            not prediction.output.predicted_iou
+            or prediction.output.mask.on_border
+            or prediction.confirms
+        ):
+            return prediction
+        again = self.predictor.predict(self._view_of(prediction), twice=True)
+        if again.output.predicted_iou < prediction.output.predicted_iou - _WORSE:
+            return prediction
+        earlier = prediction.logit_map.on(again.view.frame, (SIDE, SIDE))
+        again.output.logits[:] += np.float32(_BLEND) * (earlier - again.output.logits)
         return again
 
-    def _centred(self, look: Look) -> Look:
-        """Ask again with a click in the middle of an unsure answer, so the seed counts less."""
-        answer = look.answer
-        if not 0 < answer.overlap < _SETTLED or look.confirms or answer.region.opening:
-            return self.fitted(look)
-        row, column = look.claim.middle()
-        if answer.odds[round(row), round(column)] <= 0:
-            return self.fitted(look)
-        top, left, step = look.view.frame
-        click = Marks(np.array([[top + row * step, left + column * step]]))
-        again = self.subject.look(View.around(look.box, _FIT_GUESS), click)
-        is_sound = again.answer.overlap > _CLOSE_SECOND * answer.overlap
-        return again if is_sound and not again.answer.region.opening else look
+    def _centred(self, prediction: Prediction) -> Prediction:
+        """Ask again with a click in the middle of an unsure prediction, so the seed counts less."""
+        output = prediction.output
+        if not 0 < output.predicted_iou < _SETTLED or prediction.confirms or output.mask.on_border:
+            return self.fitted(prediction)
+        row, column = prediction.logit_map.middle()
+        if output.logits[round(row), round(column)] <= 0:
+            return self.fitted(prediction)
+        top, left, step = prediction.view.frame
+        click = Prompt(np.array([[top + row * step, left + column * step]]))
+        again = self.predictor.predict(View.around(prediction.box, _FIT_GUESS), click)
+        is_sound = again.output.predicted_iou > _CLOSE_SECOND * output.predicted_iou
+        return again if is_sound and not again.output.mask.on_border else prediction
 
-    def _look(self, view: View) -> Look:
+    def _predict(self, view: View) -> Prediction:
         return self._all([view])[0]
 
-    def _about_seed(self, sizes: list[float]) -> list[Look]:
+    def _about_seed(self, sizes: list[float]) -> list[Prediction]:
         return self._all([self._around._replace(size=size) for size in sizes])
 
-    def _all(self, views: list[View]) -> list[Look]:
-        new = [view for view in views if view not in self._looks]
-        self._looks.update(zip(new, each(self.subject.look, new), strict=True))
-        return [self._looks[view] for view in views]
+    def _all(self, views: list[View]) -> list[Prediction]:
+        new = [view for view in views if view not in self._predictions]
+        self._predictions.update(zip(new, each(self.predictor.predict, new), strict=True))
+        return [self._predictions[view] for view in views]
 
-    def _best(self, size: float | None) -> Look:
-        tried = list(self._looks.values())
-        seen = sorted((look.answer.overlap, look.extent) for look in tried)
+    def _best(self, size: float | None) -> Prediction:
+        tried = list(self._predictions.values())
+        seen = sorted((prediction.output.predicted_iou, prediction.extent) for prediction in tried)
 
-        def merit(look: Look) -> float:
-            extent, small = look.extent, look.view.size / _UNSEEN
+        def score(prediction: Prediction) -> float:
+            extent, small = prediction.extent, prediction.view.size / _UNSEEN
             octaves = math.log2(extent / size) if size else 0
             usual = math.exp(-0.5 * (octaves / _SIZE_SPREAD) ** 2)
             # A click on a worm is no click on its dish, though the window of the dish cannot tell.
-            finer = [overlap for overlap, other in seen if other < small < extent]
-            unseen = 1 - _NO_CHANCE * sum(finer[-2:]) / 2
-            return look.answer.overlap * (_ODD_SIZE + (1 - _ODD_SIZE) * usual) * unseen
+            finer = [predicted_iou for predicted_iou, other in seen if other < small < extent]
+            unseen = 1 - _UNSEEN_PENALTY * sum(finer[-2:]) / 2
+            return prediction.output.predicted_iou * (_ODD_SIZE + (1 - _ODD_SIZE) * usual) * unseen
 
-        merits = [merit(look) for look in tried]
-        (best, first), *others = sorted(zip(merits, tried, strict=True), key=lambda pair: -pair[0])
-        rest = [look for worth, look in others if worth > _CLOSE_SECOND * best]
-        rest = [look for look in rest if abs(math.log2(look.extent / first.extent)) > _DISTINCT]
-        return max(map(self.fitted, [first, *rest[:1]]), key=merit)
+        scores = [score(prediction) for prediction in tried]
+        (best, first), *others = sorted(zip(scores, tried, strict=True), key=lambda pair: -pair[0])
+        rest = [prediction for own, prediction in others if own > _CLOSE_SECOND * best]
+        rest = [
+            prediction
+            for prediction in rest
+            if abs(math.log2(prediction.extent / first.extent)) > _DISTINCT
+        ]
+        return max(map(self.fitted, [first, *rest[:1]]), key=score)
 
-    def _view_of(self, look: Look) -> View:
-        found, seed = look.box, self.subject.seed
+    def _view_of(self, prediction: Prediction) -> View:
+        found, seed = prediction.box, self.predictor.seed
         both = *np.minimum(found[:2], seed[:2]).tolist(), *np.maximum(found[2:], seed[2:]).tolist()
-        if look.answer.region.opening:
+        if prediction.output.mask.on_border:
             return View.around(both, _FIT_OPEN)
         view = View.around(both, _FIT_SEED)
-        return view._replace(size=max(view.size, FIT * look.extent))
+        return view._replace(size=max(view.size, FIT * prediction.extent))
 
 
-def _is_within_seed(look: Look, enough: float) -> bool:
+def _is_within_seed(prediction: Prediction, enough: float) -> bool:
     """Whether a window round the seed shows it to be a lasso or an outline, and not a dab."""
-    answer = look.answer
-    return answer.overlap > enough and answer.size < 1 and not answer.region.opening
+    output = prediction.output
+    return output.predicted_iou > enough and output.size < 1 and not output.mask.on_border

@@ -24,13 +24,13 @@ COLOURS = 3
 OUTSIDE, POINTS, DRAWN, EARLIER, EXCLUDED, OTHER_POINTS, OTHER_AREAS, PLANES = range(3, 11)
 
 _PIXELS_PER_SAMPLE = 4  # along each axis; a wider sample is represented by this many
-_WILD = 6.0  # contrasts from the image's level, past which a pixel may be hot
+_OUTLIER = 6.0  # contrasts from the image's level, past which a pixel may be hot
 _NORMALISED = (0.0, 1.0)  # the level and the contrast of such pixels
 _GAIN = 0.8  # what the mean deviation of a window's colours is brought to
 _FLAT = 1e-4  # a window that varies by less of the image's contrast is not amplified further
 # The middle counts most, so that a bright neighbour does not flatten a dim object.
-_ARCH = (np.arange(1, SIDE + 1) * np.arange(SIDE, 0, -1) / SIDE**2) ** 2
-_ATTENTION = np.outer(_ARCH, _ARCH).astype(np.float32).ravel()
+_BELL = (np.arange(1, SIDE + 1) * np.arange(SIDE, 0, -1) / SIDE**2) ** 2
+_CENTRE_WEIGHT = np.outer(_BELL, _BELL).astype(np.float32).ravel()
 
 
 class View(NamedTuple):
@@ -119,7 +119,7 @@ def standardised(samples: np.ndarray) -> np.ndarray:
     planes = np.empty((PLANES, SIDE, SIDE), np.float32)
     _standardise(
         samples.reshape(len(samples), -1),
-        _ATTENTION,
+        _CENTRE_WEIGHT,
         np.empty(COLOURS, np.float32),
         planes.reshape(PLANES, -1),
     )
@@ -181,19 +181,19 @@ def _resample(
 
     The patch is normalised first, in place.
     """
-    between, line, is_tame = work[: width * SIDE], work[width * SIDE :], True
+    between, line, is_usual = work[: width * SIDE], work[width * SIDE :], True
     for channel in range(len(patch)):
         for i in range(patch.shape[1]):
             patch[channel, i] = (patch[channel, i] - np.float32(level)) / np.float32(contrast)
-            is_tame &= abs(patch[channel, i]) < np.float32(_WILD)
+            is_usual &= abs(patch[channel, i]) < np.float32(_OUTLIER)
         _along_columns(patch[channel], width, down, line, between)
         _along_columns(between, np.int64(SIDE), across, line, out[channel])
-    return not is_tame
+    return not is_usual
 
 
 @brief
 def _standardise(
-    samples: np.ndarray, attention: np.ndarray, spreads: np.ndarray, planes: np.ndarray
+    samples: np.ndarray, weights: np.ndarray, spreads: np.ndarray, planes: np.ndarray
 ) -> None:
     """Centre each channel, scale it between its own spread and the common one, and compress it."""
     channels, outside, zero = len(samples), planes[OUTSIDE], np.float32(0)
@@ -205,14 +205,14 @@ def _standardise(
             outside[i] = outside[i] if abs(samples[channel, i]) < np.inf else 1
     weight, common = np.float32(1e-30), zero
     for i in range(SIDE**2):
-        weight += zero if outside[i] else attention[i]
+        weight += zero if outside[i] else weights[i]
     for channel in range(channels):
         values, plane, mean, spread = samples[channel], planes[channel], zero, zero
         for i in range(SIDE**2):
-            mean += zero if outside[i] else attention[i] * values[i]
+            mean += zero if outside[i] else weights[i] * values[i]
         for i in range(SIDE**2):
             plane[i] = zero if outside[i] else values[i] - mean / weight
-            spread += attention[i] * abs(plane[i])
+            spread += weights[i] * abs(plane[i])
         spreads[channel] = spread / weight
         common += spreads[channel] / np.float32(channels)
     for channel in range(channels):

@@ -6,7 +6,7 @@ import numpy as np
 import shapely
 from scipy import ndimage
 
-from ..guide import marks
+from ..guide import prompts
 from ..guide.window import SIDE, Picture, View
 from .targets import width_of
 
@@ -50,7 +50,7 @@ class Appearance(NamedTuple):
 def coverage(area: shapely.Geometry, view: View) -> np.ndarray:
     """The share of each of a window's samples that an area covers."""
     plane = np.zeros((SIDE, SIDE), np.float32)
-    marks.cover(plane, view.frame, marks.edges_of([area])[0])
+    prompts.cover(plane, view.frame, prompts.edges_of([area])[0])
     return plane.clip(0, 1)
 
 

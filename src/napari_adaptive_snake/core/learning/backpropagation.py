@@ -8,7 +8,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy.lib.stride_tricks import as_strided
 
-from ..guide.network import JUDGE
+from ..guide.network import QUALITY_HEAD
 from ..guide.program import layers_of
 
 Weights = dict[str, np.ndarray]
@@ -45,17 +45,19 @@ class Pass:
         blocks = x.reshape(count, side, side, -1, 2, 2).transpose(0, 3, 1, 4, 2, 5)
         self.logits = blocks.reshape(count, -1, 2 * side, 2 * side)
 
-    def judge(self, traits: np.ndarray, slope: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
-        """Run the judge, and go back through it with the loss's `slope` at its verdicts.
+    def quality_head(
+        self, traits: np.ndarray, slope: Callable[[np.ndarray], np.ndarray]
+    ) -> np.ndarray:
+        """Run that head, and go back through it with the loss's `slope` at its outputs.
 
         Returns the slope at the summary.
         """
-        (hidden, out), weights = JUDGE, self._weights
-        given = np.hstack([self.summary, traits])
-        levels = np.maximum(given @ weights[hidden] + weights[f"{hidden}_bias"], 0)
+        (hidden, out), weights = QUALITY_HEAD, self._weights
+        prompt = np.hstack([self.summary, traits])
+        levels = np.maximum(prompt @ weights[hidden] + weights[f"{hidden}_bias"], 0)
         at_out = slope(levels @ weights[out] + weights[f"{out}_bias"])
         at_hidden = (at_out @ weights[out].T) * (levels > 0)
-        for name, source, at in (hidden, given, at_hidden), (out, levels, at_out):
+        for name, source, at in (hidden, prompt, at_hidden), (out, levels, at_out):
             self.gradients |= {name: source.T @ at, f"{name}_bias": at.sum(axis=0)}
         return at_hidden @ weights[hidden][: self.summary.shape[1]].T
 

@@ -1,4 +1,4 @@
-"""Windows on the examples to tune on: turned, mirrored and stretched, with what to answer."""
+"""Windows on the examples to tune on: turned, mirrored and stretched, with what to prediction."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -7,7 +7,7 @@ import numpy as np
 import shapely
 from scipy import ndimage, special
 
-from ..guide import marks
+from ..guide import prompts
 from ..guide.network import Network
 from ..guide.window import OUTSIDE, SIDE, SMALLEST, View
 from .appearance import coverage
@@ -24,8 +24,8 @@ _SIZE_SHARES = (0.72, 0.1, 0.18)
 _BOXES, _LASSOS = 0.12, 0.06  # shares of the prompts; the rest are clicks
 _SCALES = 0.3  # octaves by which the detector's windows vary
 _RING = 2  # samples round an example that cannot be deep within another object
-_UNKNOWN = 0.1  # the weight of the shipped detector's answer, where no example says otherwise
-_DOUBT = 0.7  # what that answer is multiplied by, or tuning would raise it everywhere
+_UNKNOWN = 0.1  # the weight of the shipped detector's prediction, where no example says otherwise
+_DOUBT = 0.7  # what that prediction is multiplied by, or tuning would raise it everywhere
 
 
 class Prompted(NamedTuple):
@@ -55,7 +55,7 @@ def prompted(rng: Rng, example: Example, well_sized: bool = False) -> Prompted:
         drawn = shapely.box(*bounds + np.r_[-sides, sides] * rng.uniform(0, 0.16, 4))
         if gesture > _BOXES:
             drawn = area.convex_hull.buffer(rng.uniform(0.1, 0.4) * area.area**0.5, quad_segs=2)
-        given = marks.Marks(drawn=marks.edges_of([drawn])[0])
+        prompt = prompts.Prompt(drawn=prompts.edges_of([drawn])[0])
         view = View.around(drawn.bounds, _between(rng, 1.15, 1.6))
     else:
         points, chances = example.clicks
@@ -65,9 +65,9 @@ def prompted(rng: Rng, example: Example, well_sized: bool = False) -> Prompted:
         is_fitted = sizes is _SIZES[0] and (size < 2 * extent or rng.random() < 0.3)
         middle = (bounds[:2] + bounds[2:]) / 2 if is_fitted else click
         y, x = middle + rng.normal(0, 0.02 * size, 2)
-        given, view = marks.Marks(click[None]), View(y, x, size)
+        prompt, view = prompts.Prompt(click[None]), View(y, x, size)
     planes = example.window(view, warp)
-    marks.draw(planes, view, given, marks.NOBODY, (0, 0))
+    prompts.draw(planes, view, prompt, prompts.NO_CROWD, (0, 0))
     target = coverage(area, view)
     return Prompted(planes, target, area.area / view.step**2, np.log2(extent / view.size))
 

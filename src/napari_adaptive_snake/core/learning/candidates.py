@@ -1,4 +1,4 @@
-"""The guide's answer to each proposal, and the evidence that it is an object like the examples."""
+"""The guide's prediction at each proposal, and the evidence that it is a right one."""
 
 import math
 from collections.abc import Sequence
@@ -9,12 +9,12 @@ import shapely
 from scipy import special
 
 from ..geometry.polygons import cropped, polygons_in
-from ..guide import marks
-from ..guide.claims import Claim
+from ..guide import prompts
 from ..guide.follow import followed
-from ..guide.looks import Subject
+from ..guide.logit_maps import LogitMap
+from ..guide.predicted_areas import traced
+from ..guide.predictor import Predictor
 from ..guide.search import Search
-from ..guide.sightings import traced
 from ..guide.window import SMALLEST, Picture, View
 from ..numerics.threads import each
 from .appearance import Appearance, appearance_of
@@ -32,7 +32,7 @@ class Candidate(NamedTuple):
     """In the guide's coordinates. `evidence` is what the two networks say of it."""
 
     point: np.ndarray
-    claim: Claim
+    logit_map: LogitMap
     area: shapely.Geometry
     appearance: Appearance
     evidence: dict[str, float]
@@ -43,24 +43,24 @@ def candidates(
 ) -> list[Candidate]:
     """A proposal may be a part or a clump, so one unlike the typical `extent` gets two windows."""
 
-    def answer(job: tuple[Proposal, View]) -> Candidate | None:
+    def predict(job: tuple[Proposal, View]) -> Candidate | None:
         proposal, view = job
-        given, seed = marks.Marks(proposal.point[None]), np.tile(proposal.point, 2)
-        subject = Subject(picture, given, seed, marks.NOBODY)
-        look = Search(subject).fitted(subject.look(view))
-        if not look.answer.overlap:
+        prompt, seed = prompts.Prompt(proposal.point[None]), np.tile(proposal.point, 2)
+        predictor = Predictor(picture, prompt, seed, prompts.NO_CROWD)
+        prediction = Search(predictor).fitted(predictor.predict(view))
+        if not prediction.output.predicted_iou:
             return None
-        claim = followed(subject, look).trimmed()
-        whole = cropped(traced(picture, [claim])[0].area, picture.low, picture.high)
+        logit_map = followed(predictor, prediction).trimmed()
+        whole = cropped(traced(picture, [logit_map])[0].area, picture.low, picture.high)
         area = max(polygons_in(whole), key=shapely.area, default=shapely.Polygon())
         if area.area < _LEAST_AREA:
             return None
-        evidence = _agreement(detection, proposal, claim) | {
-            "predicted IoU": _logit(look.answer.overlap),
-            "nothing": _logit(look.answer.nothing),
-            "crispness": _logit(look.answer.region.crispness),
+        evidence = _agreement(detection, proposal, logit_map) | {
+            "predicted IoU": _logit(prediction.output.predicted_iou),
+            "nothing": _logit(prediction.output.no_object),
+            "crispness": _logit(prediction.output.mask.stability),
         }
-        return Candidate(proposal.point, claim, area, appearance_of(picture, area), evidence)
+        return Candidate(proposal.point, logit_map, area, appearance_of(picture, area), evidence)
 
     jobs = [(proposal, View.around(proposal.box, _FIT)) for proposal in wanted]
     usual = max(_FIT_GUESS * extent, SMALLEST)
@@ -69,18 +69,18 @@ def candidates(
         for proposal, view in jobs
         if abs(math.log2(view.size / usual)) > _UNLIKE and proposal.peak > _WORTH_TWO
     ]
-    return [candidate for candidate in each(answer, jobs) if candidate]
+    return [candidate for candidate in each(predict, jobs) if candidate]
 
 
-def _agreement(detection: Detection, proposal: Proposal, claim: Claim) -> dict[str, float]:
+def _agreement(detection: Detection, proposal: Proposal, logit_map: LogitMap) -> dict[str, float]:
     """What the detector's maps hold where the guide has put the object."""
     *origin, step = detection.frame
-    box = (np.reshape(claim.box(), (2, 2)) - origin) / step
+    box = (np.reshape(logit_map.box(), (2, 2)) - origin) / step
     (top, left), (bottom, right) = box.astype(int).clip(0, np.subtract(detection.basins.shape, 1))
     where = slice(top, bottom + 1), slice(left, right + 1)
     basins = detection.basins[where]
     frame = float(origin[0] + top * step), float(origin[1] + left * step), step
-    inside = special.expit(2 * claim.on(frame, basins.shape))
+    inside = special.expit(2 * logit_map.on(frame, basins.shape))
     size, shared = inside.sum() + 1e-6, inside[basins == proposal.number].sum()
     depth = detection.maps[DEPTH][where]
     return {

@@ -10,8 +10,8 @@ from scipy import ndimage, special
 from skimage.morphology import reconstruction
 from skimage.segmentation import watershed
 
-from ..guide.marks import Frame
 from ..guide.network import Network, shipped
+from ..guide.prompts import Frame
 from ..guide.window import OUTSIDE, SIDE, Picture, View
 from ..numerics.threads import each
 from .targets import CENTRE, DEPTH, FOREGROUND, MAPS

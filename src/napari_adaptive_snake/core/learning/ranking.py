@@ -17,7 +17,7 @@ WEIGHTS = Path(__file__).with_name("ranking.json")
 
 _SAME_OBJECT = 0.35  # the share of the smaller that two finds of one object have in common
 _LARGER, _HELD = 1.5, 0.6  # a whole is so much larger than its part, and holds this share of it
-_PRIOR = 1.0  # log odds for the examples' kind over that of a counter-example
+_PRIOR = 1.0  # logits for the examples' kind over that of a counter-example
 
 Features = dict[str, np.ndarray]
 

@@ -1,4 +1,4 @@
-"""The search of one tile: the detector proposes, the guide answers, and the snake outlines."""
+"""The search of one tile: the detector proposes, the guide predictions, and the snake outlines."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -11,9 +11,9 @@ from ..field.image import Image
 from ..forces.objects import Hints
 from ..geometry.contour import Contour
 from ..geometry.polygons import by_object, polygons_in, to_polygons
-from ..guide.claims import shared_out
+from ..guide.logit_maps import without_overlaps
 from ..guide.network import Network
-from ..guide.sightings import traced
+from ..guide.predicted_areas import traced
 from ..guide.window import Picture
 from ..settings import Settings
 from ..snake import outlines
@@ -117,9 +117,9 @@ def _outlined(
     """One run of the snake, under the force of what the guide has seen."""
     if not found:
         return NO_FINDS
-    claims = [c.claim._replace(confidence=s) for c, s in zip(found, scores.tolist(), strict=True)]
+    maps = [c.logit_map._replace(confidence=s) for c, s in zip(found, scores.tolist(), strict=True)]
     points = np.array([candidate.point for candidate in found])
-    seen = traced(picture, shared_out(claims, points, np.arange(len(found))))
+    seen = traced(picture, without_overlaps(maps, points, np.arange(len(found))))
     seen = [one._replace(area=_main_piece(one.area)) for one in seen]
     # A click stands for each, as it is one seed whatever the shape of its object.
     clicks = [

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from scipy import special
 
+from ..guide.masks import isolate
 from ..guide.network import Network
-from ..guide.region import isolate
 from ..guide.window import OUTSIDE
 from ..numerics.threads import each
 from .backpropagation import Pass, Weights
@@ -65,18 +65,18 @@ def guide_gradient(weights: Weights, batch: Sequence[Prompted]) -> Weights:
     at_logits = (chance - target * seen) / (area + _LEAST_AREA)
     at_logits -= (target * either - shared * (1 - target)) / either**2 * chance * (1 - chance)
 
-    regions = list(map(isolate, logits, planes))
+    masks = list(map(isolate, logits, planes))
     right = total(target * (logits > 0)).ravel()
-    overlaps = right / (areas + [region.area for region in regions] - right + 1e-9)
+    ious = right / (areas + [mask.area for mask in masks] - right + 1e-9)
 
-    def at_verdicts(verdicts: np.ndarray) -> np.ndarray:
-        slopes = np.zeros_like(verdicts)
-        slopes[:, 0] = 2 * (special.expit(verdicts[:, 0]) - overlaps.clip(0, 1))
-        slopes[:, 2] = 0.15 * np.clip((verdicts[:, 2] - octaves) / 0.3, -1, 1)
+    def at_qualities(qualities: np.ndarray) -> np.ndarray:
+        slopes = np.zeros_like(qualities)
+        slopes[:, 0] = 2 * (special.expit(qualities[:, 0]) - ious.clip(0, 1))
+        slopes[:, 2] = 0.15 * np.clip((qualities[:, 2] - octaves) / 0.3, -1, 1)
         return slopes
 
-    traits = np.array([region.traits for region in regions], np.float32)
-    return forward.backward(at_logits[:, None], forward.judge(traits, at_verdicts))
+    traits = np.array([mask.features for mask in masks], np.float32)
+    return forward.backward(at_logits[:, None], forward.quality_head(traits, at_qualities))
 
 
 def detector_gradient(weights: Weights, batch: Sequence[Dense]) -> Weights:

@@ -8,8 +8,8 @@ import numpy as np
 import shapely
 from scipy import ndimage
 
-from ...guide import marks
-from ...guide.region import trace
+from ...guide import prompts
+from ...guide.masks import trace
 from ...guide.search import FIT
 from ...guide.window import SMALLEST, View
 from ...numerics.threads import each
@@ -55,8 +55,10 @@ def odds(
         )
         shown = np.vstack([(0, 0), ours, shapely.get_coordinates(area)])
         view = View.around(np.r_[shown.min(axis=0), shown.max(axis=0)], FIT)
-        answer = plane.answer(view, marks.Marks(ours, others, earlier=marks.edges_of([area])[0]))
-        return view_at(answer.odds, view, np.array([half, half * (1, -1)]))
+        answer = plane.answer(
+            view, prompts.Prompt(ours, others, earlier=prompts.edges_of([area])[0])
+        )
+        return view_at(answer.logits, view, np.array([half, half * (1, -1)]))
 
     halves = np.concatenate(np.swapaxes(each(look, range(_PLANES)), 0, 1))
     index = [turns, (heights - heights.min()) / step, radii / step]

@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ...geometry.polygons import scaled
-from ...guide import marks
-from ...guide.network import Answer
-from ...guide.region import trace
+from ...guide import prompts
+from ...guide.masks import trace
+from ...guide.network import Output
 from ...guide.search import FIT
 from ...guide.window import SMALLEST, View
 from ...numerics.threads import each
@@ -37,7 +37,7 @@ _UNSURE_TO_SURE, _LOYALTY = (0.65, 0.85), (6.0, 0.5)
 
 
 class _Look(NamedTuple):
-    answer: Answer
+    answer: Output
     odds: np.ndarray
     area: float  # of the seed's section
     growth: float  # the answer's area over that
@@ -106,9 +106,9 @@ class _Stack:
             self._scene.plane(nodes[0, 0], axes, self._block),
             View.around(area.bounds, _WINDOW),
         )
-        answer = plane.answer(view, marks.Marks(drawn=marks.edges_of([area])[0]))
-        odds = view_at(answer.odds, view, (nodes - nodes[0, 0]) @ axes.T)
-        growth = answer.region.area * view.step**2 / area.area
+        answer = plane.answer(view, prompts.Prompt(drawn=prompts.edges_of([area])[0]))
+        odds = view_at(answer.logits, view, (nodes - nodes[0, 0]) @ axes.T)
+        growth = answer.mask.area * view.step**2 / area.area
         return _Look(answer, odds, area.area, np.inf if answer.size > 1 else growth)
 
     def blended(self) -> tuple[np.ndarray, np.ndarray, float]:
@@ -116,7 +116,7 @@ class _Stack:
         full = np.flatnonzero(self.areas)
         chosen = full[np.unique(np.linspace(0, len(full) - 1, _LOOKS).round().astype(int))]
         looks = each(self.look, chosen.tolist())
-        overlaps = np.array([look.answer.overlap for look in looks])
+        overlaps = np.array([look.output.predicted_iou for look in looks])
         slices, trusts = np.arange(len(self.areas)), np.diag(overlaps + _LEAST_TRUST)
         shares = np.transpose([np.interp(slices, chosen, row, 0, 0) for row in trusts])
         total = np.tensordot(shares, np.array([look.odds for look in looks]), 1)

@@ -85,7 +85,7 @@ class _Hub:
         self._views = [(plane, plane.look(size, centres, within)) for plane in planes]
         claimed = max(np.abs(look.box).max() * plane.length for plane, look in self._views)
         self.centre, self.reach = ball.centre, min(_BEYOND * claimed + 2, size / 2)
-        self.confidence = float(np.median([look.answer.overlap for _, look in self._views]))
+        self.confidence = float(np.median([look.output.predicted_iou for _, look in self._views]))
         self.is_sure = self.confidence > _SURE_PLANE
 
     @cached_property
@@ -93,9 +93,9 @@ class _Hub:
         """Points deep in the object that a sure plane shows joined to the hub with no neck."""
         parts, middle = [np.zeros((0, 3))], (SIDE // 2, SIDE // 2)
         for plane, look in self._views:
-            view, answer = look.view, look.answer
-            if answer.overlap > _SURE_PLANE and answer.odds[middle] > 0:
-                depths = ndimage.distance_transform_edt(answer.odds > 0)
+            view, answer = look.view, look.output
+            if answer.predicted_iou > _SURE_PLANE and answer.logits[middle] > 0:
+                depths = ndimage.distance_transform_edt(answer.logits > 0)
                 cores = ndimage.label(depths > _NECK * depths[middle], np.ones((3, 3)))[0]
                 parts.append(
                     plane.raised(np.argwhere(cores == cores[middle]) * view.step + view.frame[:2])
@@ -108,12 +108,14 @@ class _Hub:
         squares = np.einsum("ij,ij->i", offsets, offsets) + 1e-6
         total, weights = np.zeros((2, len(points)))
         for plane, look in self._views:
-            view, answer = look.view, look.answer
+            view, answer = look.view, look.output
             tilts = (offsets @ plane.normal) ** 2 / squares  # squared sines
             near = np.flatnonzero(tilts < _BLEND_ENDS**2)
             flat = plane.flat(points[near]) / np.sqrt(1 - tilts[near, None])
-            index, odds = ((flat - view.frame[:2]) / view.step).T, answer.odds.clip(-SURE, SURE)
-            weight = np.exp(-0.5 * tilts[near] / _BLEND**2) * (answer.overlap**2 + _LAST_RESORT)
+            index, odds = ((flat - view.frame[:2]) / view.step).T, answer.logits.clip(-SURE, SURE)
+            weight = np.exp(-0.5 * tilts[near] / _BLEND**2) * (
+                answer.predicted_iou**2 + _LAST_RESORT
+            )
             weight[~plane.shows(flat)] *= _LAST_RESORT
             total[near] += weight * ndimage.map_coordinates(odds, index, order=1, cval=-SURE)
             weights[near] += weight

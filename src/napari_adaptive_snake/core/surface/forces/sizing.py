@@ -7,8 +7,8 @@ import numpy as np
 import shapely
 from scipy import ndimage
 
-from ...guide import marks
-from ...guide.looks import Subject
+from ...guide import prompts
+from ...guide.predictor import Predictor
 from ...guide.search import Search
 from ..cells import Cells
 from ..seeds import Ball
@@ -46,8 +46,10 @@ def guesses(
         looks = [plane.look(size, others, NEAR * size / WINDOW) for plane in planes]
         # The plane that sees least may only graze the object, or lie across a long one.
         radius = np.mean(sorted(look.extent for look in looks)[1:]) * planes[0].length / 2
-        overlap = np.mean([look.answer.overlap * bool(look.answer.region.area) for look in looks])
-        nothing = np.median([look.answer.nothing for look in looks])
+        overlap = np.mean(
+            [look.output.predicted_iou * bool(look.output.mask.area) for look in looks]
+        )
+        nothing = np.median([look.output.no_object for look in looks])
         found.append(Guess(Ball(centre, float(radius)), float(overlap), float(nothing)))
         best = max(found, key=lambda guess: guess.overlap)
         is_settled = best.overlap > _GOOD and size > _PAST * best.ball.radius
@@ -85,12 +87,12 @@ def _drawn(plane: Slice, inside: np.ndarray, cells: Cells) -> shapely.Geometry:
 
 def _from_area(plane: Slice, area: shapely.Geometry, others: np.ndarray) -> list[Guess]:
     """A dab or a lasso is judged as in 2D, in the plane that shows most of it."""
-    given = marks.Marks(drawn=marks.edges_of([area])[0])
-    subject = Subject(plane, given, np.array(area.bounds), plane.crowd(others, _THICKNESS))
-    look = Search(subject).thorough(None)
-    if not look.answer.region.area:
+    given = prompts.Prompt(drawn=prompts.edges_of([area])[0])
+    predictor = Predictor(plane, given, np.array(area.bounds), plane.crowd(others, _THICKNESS))
+    look = Search(predictor).thorough(None)
+    if not look.output.mask.area:
         return []
-    depths = ndimage.distance_transform_edt(np.pad(look.answer.odds > 0, 1))[1:-1, 1:-1]
+    depths = ndimage.distance_transform_edt(np.pad(look.output.logits > 0, 1))[1:-1, 1:-1]
     deepest = np.multiply(np.unravel_index(depths.argmax(), depths.shape), look.view.step)
     ball = Ball(plane.raised(deepest + look.view.frame[:2]), look.extent * plane.length / 2)
-    return [Guess(ball, look.answer.overlap, look.answer.nothing)]
+    return [Guess(ball, look.output.predicted_iou, look.output.no_object)]

@@ -6,9 +6,9 @@ import numpy as np
 import shapely
 from scipy import ndimage
 
-from ...guide import marks
-from ...guide.looks import Look, Subject
-from ...guide.network import Answer, network
+from ...guide import prompts
+from ...guide.network import Output, network
+from ...guide.predictor import Prediction, Predictor
 from ...guide.window import SIDE, SMALLEST, Picture, View
 from ..cells import Cells
 
@@ -66,21 +66,21 @@ class Slice(Picture):
         z, y, x = ((raised >= self._cells.low) & (raised <= self._cells.high)).T
         return z & y & x
 
-    def crowd(self, others: np.ndarray, within: np.ndarray | float) -> marks.Crowd:
+    def crowd(self, others: np.ndarray, within: np.ndarray | float) -> prompts.Crowd:
         """Those of some points in the volume that are near the plane, as clicks on rivals."""
         near = np.abs((others - self.origin) @ self.normal) < within
-        return marks.crowd_of(shapely.points(self.flat(others[near])), marks.SEEDED)
+        return prompts.crowd_of(shapely.points(self.flat(others[near])), prompts.SEEDED)
 
-    def look(self, size: float, others: np.ndarray, within: np.ndarray | float) -> Look:
+    def look(self, size: float, others: np.ndarray, within: np.ndarray | float) -> Prediction:
         """What the guide makes of a click on the origin, in a window so many units wide."""
-        click = marks.Marks(np.zeros((1, 2)))
-        subject = Subject(self, click, np.zeros(4), self.crowd(others, within))
-        return subject.look(View(0, 0, max(size / self.length, SMALLEST)))
+        click = prompts.Prompt(np.zeros((1, 2)))
+        predictor = Predictor(self, click, np.zeros(4), self.crowd(others, within))
+        return predictor.predict(View(0, 0, max(size / self.length, SMALLEST)))
 
-    def answer(self, view: View, given: marks.Marks) -> Answer:
+    def answer(self, view: View, given: prompts.Prompt) -> Output:
         """What the guide makes of some marks, with no allowance for what they may mean."""
         planes = self.window(view)
-        marks.draw(planes, view, given, marks.NOBODY, (0, 0))
+        prompts.draw(planes, view, given, prompts.NO_CROWD, (0, 0))
         return (self.guide or network())(planes)
 
     def sample(self, view: View) -> np.ndarray:

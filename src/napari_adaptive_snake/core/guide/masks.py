@@ -1,4 +1,4 @@
-"""From the network's map of a window to one region: tidied, measured and traced."""
+"""From the network's map of a window to one mask: tidied, measured and traced."""
 
 from collections.abc import Sequence
 from itertools import pairwise
@@ -9,11 +9,11 @@ import numpy as np
 import shapely
 
 from ..numerics.compilation import brief, inner
-from .marks import ON_A_POINT, Frame
+from .prompts import ON_A_POINT, Frame
 from .window import DRAWN, OTHER_POINTS, OUTSIDE, POINTS, SIDE, View
 
 _LESSER = 0.25  # a piece with less of the main one's weight is dropped, unless it is marked
-_SURE = 4.0  # log odds past which a sample counts as settled
+_SURE = 4.0  # logits past which a sample counts as settled
 _NOWHERE = shapely.MultiPolygon()
 # The class itself, since `contour_generator` takes ten times as long as the tracing.
 _Tracer: Any = contourpy.SerialContourGenerator
@@ -26,27 +26,27 @@ _TRACING: dict[str, Any] = {
 }
 
 
-class Region(NamedTuple):
+class Mask(NamedTuple):
     """In samples. The box holds the first and last row and column."""
 
     area: float
     perimeter: float
-    opening: float  # how much of the window's border it covers
-    crispness: float  # the overlap that the map expects with its own threshold
+    on_border: float  # how much of the window's border it covers
+    stability: float  # the IoU that the map expects with its own threshold
     top: float
     left: float
     bottom: float
     right: float
-    trespass: float  # the highest mark of another object's seed that it covers
+    other_seed: float  # the highest mark of another object's seed that it covers
     drawn: float  # the area of its own seed
 
     @property
-    def traits(self) -> tuple[float, float, float]:
-        """What the network is told of its own answer, when it judges it.
+    def features(self) -> tuple[float, float, float]:
+        """What the quality head is told of it.
 
         Each is brought to about ±1. The weights have learned these very numbers.
         """
-        return 4 * self.crispness - 3, (self.area**0.5 - 24) / 16, min(self.opening / 8, 2.0)
+        return 4 * self.stability - 3, (self.area**0.5 - 24) / 16, min(self.on_border / 8, 2.0)
 
     def box(self, view: View) -> np.ndarray:
         """(top, left, bottom, right) in the guide's coordinates."""
@@ -55,15 +55,15 @@ class Region(NamedTuple):
         return np.array([*low, y + (self.bottom + 0.5) * step, x + (self.right + 0.5) * step])
 
 
-def isolate(odds: np.ndarray, planes: np.ndarray) -> Region:
-    """Drop stray pieces from a map of log odds, in place, and measure what is left."""
+def isolate(logits: np.ndarray, planes: np.ndarray) -> Mask:
+    """Drop stray pieces from a map of logits, in place, and measure what is left."""
     pieces, weights = np.empty((2, SIDE * SIDE), np.uint16), np.empty(SIDE * SIDE, np.float32)
-    return Region(*_isolate(odds.ravel(), planes.reshape(len(planes), -1), pieces, weights))
+    return Mask(*_isolate(logits.ravel(), planes.reshape(len(planes), -1), pieces, weights))
 
 
-def trace(odds: np.ndarray, frame: Frame) -> shapely.Geometry:
+def trace(logits: np.ndarray, frame: Frame) -> shapely.Geometry:
     """The area where a map is positive. It reaches the border of the map, and ends there."""
-    return traces([odds], [frame])[0]
+    return traces([logits], [frame])[0]
 
 
 def traces(maps: Sequence[np.ndarray], frames: Sequence[Frame]) -> np.ndarray:
@@ -71,9 +71,9 @@ def traces(maps: Sequence[np.ndarray], frames: Sequence[Frame]) -> np.ndarray:
     rings: list[np.ndarray] = []
     polygon_of: list[int] = []  # for each ring
     map_of: list[int] = []  # for each polygon
-    for k, (odds, frame) in enumerate(zip(maps, frames, strict=True)):
-        padded, *lattice = grids = np.empty((3, odds.shape[0] + 2, odds.shape[1] + 2))
-        _pad(np.ascontiguousarray(odds, np.float32), grids, (*map(float, frame),))
+    for k, (logits, frame) in enumerate(zip(maps, frames, strict=True)):
+        padded, *lattice = grids = np.empty((3, logits.shape[0] + 2, logits.shape[1] + 2))
+        _pad(np.ascontiguousarray(logits, np.float32), grids, (*map(float, frame),))
         tracer = _Tracer(*lattice, padded, None, **_TRACING)
         for points, starts in zip(*tracer.filled(1e-6, np.inf), strict=True):
             rings += [points[start:end] for start, end in pairwise(starts.tolist())]
@@ -92,13 +92,13 @@ def traces(maps: Sequence[np.ndarray], frames: Sequence[Frame]) -> np.ndarray:
 
 
 @brief
-def _pad(odds: np.ndarray, grids: np.ndarray, frame: Frame) -> None:
+def _pad(logits: np.ndarray, grids: np.ndarray, frame: Frame) -> None:
     """Ring a map with negative samples, and add a plane of their rows and one of their columns."""
-    height, width = odds.shape
+    height, width = logits.shape
     for row in range(height + 2):
         for column in range(width + 2):
             y, x = min(max(row - 1, 0), height - 1), min(max(column - 1, 0), width - 1)
-            value = odds[np.uintp(y), np.uintp(x)]
+            value = logits[np.uintp(y), np.uintp(x)]
             grids[0, row, column] = value if y == row - 1 and x == column - 1 else -abs(value)
             grids[1, row, column] = frame[0] + (row - 1) * frame[2]
             grids[2, row, column] = frame[1] + (column - 1) * frame[2]
@@ -106,7 +106,7 @@ def _pad(odds: np.ndarray, grids: np.ndarray, frame: Frame) -> None:
 
 @inner
 def _flood(
-    odds: np.ndarray, planes: np.ndarray, pieces: np.ndarray, queue: np.ndarray, first: int
+    logits: np.ndarray, planes: np.ndarray, pieces: np.ndarray, queue: np.ndarray, first: int
 ) -> tuple[float, bool]:
     """Number a piece after its first sample. Returns its weight, and whether it is marked."""
     queue[0], pieces[first] = first, first + 1
@@ -114,10 +114,10 @@ def _flood(
     while done < count:
         i = np.int64(queue[done])
         done += 1
-        weight += min(odds[i], _SURE)
+        weight += min(logits[i], _SURE)
         marked |= planes[POINTS, i] > ON_A_POINT
         for j in (i - SIDE, i + SIDE, i - (i % SIDE > 0), i + (i % SIDE < SIDE - 1)):
-            if 0 <= j < len(odds) and odds[j] > 0 and not pieces[j]:
+            if 0 <= j < len(logits) and logits[j] > 0 and not pieces[j]:
                 pieces[j], queue[count] = first + 1, j
                 count += 1
     return weight, marked
@@ -125,49 +125,49 @@ def _flood(
 
 @brief
 def _isolate(
-    odds: np.ndarray, planes: np.ndarray, lists: np.ndarray, weights: np.ndarray
+    logits: np.ndarray, planes: np.ndarray, lists: np.ndarray, weights: np.ndarray
 ) -> tuple[float, ...]:
     pieces, queue, drawn = lists[0], lists[1], np.float32(0)
     for i in range(SIDE**2):
-        odds[i] = np.float32(-2 * _SURE) if planes[OUTSIDE, i] else odds[i]
+        logits[i] = np.float32(-2 * _SURE) if planes[OUTSIDE, i] else logits[i]
         pieces[i], drawn = 0, drawn + planes[DRAWN, i]
     heaviest = 0.0
     for i in range(SIDE**2):
-        if odds[i] > 0 and not pieces[i]:
-            weight, marked = _flood(odds, planes, pieces, queue, i)
+        if logits[i] > 0 and not pieces[i]:
+            weight, marked = _flood(logits, planes, pieces, queue, i)
             heaviest, weights[i] = max(heaviest, weight), np.inf if marked else weight
 
-    area = opening = shared = missed = bottom = right = trespass = 0.0
+    area = on_border = shared = missed = bottom = right = other_seed = 0.0
     top = left = float(SIDE)
     for i in range(SIDE**2):
-        if odds[i] <= -_SURE:
+        if logits[i] <= -_SURE:
             continue
-        chance, row, column = 1 / (1 + np.exp(-odds[i])), i // SIDE, i % SIDE
+        chance, row, column = 1 / (1 + np.exp(-logits[i])), i // SIDE, i % SIDE
         if pieces[i] and weights[pieces[i] - 1] < _LESSER * heaviest:
-            odds[i] = -odds[i]
-        if odds[i] > 0:
+            logits[i] = -logits[i]
+        if logits[i] > 0:
             area, shared = area + 1, shared + chance
-            trespass = max(trespass, np.float64(planes[OTHER_POINTS, i]))
-            opening += min(row, column) == 0 or max(row, column) == SIDE - 1
+            other_seed = max(other_seed, np.float64(planes[OTHER_POINTS, i]))
+            on_border += min(row, column) == 0 or max(row, column) == SIDE - 1
             top, bottom = min(top, row), max(bottom, row)
             left, right = min(left, column), max(right, column)
         else:
             missed += chance
     perimeter = 0
     for i in range(SIDE**2 - SIDE):
-        perimeter += (odds[i] > 0) != (odds[i + SIDE] > 0)
+        perimeter += (logits[i] > 0) != (logits[i + SIDE] > 0)
     for i in range(SIDE**2 - 1):
-        perimeter += ((odds[i] > 0) != (odds[i + 1] > 0)) & (i % SIDE < SIDE - 1)
-    crispness = shared / (area + missed + 1e-9)
+        perimeter += ((logits[i] > 0) != (logits[i + 1] > 0)) & (i % SIDE < SIDE - 1)
+    stability = shared / (area + missed + 1e-9)
     return (
         area,
         float(perimeter),
-        opening,
-        crispness,
+        on_border,
+        stability,
         top,
         left,
         bottom,
         right,
-        trespass,
+        other_seed,
         float(drawn),
     )

@@ -1,4 +1,4 @@
-"""What is known of an object besides the image, drawn into the planes of a window."""
+"""Prompts: what is known of an object besides the image, drawn into the planes of a window."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -10,7 +10,7 @@ from ..numerics.compilation import brief, routine
 from .window import DRAWN, EARLIER, EXCLUDED, OTHER_AREAS, OTHER_POINTS, POINTS, SIDE, View
 
 NO_POINTS, NO_EDGES = np.empty((0, 2)), np.empty((0, 4))
-SEEDED, FINISHED = 0.3, 1.0  # how firmly a neighbour's area is drawn
+SEEDED, FINISHED = 0.3, 1.0  # the weight with which a neighbour's area is drawn
 ON_A_POINT = 1.2  # the height of a plane of points within a sample of one
 
 _SPOT = 12.0  # the radius in samples over which a point fades, so that it is felt from afar
@@ -19,8 +19,11 @@ _SPECK = 8.0  # an area under this many samples across is marked by a point as w
 _SCANS = 4  # lines through each row of samples, for smooth edges
 
 
-class Marks(NamedTuple):
-    """One object's marks. Areas are (N, 4) edges, from (y, x) to (y, x), as `edges_of` gives."""
+class Prompt(NamedTuple):
+    """Points to include and exclude, a drawn shape, and an earlier outline.
+
+    Areas are (N, 4) edges, from (y, x) to (y, x), as `edges_of` gives.
+    """
 
     include: np.ndarray = NO_POINTS
     exclude: np.ndarray = NO_POINTS
@@ -35,16 +38,16 @@ class Crowd(NamedTuple):
     boxes: np.ndarray
     edges: np.ndarray
     starts: np.ndarray
-    firmness: float
+    weight: float
 
-    def divided(self, count: int, firmness: float) -> tuple["Crowd", "Crowd"]:
-        """The first so many, and the rest with a firmness of their own."""
+    def divided(self, count: int, weight: float) -> tuple["Crowd", "Crowd"]:
+        """The first so many, and the rest with a weight of their own."""
         anchors, boxes, edges, starts, own = self
         first = Crowd(anchors[:count], boxes[:count], edges, starts[: count + 1], own)
-        return first, Crowd(anchors[count:], boxes[count:], edges, starts[count:], firmness)
+        return first, Crowd(anchors[count:], boxes[count:], edges, starts[count:], weight)
 
 
-NOBODY = Crowd(NO_POINTS, NO_EDGES, NO_EDGES, np.zeros(1, np.int64), SEEDED)
+NO_CROWD = Crowd(NO_POINTS, NO_EDGES, NO_EDGES, np.zeros(1, np.int64), SEEDED)
 
 
 def edges_of(areas: Sequence[shapely.Geometry] | np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -68,16 +71,18 @@ def anchors_of(shapes: np.ndarray) -> np.ndarray:
     return shapely.get_coordinates(middles)
 
 
-def crowd_of(shapes: np.ndarray, firmness: float) -> Crowd:
+def crowd_of(shapes: np.ndarray, weight: float) -> Crowd:
     """From an array of points and areas, none of them empty."""
     if not len(shapes):
-        return NOBODY
-    return Crowd(anchors_of(shapes), shapely.bounds(shapes), *edges_of(shapes), firmness)
+        return NO_CROWD
+    return Crowd(anchors_of(shapes), shapely.bounds(shapes), *edges_of(shapes), weight)
 
 
-def draw(planes: np.ndarray, view: View, marks: Marks, crowd: Crowd, own: tuple[int, int]) -> None:
-    """Add an object's marks to a window, and all of the crowd but the range that is its `own`."""
-    _draw(planes, view.frame, marks, crowd, own)
+def draw(
+    planes: np.ndarray, view: View, prompt: Prompt, crowd: Crowd, own: tuple[int, int]
+) -> None:
+    """Add an object's prompt to a window, and all of the crowd but the range that is its `own`."""
+    _draw(planes, view.frame, prompt, crowd, own)
 
 
 Frame = tuple[float, float, float]
@@ -138,20 +143,20 @@ def _spot(plane: np.ndarray, frame: Frame, y: float, x: float) -> None:
 
 @brief
 def _draw(
-    planes: np.ndarray, frame: Frame, marks: Marks, crowd: Crowd, own: tuple[int, int]
+    planes: np.ndarray, frame: Frame, prompt: Prompt, crowd: Crowd, own: tuple[int, int]
 ) -> None:
-    for plane, points in ((POINTS, marks.include), (EXCLUDED, marks.exclude)):
+    for plane, points in ((POINTS, prompt.include), (EXCLUDED, prompt.exclude)):
         for k in range(len(points)):
             _spot(planes[plane], frame, points[k, 0], points[k, 1])
-    for plane, edges in ((DRAWN, marks.drawn), (EARLIER, marks.earlier)):
+    for plane, edges in ((DRAWN, prompt.drawn), (EARLIER, prompt.earlier)):
         cover(planes[plane], frame, edges)
 
     top = left = np.inf
     bottom = right = -np.inf
-    for k in range(len(marks.drawn)):
-        top, bottom = min(top, marks.drawn[k, 0]), max(bottom, marks.drawn[k, 0])
-        left, right = min(left, marks.drawn[k, 1]), max(right, marks.drawn[k, 1])
-    if len(marks.drawn) and max(bottom - top, right - left) < _SPECK * frame[2]:
+    for k in range(len(prompt.drawn)):
+        top, bottom = min(top, prompt.drawn[k, 0]), max(bottom, prompt.drawn[k, 0])
+        left, right = min(left, prompt.drawn[k, 1]), max(right, prompt.drawn[k, 1])
+    if len(prompt.drawn) and max(bottom - top, right - left) < _SPECK * frame[2]:
         _spot(planes[POINTS], frame, (top + bottom) / 2, (left + right) / 2)
 
     top, left = frame[0] - _SPOT * frame[2], frame[1] - _SPOT * frame[2]
@@ -166,5 +171,5 @@ def _draw(
         ):
             _spot(planes[OTHER_POINTS], frame, crowd.anchors[k, 0], crowd.anchors[k, 1])
             edges = crowd.edges[crowd.starts[k] : crowd.starts[k + 1]]
-            cross(planes[OTHER_AREAS], frame, edges, crowd.firmness)
+            cross(planes[OTHER_AREAS], frame, edges, crowd.weight)
     sweep(planes[OTHER_AREAS])
