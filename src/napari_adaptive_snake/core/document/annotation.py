@@ -368,6 +368,8 @@ class Annotation(Editor[Entry]):
         return sorted(super()._entries(), key=lambda e: self._order.get(e.label, len(self._order)))
 
     def _put(self, label: int, entry: Entry | None, title: str, imposed: bool = False) -> None:
+        if self._kept and self._kept[1].last_run:
+            self._document.last_run[self._plane] = self._kept[1].last_run
         with self._document.step(f"{title} object {label}"):
             if entry is None:
                 self._document.delete(self._entry(label))

@@ -64,6 +64,8 @@ class Document(Generic[E]):
         OUTLINES, SURFACES, or CELLS for outlines that lie around others.
     settings : Settings or None
         What the objects were made with.
+    last_run : dict of plane to Settings
+        The values of the snake's last run on each slice, automatic ones included. Not saved.
     revision : int
         It grows with every change, and with every undo.
     """
@@ -71,6 +73,7 @@ class Document(Generic[E]):
     def __init__(self, contours: Iterable[Contour] = (), kind: str = OUTLINES) -> None:
         self.kind, self.revision = kind, 0
         self.settings: Settings | None = None
+        self.last_run: dict[Plane, Settings] = {}
         self._slots: dict[Key, Slot] = {}
         self._entries: dict[Key, E] = {}
         self._boxes: dict[Plane, Boxes] = {}

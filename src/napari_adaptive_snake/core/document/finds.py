@@ -124,6 +124,7 @@ class Finds:
                 if label := self._place(k, heirs.get(k), rejected):
                     labels.append(label)
         if document.revision != revision:
+            document.last_run[self.plane] = self.result.settings
             self._step, self.first = step, self.first or step
         return sorted(labels)
 

@@ -32,6 +32,7 @@ class Outliner:
         plane = Image(image, channel_axis=channel_axis)
         self._groundwork = Groundwork(plane, settings)
         self._learned = Hints().with_model(model, plane, settings.spacing)
+        self.last_run: Settings | None = None  # with the automatic values filled in
 
     def outline(
         self,
@@ -57,5 +58,6 @@ class Outliner:
         seeds = [replace(part, label=1) for part in parts]
         run = prepare(self._groundwork, seeds, None, None, hints)
         run.engine.run(run.settings.max_iterations)
+        self.last_run = run.settings
         found = outlines.finished(run, run.engine.at_rest)
         return Outline(shapely.union_all(to_polygons(found.contours)), found.confidence.get(1, 1.0))

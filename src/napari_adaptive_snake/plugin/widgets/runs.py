@@ -188,4 +188,5 @@ def _record(run: _Run) -> None:
     first, *others = [asdict(r.settings) for r in job.results.values()] or [asdict(job.settings)]
     shared = {n: v for n, v in first.items() if all(other[n] == v for other in others)}
     run.session.made_with(job.settings, Settings(**shared))
+    run.session.document.last_run |= {at: r.settings for at, r in job.results.items()}
     run.session.record |= {"image": run.picture.slicing.name, "slices": slices}
