@@ -26,7 +26,7 @@ from napari_adaptive_snake.core.field.image import Image
 from napari_adaptive_snake.core.guide import network
 from napari_adaptive_snake.core.learning import detector, ranking
 from napari_adaptive_snake.core.learning.find import tile_search
-from napari_adaptive_snake.core.snake.preparation import Groundwork
+from napari_adaptive_snake.core.snake.preparation import PreparedImage
 
 from .guide.scenes import HELD_OUT, Scenes
 
@@ -64,8 +64,8 @@ def rows(cases: ModuleType, image: np.ndarray, labels: np.ndarray) -> Rows:
     """The features of each candidate, and whether it is "right". Examples and borders are out."""
     plane = Image(image, channel_axis=channels(image))
     search = tile_search(plane, learned(cases, image, labels), nas.Settings(), 0, None)
-    groundwork, tiles = Groundwork(plane, search.settings), search.tiles(np.empty(0, object))
-    found = [one for tile in tiles for one in search.candidates(groundwork, tile)[1]]
+    prepared, tiles = PreparedImage(plane, search.settings), search.tiles(np.empty(0, object))
+    found = [one for tile in tiles for one in search.candidates(prepared, tile)[1]]
     sizes, overlaps = np.bincount(labels.ravel()), []
     for candidate in found:
         covered = labels[draw.polygon(*np.transpose(candidate.area.exterior.coords), labels.shape)]

@@ -61,7 +61,7 @@ def test_neither_threads_nor_their_order_nor_pauses_change_the_result(seed, opti
     alone = finished(snake(*case, **options))
     monkeypatch.setattr(threads, "thread_count", lambda: 4)
     together = finished(snake(*case, **options))
-    monkeypatch.setattr(engine, "for_each", lambda work, stints: [*map(work, stints[::-1])])
+    monkeypatch.setattr(engine, "for_each", lambda work, tasks: [*map(work, tasks[::-1])])
     backwards = finished(snake(*case, **options), step=3)
     assert alone.converged
     assert alone.iterations == together.iterations == backwards.iterations
@@ -95,7 +95,7 @@ def test_a_mesh_taller_than_its_index_is_divided_as_safely(monkeypatch):
     lanes = case[0] | (np.abs(np.arange(60) - 30) < 4)
     dabs = [circle((row, 30), 2) for row in range(50, 3000, 100)]
     forwards = finished(snake(lanes, dabs))
-    monkeypatch.setattr(engine, "for_each", lambda work, stints: [*map(work, stints[::-1])])
+    monkeypatch.setattr(engine, "for_each", lambda work, tasks: [*map(work, tasks[::-1])])
     assert same_contours(forwards, finished(snake(lanes, dabs)))
     assert iou(forwards.to_labels(), lanes) > 0.9
 
@@ -108,7 +108,7 @@ def test_a_limit_within_a_round_is_kept_exactly():
 
 @pytest.mark.usefixtures("divisions")
 def test_a_front_that_waits_at_a_cut_goes_on_afterwards(monkeypatch):
-    """Tall pixels make tall squares of wear, which the vertices beside the front could wear out.
+    """Tall pixels make tall squares of dwell time, which vertices beside a front could use up.
 
     With such pixels one maze in a hundred loses a branch at a narrow neck, with bands or without.
     """

@@ -9,7 +9,7 @@ from PIL import Image
 from scipy import ndimage
 
 import napari_adaptive_snake as nas
-from napari_adaptive_snake.core.forces.tube_network import REACH, log_odds
+from napari_adaptive_snake.core.forces.vessel_filter import REACH, network_logits
 from napari_adaptive_snake.core.numerics import threads
 from napari_adaptive_snake.core.numerics.convolution import convolved
 
@@ -34,9 +34,9 @@ def test_a_layer_is_a_convolution(side, stride, channels):
 
 def test_windows_join_without_seams():
     plane = np.random.default_rng(0).standard_normal((160, 176), np.float32)
-    whole = log_odds(plane)
+    whole = network_logits(plane)
     assert whole.shape == (160 - 2 * REACH, 176 - 2 * REACH)
-    np.testing.assert_array_equal(log_odds(plane[40:, 56:]), whole[40:, 56:])
+    np.testing.assert_array_equal(network_logits(plane[40:, 56:]), whole[40:, 56:])
 
 
 def eye(zoom=1.0, reflex=0.0, vignetting=0.0, noise=0.01, quality=None):

@@ -7,7 +7,7 @@ from skimage import data, segmentation
 
 import napari_adaptive_snake as nas
 from napari_adaptive_snake.core import samples
-from napari_adaptive_snake.core.forces.flow import gradient_vector_flow
+from napari_adaptive_snake.core.forces.edges import gradient_vector_flow
 
 Y, X = np.mgrid[:200, :200]
 RADIUS = np.hypot(Y - 100, X - 100)

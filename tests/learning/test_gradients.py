@@ -14,7 +14,7 @@ from napari_adaptive_snake.core.learning.backpropagation import Pass
 from napari_adaptive_snake.core.learning.detector import detector
 from napari_adaptive_snake.core.learning.learn import gathered, picture_around
 from napari_adaptive_snake.core.learning.targets import CENTRE, DEPTH, dense_targets
-from napari_adaptive_snake.core.snake.preparation import Groundwork
+from napari_adaptive_snake.core.snake.preparation import PreparedImage
 
 
 def doubles(net):
@@ -31,8 +31,8 @@ def planes():
 @pytest.fixture(scope="module")
 def lesson():
     image, cells, _ = colony()
-    groundwork = Groundwork(Image(image), Settings())
-    return groundwork, gathered(groundwork, outlines(cells, [6, 7]), [])
+    prepared = PreparedImage(Image(image), Settings())
+    return prepared, gathered(prepared, outlines(cells, [6, 7]), [])
 
 
 @pytest.mark.parametrize("shipped", [network, detector])
@@ -91,9 +91,9 @@ def test_the_guide_is_tuned_on_cross_entropy_and_soft_iou(lesson):
 
 
 def test_an_example_shows_what_its_image_does_and_turns_with_its_outline(lesson):
-    groundwork, (example, _) = lesson
+    prepared, (example, _) = lesson
     y, x = np.round(example.area.centroid.coords[0]) + 0.5
-    picture = picture_around(groundwork, [example.area.bounds])
+    picture = picture_around(prepared, [example.area.bounds])
     direct = picture.window(View(y, x, SIDE))
     np.testing.assert_allclose(example.window(View(y, x, SIDE), np.eye(2)), direct, atol=0.01)
     swapped = example.window(View(x, y, SIDE), np.eye(2)[::-1])

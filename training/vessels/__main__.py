@@ -8,20 +8,23 @@ import numpy as np
 import torch
 from torch.nn import functional
 
-from napari_adaptive_snake.core.forces.tube_network import WEIGHTS
+from napari_adaptive_snake.core.forces.vessel_filter import WEIGHTS
 from napari_adaptive_snake.core.numerics.convolution import LANES
 
 from .examples import SIDE, example
 
 _BATCH, _CROP, _RIM = 6, 96, 6  # the rim of a crop sees padding, and is left out of the loss
 _RATE = 0.02  # of the orthogonal updates; Adam's, for the rest, is a fifth of it
+_WARM_UP = 100  # steps over which the rate rises, before it falls evenly to zero
+_MOMENTUM, _DECAY = 0.9, 0.02  # Nesterov's, and the weights' for each unit of the rate
+_NEWTON_SCHULZ = (3.4445, -4.775, 2.0315)  # Muon's polynomial, of which five steps are enough
 _SIDES = {"stem": 6, "to_quarter": 2, "to_eighth": 2, "head": 1} | dict.fromkeys(
     ("half", "quarter", "eighth", "bottom", "quarter_up", "half_up", "last"), 3
 )
 
 
-class Network(torch.nn.ModuleDict):
-    """`tube_network.log_odds`, padded so that small crops are of use."""
+class VesselUNet(torch.nn.ModuleDict):
+    """`vessel_filter.network_logits`, padded so that small crops are of use."""
 
     def __init__(self) -> None:
         super().__init__()
@@ -64,9 +67,10 @@ class Network(torch.nn.ModuleDict):
 def orthogonal(matrices: torch.Tensor) -> torch.Tensor:
     """Bring all singular values near 1, by the Newton-Schulz steps of the Muon optimiser."""
     x = matrices / (matrices.norm(dim=(1, 2), keepdim=True) + 1e-12)
+    a, b, c = _NEWTON_SCHULZ
     for _ in range(5):
         gram = x @ x.mT
-        x = 3.4445 * x + (2.0315 * gram @ gram - 4.775 * gram) @ x
+        x = a * x + (c * gram @ gram + b * gram) @ x
     return x
 
 
@@ -80,28 +84,29 @@ def batch(examples: np.ndarray, rng: np.random.Generator) -> torch.Tensor:
     return torch.from_numpy(np.ascontiguousarray(np.stack(crops))).float()
 
 
-def train(examples: np.ndarray, steps: int, seed: int) -> Network:
+def train(examples: np.ndarray, steps: int, seed: int) -> VesselUNet:
     torch.manual_seed(seed)
-    rng, network = np.random.default_rng(seed), Network().to(memory_format=torch.channels_last)
+    rng, network = np.random.default_rng(seed), VesselUNet().to(memory_format=torch.channels_last)
     square = [p for p in network.parameters() if p.shape[2:] == (3, 3)]
     rest = [p for p in network.parameters() if p.shape[2:] != (3, 3)]
     adam = torch.optim.Adam(rest, betas=(0.9, 0.99), fused=True)
     momentum, losses = torch.zeros(len(square), LANES, 9 * LANES), []
     for step in range(steps):
-        rate = _RATE * min((step + 1) / 100, 1 - step / steps)
+        rate = _RATE * min((step + 1) / _WARM_UP, 1 - step / steps)
         crops = batch(examples, rng)
-        odds = network(crops[:, :1])[:, 0, _RIM:-_RIM, _RIM:-_RIM]
+        logits = network(crops[:, :1])[:, 0, _RIM:-_RIM, _RIM:-_RIM]
         _, cover, weight = crops[..., _RIM:-_RIM, _RIM:-_RIM].unbind(1)
-        loss = functional.binary_cross_entropy_with_logits(odds, cover, weight)
+        loss = functional.binary_cross_entropy_with_logits(logits, cover, weight)
         network.zero_grad()
         loss.backward()
         adam.param_groups[0]["lr"] = rate / 5
         adam.step()
         with torch.no_grad():
             gradient = torch.stack([p.grad.flatten(1) for p in square])
-            momentum.lerp_(gradient, 0.1)
-            for p, change in zip(square, orthogonal(gradient.lerp(momentum, 0.9)), strict=True):
-                p.mul_(1 - 0.02 * rate).sub_(change.view(p.shape), alpha=rate)
+            momentum.lerp_(gradient, 1 - _MOMENTUM)
+            changes = orthogonal(gradient.lerp(momentum, _MOMENTUM))
+            for p, change in zip(square, changes, strict=True):
+                p.mul_(1 - _DECAY * rate).sub_(change.view(p.shape), alpha=rate)
         losses.append(loss.item())
         if (step + 1) % 500 == 0:
             print(f"{step + 1}: loss {np.mean(losses[-500:]):.4f}, {time.process_time():.0f} s")
@@ -110,16 +115,16 @@ def train(examples: np.ndarray, steps: int, seed: int) -> Network:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--pictures", type=int, default=1500)
+    parser.add_argument("--images", type=int, default=1500)
     parser.add_argument("--steps", type=int, default=18_000)
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--out", type=Path, default=WEIGHTS)
     asked = parser.parse_args()
     torch.set_num_threads(1)
     torch.set_flush_denormal(True)
-    first = asked.seed * asked.pictures
-    examples = np.stack([example(first + k) for k in range(asked.pictures)])
-    print(f"Drew {len(examples)} pictures in {time.process_time():.0f} s")
+    first = asked.seed * asked.images
+    examples = np.stack([example(first + k) for k in range(asked.images)])
+    print(f"Drew {len(examples)} images in {time.process_time():.0f} s")
     np.savez_compressed(asked.out, **train(examples, asked.steps, asked.seed).arrays())
 
 

@@ -1,4 +1,4 @@
-"""Random branching tubes, and their distance maps. Lengths are in pixels."""
+"""Random branching tree, and their distance maps. Lengths are in pixels."""
 
 from typing import NamedTuple
 
@@ -6,9 +6,10 @@ import numba
 import numpy as np
 
 _STEP = 0.7  # between the points of a centre line
+_MURRAY = 2.7  # the power of the radii that adds up at a fork; Murray's ideal is 3
 
 
-class Tubes(NamedTuple):
+class VesselTree(NamedTuple):
     """For each pixel, what the nearest wall belongs to."""
 
     distance: np.ndarray  # from the centre line
@@ -27,7 +28,7 @@ def grow(
     finest: float,
     winding: float,
     spacing: float,
-) -> Tubes:
+) -> VesselTree:
     """Trees from (point, heading, radius) roots, in a square.
 
     Branches end at the radius `finest`. `winding` is how far headings stray, in radians, and
@@ -47,19 +48,19 @@ def grow(
         lines.append(np.c_[points, radii * beads, np.full(len(along), shade)])
         if np.abs(points[-1] - size / 2).max() > 0.6 * size:
             continue
-        # Murray's law: the cubes of the radii add up, and the thinner branch turns more.
+        # Murray's law: the branches share the flow, and the thinner branch turns more.
         share, side = 0.5 * rng.random() ** 3 + 0.008, 2 * rng.integers(2) - 1
         onward = 0.5 * (heading + turn[-1])
         for part, angle, tone in (
             (1 - share, -side * share, shade),
             (share, side * rng.uniform(0.6, 1.6) * (1 - share), rng.random()),
         ):
-            if (child := radii[-1] * part ** (1 / 2.7)) > finest:
+            if (child := radii[-1] * part ** (1 / _MURRAY)) > finest:
                 tips.append((points[-1], onward + angle, child, tone))
     planes = np.zeros((3, size, size), np.float32)
     planes[0], planes[1] = size, finest
     _stamp(np.concatenate(lines), planes)
-    return Tubes(*planes)
+    return VesselTree(*planes)
 
 
 @numba.njit(cache=True)

@@ -18,7 +18,7 @@ from ..learning.learn import Work, examples_in, gathered, part_of, tuned_on
 from ..learning.model import Model
 from ..learning.tiles import is_free
 from ..settings import Settings
-from ..snake.preparation import Groundwork
+from ..snake.preparation import PreparedImage
 from ..snake.result import Result
 from .document import Document, Step
 from .entry import Entry, storable
@@ -53,9 +53,9 @@ class Lesson(NamedTuple):
         examples: Sequence[Example] = examples_in(self.model, self._image(self.plane))
         planes = sorted(own, key=lambda plane: math.dist(plane, self.plane))[:_SLICES]
         for plane in sorted(planes, key=lambda plane: (not own[plane], plane == self.plane)):
-            groundwork = Groundwork(self._image(plane), self.settings)
+            prepared = PreparedImage(self._image(plane), self.settings)
             wanted, refused = _contours(own[plane]), _contours(self.document.rejected(plane))
-            examples = gathered(groundwork, wanted, refused, examples, afresh=bool(wanted))
+            examples = gathered(prepared, wanted, refused, examples, afresh=bool(wanted))
         return (yield from tuned_on(examples, model=self.model))
 
     def search(self, region: shapely.Geometry | None = None) -> Work["Finds"]:

@@ -16,15 +16,14 @@ from ..field.recipe import Recipe
 from ..field.tiles import Tiles, Window
 from ..geometry.polygons import polygons_in
 from . import rays
-from .flow import gradient_vector_flow
-from .model import FLOW, MODEL, RAYS, Drive
+from .model import FLOW, MODEL, RAYS, ExternalForce
 from .tidy import tidy
 
-_AROUND = 24.0  # how far past a seed its edges are looked for
+_AROUND = 24.0  # units of scale: how far past a seed its edges are looked for
 _FLOW_CELLS = 384**2  # a larger window is solved on a coarser grid
 _MOST_SEEDS = 8  # that are looked at to choose the target
 _FAINT, _CLEAR = 0.15, 0.4  # shares of a good edge's response: ignored, and fully trusted
-_DRIFT = 0.3
+_BALLOON = 0.3  # the push far from any edge: weak, so that the flow prevails
 # At its own scale a line bends the intensity at least this much for its slope; a step, 0.6.
 _RIDGE_RATIO = 0.95
 _RIDGE_WIDTHS = (1.5, 3.0)  # that are tried, in units of σ
@@ -35,6 +34,9 @@ _OVER_TYPICAL, _OVER_STRONGEST = 1.2, 0.25
 _INFLATION = 1.5  # the push within a dab's first guess, which outweighs any flow
 _LEEWAY = 1.5  # how much farther than that guess its curve may go
 _FLANKS = 1.5  # σ from the middle of a line, within which they lie
+
+_SWEEPS = 60  # on each grid; they only mend what the coarser grid could not show
+_SMOOTHNESS = 0.05  # μ
 
 
 class _Target(NamedTuple):
@@ -55,7 +57,7 @@ class _Target(NamedTuple):
         return np.nan_to_num(self.sigma**2 * np.maximum(bend, 0))
 
 
-def drive(recipe: Recipe, pixels: Tiles, shapes: list[shapely.Geometry]) -> Drive:
+def external_force(recipe: Recipe, pixels: Tiles, shapes: list[shapely.Geometry]) -> ExternalForce:
     """Choose the target, tell dabs from lassos, and solve the flow around them."""
     grid = recipe.grid
     models, boxes = _balloons(recipe, pixels, np.array(shapes))
@@ -83,7 +85,7 @@ def drive(recipe: Recipe, pixels: Tiles, shapes: list[shapely.Geometry]) -> Driv
     settings = recipe.settings.updated(target="ridge" if target.sign else "edge")
     if target.sign:
         settings = settings.updated(polarity="bright" if target.sign > 0 else "dark")
-    return Drive(
+    return ExternalForce(
         FLOW, models, 3, features, 3 * good, settings, partial(tidy, np.array(shapes), models)
     )
 
@@ -95,33 +97,35 @@ def _balloons(recipe: Recipe, pixels: Tiles, shapes: np.ndarray) -> tuple[np.nda
     """
     models, boxes = np.zeros(len(shapes), MODEL), shapely.bounds(shapes)
     areas = np.flatnonzero(shapely.get_dimensions(shapes) == 2)
-    layout = rays.spokes(shapes[areas], rivals=not recipe.settings.merge)
-    for batch, fan in rays.fans(pixels, recipe.grid, layout, np.arange(len(areas)), _RAY_LENGTH):
-        evidence = np.abs(rays.drops(fan.values, fan.seen)).mean(axis=0)
+    layout = rays.lay_out(shapes[areas], competitors=not recipe.settings.merge)
+    for batch, profile in rays.cast(
+        pixels, recipe.grid, layout, np.arange(len(areas)), _RAY_LENGTH
+    ):
+        evidence = np.abs(rays.drops(profile.values, profile.seen)).mean(axis=0)
         evidence -= 2 * np.median(evidence, axis=(1, 2), keepdims=True)
         # The image's border closes an object that it cuts.
         border = (
-            np.diff(fan.seen, prepend=True)
+            np.diff(profile.seen, prepend=True)
             * (0.5 * evidence.max(axis=2).mean(axis=1))[:, None, None]
         )
-        prior = rays.plausibility(fan)
-        outside = rays.best_paths(evidence * prior, fan.seen)[1]
-        paths = rays.best_paths(np.maximum(evidence, border) * prior, fan.seen)[0]
-        cut = ~np.take_along_axis(fan.seen, paths[..., None], 2)[..., 0]
-        inside = np.sort((evidence * (fan.radii < fan.rims[..., None])).max(axis=2), axis=1)
+        prior = rays.radius_prior(profile)
+        outside = rays.best_paths(evidence * prior, profile.seen)[1]
+        paths = rays.best_paths(np.maximum(evidence, border) * prior, profile.seen)[0]
+        cut = ~np.take_along_axis(profile.seen, paths[..., None], 2)[..., 0]
+        inside = np.sort((evidence * (profile.radii < profile.rims[..., None])).max(axis=2), axis=1)
         dab = outside > _OVER_TYPICAL * inside[:, len(inside.T) // 2]
         dab &= outside > _OVER_STRONGEST * inside[:, -2]
         seeds, guess = (
             areas[batch[dab]],
-            np.maximum(fan.radii[paths] * np.where(cut, _LEEWAY, 1), 1)[dab],
+            np.maximum(profile.radii[paths] * np.where(cut, _LEEWAY, 1), 1)[dab],
         )
-        models["drift"][areas[batch]] = np.where(dab, _DRIFT, -_DRIFT)
-        models["shaped"][seeds], models["centre"][seeds] = True, fan.centres[dab]
+        models["balloon"][areas[batch]] = np.where(dab, _BALLOON, -_BALLOON)
+        models["has_guess"][seeds], models["centre"][seeds] = True, profile.centres[dab]
         models["radius"][seeds] = guess[:, np.arange(RAYS + 1) % RAYS]
-        models["core"][seeds] = _INFLATION
+        models["inflation"][seeds] = _INFLATION
         reach = _LEEWAY * guess.max(axis=1, initial=0)[:, None]
-        boxes[seeds, :2] = np.minimum(boxes[seeds, :2], fan.centres[dab] - reach)
-        boxes[seeds, 2:] = np.maximum(boxes[seeds, 2:], fan.centres[dab] + reach)
+        boxes[seeds, :2] = np.minimum(boxes[seeds, :2], profile.centres[dab] - reach)
+        boxes[seeds, 2:] = np.maximum(boxes[seeds, 2:], profile.centres[dab] + reach)
     return models, boxes + np.multiply(_AROUND, [-1, -1, 1, 1])
 
 
@@ -179,3 +183,35 @@ def _flow_in(
             out[:, inside] = [ndimage.map_coordinates(p, at, order=1, mode="nearest") for p in flow]
             reached |= inside
     return out / (np.hypot(*out) + 1e-6), reached
+
+
+def gradient_vector_flow(edges: np.ndarray) -> np.ndarray:
+    """The (2, rows, columns) field v with μ∇²v = |∇f|²(v - ∇f), for an edge map f from 0 to 1.
+
+    It spreads the map's gradient over the image (Xu and Prince, 1998).
+    """
+    gradient = np.array(np.gradient(np.pad(edges, 1, "edge")), np.float32)[:, 1:-1, 1:-1]
+    weight = (gradient**2).sum(axis=0, keepdims=True) / _SMOOTHNESS
+    return _solve(weight, weight * gradient)
+
+
+def _solve(weight: np.ndarray, source: np.ndarray) -> np.ndarray:
+    """Jacobi sweeps on (weight - ∇²) v = source, started from the answer on a coarser grid."""
+    _, height, width = source.shape
+    flow = np.zeros((2, height + 2, width + 2), np.float32)
+    if max(height, width) > 4:
+        coarse = _solve(_summed(weight), _summed(source))
+        flow[:, 1:-1, 1:-1] = coarse.repeat(2, axis=1).repeat(2, axis=2)[:, :height, :width]
+    # Counting a cell as its own neighbour damps the checkerboard that plain sweeps would keep.
+    share = 1 / (5 + weight)
+    for _ in range(_SWEEPS):
+        flow[:, 0], flow[:, -1] = flow[:, 1], flow[:, -2]
+        flow[:, :, 0], flow[:, :, -1] = flow[:, :, 1], flow[:, :, -2]
+        around = flow[:, :-2, 1:-1] + flow[:, 2:, 1:-1] + flow[:, 1:-1, :-2] + flow[:, 1:-1, 2:]
+        flow[:, 1:-1, 1:-1] = (around + flow[:, 1:-1, 1:-1] + source) * share
+    return flow[:, 1:-1, 1:-1]
+
+
+def _summed(planes: np.ndarray) -> np.ndarray:
+    even = np.pad(planes, [(0, 0), (0, planes.shape[1] % 2), (0, planes.shape[2] % 2)])
+    return even[:, ::2, ::2] + even[:, 1::2, ::2] + even[:, ::2, 1::2] + even[:, 1::2, 1::2]

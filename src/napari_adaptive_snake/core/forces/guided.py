@@ -1,7 +1,7 @@
 """The guide's force. The guide says which edge; where the image is plain, it says exactly where.
 
-Each object gets a small map round its sighting: the signed distance to it, and a local two-phase
-model with the trust that it has earned.
+Each object gets a small map round its predicted area: the signed distance to it, and a local
+two-phase model with the trust that it has earned.
 """
 
 from itertools import accumulate
@@ -20,20 +20,22 @@ _SMOOTH = 0.08  # of the contrast: phases that vary less are trusted in full
 _ROUGH = 0.2  # and those that vary more, not at all
 _LEVEL = 0.03  # of the contrast: phases that slope less away from the edge make a sharp step
 _SLOPING = 0.06  # and those that slope more, a glow
-_PROBES = np.array([-4.0, -2.5, 0.0, 2.5, 4.0])  # reaches along the normal: in, on and out
+_PROBES = np.array(
+    [-4.0, -2.5, 0.0, 2.5, 4.0]
+)  # samples of the guide along the normal: in, on and out
 # Round a large object they would lie on its neighbours. So they count in so many units of scale
-# instead, but in no less than this share of a reach.
+# instead, but in no less than this share of a sample.
 _WIDEST_PROBE, _NEAREST_PROBE = 3.0, 0.4
-_LONGEST = 2.5  # reaches; each stretch of this length has a model of its own
+_LONGEST = 2.5  # samples; each stretch of this length has a model of its own
 _PASSES = 4  # of smoothing along the outline
-_WIDE = 9.0  # reaches: the least radius of a disc, or width of a band, that holds its probes
+_WIDE = 9.0  # samples: the least radius of a disc, or width of a band, that holds its probes
 _MOSTLY = 0.5  # the mean trust that an outline needs for its edge to count as a sharp step
 _FINEST_MAP = 0.5  # units of scale between its cells
 _BATCH = 100  # objects that are worth a thread
 _DRAWN_AT = (0.1, 0.9)  # of the contrast: the levels at which an outline may be held
 
 
-class Guided(NamedTuple):
+class GuidedModels(NamedTuple):
     """`directions` mix the channels; `contrasts` are along them, and point inwards."""
 
     models: np.ndarray
@@ -42,21 +44,25 @@ class Guided(NamedTuple):
     contrasts: np.ndarray
 
 
-def learn(pixels: Tiles, areas: np.ndarray, steps: np.ndarray) -> Guided:
+def fit(pixels: Tiles, areas: np.ndarray, steps: np.ndarray) -> GuidedModels:
     """Models for some areas, which the guide saw in samples of these sizes. Weights are left 0."""
-    parts = in_batches(lambda some: _learn(pixels, areas[some], steps[some]), len(areas), _BATCH)
+    parts = in_batches(lambda some: _fit(pixels, areas[some], steps[some]), len(areas), _BATCH)
     for part, start in zip(parts[1:], accumulate(len(part.maps) for part in parts), strict=False):
         part.models["start"] += start
-    return parts[0] if len(parts) == 1 else Guided(*map(np.concatenate, zip(*parts, strict=True)))
+    return (
+        parts[0]
+        if len(parts) == 1
+        else GuidedModels(*map(np.concatenate, zip(*parts, strict=True)))
+    )
 
 
-def _learn(pixels: Tiles, areas: np.ndarray, steps: np.ndarray) -> Guided:
-    reaches = np.maximum(steps, 1)
-    edges, starts = edges_of(shapely.segmentize(areas, _LONGEST * reaches))
+def _fit(pixels: Tiles, areas: np.ndarray, steps: np.ndarray) -> GuidedModels:
+    samples = np.maximum(steps, 1)
+    edges, starts = edges_of(shapely.segmentize(areas, _LONGEST * samples))
     owner = np.repeat(np.arange(len(areas)), np.diff(starts))
     along = edges[:, 2:] - edges[:, :2]
     normals = along[:, ::-1] * (1, -1) / (np.hypot(*along.T)[:, None] + 1e-12)
-    spans = np.clip(_WIDEST_PROBE, _NEAREST_PROBE * reaches, reaches)
+    spans = np.clip(_WIDEST_PROBE, _NEAREST_PROBE * samples, samples)
     offsets = (spans[owner, None] * _PROBES)[..., None] * normals[:, None]
     colours = pixels.sample((edges[:, None, :2] + edges[:, None, 2:]) / 2 + offsets)
 
@@ -65,26 +71,26 @@ def _learn(pixels: Tiles, areas: np.ndarray, steps: np.ndarray) -> Guided:
     size = np.linalg.norm(fall, axis=1, keepdims=True) + 1e-12
     directions = fall / size / fall.shape[1] ** 0.5
     profiles = np.einsum("epc,ec->pe", colours, directions[owner])
-    is_wide = 2 * shapely.area(areas) > _WIDE * reaches * shapely.length(areas)
-    local = _local_models(profiles, _Around(edges), owner, is_wide)
+    is_wide = 2 * shapely.area(areas) > _WIDE * samples * shapely.length(areas)
+    local = _local_models(profiles, _RingSmoother(edges), owner, is_wide)
 
     models = np.zeros(len(areas), MODEL)
     step = np.maximum(steps, _FINEST_MAP)
     low, high = shapely.bounds(areas).reshape(-1, 2, 2).swapaxes(0, 1)
-    models["origin"] = low - MAP_MARGIN * reaches[:, None]
-    models["shape"] = (high - low + 2 * MAP_MARGIN * reaches[:, None]) // step[:, None] + 2
+    models["origin"] = low - MAP_MARGIN * samples[:, None]
+    models["shape"] = (high - low + 2 * MAP_MARGIN * samples[:, None]) // step[:, None] + 2
     ends = np.cumsum(models["shape"].prod(axis=1))
-    models["start"][1:], models["step"], models["reach"] = ends[:-1], step, reaches
+    models["start"][1:], models["step"], models["sample"] = ends[:-1], step, samples
     # The outline is smooth already, so tension should even it out without shrinking it.
     models["curvature"] = np.minimum(2 * np.pi / shapely.length(areas), 1)
     contrasts = size[:, 0] / fall.shape[1] ** 0.5
     models["gain"] = np.add.reduceat(local[:, TRUST], starts[:-1]) / np.diff(starts) / contrasts
     maps = np.zeros((ends[-1], MAP_CHANNELS), np.float32)
     _draw_maps(models, edges, starts, local, np.zeros(ends[-1], np.float32), maps)
-    return Guided(models, maps, directions, contrasts)
+    return GuidedModels(models, maps, directions, contrasts)
 
 
-class _Around:
+class _RingSmoother:
     """Smooths values that belong to edges, each ring for itself."""
 
     def __init__(self, edges: np.ndarray) -> None:
@@ -101,7 +107,7 @@ class _Around:
 
 
 def _local_models(
-    profiles: np.ndarray, around: _Around, owner: np.ndarray, is_wide: np.ndarray
+    profiles: np.ndarray, around: _RingSmoother, owner: np.ndarray, is_wide: np.ndarray
 ) -> np.ndarray:
     """For each edge, the map's channels but for the distance, from a profile across it."""
     inside, outside = around(profiles[:2].mean(axis=0)), around(profiles[3:].mean(axis=0))
@@ -144,7 +150,7 @@ def _draw_maps(
     for k in range(len(models)):
         model, own = models[k], edges[starts[k] : starts[k + 1]]
         (top, left), (rows, columns), step = model.origin, model.shape, model.step
-        cells, margin = maps[model.start : model.start + rows * columns], MAP_MARGIN * model.reach
+        cells, margin = maps[model.start : model.start + rows * columns], MAP_MARGIN * model.sample
         for i in range(len(cells)):
             cells[i, DISTANCE] = margin * margin
         for e in range(len(own)):

@@ -18,33 +18,30 @@ REGION, FLOW, USER = range(3)
 # Channels are NumPy integers, since numba compiles a function anew for each plain one.
 FEATURES: Any = np.int64(3)  # the first feature channel
 FEATURE_COUNT = 3  # the most that a model reads
-RAYS = 32
+RAYS = 32  # directions in which a first guess is known; a power of two, so that a mask wraps them
 GAIN = 3.0  # full push within a third of the contrast from the outline's level
 
 # A guided model's map holds the distance to the guide's outline, positive inside, and a local
 # two-phase model: the outline's level, the push for each unit above it, and the most that it gives.
 DISTANCE, LEVEL, SLOPE, TRUST, MAP_CHANNELS = np.arange(5)
 NO_MAPS = np.zeros((0, MAP_CHANNELS), np.float32)
-MAP_MARGIN = 3.0  # reaches on each side of the outline that a map covers
-_SLACK = 1.25  # reaches by which a fully trusted image may move the outline
+MAP_MARGIN = 3.0  # samples of the guide on each side of the outline that a map covers
+_SLACK = 1.25  # such samples by which a fully trusted image may move the outline
 
 MODEL = np.dtype(
     [
-        (
-            "weights",
-            "f8",
-            FEATURE_COUNT,
-        ),  # features -> membership: 0 around the object, 1 inside it
+        # From the features to a membership, which is 0 around the object and 1 inside it.
+        ("weights", "f8", FEATURE_COUNT),
         ("offset", "f8"),
         ("gain", "f8"),  # push per unit of membership; if guided, its trust over its contrast
         ("centre", "f8", 2),
         ("slope", "f8", 2),  # of the lighting, about the centre
-        ("usual", "f8"),  # the membership at which the outline lies
-        ("shaped", "?"),  # FLOW only: whether there is a first guess at the outline
+        ("level", "f8"),  # the membership at which the outline lies
+        ("has_guess", "?"),  # FLOW only: whether there is a first guess at the outline
         ("radius", "f8", RAYS + 1),  # the guess, by direction; the last repeats the first
-        ("core", "f8"),  # the push inside the guess, whatever the image says
-        ("drift", "f8"),  # FLOW only: the push far from any edge
-        ("reach", "f8"),  # how finely the guide saw the object; 0 if the model has no map
+        ("inflation", "f8"),  # the push inside the guess, whatever the image says
+        ("balloon", "f8"),  # FLOW only: the push far from any edge
+        ("sample", "f8"),  # the size of the guide's samples, at least 1; 0 without a map
         ("curvature", "f8"),  # the mean along the guide's outline
         ("start", "i8"),  # where its map lies among the maps
         ("shape", "i8", 2),
@@ -54,7 +51,8 @@ MODEL = np.dtype(
     align=True,
 )
 
-_CORE_ENDS, _CORE_FADES = 0.9, 0.2  # shares of a first guess: where its push ends, and over what
+# Shares of a first guess: where its push ends, and over what it fades before that.
+_INFLATION_ENDS, _INFLATION_FADES = 0.9, 0.2
 
 # The cells above and below a point, and how far past them it lies.
 MapPlace = tuple[np.uintp, np.uintp, float, float]
@@ -62,8 +60,8 @@ _ARCTAN_BEND = 0.0435  # turns: the best quadratic term for the arctangent of a 
 _LAST_CELL = 1.001  # a place stays this far from the end of a map, so that it has a next cell
 
 
-class Drive(NamedTuple):
-    """What a preset hands to the snake.
+class ExternalForce(NamedTuple):
+    """What a preset hands to the snake: the force that the image exerts on the curve.
 
     `features(window)` gives `channels` planes. `contrast` is the height of the steps that the
     curve is after, in the grid's units. `settings` has the preset's own values filled in.
@@ -111,9 +109,9 @@ def _turns(y: float, x: float) -> float:
 
 
 @inner
-def bearing(model: Any, y: float, x: float) -> float:
+def relative_radius(model: Any, y: float, x: float) -> float:
     """How far out a point is, where 1 is on the first guess."""
-    if not model.shaped:
+    if not model.has_guess:
         return 1.0
     y, x = y - model.centre[0], x - model.centre[1]
     turn = _turns(y, x) * RAYS
@@ -126,7 +124,7 @@ def bearing(model: Any, y: float, x: float) -> float:
 def region_push(model: Any, inside: float, y: float, x: float) -> float:
     """The two-phase force, given the membership."""
     tilt = model.slope[0] * (y - model.centre[0]) + model.slope[1] * (x - model.centre[1])
-    return clamp(model.gain * (inside - model.usual - tilt), 1.0)
+    return clamp(model.gain * (inside - model.level - tilt), 1.0)
 
 
 @inner
@@ -152,7 +150,7 @@ def guided_push(model: Any, maps: np.ndarray, inside: float, y: float, x: float)
     """Towards the guide's outline; near it, towards the image's edge, as far as that is trusted."""
     at = on_map(model, y, x)
     distance, trust = mapped(maps, at, DISTANCE), mapped(maps, at, TRUST)
-    push = 2 * (distance - trust * clamp(distance, _SLACK * model.reach)) / (1 + model.reach)
+    push = 2 * (distance - trust * clamp(distance, _SLACK * model.sample)) / (1 + model.sample)
     if trust > 0:
         push += clamp(mapped(maps, at, SLOPE) * (inside - mapped(maps, at, LEVEL)), trust)
     return clamp(push, 1.0)
@@ -162,6 +160,6 @@ def guided_push(model: Any, maps: np.ndarray, inside: float, y: float, x: float)
 def flow_push(model: Any, tiles: TileArrays, at: Place, ny: float, nx: float, out: float) -> float:
     """Gradient vector flow, plus a balloon that fades near edges."""
     push = ny * interpolate(tiles, at, FEATURES) + nx * interpolate(tiles, at, FEATURES + 1)
-    drift = model.drift * (1 - interpolate(tiles, at, FEATURES + 2))
-    core = model.core * min(max(0.0, (_CORE_ENDS - out) / _CORE_FADES), 1.0)
-    return clamp(clamp(push + drift, 1.0) + core, 1.0)
+    balloon = model.balloon * (1 - interpolate(tiles, at, FEATURES + 2))
+    inflation = model.inflation * min(max(0.0, (_INFLATION_ENDS - out) / _INFLATION_FADES), 1.0)
+    return clamp(clamp(push + balloon, 1.0) + inflation, 1.0)

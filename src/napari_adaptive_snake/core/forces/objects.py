@@ -17,15 +17,15 @@ from ..guide.predicted_areas import PredictedArea
 from ..guide.prompts import FINISHED, NO_POINTS, SEEDED, crowd_of
 from ..guide.window import Picture
 from ..numerics.threads import each
-from . import phases, scatter
-from .assembly import Assembly
-from .model import Drive
+from . import lasso, phases
+from .model import ExternalForce
+from .region_force import RegionForceBuilder
 
 _FRAME = 0.6  # a seed round more of the image than this is no dab
 _CLEAR_RIM = 0.03  # the share of a frame or lasso that may cross objects
-_ROOMY = 200.0  # square scales; a smaller seed holds no hole and no crowd
-_LOOSE = 0.25  # a sighting that fills less of its seed may be one of a crowd
-_TOLERANCE = 0.04  # of a sample or a scale, by which a sighting is simplified
+_LARGE_SEED = 200.0  # square scales; a smaller seed holds no hole and no crowd
+_LOOSE = 0.25  # a predicted area that fills less of its seed may be one of a crowd
+_TOLERANCE = 0.04  # of a sample or a scale, by which a predicted area is simplified
 _CLEAR_CROWD = 0.08  # of its contrast: the most that the ground under a lassoed crowd may vary
 _GROWTH = 8  # of the number of seeds that are tested together; most images fail at the first
 
@@ -56,29 +56,31 @@ class Hints(NamedTuple):
         return self._replace(guide=guide, size=self.size or typical_extent(model, spacing))
 
 
-def drive(
+def external_force(
     recipe: Recipe,
     pixels: Tiles,
     shapes: list[shapely.Geometry],
     marks: list[shapely.Geometry],
     labels: list[int],
     hints: Hints,
-) -> Drive:
+) -> ExternalForce:
     """`marks` are the seeds as they were meant: like `shapes`, but a click is a point."""
-    study = _Study(recipe, pixels, np.array(shapes), np.array(marks), np.array(labels), hints)
+    chooser = _ForceChooser(
+        recipe, pixels, np.array(shapes), np.array(marks), np.array(labels), hints
+    )
     if not recipe.settings.guide:
         for k in range(len(shapes)):
-            study.adopt(k, study.two_phases(k, strict=False))
-    elif not (hints.is_correction or hints.guide) and (clean := study.all_clean()):
+            chooser.set_two_phase(k, chooser.two_phases(k, strict=False))
+    elif not (hints.is_correction or hints.guide) and (clean := chooser.all_clean()):
         for k, found in enumerate(clean):
-            study.adopt(k, found)
+            chooser.set_two_phase(k, found)
     else:
-        study.ask_guide()
-    return study.assembly.drive()
+        chooser.ask_guide()
+    return chooser.builder.build()
 
 
-class _Study:
-    """Chooses the force of each seed, and hands it to the `assembly`."""
+class _ForceChooser:
+    """Chooses the force of each seed, and hands it to the `builder`."""
 
     def __init__(
         self,
@@ -91,8 +93,8 @@ class _Study:
     ) -> None:
         grid, self._settings = recipe.grid, recipe.settings
         self._pixels, self._shapes, self._hints = pixels, shapes, hints
-        self.assembly = Assembly(recipe, pixels, shapes)
-        self._unit, self._areas = self.assembly.unit, shapely.area(shapes)
+        self.builder = RegionForceBuilder(recipe, pixels, shapes)
+        self._unit, self._areas = self.builder.unit, shapely.area(shapes)
         self._picture = Picture(grid.image, grid.survey, self._settings.spacing, hints.guide)
         self._is_frame = (
             len(shapes) == 1 and self._areas[0] > _FRAME * (grid.high - grid.low).prod()
@@ -101,21 +103,21 @@ class _Study:
         self._owners = np.zeros(len(shapes), int) if self._settings.merge else labels
 
     @cached_property
-    def _seeding(self) -> phases.Seeding:
+    def _seeds(self) -> phases.OwnedSeeds:
         neighbours = scaled(np.array(self._hints.neighbours, object), self._picture.pixel)
-        return phases.Seeding(
+        return phases.OwnedSeeds(
             crowd_of(np.concatenate([self._marks, neighbours]), SEEDED),
             np.concatenate([self._owners, np.full(len(neighbours), -1)], dtype=np.int64),
         )
 
-    def two_phases(self, k: int, strict: bool) -> phases.Finding | None:
+    def two_phases(self, k: int, strict: bool) -> phases.PhaseFit | None:
         if (self._is_frame or not strict) and (found := self._crowd_in(k)):
-            return phases.Finding(found) if found.clean or not strict else None
-        return phases.learn(self._picture, self._seeding, k, self._settings.polarity, strict)
+            return phases.PhaseFit(found) if found.clean or not strict else None
+        return phases.fit(self._picture, self._seeds, k, self._settings.polarity, strict)
 
-    def all_clean(self) -> list[phases.Finding]:
-        """A finding for each seed, or none at all unless every one is clean."""
-        clean: list[phases.Finding] = []
+    def all_clean(self) -> list[phases.PhaseFit]:
+        """A fit for each seed, or none at all unless every one is clean."""
+        clean: list[phases.PhaseFit] = []
         while rest := range(len(self._shapes))[len(clean) : _GROWTH * len(clean) + 1]:
             found = each(partial(self.two_phases, strict=True), rest)
             clean += filter(None, found)
@@ -123,12 +125,12 @@ class _Study:
                 return []
         return clean
 
-    def adopt(self, k: int, finding: phases.Finding | None) -> None:
-        self.assembly.adopt(k, finding)
-        if finding and finding.phases and self._areas[k] > _ROOMY:
+    def set_two_phase(self, k: int, fit: phases.PhaseFit | None) -> None:
+        self.builder.set_two_phase(k, fit)
+        if fit and fit.phases and self._areas[k] > _LARGE_SEED:
             # A curve that shrinks from outside would never reach a hole.
-            for hole in phases.holes(self._picture, self._marks[k], finding.phases):
-                self.assembly.starts[k] -= scaled(hole, self._unit)
+            for hole in phases.holes(self._picture, self._marks[k], fit.phases):
+                self.builder.starts[k] -= scaled(hole, self._unit)
 
     def ask_guide(self) -> None:
         seen = self._hints.seen or self._predicted_areas()
@@ -136,15 +138,15 @@ class _Study:
         areas = scaled(np.array([one.area for one in seen]), self._unit)
         areas = simplified(areas, _TOLERANCE * np.maximum(steps, 1))
         united, absorbed = _united(areas, steps, self._owners)
-        self.assembly.follow(united, steps, [one.confidence for one in seen])
+        self.builder.set_guided(united, steps, [one.confidence for one in seen])
         if self._settings.merge:  # the snake must know whom they merged with
-            self.assembly.starts[absorbed] = areas[absorbed]
+            self.builder.starts[absorbed] = areas[absorbed]
         if not (self._hints.is_correction or self._hints.seen):
             self._overrule(areas, absorbed)
 
     def _predicted_areas(self) -> list[PredictedArea]:
         hints, picture, count = self._hints, self._picture, len(self._marks)
-        seeds, others = self._seeding.crowd.divided(count, FINISHED)
+        seeds, others = self._seeds.crowd.divided(count, FINISHED)
         if not hints.is_correction:
             return predicted_areas.find(
                 picture, seeds, self._owners, others, hints.size, hints.lassos
@@ -158,33 +160,33 @@ class _Study:
         """Where the guide is unconvincing, a plain answer is better. It knows no polarity."""
         if self._settings.polarity != "auto":
             sign = 1 if self._settings.polarity == "bright" else -1
-            is_opposite = sign * self.assembly.weights.sum(axis=1) <= 0
+            is_opposite = sign * self.builder.weights.sum(axis=1) <= 0
             for k in np.flatnonzero(is_opposite & ~absorbed).tolist():
-                self.adopt(k, self.two_phases(k, strict=False))
+                self.set_two_phase(k, self.two_phases(k, strict=False))
         loose = shapely.area(areas) < _LOOSE * self._areas
-        doubted = (self.assembly.confidence < predicted_areas.UNCONVINCING) | self._is_frame
+        doubted = (self.builder.confidence < predicted_areas.UNCONVINCING) | self._is_frame
         for k in np.flatnonzero((doubted | loose) & ~absorbed).tolist():
             crowd = self._crowd_in(k) if loose[k] else None
             if crowd and (self._is_frame or self._holds_several(k, crowd)):
-                self.adopt(k, phases.Finding(crowd))
+                self.set_two_phase(k, phases.PhaseFit(crowd))
             elif doubted[k] and not areas[k].is_empty and (clean := self.two_phases(k, True)):
-                self.adopt(k, clean)
+                self.set_two_phase(k, clean)
 
     def _holds_several(self, k: int, crowd: phases.Phases) -> bool:
         """Whether a lasso holds separate objects of like size on a quiet ground, all unseeded."""
-        rivals = self._seeding.rivals_of(k)
-        if crowd.noise > _CLEAR_CROWD or shapely.contains_xy(self._marks[k], *rivals.T).any():
+        competitors = self._seeds.competitors_of(k)
+        if crowd.noise > _CLEAR_CROWD or shapely.contains_xy(self._marks[k], *competitors.T).any():
             return False
         sizes = shapely.area(phases.contents(self._picture, self._marks[k], crowd))
         return len(sizes) > 1 and bool(np.sort(sizes)[-2] > _LOOSE * sizes.max())
 
     def _crowd_in(self, k: int) -> phases.Phases | None:
         """The phases of whatever a seed encloses, if its rim runs clear of all that."""
-        if self._areas[k] < _ROOMY:
+        if self._areas[k] < _LARGE_SEED:
             return None
         survey = self._picture.survey
         noise = survey.noise / survey.contrast
-        found = scatter.learn(self._pixels, self._shapes[k], self._settings.polarity, noise)
+        found = lasso.fit(self._pixels, self._shapes[k], self._settings.polarity, noise)
         if not found or found.rim_share >= _CLEAR_RIM:
             return None
         centre, slope = found.phases.centre / self._unit, found.phases.slope * self._unit
@@ -195,15 +197,15 @@ def _united(
     areas: np.ndarray, steps: np.ndarray, owners: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """One owner's areas that meet, joined under the first of them; and which were so absorbed."""
-    united, heirs = areas.copy(), np.arange(len(areas))
+    united, survivors = areas.copy(), np.arange(len(areas))
     if len(np.unique(owners)) < len(owners):
         first, second = shapely.STRtree(areas).query(areas, "dwithin", 2 * steps)
         for pair in np.c_[first, second][owners[first] == owners[second]]:
-            low, high = sorted(heirs[pair])
+            low, high = sorted(survivors[pair])
             if low != high:
                 gap = steps[pair].max()  # the guide may have left a seam between the two
                 both = shapely.union_all(shapely.buffer(united[[low, high]], gap)).buffer(-gap)
                 both = shapely.union_all([both, united[low], united[high]])
                 united[low] = shapely.MultiPolygon(polygons_in(both)).simplify(_TOLERANCE * gap)
-                united[high], heirs[heirs == high] = shapely.Polygon(), low
-    return united, heirs != np.arange(len(areas))
+                united[high], survivors[survivors == high] = shapely.Polygon(), low
+    return united, survivors != np.arange(len(areas))

@@ -13,10 +13,10 @@ from ..guide.predictor import NEAR_MISS
 from ..guide.prompts import NO_CROWD, Crowd, cover
 from ..guide.window import SIDE, Picture, View
 from ..numerics.compilation import brief
-from .split import LOWER, MIDDLE, MINOR, UPPER, Split
+from .thresholding import LOWER, MIDDLE, MINOR, UPPER, Thresholded
 
 _WIDEST = 2048  # scales; a lazy image must not be read whole for a dab
-_SPECK = 2  # samples
+_SPECK = 2  # samples; a smaller piece or hole is noise
 _SLIVER = 0.01  # of a window: too little of a phase to learn its level from
 _SURROUNDS = 0.75  # a phase with more of a window's border is the background, so far
 _LEAVES = 0.25  # one with less is an object, even if it leaves the window
@@ -45,7 +45,7 @@ class Phases(NamedTuple):
     slope: np.ndarray = np.zeros(2)
 
 
-class Finding(NamedTuple):
+class PhaseFit(NamedTuple):
     """A seed's phases, or None if it is on nothing; and where to start, if not at the seed.
 
     `extent` is a box that holds the object.
@@ -56,47 +56,47 @@ class Finding(NamedTuple):
     extent: Box = ANYWHERE
 
 
-class Seeding(NamedTuple):
-    """The seeds, and then any finished outlines. Those of different `owners` are rivals."""
+class OwnedSeeds(NamedTuple):
+    """The seeds, and then any finished outlines. Those of different `owners` are competitors."""
 
     crowd: Crowd
     owners: np.ndarray
 
-    def rivals_of(self, k: int) -> np.ndarray:
+    def competitors_of(self, k: int) -> np.ndarray:
         return self.crowd.anchors[self.owners != self.owners[k]]
 
 
-def learn(
-    picture: Picture, seeding: Seeding, k: int, polarity: str, strict: bool
-) -> Finding | None:
+def fit(
+    picture: Picture, seeds: OwnedSeeds, k: int, polarity: str, strict: bool
+) -> PhaseFit | None:
     """Widen a window until it shows the k-th seed's object, or that the seed is on the background.
 
     If `strict`, give up with None unless all is clean.
     """
-    crowd = seeding.crowd
+    crowd = seeds.crowd
     edges = crowd.edges[crowd.starts[k] : crowd.starts[k + 1]]
     near, was_clean, last_sought, doubted = None, False, LOWER, False
     for view in _views(picture, crowd.boxes[k].tolist()):
         seed = np.zeros((SIDE, SIDE), np.float32)
         cover(seed, view.frame, edges)
-        if not (split := Split.of(picture.sample(view), seed, len(crowd.anchors))):
+        if not (parts := Thresholded.of(picture.sample(view), seed, len(crowd.anchors))):
             continue
-        is_upper = split.phases[UPPER]["seeded"] > 0 if polarity == "auto" else polarity == "bright"
+        is_upper = parts.phases[UPPER]["seeded"] > 0 if polarity == "auto" else polarity == "bright"
         sought, other = (UPPER, LOWER) if is_upper else (LOWER, UPPER)
         if was_clean and sought != last_sought:
             break  # the window has grown too coarse to tell on which side the seed lies
-        own, around, last_sought = split.phases[sought], split.phases[other]["share"], sought
+        own, around, last_sought = parts.phases[sought], parts.phases[other]["share"], sought
         if around < _SLIVER:
             doubted = strict and not was_clean
             continue
-        clean = split.is_clean or _is_clean_close_up(picture, view, split, sought, other)
+        clean = parts.is_clean or _is_clean_close_up(picture, view, parts, sought, other)
         # What is not yet clean may be the foot of an edge, or a speck seen from afar.
         if strict and not (clean or around < MINOR or own["flat"]):
             return None
         was_clean |= clean
         queue = np.empty(SIDE * SIDE, np.int64)
         top, left, bottom, right, is_shared = _flood(
-            split.membership(sought), seed, view.frame, crowd.anchors, seeding.owners, k, queue
+            parts.membership(sought), seed, view.frame, crowd.anchors, seeds.owners, k, queue
         )
         if top > bottom:
             return None
@@ -111,29 +111,31 @@ def learn(
         ):
             if strict and (is_shared or not clean):
                 return None
-            return Finding(_phases(split, sought, clean), extent=box if shown else ANYWHERE)
+            return PhaseFit(_phases(parts, sought, clean), extent=box if shown else ANYWHERE)
         doubted = strict and not was_clean
         if clean and not near and not len(edges) and border > _SURROUNDS:
             miss = shapely.Point(crowd.anchors[k]).buffer(NEAR_MISS * picture.scale)
-            pieces = polygons_in(trace(split.membership(other), view.frame))
+            pieces = polygons_in(trace(parts.membership(other), view.frame))
             start = shapely.MultiPolygon([piece for piece in pieces if piece.intersects(miss)])
-            if start and not shapely.contains_xy(start, *seeding.rivals_of(k).T).any():
-                near = Finding(_phases(split, other, clean), start)
-    return None if doubted else near or Finding(None)
+            if start and not shapely.contains_xy(start, *seeds.competitors_of(k).T).any():
+                near = PhaseFit(_phases(parts, other, clean), start)
+    return None if doubted else near or PhaseFit(None)
 
 
 def _is_inland(picture: Picture, box: Box) -> bool:
     return bool((picture.low < box[:2]).all() and (picture.high > box[2:]).all())
 
 
-def _is_clean_close_up(picture: Picture, view: View, split: Split, own: int, other: int) -> bool:
+def _is_clean_close_up(
+    picture: Picture, view: View, parts: Thresholded, own: int, other: int
+) -> bool:
     """A phase too thin for a coarse window to show its top is judged in a fine one."""
     finest = max(round(picture.scale), 1)
-    if view.step <= finest or not split.phases[own]["thin"] or not split.phases[other]["flat"]:
+    if view.step <= finest or not parts.phases[own]["thin"] or not parts.phases[other]["flat"]:
         return False
-    place = np.unravel_index(split.membership(own).argmax(), (SIDE, SIDE))
+    place = np.unravel_index(parts.membership(own).argmax(), (SIDE, SIDE))
     y, x = np.rint(np.multiply(place, view.step) + view.frame[:2]) + 0.5
-    close = Split.of(picture.sample(View(y, x, float(SIDE * finest))), _NO_SEED)
+    close = Thresholded.of(picture.sample(View(y, x, float(SIDE * finest))), _NO_SEED)
     return close is not None and close.is_clean
 
 
@@ -147,7 +149,7 @@ def _flood(
     own: int,
     queue: np.ndarray,
 ) -> tuple[int, int, int, int, bool]:
-    """The box of samples round the positive pieces under a seed, and whether a rival is in them.
+    """The box of samples round the positive pieces under a seed, and if a competitor is there.
 
     Those samples are set to NaN.
     """
@@ -179,11 +181,11 @@ def _flood(
     return top, left, bottom, right, is_shared
 
 
-def _phases(split: Split, sought: int, clean: bool) -> Phases:
-    low, high = split.phases["level"].tolist()
+def _phases(parts: Thresholded, sought: int, clean: bool) -> Phases:
+    low, high = parts.phases["level"].tolist()
     contrast = max(high - low, _FAINTEST)
-    direction, outside = (split.direction, low) if sought == UPPER else (-split.direction, -high)
-    return Phases(direction, outside, contrast, split.noise / contrast, clean)
+    direction, outside = (parts.direction, low) if sought == UPPER else (-parts.direction, -high)
+    return Phases(direction, outside, contrast, parts.noise / contrast, clean)
 
 
 def contents(picture: Picture, seed: shapely.Polygon, phases: Phases) -> list[shapely.Polygon]:

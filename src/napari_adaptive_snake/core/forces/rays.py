@@ -1,6 +1,6 @@
 """Rays from each seed's centre, and the best closed edge that they see.
 
-Rays are sampled more sparsely further out, so a look costs about the same at any size.
+Rays are sampled more sparsely further out, so a seed costs about the same at any size.
 """
 
 from collections.abc import Iterator
@@ -18,9 +18,9 @@ _TURNS = 2 * np.pi * np.arange(RAYS) / RAYS
 DIRECTIONS = np.c_[np.sin(_TURNS), np.cos(_TURNS)]
 _KNEE = 14.0  # samples are one unit apart up to about here, then spread in proportion
 _JUMP = 6  # the most samples by which a path may shift from one ray to the next
-_JUMP_COST = 0.008
+_JUMP_COST = 0.008  # times a shift squared, where a ray's usual evidence is worth 1
 _SMALL = 16.0  # a click says nothing of size, so up to this radius no outline counts as far
-_BATCH = 256
+_BATCH = 256  # seeds whose rays are in memory at once
 _SHORTEST = 1.5  # units of scale: the least radius of an outline
 # In radii of the seed:
 _CLEAR_OF_RIM = 2 / 3  # an outline this far outside a dab is fully plausible ...
@@ -31,7 +31,7 @@ _FACING = 0.6  # the cosine within which a ray points at another seed ...
 _TOWARDS = 0.75  # ... and may go this share of the way to it
 
 
-class Spokes(NamedTuple):
+class RayLayout(NamedTuple):
     """Where rays start, leave their seed, and come too near another."""
 
     centres: np.ndarray
@@ -39,7 +39,7 @@ class Spokes(NamedTuple):
     limits: np.ndarray
 
 
-class Fan(NamedTuple):
+class RayProfiles(NamedTuple):
     """What the rays of some seeds see. `values` is (channel, seed, ray, sample), at `radii`."""
 
     centres: np.ndarray
@@ -50,8 +50,8 @@ class Fan(NamedTuple):
     seen: np.ndarray  # (seed, ray, sample): inside the image, and not missing
 
 
-def spokes(polygons: np.ndarray, rivals: bool) -> Spokes:
-    """Lay rays from a point inside each polygon. Without `rivals`, no seed stops another's."""
+def lay_out(polygons: np.ndarray, competitors: bool) -> RayLayout:
+    """Lay rays from a point inside each polygon. Without `competitors`, no seed stops another's."""
     middles = shapely.centroid(polygons)
     outside = ~shapely.contains(polygons, middles)
     if outside.any():
@@ -71,7 +71,7 @@ def spokes(polygons: np.ndarray, rivals: bool) -> Spokes:
     rims = np.maximum(np.nan_to_num(rims, posinf=0), 0.5)
 
     limits = np.full(rims.shape, np.inf)
-    if rivals and len(polygons) > 1:
+    if competitors and len(polygons) > 1:
         size = rims.mean(axis=1)
         own, other = shapely.STRtree(middles).query(
             middles, "dwithin", _USUAL * size + _NEIGHBOURHOOD
@@ -82,12 +82,12 @@ def spokes(polygons: np.ndarray, rivals: bool) -> Spokes:
         np.minimum.at(
             limits, own, np.where(blocked, _TOWARDS * distance**2 / np.maximum(ahead, 1e-9), np.inf)
         )
-    return Spokes(centres, rims, limits)
+    return RayLayout(centres, rims, limits)
 
 
-def fans(
-    pixels: Tiles, grid: Grid, layout: Spokes, seeds: np.ndarray, least: float
-) -> Iterator[tuple[np.ndarray, Fan]]:
+def cast(
+    pixels: Tiles, grid: Grid, layout: RayLayout, seeds: np.ndarray, least: float
+) -> Iterator[tuple[np.ndarray, RayProfiles]]:
     """Cast the rays of some seeds at least so far, a batch of seeds at a time."""
     for batch in np.array_split(seeds, -(-len(seeds) // _BATCH)) if len(seeds) else ():
         centres, rims, limits = (array[batch] for array in layout)
@@ -103,10 +103,10 @@ def fans(
         seen = (y > grid.low[0]) & (y < grid.high[0]) & (x > grid.low[1]) & (x < grid.high[1])
         missing = np.isnan(values)
         values[missing] = 0
-        yield batch, Fan(centres, rims, limits, radii, values, seen & ~missing.any(axis=0))
+        yield batch, RayProfiles(centres, rims, limits, radii, values, seen & ~missing.any(axis=0))
 
 
-def sideways(values: np.ndarray) -> np.ndarray:
+def _across_rays(values: np.ndarray) -> np.ndarray:
     """Blend each ray with its two neighbours."""
     ray = np.arange(RAYS)
     return 0.5 * values + 0.25 * (values[..., ray - 1, :] + values[..., ray + 1 - RAYS, :])
@@ -117,16 +117,16 @@ def drops(profiles: np.ndarray, seen: np.ndarray) -> np.ndarray:
     falls = np.zeros_like(profiles)
     falls[..., 1:-1] = (profiles[..., :-2] - profiles[..., 2:]) * (seen[..., :-2] & seen[..., 2:])
     falls[..., 1:-1] += 0.5 * (falls[..., :-2] + falls[..., 2:])
-    return sideways(0.5 * falls)
+    return _across_rays(0.5 * falls)
 
 
-def plausibility(fan: Fan) -> np.ndarray:
+def radius_prior(profile: RayProfiles) -> np.ndarray:
     """From 0 to 1: how likely a dab's outline is at each sample, given only where the seeds are."""
-    radii = np.maximum(fan.radii, _SHORTEST)
-    ratio = (radii / fan.rims[..., None]).astype(np.float32)
+    radii = np.maximum(profile.radii, _SHORTEST)
+    ratio = (radii / profile.rims[..., None]).astype(np.float32)
     nearness = np.minimum(np.maximum(_USUAL / ratio, _SMALL / radii, dtype=np.float32), 1)
     prior = np.sqrt(nearness) * np.clip((ratio - 1) / _CLEAR_OF_RIM, 0, 1)
-    return prior * ((fan.radii > _SHORTEST) & (fan.radii < fan.limits[..., None]))
+    return prior * ((profile.radii > _SHORTEST) & (profile.radii < profile.limits[..., None]))
 
 
 def best_paths(evidence: np.ndarray, seen: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -5,8 +5,8 @@ import shapely
 
 from ..geometry.polygons import without_holes_under
 
-_SPECK = 12.0  # in squares of the image's scale
-_LESSER = 0.2  # a piece with more of the main one's area is never a crumb
+_SPECK = 12.0  # squares of the image's scale; a smaller piece or hole is noise
+_LESSER = 0.2  # a piece with more of the main one's area is never a speck
 # Where a seed has a first guess at its outline, it is taken to mean one solid object:
 _SHAPED_SPECK = 5 * _SPECK
 _GRAZED = 0.5  # a piece that the seed holds less well than the main one, by this, is a neighbour
@@ -16,17 +16,17 @@ _TEXTURE = 0.1  # of a piece: a smaller hole
 def tidy(
     seeds: np.ndarray, models: np.ndarray, seed: int, pieces: list[shapely.Polygon]
 ) -> list[shapely.Polygon]:
-    """Drop crumbs, neighbours that a lasso only grazed, and holes that are noise or texture."""
+    """Drop specks, neighbours that a lasso only grazed, and holes that are noise or texture."""
     model = models[seed]
-    if len(pieces) > 1 and (model["shaped"] or shapely.area(pieces).min() <= _SPECK):
+    if len(pieces) > 1 and (model["has_guess"] or shapely.area(pieces).min() <= _SPECK):
         areas = shapely.area(pieces)
         held = shapely.area(shapely.intersection(pieces, seeds[seed]))
         main = held.argmax()
-        keep = areas > min(_LESSER * areas[main], _SHAPED_SPECK if model["shaped"] else _SPECK)
-        if model["shaped"]:
+        keep = areas > min(_LESSER * areas[main], _SHAPED_SPECK if model["has_guess"] else _SPECK)
+        if model["has_guess"]:
             keep &= held / areas >= _GRAZED * held[main] / areas[main]
         pieces = [piece for piece, kept in zip(pieces, keep, strict=True) if kept]
     return [
-        without_holes_under(piece, max(_SPECK, _TEXTURE * piece.area if model["core"] else 0))
+        without_holes_under(piece, max(_SPECK, _TEXTURE * piece.area if model["inflation"] else 0))
         for piece in pieces
     ]

@@ -8,12 +8,12 @@ import numpy as np
 from ..errors import InputError
 from ..field.grid import Grid
 from ..field.recipe import Recipe
-from .model import MODEL, USER, Drive
+from .model import MODEL, USER, ExternalForce
 
 
-def user_drive(recipe: Recipe, seeds: int) -> Drive:
+def user_force(recipe: Recipe, seeds: int) -> ExternalForce:
     """No features and nothing to learn: the engine asks `user_push` instead."""
-    return Drive(USER, np.zeros(seeds, MODEL), 0, lambda window: [], 1.0, recipe.settings)
+    return ExternalForce(USER, np.zeros(seeds, MODEL), 0, lambda window: [], 1.0, recipe.settings)
 
 
 def user_push(force: Any, grid: Grid) -> Callable[[np.ndarray, np.ndarray], np.ndarray]:

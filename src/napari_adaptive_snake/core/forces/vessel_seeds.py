@@ -31,7 +31,7 @@ _FAINTEST = 0.01  # of the image's contrast
 _QUIET = 0.076  # the lower quartile of |g_1 * I - g_3 * I|, in white noise of deviation 1
 
 
-class Seeded(NamedTuple):
+class VesselEstimate(NamedTuple):
     """In the grid's units. `noise` includes the background's fine texture."""
 
     channel: int
@@ -42,9 +42,9 @@ class Seeded(NamedTuple):
     noise: float
 
 
-def look(
+def estimate(
     grid: Grid, read: Reader, shapes: list[shapely.Geometry], polarity: str, most: int
-) -> Seeded:
+) -> VesselEstimate:
     """Measure under at most so many seeds, in the channel where they stand out most."""
     shapes, unit = shapes[:: -(-len(shapes) // most)], max(float(grid.cell.min()), 1)
     near, is_whole = _measure(grid, read, shapes, polarity, unit * _NEAR)
@@ -64,7 +64,7 @@ def look(
 
 def _measure(
     grid: Grid, read: Reader, shapes: list[shapely.Geometry], polarity: str, sigmas: np.ndarray
-) -> tuple[Seeded, bool]:
+) -> tuple[VesselEstimate, bool]:
     """The vessels, and whether their strength levels off within these σ."""
     seen = [_under(grid, read, shape, sigmas) for shape in shapes]
     ridges, levels, noise = (np.median(values, axis=0) for values in zip(*seen, strict=True))
@@ -80,7 +80,7 @@ def _measure(
     flank = float(np.interp(_FLANK * rising[-1], rising, sigmas)) if rising[-1] > 0 else sigmas[0]
     peak = flank / _FLANK_SIGMA
     contrast = float(ridges[bright, sigmas <= peak, channel][-3:].max()) / _BAR
-    seeded = Seeded(
+    vessel = VesselEstimate(
         channel,
         2.0 * bright - 1,
         max(contrast, _FAINTEST),
@@ -88,7 +88,7 @@ def _measure(
         float(levels[channel]),
         float(noise[channel]),
     )
-    return seeded, peak < sigmas[-1]
+    return vessel, peak < sigmas[-1]
 
 
 def _under(

@@ -16,7 +16,7 @@ from ..geometry.polygons import enclosed, rings_of, scaled, touching_pairs
 from ..numerics.threads import mapped
 from ..settings import Settings, combined
 from ..snake.finish import parted
-from ..snake.preparation import Groundwork
+from ..snake.preparation import PreparedImage
 from ..snake.result import Result
 from . import FAINTEST, THRESHOLD
 from .learn import Work, finished, picture_around
@@ -85,7 +85,7 @@ def tile_search(
 ) -> TileSearch:
     examples = checked(model, image)._examples
     settings = settings.updated(preset="objects", guide=True, merge=False)
-    picture = picture_around(Groundwork(image, settings), [[0, 0, 0, 0]])
+    picture = picture_around(PreparedImage(image, settings), [[0, 0, 0, 0]])
     source = Source.of(picture.image, settings.spacing)
     wanted = appearances(examples, source, True)
     assert wanted is not None

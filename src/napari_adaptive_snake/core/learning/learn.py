@@ -17,7 +17,7 @@ from ..guide.network import network
 from ..guide.window import Picture
 from ..numerics.threads import each
 from ..settings import Settings, combined
-from ..snake.preparation import Groundwork
+from ..snake.preparation import PreparedImage
 from . import batches, tuning
 from .detector import detector
 from .examples import Example
@@ -72,10 +72,8 @@ def learn(
     Model
         For `find`, and for `model=` in `segment`, `Annotation`, `track` and `segment_volume`.
     """
-    groundwork = Groundwork(Image(image, channel_axis=channel_axis), combined(settings, options))
-    examples = gathered(
-        groundwork, contours, counter_examples, examples_in(model, groundwork.image)
-    )
+    prepared = PreparedImage(Image(image, channel_axis=channel_axis), combined(settings, options))
+    examples = gathered(prepared, contours, counter_examples, examples_in(model, prepared.image))
     return finished(tuned_on(examples, seed, model), progress)
 
 
@@ -151,7 +149,7 @@ def _libraries() -> ThreadpoolController:
 
 
 def gathered(
-    groundwork: Groundwork,
+    prepared: PreparedImage,
     contours: Iterable[Contour],
     counter_examples: Iterable[Contour],
     earlier: Sequence[Example] = (),
@@ -161,14 +159,14 @@ def gathered(
 
     If `afresh`, these replace all that came from this image.
     """
-    image = groundwork.image
+    image = prepared.image
     wanted, refused = _areas(contours, image), _areas(counter_examples, image)
     new = [(area, True) for area in _thinned(wanted, _MOST)]
     new += [(area, False) for area in _thinned(refused, _MOST // 2)]
     examples = list(earlier)
     if new:
-        picture = picture_around(groundwork, [list(area.bounds) for area, _ in new])
-        source = Source.of(picture.image, groundwork.asked.spacing)
+        picture = picture_around(prepared, [list(area.bounds) for area, _ in new])
+        source = Source.of(picture.image, prepared.asked.spacing)
         new = [(scaled(area, picture.pixel), is_object) for area, is_object in new]
         examples = [
             example
@@ -189,9 +187,9 @@ def gathered(
     return objects + _thinned([e for e in examples if not e.is_object], _MOST // 2)
 
 
-def picture_around(groundwork: Groundwork, boxes: list[list[float]]) -> Picture:
-    grid = groundwork.around(boxes)[0].grid
-    return Picture(grid.image, grid.survey, groundwork.asked.spacing)
+def picture_around(prepared: PreparedImage, boxes: list[list[float]]) -> Picture:
+    grid = prepared.around(boxes)[0].grid
+    return Picture(grid.image, grid.survey, prepared.asked.spacing)
 
 
 def _areas(contours: Iterable[Contour], image: Image) -> list[shapely.Geometry]:

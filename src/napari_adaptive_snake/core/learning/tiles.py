@@ -17,7 +17,7 @@ from ..guide.predicted_areas import traced
 from ..guide.window import Picture
 from ..settings import Settings
 from ..snake import outlines
-from ..snake.preparation import Groundwork, prepare
+from ..snake.preparation import PreparedImage, prepare
 from .candidates import Candidate, candidates
 from .detector import Detection
 from .learn import picture_around
@@ -77,21 +77,21 @@ class TileSearch:
 
     def __call__(self, image: Image, tile: Tile) -> Finds:
         """The objects whose centres lie in the tile. They are whole, wherever they end."""
-        groundwork = Groundwork(image, self.settings)
-        picture, found = self.candidates(groundwork, tile)
+        prepared = PreparedImage(image, self.settings)
+        picture, found = self.candidates(prepared, tile)
         if not found:
             return NO_FINDS
         scores, areas = self.ranker(found), np.array([candidate.area for candidate in found])
         worthy = np.flatnonzero((scores >= self.least) & is_free(areas, tile.taken))
         kept = worthy[distinct(areas[worthy], scores[worthy])]
-        return _outlined(groundwork, picture, [found[k] for k in kept], scores[kept])
+        return _outlined(prepared, picture, [found[k] for k in kept], scores[kept])
 
-    def candidates(self, groundwork: Groundwork, tile: Tile) -> tuple[Picture, list[Candidate]]:
+    def candidates(self, prepared: PreparedImage, tile: Tile) -> tuple[Picture, list[Candidate]]:
         pixel = np.divide(self.settings.spacing, min(self.settings.spacing))
         # The survey adds half a box on each side.
         quarter = (tile.high - tile.low) / 4
         middle = np.array([tile.low + quarter, tile.high - 1 - quarter]) * self.step / pixel
-        picture = picture_around(groundwork, [middle.ravel().tolist()])
+        picture = picture_around(prepared, [middle.ravel().tolist()])
         picture.guide = self.guide
         low, high = np.maximum(tile.low - _MARGIN, 0), np.minimum(tile.high + _MARGIN, self.samples)
         detection = Detection(picture, self.detector, self.step, low, high)
@@ -112,7 +112,7 @@ def is_free(areas: np.ndarray, taken: np.ndarray) -> np.ndarray:
 
 
 def _outlined(
-    groundwork: Groundwork, picture: Picture, found: list[Candidate], scores: np.ndarray
+    prepared: PreparedImage, picture: Picture, found: list[Candidate], scores: np.ndarray
 ) -> Finds:
     """One run of the snake, under the force of what the guide has seen."""
     if not found:
@@ -125,7 +125,7 @@ def _outlined(
     clicks = [
         Contour(point[None] / picture.pixel, False, label=k) for k, point in enumerate(points, 1)
     ]
-    run = prepare(groundwork, clicks, None, None, Hints(guide=picture.guide, seen=seen))
+    run = prepare(prepared, clicks, None, None, Hints(guide=picture.guide, seen=seen))
     run.engine.run(run.settings.max_iterations)
     objects = by_object(outlines.finished(run, run.engine.at_rest).contours)
     areas = np.array([shapely.union_all(to_polygons(parts)) for parts in objects.values()], object)

@@ -15,7 +15,7 @@ from .mesh import ENTRY_RESERVE, Mesh, roots
 
 ROUND = 32  # iterations. The last moves the whole mesh, so every vertex gets on, whatever the cuts.
 _BAND = 96  # awake vertices: enough for a round to be worth a thread
-_MOST_BANDS = 8
+_MOST_BANDS = 8  # each cut holds up the vertices beside it
 SMALL_MESH = 512  # a mesh with no more room than this is never divided
 _LEEWAY = 0.25  # of a band's vertices, by which a cut may move to where fewer are awake
 _NEAR = 2  # rows of cells on either side of a cut, within which a vertex may be held up
@@ -28,7 +28,7 @@ _LISTS = ("awake", *_STOCKS)  # arrays of a mesh, and the fields of its tally th
 def divided(mesh: Mesh, square: float) -> list[Mesh]:
     """The bands of a mesh between two iterations, or none if it is too small for two.
 
-    Bands may not share a square of wear, so they lie the height of such a `square` apart.
+    Bands may not share a square of dwell time, so they lie the height of such a `square` apart.
     """
     tally, rows = mesh.tally[0], len(mesh.buckets)
     awake = mesh.awake[: tally["awake"]]

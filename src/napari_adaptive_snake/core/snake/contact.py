@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..field.tiles import TileArrays, locate
-from ..forces.model import DISTANCE, REGION, bearing, clamp, mapped, membership, on_map
+from ..forces.model import DISTANCE, REGION, clamp, mapped, membership, on_map, relative_radius
 from ..numerics.compilation import inner, routine
 from .index import gather
 from .mesh import NONE, Mesh
@@ -17,19 +17,19 @@ from .physics import World
 from .topology import Point
 
 # In units of scale:
-_HAIRLINE = 0.75  # a gap between guided fronts that is closed
+_CLOSED_GAP = 0.75  # a gap between guided fronts that is closed
 _OVERLAP = 0.35  # by which two fronts press into each other
 
 _ACROSS_VALLEY = 3.0  # samples of the guide, on either side
 _STIFFNESS = 2.0  # push for each unit of gap
-_STRONGEST_CLAIM = 0.5  # the push with which a front can drive a rival back
-# What counts in a claim without a guide, and the most that each term may be:
+_MOST_ADVANTAGE = 0.5  # the push with which a front can move a competitor back
+# What counts in that advantage without a guide, and the most that each term may be:
 _FADING, _MOST_FADING = 3.0, 0.2
 _LIKENESS, _MOST_LIKENESS = 2.0, 0.6
 
 
 @inner
-def gather_rivals(mesh: Mesh, edge: int, reach: float) -> int:
+def gather_competitors(mesh: Mesh, edge: int, reach: float) -> int:
     """Put the edges of other groups within reach of an edge into `mesh.found`, and count them."""
     v, count = mesh.vertices, 0
     start, end = v[edge], v[v[edge].next]
@@ -42,12 +42,12 @@ def gather_rivals(mesh: Mesh, edge: int, reach: float) -> int:
 
 
 @inner
-def nearest_rival(
-    v: np.ndarray, rivals: np.ndarray, y: float, x: float, reach: float
+def nearest_competitor(
+    v: np.ndarray, competitors: np.ndarray, y: float, x: float, reach: float
 ) -> tuple[float, int]:
     """The distance to the nearest of some edges, negative behind it, and that edge."""
     least, offset, nearest = reach * reach, 1.0, NONE
-    for edge in rivals:
+    for edge in competitors:
         start, end = v[edge], v[v[edge].next]
         dy, dx, py, px = end.y - start.y, end.x - start.x, y - start.y, x - start.x
         squared = dy * dy + dx * dx + 1e-18
@@ -72,35 +72,37 @@ def _fading(tiles: TileArrays, model: Any, point: Point, normal: Point, span: fl
 
 
 @routine
-def pressed(
-    world: World, own: Any, rival: Any, point: Point, normal: Point, gap: float, push: float
+def contact_push(
+    world: World, own: Any, other: Any, point: Point, normal: Point, gap: float, push: float
 ) -> float:
-    """What is left of a front's push at a point so near to a rival. Both are MODEL records.
+    """What is left of a front's push at a point so near to a competitor. Both are MODEL records.
 
-    It gains ground where the guide gives it the place; between plain objects, a valley may move
-    that by one of the guide's samples. Without a guide, it does so while the rival is further from
-    home, its object fades ahead, or the place is more like its own inside.
+    It advances where the guide gives it the place; between plain objects, a valley may move that
+    by one of the guide's samples. Without a guide, it does so while the competitor is further from
+    its seed, its object fades ahead, or the place is more like its own inside.
     """
     (y, x), tiles, most = point, world.tiles, _STIFFNESS * (gap + _OVERLAP)
-    is_guided = own.reach and rival.reach
+    is_guided = own.sample and other.sample
     if is_guided:
         ours = mapped(world.maps, on_map(own, y, x), DISTANCE)
-        theirs = mapped(world.maps, on_map(rival, y, x), DISTANCE)
-        push, claim = 1.0 if ours + theirs > -_HAIRLINE else push, ours - theirs
+        theirs = mapped(world.maps, on_map(other, y, x), DISTANCE)
+        push, advantage = 1.0 if ours + theirs > -_CLOSED_GAP else push, ours - theirs
     else:
-        claim = clamp(bearing(rival, y, x) - bearing(own, y, x), 1.0)
-    if push <= most - _STRONGEST_CLAIM:
+        advantage = clamp(relative_radius(other, y, x) - relative_radius(own, y, x), 1.0)
+    if push <= most - _MOST_ADVANTAGE:
         return push
 
-    trust = min(own.gain, rival.gain)
+    trust = min(own.gain, other.gain)
     if is_guided and trust:
         fading = _fading(tiles, own, point, normal, np.float64(1))
         # A step fades on a wider view as well. A valley has risen again.
-        wide = abs(_fading(tiles, own, point, normal, _ACROSS_VALLEY * own.reach))
+        wide = abs(_fading(tiles, own, point, normal, _ACROSS_VALLEY * own.sample))
         valley = clamp(trust * (fading - clamp(fading, wide)) / _MOST_FADING, 1.0)
-        claim += valley * (own.reach + rival.reach)
-    elif world.physics[0].force == REGION and not (own.reach or rival.reach):
+        advantage += valley * (own.sample + other.sample)
+    elif world.physics[0].force == REGION and not (own.sample or other.sample):
         at, fading = locate(tiles, y, x), _fading(tiles, own, point, normal, np.float64(1))
-        likeness = abs(membership(rival, tiles, at) - 1) - abs(membership(own, tiles, at) - 1)
-        claim += _FADING * clamp(fading, _MOST_FADING) + _LIKENESS * clamp(likeness, _MOST_LIKENESS)
-    return min(push, most + clamp(claim, _STRONGEST_CLAIM))
+        likeness = abs(membership(other, tiles, at) - 1) - abs(membership(own, tiles, at) - 1)
+        advantage += _FADING * clamp(fading, _MOST_FADING) + _LIKENESS * clamp(
+            likeness, _MOST_LIKENESS
+        )
+    return min(push, most + clamp(advantage, _MOST_ADVANTAGE))

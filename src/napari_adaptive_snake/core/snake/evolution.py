@@ -7,7 +7,7 @@ from ..forces.objects import Hints
 from ..geometry.contour import Contour
 from ..settings import Settings, combined
 from . import outlines
-from .preparation import Groundwork, prepare
+from .preparation import PreparedImage, prepare
 from .result import Result
 
 if TYPE_CHECKING:
@@ -51,7 +51,7 @@ class Snake:
         settings = combined(settings, options)
         plane = Image(image, channel_axis=channel_axis)
         hints = self._hints.with_model(model, plane, settings.spacing)
-        self._run = prepare(Groundwork(plane, settings), seeds, force, detail_map, hints)
+        self._run = prepare(PreparedImage(plane, settings), seeds, force, detail_map, hints)
         self._engine = self._run.engine
 
     @property

@@ -10,20 +10,20 @@ from ..forces.model import (
     FLOW,
     REGION,
     USER,
-    bearing,
     flow_push,
     guided_push,
     membership,
     region_push,
+    relative_radius,
 )
 from ..numerics.compilation import inner
-from .contact import gather_rivals, nearest_rival, pressed
+from .contact import contact_push, gather_competitors, nearest_competitor
 from .mesh import GIVEN, NONE, PATH, Mesh
 from .physics import World, square_at
 
 _OVERHANG = 1.5  # curves run this far past the border and are then clipped, which keeps corners
 _SAMPLE_STEP = 1.5  # units of scale; a longer one could pass over a thin line
-_NEAREST, _FARTHEST = 2.0, 8.0  # the range of distances within which rivals are looked for
+_NEAREST, _FARTHEST = 2.0, 8.0  # the range of distances within which competitors are looked for
 _RETREAT = 2.0  # the strongest inward push, which the border exerts
 _PEAK = 0.65  # how much one high push counts, beside the spread of all
 
@@ -44,12 +44,12 @@ def integrate(mesh: Mesh, world: World, edge: int) -> None:
     samples = max(2, math.ceil(span * (1 / _SAMPLE_STEP)))
     if physics.force == USER:
         samples = GIVEN * math.ceil(samples / GIVEN)
-    reach, rivals = np.inf, 0
-    if physics.rivals and closed:
+    reach, competitors = np.inf, 0
+    if physics.competitors and closed:
         reach = 2 * physics.longest_step / max(start.stretch, 1.0)  # both may take a step
         # A guided curve starts near its end, and needs no long steps.
-        reach = _NEAREST if model.reach else min(max(reach, _NEAREST), _FARTHEST)
-        rivals = gather_rivals(mesh, edge, reach)
+        reach = _NEAREST if model.sample else min(max(reach, _NEAREST), _FARTHEST)
+        competitors = gather_competitors(mesh, edge, reach)
 
     share, least_gap, highest = 1 / samples, reach, -np.inf
     length = stretch = total = moment = squares = 0.0
@@ -65,13 +65,13 @@ def integrate(mesh: Mesh, world: World, edge: int) -> None:
 
         if physics.force == REGION:
             inside = membership(model, tiles, at)
-            if model.reach:
+            if model.sample:
                 push = guided_push(model, world.maps, inside, y, x)
                 push += physics.tension * model.curvature
             else:
                 push = region_push(model, inside, y, x)
         elif physics.force == FLOW:
-            push = flow_push(model, tiles, at, ny, nx, bearing(model, y, x))
+            push = flow_push(model, tiles, at, ny, nx, relative_radius(model, y, x))
         else:
             push = start.given[k * GIVEN // samples]
         if closed:
@@ -80,12 +80,12 @@ def integrate(mesh: Mesh, world: World, edge: int) -> None:
             )
             push = max(min(push + physics.balloon, inside + _OVERHANG), -_RETREAT)
 
-        if rivals:
-            gap, rival = nearest_rival(v, mesh.found[:rivals], y, x, reach)
+        if competitors:
+            gap, competitor = nearest_competitor(v, mesh.found[:competitors], y, x, reach)
             least_gap = min(least_gap, gap)
-            if gap < _NEAREST and rival != NONE:
-                other = world.models[v[rival].seed]
-                push = max(pressed(world, model, other, (y, x), (ny, nx), gap, push), -1.0)
+            if gap < _NEAREST and competitor != NONE:
+                other = world.models[v[competitor].seed]
+                push = max(contact_push(world, model, other, (y, x), (ny, nx), gap, push), -1.0)
         total += push
         moment += push * t
         squares += push * push
@@ -94,7 +94,7 @@ def integrate(mesh: Mesh, world: World, edge: int) -> None:
     start.gap, start.square = least_gap, square_at(locate(tiles, start.y, start.x))
     start.ny, start.nx = ny, nx
     start.span, start.length = span, length * share * span
-    if not tiles.wanted[0]:  # or it is measured again, and must then look as far for rivals
+    if not tiles.wanted[0]:  # or it is measured again, and must then look as far for competitors
         start.stretch = np.sqrt(max(stretch, 1e-6))
     start.push_start, start.push_end = (total - moment) * span * share, moment * span * share
     # A long edge can lie across the mouth of a thin branch, which shows only as one high push.

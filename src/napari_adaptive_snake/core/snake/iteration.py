@@ -12,7 +12,7 @@ from .physics import World
 from .remesh import remesh
 
 PAUSED, AT_REST, NEEDS_ROOM, NEEDS_TILES, NEEDS_FORCE = range(5)
-_CALM = 2  # undisturbed iterations before a vertex sleeps
+_IDLE = 2  # undisturbed iterations before a vertex sleeps
 
 
 @kernel
@@ -48,7 +48,7 @@ def evolve(mesh: Mesh, world: World, until: int) -> int:
         for k in range(movers):
             vertex = v[mesh.awake[k]]
             if not has_room(mesh):
-                vertex.calm = 0
+                vertex.idle = 0
             elif vertex.alive and (vertex.step_y or vertex.step_x):
                 move(mesh, physics, mesh.awake[k])
         _let_sleep(mesh)
@@ -74,8 +74,8 @@ def _let_sleep(mesh: Mesh) -> None:
     tally, kept = mesh.tally[0], 0
     for k in range(tally.awake):
         vertex = mesh.vertices[mesh.awake[k]]
-        vertex.calm += 1
-        vertex.listed = vertex.alive and vertex.calm <= _CALM
+        vertex.idle += 1
+        vertex.listed = vertex.alive and vertex.idle <= _IDLE
         mesh.awake[np.uintp(kept)] = mesh.awake[k]
         kept += vertex.listed
     tally.awake = kept

@@ -22,17 +22,17 @@ VERTEX = np.dtype(
         ("next", "u4"),
         ("prev", "u4"),
         ("seed", "i4"),  # whose force it feels
-        ("group", "i4"),  # curves of one group fuse; others are rivals
+        ("group", "i4"),  # curves of one group fuse; others are competitors
         ("alive", "?"),
         ("pinned", "?"),
         ("listed", "?"),  # in Mesh.awake
         ("stale", "?"),  # the edge has changed since it was measured
-        ("calm", "i1"),  # iterations since it was last disturbed
+        ("idle", "i1"),  # iterations since it was last disturbed
         ("velocity", "f4"),  # along the normal, as a share of the longest step
         ("gain", "f4"),  # falls when the vertex oscillates
         ("step_y", "f4"),
         ("step_x", "f4"),
-        ("wear", "f4"),  # time spent near here, as a share of Physics.patience
+        ("dwell", "f4"),  # time spent near here, as a share of Physics.patience
         ("span", "f4"),  # the edge's Euclidean length
         ("ny", "f4"),  # its outward normal
         ("nx", "f4"),
@@ -41,9 +41,9 @@ VERTEX = np.dtype(
         ("push_start", "f4"),  # the force along it, shared between its ends
         ("push_end", "f4"),
         ("misfit", "f4"),  # how much that force varies
-        ("gap", "f4"),  # distance to the nearest rival
+        ("gap", "f4"),  # distance to the nearest competitor
         ("given", "f4", GIVEN),
-        ("square", "u4"),  # of the ground, whose wear it shares
+        ("square", "u4"),  # of the image, whose dwell time it shares
         ("box", "f4", 4),  # round the edge, in cells of the spatial index
     ],
     align=True,
@@ -67,8 +67,8 @@ TALLY = np.dtype(
     align=True,
 )
 
-_LEAST_CAPACITY = 512  # vertices
-_ENTRIES = 6  # for each vertex
+_LEAST_CAPACITY = 512  # vertices, so that a small object seldom has to stop for more
+_ENTRIES = 6  # of the spatial index for each vertex, as an edge is filed in several cells
 _ENTRY = np.dtype([("edge", "u4"), ("next", "u4")], align=True)
 ENTRY_RESERVE = 4096  # more than one change to the mesh can use
 
@@ -146,8 +146,8 @@ def curves(mesh: Mesh) -> list[Curve]:
     points, starts = np.empty((len(v), 2)), np.empty((len(v) + 1, 3), np.int64)
     count = _trace(v, np.zeros(len(v), bool), points, starts)
     firsts, seeds, groups = starts[: count + 1].T.tolist()
-    heirs = roots(mesh.fused)[seeds[:-1]].tolist()
-    return [Curve(points[firsts[k] : firsts[k + 1]], heirs[k], groups[k]) for k in range(count)]
+    survivors = roots(mesh.fused)[seeds[:-1]].tolist()
+    return [Curve(points[firsts[k] : firsts[k + 1]], survivors[k], groups[k]) for k in range(count)]
 
 
 def roots(fused: np.ndarray) -> np.ndarray:
@@ -186,7 +186,7 @@ def has_room(mesh: Mesh) -> bool:
 @inner
 def wake(mesh: Mesh, i: int) -> None:
     vertex, tally = mesh.vertices[i], mesh.tally[0]
-    vertex.calm = 0
+    vertex.idle = 0
     if not vertex.listed:
         vertex.listed = True
         mesh.awake[np.uintp(tally.awake)] = i

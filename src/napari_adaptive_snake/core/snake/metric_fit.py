@@ -12,7 +12,7 @@ from ..field.equations import ZETA
 from ..field.object_size import rho_for_objects
 from ..field.recipe import Recipe
 from ..field.tiles import Tiles
-from ..forces.model import DISTANCE, TRUST, Drive
+from ..forces.model import DISTANCE, TRUST, ExternalForce
 from ..settings import Settings
 
 _POINTS = 16  # on the guide's outlines, at which s is measured
@@ -20,36 +20,36 @@ _MAP_CELLS = 20_000  # are enough for a mean
 _COARSEST = 4.0  # times the l_min of a sharp step
 
 
-def fitted(recipe: Recipe, asked: Settings, pixels: Tiles, drive: Drive) -> Recipe:
+def fitted(recipe: Recipe, asked: Settings, pixels: Tiles, external: ExternalForce) -> Recipe:
     """Adjust those of ρ, l_min, κ_max and s_ref that the user has left automatic.
 
     Where objects differ, the lower quartile counts, so that the small and the faint get enough
     vertices too.
     """
-    if drive.extents is None or drive.starts is None:
+    if external.extents is None or external.starts is None:
         return recipe
-    settings, is_guided = recipe.settings, drive.models["reach"] > 0
+    settings, is_guided = recipe.settings, external.models["sample"] > 0
     if not is_guided.any():
-        boxes = drive.extents()
+        boxes = external.extents()
         radius = _lower_quartile((boxes[:, 2:] - boxes[:, :2]).min(axis=1)) / 2
         # On a clean image a narrower ρ must not cost vertices, so κ_max stays.
         kappa_max = asked.kappa_max or 1 / (recipe.rho * recipe.unit)
         rho = rho_for_objects(recipe, asked, radius)
         return Recipe(recipe.grid, settings.updated(rho=rho, kappa_max=kappa_max))
 
-    areas = drive.starts[is_guided]
+    areas = external.starts[is_guided]
     radius = _lower_quartile(2 * shapely.area(areas) / np.maximum(shapely.length(areas), 1e-9))
     rho = rho_for_objects(recipe, asked, radius)
-    l_min = asked.l_min or _shortest_edge(recipe, drive, drive.models["reach"][is_guided])
+    l_min = asked.l_min or _shortest_edge(recipe, external, external.models["sample"][is_guided])
     recipe = Recipe(recipe.grid, settings.updated(rho=rho, l_min=l_min))
     if not asked.s_ref and (strength := _lower_quartile(_strengths(recipe, pixels, areas))) > 0:
         return Recipe(recipe.grid, recipe.settings.updated(s_ref=strength * recipe.strength_unit))
     return recipe
 
 
-def _shortest_edge(recipe: Recipe, drive: Drive, samples: np.ndarray) -> float:
+def _shortest_edge(recipe: Recipe, external: ExternalForce, samples: np.ndarray) -> float:
     """Where the image is not trusted, an outline is known only to a sample of the guide."""
-    cells = drive.maps[:: len(drive.maps) // _MAP_CELLS | 1]
+    cells = external.maps[:: len(external.maps) // _MAP_CELLS | 1]
     trust = cells[np.abs(cells[:, DISTANCE]) < samples.min(), TRUST]
     doubt = 1 - float(trust.mean()) if len(trust) else 0.0
     l_min = recipe.l_min * min(1 + doubt * _lower_quartile(samples), _COARSEST)

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..forces.model import clamp
 from ..numerics.compilation import inner
-from .contact import gather_rivals
+from .contact import gather_competitors
 from .index import is_far_from_cuts, is_free, is_in_band, refile
 from .mesh import NONE, PATH, Mesh, disturb
 from .physics import World
@@ -17,12 +17,12 @@ _INERTIA = 0.4  # the share of its velocity that a vertex keeps for an iteration
 # A vertex's gain falls when it turns back or is blocked, and recovers while it goes on.
 _TURNED, _BLOCKED, _RECOVERY, _LEAST_GAIN = 0.5, 0.4, 1.25, 0.05
 _OF_EDGES = 0.35  # the longest step, as a share of the vertex's two edges; more would fold them
-_INTO_RIVAL = 0.4  # units of scale that a step may go past half the gap to a rival
-_LEAST_WEAR = 0.02  # of an iteration, however stiff the curve
+_INTO_COMPETITOR = 0.4  # units of scale that a step may go past half the gap to a competitor
+_LEAST_DWELL = 0.02  # of an iteration, however stiff the curve
 _SETTLING = 0.2  # under a weaker force, a vertex may slide along the curve ...
 _MOST_SLIDE = 0.3  # ... by this share of its long edge ...
 _AMPLE = 1.1  # ... until the short one has so many δ
-_CONTACT, _NUDGE = 0.5, 0.05  # a rival this near is woken by a step this long
+_CONTACT, _NUDGE = 0.5, 0.05  # a competitor this near is woken by a step this long
 
 
 @inner
@@ -38,12 +38,12 @@ def _curvature(v: np.ndarray, i: int, shortest: float) -> float:
 
 
 @inner
-def _wear(world: World, square: int, iteration: int, share: float) -> float:
-    """Count a share of this iteration against a square of the ground."""
-    wear = world.wear
-    wear[square, 0] += share if wear[square, 1] != iteration else 0.0
-    wear[square, 1] = iteration
-    return wear[square, 0] / world.physics[0].patience
+def _dwell(world: World, square: int, iteration: int, share: float) -> float:
+    """Count a share of this iteration towards the dwell time of a square of the image."""
+    dwell = world.dwell
+    dwell[square, 0] += share if dwell[square, 1] != iteration else 0.0
+    dwell[square, 1] = iteration
+    return dwell[square, 0] / world.physics[0].dwell_limit
 
 
 @inner
@@ -54,10 +54,10 @@ def plan(mesh: Mesh, world: World, i: int) -> None:
     is_end = here.prev == NONE or here.next == NONE
     before = here if here.prev == NONE else v[here.prev]
     after = before if here.next == NONE else here
-    on_image = min(max(here.y, physics.low[0]), physics.high[0])  # where it wears the ground
+    on_image = min(max(here.y, physics.low[0]), physics.high[0])  # where its dwell time counts
     if not (is_free(mesh, before) and is_free(mesh, after) and is_in_band(mesh, here.y, on_image)):
         here.step_y = here.step_x = 0
-        here.calm -= 1  # this iteration does not count towards its sleep
+        here.idle -= 1  # this iteration does not count towards its sleep
         return
     force = (0.0 if here.prev == NONE else before.push_end) + (
         0.0 if here.next == NONE else here.push_start
@@ -83,14 +83,14 @@ def plan(mesh: Mesh, world: World, i: int) -> None:
 
     reach = physics.longest_step / max(before.stretch, after.stretch)
     gap = max(min(before.gap, after.gap), 0.0)
-    reach = min(reach, _OF_EDGES * (back + ahead), _INTO_RIVAL + 0.5 * gap)
+    reach = min(reach, _OF_EDGES * (back + ahead), _INTO_COMPETITOR + 0.5 * gap)
     # Friction grows in a place where the curve keeps moving, so that every run comes to rest.
-    # A stiff curve is slow without being restless, so it wears its place more slowly.
-    share = min(max(2 / (1 + stiffness * reach), _LEAST_WEAR), 1.0)
+    # A stiff curve is slow without being restless, so its dwell time counts for less.
+    share = min(max(2 / (1 + stiffness * reach), _LEAST_DWELL), 1.0)
     # Nor is a front restless that waits at a cut between bands.
     share = share if is_far_from_cuts(mesh, here.y) else 0.0
-    here.wear = _wear(world, after.square, mesh.tally[0].iterations + 1, share)
-    freedom = min(max(0.0, 2 - here.wear), 1.0)
+    here.dwell = _dwell(world, after.square, mesh.tally[0].iterations + 1, share)
+    freedom = min(max(0.0, 2 - here.dwell), 1.0)
     reach *= here.gain * freedom
     resting = here.pinned or abs(here.velocity) * reach < physics.tolerance
     step = 0.0 if resting else here.velocity * reach / (1 + stiffness * reach)
@@ -121,13 +121,13 @@ def move(mesh: Mesh, physics: Any, i: int) -> None:
         # The proximity test: the other side may be closing in as fast, so look two steps ahead.
         target = here.y + 2 * here.step_y, here.x + 2 * here.step_x
         if not is_in_band(mesh, here.y, target[0]):
-            here.calm = 0
+            here.idle = 0
             return
         hit = obstacle(mesh, i, target)
         if hit != NONE:
             if not reconnect(mesh, i, hit):
                 here.gain *= _BLOCKED
-                here.calm = 0
+                here.idle = 0
             return
     here.y += here.step_y
     here.x += here.step_x
@@ -135,7 +135,9 @@ def move(mesh: Mesh, physics: Any, i: int) -> None:
         if edge != NONE and v[edge].next != NONE:
             refile(mesh, edge)
             disturb(mesh, edge)
-    is_near = physics.rivals and here.group != PATH and min(here.gap, v[here.prev].gap) < _CONTACT
+    is_near = (
+        physics.competitors and here.group != PATH and min(here.gap, v[here.prev].gap) < _CONTACT
+    )
     if is_near and abs(here.step_y) + abs(here.step_x) > _NUDGE:
-        for k in range(gather_rivals(mesh, i, _CONTACT)):
+        for k in range(gather_competitors(mesh, i, _CONTACT)):
             disturb(mesh, mesh.found[k])

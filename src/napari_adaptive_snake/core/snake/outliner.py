@@ -13,7 +13,7 @@ from ..geometry.contour import Contour
 from ..geometry.polygons import to_contours, to_polygons
 from ..settings import Settings
 from . import outlines
-from .preparation import Groundwork, prepare
+from .preparation import PreparedImage, prepare
 
 
 class Outline(NamedTuple):
@@ -30,7 +30,7 @@ class Outliner:
         self, image: Any, settings: Settings, channel_axis: int | None = None, model: Any = None
     ) -> None:
         plane = Image(image, channel_axis=channel_axis)
-        self._groundwork = Groundwork(plane, settings)
+        self._groundwork = PreparedImage(plane, settings)
         self._learned = Hints().with_model(model, plane, settings.spacing)
         self.last_run: Settings | None = None  # with the automatic values filled in
 

@@ -45,13 +45,17 @@ def finished(run: Run, at_rest: bool) -> Finished:
 
     labels = np.array([seed.source.label for seed in run.seeds])
     shown = {contour.label for contour in contours}
-    heirs = labels[run.engine.roots()].tolist()
-    merged = {label for label, heir in zip(labels.tolist(), heirs, strict=True) if heir in shown}
+    survivors = labels[run.engine.roots()].tolist()
+    merged = {
+        label
+        for label, survivor in zip(labels.tolist(), survivors, strict=True)
+        if survivor in shown
+    }
     confidence: dict[int, float] = {}
-    if run.drive.confidence is not None:
-        for heir, sure in zip(heirs, run.drive.confidence.tolist(), strict=True):
-            if heir in shown and sure > 0:  # NaN where the guide had no say
-                confidence[heir] = min(sure, confidence.get(heir, 1.0))
+    if run.external.confidence is not None:
+        for survivor, sure in zip(survivors, run.external.confidence.tolist(), strict=True):
+            if survivor in shown and sure > 0:  # NaN where the guide had no say
+                confidence[survivor] = min(sure, confidence.get(survivor, 1.0))
     return Finished(contours, tuple(sorted(sources.keys() - shown - merged)), confidence)
 
 
@@ -64,8 +68,8 @@ def _areas(run: Run, rings: list[mesh.Curve], at_rest: bool) -> dict[int, shapel
     found: dict[int, list[shapely.Polygon]] = {}
     for shell, parts in zip(shells.tolist(), clipped(polygons, grid.low, grid.high), strict=True):
         found.setdefault(rings[shell].seed, []).extend(parts)
-    if run.drive.tidy and at_rest:
-        found = {seed: run.drive.tidy(seed, pieces) for seed, pieces in found.items()}
+    if run.external.tidy and at_rest:
+        found = {seed: run.external.tidy(seed, pieces) for seed, pieces in found.items()}
 
     labels = [run.seeds[seed].source.label for seed in sorted(found) for _ in found[seed]]
     pieces = np.array([piece for seed in sorted(found) for piece in found[seed]], object)

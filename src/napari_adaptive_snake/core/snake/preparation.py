@@ -15,22 +15,23 @@ from ..field.recipe import Recipe, lay_grid
 from ..field.survey import WHOLE_EDGE
 from ..field.tiles import Tiles
 from ..forces import objects
-from ..forces.model import Drive
-from ..forces.user import user_drive, user_push
+from ..forces.model import ExternalForce
+from ..forces.user import user_force, user_push
 from ..geometry.contour import Contour
 from ..settings import Settings
 from . import mesh, physics
-from .engine import Engine, Team
+from .engine import Engine
+from .field_tiles import field_tiles
 from .metric_fit import fitted
 from .seeds import Seed, place_seeds, read_seeds
 from .start import starting_curves
-from .teams import teams
-from .terrain import field_tiles
+from .subdomains import Subdomain, partition
 
+# Thin vessels need a supple curve. One on edges must bridge their gaps.
 _TENSION_AND_BENDING = {"objects": (0.2, 0.05), "vessels": (0.1, 0.02), "edges": (0.3, 0.3)}
 _INDEX_CELL = 0.5  # of the longest edge: the width of the spatial index's cells
 _MOST_KEPT = 128 * 2**20  # bytes of pixels
-_WORTH_COARSENING = 1.25
+_WORTH_COARSENING = 1.25  # a smaller rise of the scale does not pay for a second grid
 _SIMPLIFIED = 0.2  # of the shortest edge: how far a starting curve may stray from its seed
 
 
@@ -38,11 +39,11 @@ class Run(NamedTuple):
     engine: Engine
     grid: Grid
     seeds: list[Seed]
-    drive: Drive
+    external: ExternalForce
     settings: Settings
 
 
-class Groundwork:
+class PreparedImage:
     """An image's survey and its tiles of pixels, kept from one run to the next."""
 
     def __init__(self, image: Image, asked: Settings) -> None:
@@ -63,7 +64,7 @@ class Groundwork:
         return self._kept[:2]
 
 
-class _Stage(NamedTuple):
+class _Setup(NamedTuple):
     recipe: Recipe
     pixels: Tiles
     seeds: list[Seed]
@@ -73,69 +74,73 @@ class _Stage(NamedTuple):
 
 
 def prepare(
-    groundwork: Groundwork,
+    prepared: PreparedImage,
     drawn: Any,
     force: Any,
     detail_map: Any,
     hints: objects.Hints,
 ) -> Run:
-    image, asked = groundwork.image, groundwork.asked
+    image, asked = prepared.image, prepared.asked
     parts, boxes = read_seeds(drawn, image.shape, asked)
-    stage = _stage(groundwork, parts, boxes)
+    setup = _set_up(prepared, parts, boxes)
     if force is not None:
-        drive = user_drive(stage.recipe, len(stage.seeds))
+        external = user_force(setup.recipe, len(setup.seeds))
     elif asked.preset == "objects":
-        marks = [seed.mark for seed in stage.seeds]
-        labels = [seed.source.label for seed in stage.seeds]
-        drive = objects.drive(*stage.parts(), marks, labels, hints)
+        marks = [seed.mark for seed in setup.seeds]
+        labels = [seed.source.label for seed in setup.seeds]
+        external = objects.external_force(*setup.parts(), marks, labels, hints)
     else:
         # Imported on demand, because these presets need scipy, which is slow to load.
         preset = import_module(f"..forces.{asked.preset}", __package__)
         if asked.preset == "vessels" and not (asked.scale or asked.sigma):
-            factor = round(preset.coarsening(*stage.parts()), 1)
+            factor = round(preset.coarsening(*setup.parts()), 1)
             if factor > _WORTH_COARSENING:
-                coarser = asked.updated(scale=factor * stage.recipe.unit)
-                stage = _stage(Groundwork(image, coarser), parts, boxes)
-        drive = preset.drive(*stage.parts())
+                coarser = asked.updated(scale=factor * setup.recipe.unit)
+                setup = _set_up(PreparedImage(image, coarser), parts, boxes)
+        external = preset.external_force(*setup.parts())
 
-    grid = stage.recipe.grid
-    recipe = Recipe(grid, _with_preset_values(drive.settings))
+    grid = setup.recipe.grid
+    recipe = Recipe(grid, _with_preset_values(external.settings))
     if asked.rules == "paper":
         settings = calibrate(recipe, measure_grid(recipe))
     else:
-        recipe = fitted(recipe, asked, stage.pixels, drive)
-        settings = recipe.calibrated(recipe.settings, recipe.step_strength(drive.contrast))
+        recipe = fitted(recipe, asked, setup.pixels, external)
+        settings = recipe.calibrated(recipe.settings, recipe.step_strength(external.contrast))
 
     merge = bool(settings.merge)
-    numbers = physics.derive(recipe, drive.kind)
+    numbers = physics.derive(recipe, external.kind)
     longest, shortest = ZETA * numbers["delta"][0], numbers["l_min"][0]
-    curves, fused = starting_curves(stage.seeds, drive, merge, longest, _SIMPLIFIED * shortest)
+    curves, fused = starting_curves(setup.seeds, external, merge, longest, _SIMPLIFIED * shortest)
     detail = None if detail_map is None else DetailMap(detail_map, grid)
-    tiles = field_tiles(recipe, settings, stage.pixels, drive, detail)
-    tiles.expect(len(stage.seeds))
+    tiles = field_tiles(recipe, settings, setup.pixels, external, detail)
+    tiles.expect(len(setup.seeds))
     push = None if force is None else user_push(force, grid)
-    by_seed: list[list[mesh.Curve]] = [[] for _ in stage.seeds]
+    by_seed: list[list[mesh.Curve]] = [[] for _ in setup.seeds]
     for curve in curves:
         by_seed[curve.seed].append(curve)
-    cell, crews = max(_INDEX_CELL * longest, 2 * shortest), []
+    cell, subdomains = max(_INDEX_CELL * longest, 2 * shortest), []
     square = physics.widest_square(grid)
-    parted = teams(drive.extents, len(stage.seeds), max(square))
-    # Rivals feel each other from afar, and paths and the user's force are not known by their rows.
+    parted = partition(external.extents, len(setup.seeds), max(square))
+    # Competitors act from afar, and paths and the user's force are not known by their rows.
     is_divisible = len(parted) == 1 and not push and all(c.group != mesh.PATH for c in curves)
     for seeds, meet in parted:
         own = [curve for seed in seeds.tolist() for curve in by_seed[seed]]
-        numbers["rivals"] = rivals = meet and len(parts) > 1 and not merge
+        numbers["competitors"] = competitors = meet and len(parts) > 1 and not merge
         start = mesh.build(own, fused, cell, settings.ends == "fixed")
-        crews.append(
-            Team(start, numbers.copy(), square[0] if is_divisible and not rivals else None)
+        subdomains.append(
+            Subdomain(
+                start, numbers.copy(), square[0] if is_divisible and not competitors else None
+            )
         )
-    return Run(Engine(crews, tiles, drive, push), grid, stage.seeds, drive, settings)
+    return Run(Engine(subdomains, tiles, external, push), grid, setup.seeds, external, settings)
 
 
-def _stage(groundwork: Groundwork, seeds: list[list[Contour]], boxes: list[list[float]]) -> _Stage:
-    recipe, pixels = groundwork.around(boxes)
+def _set_up(
+    prepared: PreparedImage, seeds: list[list[Contour]], boxes: list[list[float]]
+) -> _Setup:
+    recipe, pixels = prepared.around(boxes)
     pixels.expect(len(seeds))
-    return _Stage(recipe, pixels, place_seeds(seeds, recipe.grid))
+    return _Setup(recipe, pixels, place_seeds(seeds, recipe.grid))
 
 
 def _with_preset_values(settings: Settings) -> Settings:

@@ -15,7 +15,8 @@ _MISFIT = 0.45  # an edge whose force varies this much straddles a detail that t
 _SHORTEST_MISFIT = 3.0  # shorter edges are split by their length in the metric alone
 _NEARLY = 0.8  # of that misfit: an edge that was joined from such would soon be split
 ENOUGH_FOR_TWO = 2.05  # δ: a stretch this long can hold two edges that are long enough
-_WORN, _WORN_CRUMB = 1.5, 2.5  # the wear at which contraction stops, and that of the shortest edges
+# The dwell time at which contraction stops, and that of the shortest edges.
+_MOST_DWELL, _MOST_DWELL_SHORT = 1.5, 2.5
 _SHARP = 0.3  # the cosine of the turn at a sharp corner
 _PUSHED, _TRAVELLING = 0.3, 0.7  # pushes on an edge that tries to move, and on one at full speed
 _TIP = 0.2  # of the chord between its neighbours: a vertex this far ahead leads the front
@@ -34,9 +35,11 @@ def remesh(mesh: Mesh, physics: Any) -> None:
         if not is_free(mesh, edge):
             continue
         misfit = edge.misfit > _MISFIT and edge.span > _SHORTEST_MISFIT * physics.fineness
-        too_long = edge.length > ZETA * physics.delta and edge.span > 2 * physics.crumb
+        too_long = edge.length > ZETA * physics.delta and edge.span > 2 * physics.shortest_edge
         # Contraction stops where the curve has dwelt for long, so no cycle with splits can last.
-        fresh = edge.wear < (_WORN_CRUMB if edge.span < physics.crumb else _WORN)
+        fresh = edge.dwell < (
+            _MOST_DWELL_SHORT if edge.span < physics.shortest_edge else _MOST_DWELL
+        )
         if too_long or misfit or _drags_a_tip(v, physics, i):
             _split(mesh, i)
         elif edge.length < physics.delta and fresh:
@@ -68,7 +71,7 @@ def _split(mesh: Mesh, i: int) -> None:
     start, new, end = v[i], v[j], v[v[i].next]
     new.y, new.x = 0.5 * (start.y + end.y), 0.5 * (start.x + end.x)
     new.velocity, new.gain = 0.5 * (start.velocity + end.velocity), max(start.gain, end.gain)
-    new.seed, new.group, new.wear = start.seed, start.group, start.wear
+    new.seed, new.group, new.dwell = start.seed, start.group, start.dwell
     new.alive, new.pinned = True, False
     new.prev, new.next = i, start.next
     start.next = end.prev = j
@@ -89,7 +92,7 @@ def _loss(mesh: Mesh, physics: Any, i: int) -> float:
         return np.inf
     before = v[vertex.prev]
     joined = before.length + vertex.length
-    if min(before.span, vertex.span) < physics.crumb:
+    if min(before.span, vertex.span) < physics.shortest_edge:
         return joined
     a, b = position(before), position(v[vertex.next])
     chord = distance(a, b)

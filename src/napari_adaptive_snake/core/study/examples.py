@@ -13,7 +13,7 @@ from ..geometry.contour import Contour, Plane
 from ..learning.learn import finished, gathered, tuned_on
 from ..learning.model import Model
 from ..settings import Settings
-from ..snake.preparation import Groundwork
+from ..snake.preparation import PreparedImage
 from ..wording import count
 from .folder import Folder
 from .reading import Reading
@@ -64,9 +64,9 @@ def learn(
                     f"{image} has {count(pixels.channels, 'channel')}, and the examples before "
                     f"it have {known}. Choose the same with --channel."
                 )
-            groundwork = Groundwork(pixels, reading.settings_for(stack, settings))
+            prepared = PreparedImage(pixels, reading.settings_for(stack, settings))
             try:
-                examples = gathered(groundwork, wanted, refused, examples)
+                examples = gathered(prepared, wanted, refused, examples)
             except InputError as error:
                 raise InputError(f"In {outlines}: {error}") from None
     if not examples:

@@ -21,7 +21,7 @@ from ..learning.find import finding
 from ..learning.learn import Work, examples_in, finished, gathered, tuned_on
 from ..learning.model import Model
 from ..settings import Settings
-from ..snake.preparation import Groundwork
+from ..snake.preparation import PreparedImage
 from ..snake.result import Result
 from .appearance import centre_of, moved, overlap, scaled, width_of
 
@@ -57,7 +57,7 @@ def learning(
     examples: Sequence[Example] | None = None
     for image, outlines in frames:
         earlier = examples_in(given, image) if examples is None else examples
-        examples = gathered(Groundwork(image, settings), outlines, (), earlier)
+        examples = gathered(PreparedImage(image, settings), outlines, (), earlier)
     return tuned_on(examples or (), model=last or given)
 
 

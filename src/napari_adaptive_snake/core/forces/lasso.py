@@ -8,11 +8,11 @@ import shapely
 
 from ..field.tiles import Tiles
 from .phases import Phases
-from .split import is_level
+from .thresholding import is_level
 
 _LINES = 8  # across a large seed, along each axis
 _LINE_STEP, _LONGEST_LINE = 1.5, 8192  # units of scale between their samples, and the most samples
-_RIM = 96  # samples
+_RIM = 96  # samples round the seed, to which the lighting is fitted
 _FEW = 8  # samples, too few to learn from
 _OUTLIER = 3.0  # median misses, past which a sample of the rim is on an object
 _DEVIATION = 1.5  # of normal noise, over its median size
@@ -22,14 +22,14 @@ _NO_SLOPE = np.diag([0, 1e-3, 1e-3])  # a slight preference, which decides acros
 _SIDE = 64  # samples along each side of the seed's bounding box
 
 
-class Scatter(NamedTuple):
+class LassoFit(NamedTuple):
     """The phases, in the curve's coordinates, and the share of the rim that is on objects."""
 
     phases: Phases
     rim_share: float
 
 
-def learn(pixels: Tiles, polygon: shapely.Polygon, polarity: str, white: float) -> Scatter | None:
+def fit(pixels: Tiles, polygon: shapely.Polygon, polarity: str, white: float) -> LassoFit | None:
     """The outside is a plane through the seed's rim; the inside is what departs most from it.
 
     `white` is the image's noise from pixel to pixel.
@@ -68,7 +68,7 @@ def learn(pixels: Tiles, polygon: shapely.Polygon, polarity: str, white: float) 
     found = Phases(
         sign * axis, float(lighting[0]), contrast, noise / contrast, clean, centre, lighting[1:]
     )
-    return Scatter(found, np.count_nonzero(sign * misses > contrast / 2) / len(misses))
+    return LassoFit(found, np.count_nonzero(sign * misses > contrast / 2) / len(misses))
 
 
 def _spread(longest: float) -> np.ndarray:

@@ -12,7 +12,7 @@ from ..field.recipe import Recipe
 from ..field.tiles import Tiles, Window
 from ..geometry.polygons import scaled
 from . import guided, phases
-from .model import FEATURE_COUNT, GAIN, MODEL, NO_MAPS, REGION, Drive
+from .model import FEATURE_COUNT, GAIN, MODEL, NO_MAPS, REGION, ExternalForce
 from .tidy import tidy
 
 _SMOOTHING = 12.0  # σ of the force's features, in units of the metric's, for each unit of noise ...
@@ -23,7 +23,7 @@ _FAINTEST = 0.05  # of the image's contrast: the least that the metric is tuned 
 _NOTHING, _NO_MODEL = shapely.Polygon(), np.zeros(1, MODEL)[0]
 
 
-class Assembly:
+class RegionForceBuilder:
     """Each seed's model and starting shape. One that has found nothing has no shape.
 
     `unit` is that of the guide's coordinates, in the curve's. `weights` mix the image's channels.
@@ -37,31 +37,31 @@ class Assembly:
         self.weights = np.zeros((count, recipe.grid.image.channels))
         self._contrasts, self._noises, self.confidence = np.full((3, count), np.nan)
 
-    def adopt(self, k: int, finding: phases.Finding | None) -> None:
+    def set_two_phase(self, k: int, fit: phases.PhaseFit | None) -> None:
         """Let a seed evolve from its own shape under a plain two-phase force."""
         self._models[k], self.starts[k] = _NO_MODEL, _NOTHING
         self.confidence[k] = self._extents[k] = np.nan
-        if not finding or not (found := finding.phases):
+        if not fit or not (found := fit.phases):
             return
         model = self._models[k]
-        self.starts[k] = scaled(finding.start, self.unit) if finding.start else self._shapes[k]
-        model["gain"], model["usual"], model["offset"] = GAIN, 0.5, found.outside / found.contrast
+        self.starts[k] = scaled(fit.start, self.unit) if fit.start else self._shapes[k]
+        model["gain"], model["level"], model["offset"] = GAIN, 0.5, found.outside / found.contrast
         model["centre"] = found.centre * self.unit
         model["slope"] = found.slope / (self.unit * found.contrast)
-        self._extents[k], self.weights[k] = finding.extent, found.direction / found.contrast
+        self._extents[k], self.weights[k] = fit.extent, found.direction / found.contrast
         self._contrasts[k], self._noises[k] = found.contrast, found.noise
 
-    def follow(self, areas: np.ndarray, steps: np.ndarray, confidence: list[float]) -> None:
+    def set_guided(self, areas: np.ndarray, steps: np.ndarray, confidence: list[float]) -> None:
         """Let every seed start from what the guide saw, in samples of these sizes."""
         self.starts, self.confidence[:] = areas, confidence
         if len(found := np.flatnonzero(~shapely.is_empty(areas))):
-            learned = guided.learn(self._pixels, areas[found], steps[found])
-            self._models[found], self._maps = learned.models, learned.maps
-            self.weights[found], self._contrasts[found] = learned.directions, learned.contrasts
+            fitted = guided.fit(self._pixels, areas[found], steps[found])
+            self._models[found], self._maps = fitted.models, fitted.maps
+            self.weights[found], self._contrasts[found] = fitted.directions, fitted.contrasts
             survey = self._recipe.grid.survey
-            self._noises[found] = survey.noise / survey.contrast / learned.contrasts
+            self._noises[found] = survey.noise / survey.contrast / fitted.contrasts
 
-    def drive(self) -> Drive:
+    def build(self) -> ExternalForce:
         """Smooth the image no more than its noise needs."""
         recipe, is_guided = self._recipe, len(self._maps) > 0
         known = ~np.isnan(self._contrasts)
@@ -75,7 +75,7 @@ class Assembly:
             mix = np.linalg.eigh(self.weights.T @ self.weights)[1][:, -FEATURE_COUNT:]
         weights = self.weights if mix is None else self.weights @ mix
         self._models["weights"][:, : weights.shape[1]] = weights
-        return Drive(
+        return ExternalForce(
             REGION,
             self._models,
             weights.shape[1],
@@ -87,14 +87,14 @@ class Assembly:
             starts=self.starts,
             maps=self._maps,
             confidence=self.confidence,
-            extents=self._reaches,
+            extents=self._bounds,
         )
 
-    def _reaches(self) -> np.ndarray:
+    def _bounds(self) -> np.ndarray:
         """A box for each seed that holds both its start and where it will end."""
         starts, ends = shapely.bounds(self.starts), self.unit * self._extents
         low, high = np.fmin(starts[:, :2], ends[:, :2]), np.fmax(starts[:, 2:], ends[:, 2:])
-        slack = self._models["reach"][:, None]
+        slack = self._models["sample"][:, None]
         return np.hstack([low - slack, high + slack])
 
 

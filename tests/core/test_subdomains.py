@@ -11,14 +11,14 @@ from scipy.sparse.csgraph import connected_components
 import napari_adaptive_snake as nas
 from napari_adaptive_snake.core.numerics import threads
 from napari_adaptive_snake.core.snake import engine, preparation
-from napari_adaptive_snake.core.snake.teams import teams
+from napari_adaptive_snake.core.snake.subdomains import partition
 
 CENTRES = [(20 + 40 * i, 20 + 40 * j) for i, j in np.ndindex(11, 11)]
 CROWD = photo(np.tile(disc((20, 20), 11, 40), (11, 11)))
 
 
 @pytest.mark.parametrize("seed", range(4))
-def test_boxes_that_may_meet_are_in_one_team(seed):
+def test_boxes_that_may_meet_are_in_one_subdomain(seed):
     rng = np.random.default_rng(seed)
     corners = rng.uniform(0, 800, (400, 2))
     boxes = np.hstack([corners, corners + rng.uniform(1, 25, corners.shape)])
@@ -26,7 +26,7 @@ def test_boxes_that_may_meet_are_in_one_team(seed):
     meet = (boxes[:, None, :2] <= boxes[:, 2:] + 8).all(axis=2)
     meet &= meet.T
     clusters = connected_components(meet)[1]
-    found = teams(lambda: boxes, len(boxes), 4.0)
+    found = partition(lambda: boxes, len(boxes), 4.0)
     assert len(found) > 4
     assert sorted(np.concatenate([seeds for seeds, _ in found])) == list(range(400))
     for seeds, may_meet in found:
@@ -34,10 +34,10 @@ def test_boxes_that_may_meet_are_in_one_team(seed):
         assert may_meet == (len(set(clusters[seeds])) < len(seeds))
 
 
-def test_an_object_of_unknown_extent_keeps_all_in_one_team():
+def test_an_object_of_unknown_extent_keeps_all_in_one_subdomain():
     boxes = np.arange(0, 5000, 50.0)[:, None] + (0, 0, 9, 9)
     boxes[3, 2] = np.inf
-    assert len(teams(lambda: boxes, len(boxes), 4.0)) == 1
+    assert len(partition(lambda: boxes, len(boxes), 4.0)) == 1
 
 
 @pytest.mark.parametrize("extra", [[], [circle((20, 25), 2)]], ids=["clean", "guided"])
@@ -49,21 +49,21 @@ def test_a_crowd_comes_out_the_same_on_any_number_of_threads_and_in_steps(extra,
     snake = nas.Snake(CROWD, seeds)
     while not snake.step(3):
         assert 0 < snake.moving <= 1
-    assert len(snake._engine._teams) > 2
+    assert len(snake._engine._subdomains) > 2
     assert same_contours(alone, snake.result())
     assert bool(alone.confidence) == bool(extra)
     sizes = [area.area for label, area in areas(alone).items() if 1 < label <= len(CENTRES)]
     assert sizes == pytest.approx(120 * [np.pi * 11**2], rel=0.08)
 
 
-def test_rivals_come_out_the_same_whichever_team_reaches_a_tile_first(monkeypatch):
+def test_competitors_come_out_the_same_whichever_subdomain_reaches_a_tile_first(monkeypatch):
     rng, (y, x) = np.random.default_rng(0), np.ogrid[:750, :750]
     pairs = 150 * np.argwhere(np.ones((5, 5))) + 75 + rng.uniform(-8, 8, (25, 2))
     centres = [np.add(pair, (0, shift)) for pair in pairs for shift in (-21, 21)]
     image = photo(np.max([np.hypot(y - r, x - c) < 19 for r, c in centres], axis=0), noise=0.01)
     seeds = [circle(centre + rng.uniform(-10, 10, 2), 3) for centre in centres]
     forwards = nas.segment(image, seeds, detail=3)
-    monkeypatch.setattr(engine, "for_each", lambda work, stints: [*map(work, stints[::-1])])
+    monkeypatch.setattr(engine, "for_each", lambda work, tasks: [*map(work, tasks[::-1])])
     assert same_contours(forwards, nas.segment(image, seeds, detail=3))
 
 

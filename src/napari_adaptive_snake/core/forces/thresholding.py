@@ -1,4 +1,4 @@
-"""A window of the image in two phases, and whether they are flat enough to be all there is."""
+"""A window thresholded into two phases, and whether they are flat enough to be all there is."""
 
 import math
 
@@ -44,7 +44,7 @@ _PHASE = np.dtype(
 )
 
 
-class Split:
+class Thresholded:
     """A window's samples along their main colour, in an upper and a lower phase.
 
     `phases` has a _PHASE record for each, and `heights` is positive in the upper one.
@@ -57,7 +57,7 @@ class Split:
         self.is_clean = bool(phases[LOWER]["flat"] and phases[UPPER]["flat"])
 
     @classmethod
-    def of(cls, samples: np.ndarray, seed: np.ndarray, tries: int = 1) -> "Split | None":
+    def of(cls, samples: np.ndarray, seed: np.ndarray, tries: int = 1) -> "Thresholded | None":
         """None if the window shows nothing but noise. `seed` is the share that a seed covers.
 
         Of many `tries`, some would fail by chance. So the more there are, the more is allowed.
@@ -72,7 +72,7 @@ class Split:
             grey = np.tensordot(direction.astype(np.float32), samples, 1)
         work, phases = np.empty((5, _PADDED), np.float32), np.zeros(2, _PHASE)
         leeway = math.sqrt(1 + 2 * math.log(tries) / _ODD**2)
-        noise = _split(grey.ravel(), seed.ravel(), leeway, (_SOFT, _DEEP), work, phases)
+        noise = _threshold(grey.ravel(), seed.ravel(), leeway, (_SOFT, _DEEP), work, phases)
         heights = work[0, : SIDE**2].reshape(SIDE, SIDE)
         return None if noise < 0 else cls(direction, heights, phases, noise)
 
@@ -116,7 +116,7 @@ def _blur(plane: np.ndarray, taps: np.ndarray, work: np.ndarray) -> None:
 
 
 @kernel
-def _split(
+def _threshold(
     grey: np.ndarray,
     seed: np.ndarray,
     leeway: float,

@@ -6,13 +6,17 @@ from ..field.detail import DetailMap
 from ..field.equations import G_XX, G_YX, G_YY, MU1, MU2, NORMAL_X, assemble, weigh
 from ..field.recipe import Recipe
 from ..field.tiles import Tiles, Window
-from ..forces.model import FEATURES, Drive
+from ..forces.model import FEATURES, ExternalForce
 from ..numerics.threads import scratch
 from ..settings import Settings
 
 
 def field_tiles(
-    recipe: Recipe, settings: Settings, pixels: Tiles, drive: Drive, detail: DetailMap | None
+    recipe: Recipe,
+    settings: Settings,
+    pixels: Tiles,
+    external: ExternalForce,
+    detail: DetailMap | None,
 ) -> Tiles:
     """The channels are the three of the matrix G, and then the features."""
     grid, constants = recipe.grid, recipe.constants(settings)
@@ -33,7 +37,7 @@ def field_tiles(
                     detail.factor(inside, grid.bins)[None], window
                 )
             assemble(planes, out)
-        for channel, plane in enumerate(drive.features(window), FEATURES):
+        for channel, plane in enumerate(external.features(window), FEATURES):
             out[:height, :width, channel] = plane
 
-    return Tiles(grid.shape, FEATURES + drive.channels, grid.frame, fill)
+    return Tiles(grid.shape, FEATURES + external.channels, grid.frame, fill)
