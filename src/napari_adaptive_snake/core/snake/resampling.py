@@ -14,7 +14,7 @@ from ..geometry.polygons import cropped, polygons_in, scaled, to_polygons
 from ..guide.predicted_areas import PredictedArea
 from ..settings import Settings
 from . import outlines
-from .preparation import Groundwork, Run, prepare
+from .preparation import PreparedImage, Run, prepare
 
 _RADIUS = 13.0  # of the guide's samples: that of an object in a window that fits it
 _ITERATIONS = 50  # between the chances to give up
@@ -60,4 +60,4 @@ def _prepared(image: Image, contours: Sequence[Contour], settings: Settings) -> 
         hints = Hints(seen=[PredictedArea(a, 1.0, 2 * a.area / a.length / _RADIUS) for a in areas])
     if not seeds or not (pieces or settings.preset == "edges"):
         return None
-    return prepare(Groundwork(image, settings), seeds, None, None, hints)
+    return prepare(PreparedImage(image, settings), seeds, None, None, hints)
