@@ -23,7 +23,8 @@ if TYPE_CHECKING:
     from .core.snake.propagation import propagate
     from .core.snake.result import Result
     from .core.surface.evolution import segment_volume
-    from .core.surface.result import Surface, VolumeResult
+    from .core.surface.result import VolumeResult
+    from .core.surface.surfaces import Surface
     from .core.tracking.series import Tracked, track
 
 __all__ = [
@@ -61,7 +62,7 @@ _HOMES = {
     "Result": "snake.result",
     "Settings": "settings",
     "Snake": "snake.evolution",
-    "Surface": "surface.result",
+    "Surface": "surface.surfaces",
     "Tracked": "tracking.series",
     "VolumeAnnotation": "document.volume_annotation",
     "VolumeResult": "surface.result",

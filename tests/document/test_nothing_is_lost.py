@@ -26,10 +26,10 @@ from napari_adaptive_snake.core.document.batch import SeedRun
 from napari_adaptive_snake.core.document.document import SURFACES, Document
 from napari_adaptive_snake.core.document.editor import attached
 from napari_adaptive_snake.core.document.journal import Journal, find_unsaved
-from napari_adaptive_snake.core.document.volume_job import SurfaceGrowth
+from napari_adaptive_snake.core.document.volume_job import VolumeJob
 from napari_adaptive_snake.core.geometry.polygons import to_contours
 from napari_adaptive_snake.core.snake.outliner import Outline
-from napari_adaptive_snake.core.surface.seeds import Seed
+from napari_adaptive_snake.core.surface.seeds import VolumeSeed
 
 VERBS = [
     "add",
@@ -106,9 +106,9 @@ class Volume:
         return attached(notes, document, (), lambda: None)
 
     def run(self, document, rng):
-        seeds = [Seed(n, np.array([centre], float)) for n, centre in enumerate(BALLS, 1)]
+        seeds = [VolumeSeed(n, np.array([centre], float)) for n, centre in enumerate(BALLS, 1)]
         where = {"frame": (), "spacing": SPACING, "seeds": seeds}
-        job = SurfaceGrowth(self, document, Settings(), f"recipe {rng.integers(2)}", **where)
+        job = VolumeJob(self, document, Settings(), f"recipe {rng.integers(2)}", **where)
         list(job.steps)
         job.put()
 

@@ -8,8 +8,8 @@ from volume_phantoms import assert_sound, ball, coordinates, imaged
 
 from napari_adaptive_snake import InputError, Settings, VolumeAnnotation
 from napari_adaptive_snake.core.document.placing import bring_in
-from napari_adaptive_snake.core.document.volume_job import SurfaceGrowth
-from napari_adaptive_snake.core.surface.seeds import Seed
+from napari_adaptive_snake.core.document.volume_job import VolumeJob
+from napari_adaptive_snake.core.surface.seeds import VolumeSeed
 
 VOLUME = imaged(np.min([ball(coordinates((24, 24, 48)), 7, (0, 0, x)) for x in (-12, 12)], axis=0))
 LEFT, RIGHT = np.array([[12.0, 12, 12]]), np.array([[12.0, 12, 36]])
@@ -58,8 +58,12 @@ def test_a_seed_runs_once_for_each_recipe_and_never_after_the_user():
     notes, image = VolumeAnnotation(VOLUME), SimpleNamespace(pixels=lambda _: VOLUME)
 
     def run(recipe):
-        where = {"frame": (), "spacing": (1, 1, 1), "seeds": [Seed(4, LEFT), Seed(2, RIGHT)]}
-        job = SurfaceGrowth(image, notes._document, Settings(), recipe, **where)
+        where = {
+            "frame": (),
+            "spacing": (1, 1, 1),
+            "seeds": [VolumeSeed(4, LEFT), VolumeSeed(2, RIGHT)],
+        }
+        job = VolumeJob(image, notes._document, Settings(), recipe, **where)
         list(job.steps)
         return sorted(entry.label for entry in job.put())
 

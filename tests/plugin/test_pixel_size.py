@@ -10,7 +10,7 @@ from qtpy.QtCore import Qt
 from napari_adaptive_snake import Contour
 from napari_adaptive_snake.core.document.document import CELLS, SURFACES, Document, Slot
 from napari_adaptive_snake.core.document.solids import bare_entries
-from napari_adaptive_snake.core.surface.result import Surface
+from napari_adaptive_snake.core.surface.surfaces import Surface
 
 SQUARE = np.array([[0, 0], [0, 10], [10, 10], [10, 0]]) + 9.5
 PIXELS = np.random.default_rng(0).integers(1, 99, (5, 40, 40), np.uint8)

@@ -6,7 +6,7 @@ from volume_phantoms import assert_sound, clouds
 
 from napari_adaptive_snake import segment_volume
 from napari_adaptive_snake.core.surface import collisions, lattice, mending
-from napari_adaptive_snake.core.surface.result import Surface, separated, to_labels
+from napari_adaptive_snake.core.surface.surfaces import Surface, separated, to_labels
 
 
 def random_case(number):

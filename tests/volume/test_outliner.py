@@ -6,15 +6,15 @@ from volume_phantoms import assert_sound, ball, clouds, coordinates, imaged
 
 from napari_adaptive_snake import InputError, Settings
 from napari_adaptive_snake.core.surface.marks import read_mark
-from napari_adaptive_snake.core.surface.outliner import Outliner
-from napari_adaptive_snake.core.surface.result import to_labels
-from napari_adaptive_snake.core.surface.seeds import Seed
+from napari_adaptive_snake.core.surface.outliner import VolumeOutliner
+from napari_adaptive_snake.core.surface.seeds import VolumeSeed
 from napari_adaptive_snake.core.surface.solid import Solid
+from napari_adaptive_snake.core.surface.surfaces import to_labels
 
 SHAPE = (25, 25, 41)
 AT = coordinates(SHAPE)
 LEFT, RIGHT = ball(AT, 8.5, (0, 0, -8)), ball(AT, 7, (0, 0, 6))
-DUMBBELL = Outliner(imaged(np.minimum(LEFT, RIGHT)), (1, 1, 1), Settings())
+DUMBBELL = VolumeOutliner(imaged(np.minimum(LEFT, RIGHT)), (1, 1, 1), Settings())
 
 
 def labels_of(*solids):
@@ -36,7 +36,7 @@ def ring(axis, position, centre, radius):
 
 @pytest.fixture(scope="module")
 def both():
-    (solid,) = DUMBBELL.outline([Seed(1, np.array([[12.0, 12, 12]]))])
+    (solid,) = DUMBBELL.outline([VolumeSeed(1, np.array([[12.0, 12, 12]]))])
     assert iou(labels_of(solid) > 0, np.minimum(LEFT, RIGHT) < 0) > 0.9
     return solid
 

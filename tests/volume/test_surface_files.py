@@ -16,8 +16,9 @@ from napari_adaptive_snake.core.formats.surface_files import (
 from napari_adaptive_snake.core.geometry.polygons import to_polygons
 from napari_adaptive_snake.core.geometry.shape import upright
 from napari_adaptive_snake.core.surface.measurements import measure_surfaces
-from napari_adaptive_snake.core.surface.result import Surface, VolumeResult
+from napari_adaptive_snake.core.surface.result import VolumeResult
 from napari_adaptive_snake.core.surface.sections import section
+from napari_adaptive_snake.core.surface.surfaces import Surface
 
 SHAPE, SPACING = (12, 20, 30), (2.0, 0.5, 0.25)
 

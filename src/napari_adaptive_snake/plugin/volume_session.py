@@ -13,7 +13,7 @@ from ..core.document.journal import Unsaved
 from ..core.document.volume_annotation import VolumeAnnotation
 from ..core.geometry.contour import Plane
 from ..core.settings import Settings
-from ..core.surface.result import to_labels
+from ..core.surface.surfaces import to_labels
 from .layers.picture import ChosenImage
 from .layers.slicing import Slicing, shifted_placement
 from .layers.surfaces import SurfaceLayers

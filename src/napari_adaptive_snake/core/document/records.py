@@ -140,10 +140,10 @@ def _solid_values(entry: Any, whole: bool) -> Record:
 
 
 def _solid(values: Record, key: Key, bare: Any = None) -> Any:
-    from ..surface.marks import Mark  # Planes need none of these.
-    from ..surface.result import Surface
-    from ..surface.seeds import Seed
+    from ..surface.marks import VolumeMark  # Planes need none of these.
+    from ..surface.seeds import VolumeSeed
     from ..surface.solid import Solid
+    from ..surface.surfaces import Surface
     from .solids import SolidEntry
 
     label = key[1]
@@ -154,8 +154,13 @@ def _solid(values: Record, key: Key, bare: Any = None) -> Any:
     solid = Solid(
         label,
         bare.solid.surfaces if bare else tuple(meshes),
-        tuple(Seed(label, _unpacked(at, 3), bool(painted)) for at, painted in values["seeds"]),
-        tuple(Mark(kind, _unpacked(at, 3), float(radius)) for kind, at, radius in values["marks"]),
+        tuple(
+            VolumeSeed(label, _unpacked(at, 3), bool(painted)) for at, painted in values["seeds"]
+        ),
+        tuple(
+            VolumeMark(kind, _unpacked(at, 3), float(radius))
+            for kind, at, radius in values["marks"]
+        ),
     )
     return SolidEntry(solid, str(values["name"]), str(values["category"]), **_given(values, _FACTS))
 

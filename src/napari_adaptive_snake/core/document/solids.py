@@ -14,10 +14,10 @@ from ..geometry.contour import Plane
 from ..geometry.polygons import to_polygons
 from ..surface.lattice import filled
 from ..surface.measurements import measure_surfaces
-from ..surface.result import Surface, as_one, separated, voxel_runs
 from ..surface.sections import section
-from ..surface.seeds import Seed
+from ..surface.seeds import VolumeSeed
 from ..surface.solid import Solid
+from ..surface.surfaces import Surface, as_one, separated, voxel_runs
 from .document import Document
 from .entry import BaseEntry, Key, signature
 from .targets import Candidate, Candidates, reach
@@ -111,12 +111,12 @@ def put_solids(
     return made
 
 
-def own_seeds(entry: SolidEntry, shape: tuple[int, ...]) -> list[Seed]:
+def own_seeds(entry: SolidEntry, shape: tuple[int, ...]) -> list[VolumeSeed]:
     """What an object grew from, or else its own voxels."""
     if entry.solid.seeds:
         return list(entry.solid.seeds)
     runs = voxel_runs(Surface(*as_one(entry.solid.surfaces)[:2]), shape)
-    return [Seed(entry.label, filled(runs).astype(float), painted=True)] if len(runs) else []
+    return [VolumeSeed(entry.label, filled(runs).astype(float), painted=True)] if len(runs) else []
 
 
 def candidates(

@@ -11,10 +11,11 @@ from ..errors import InputError
 from ..formats.disk import PathLike
 from ..settings import Settings, combined
 from ..surface.marks import read_mark
-from ..surface.outliner import Outliner
-from ..surface.result import Surface, VolumeResult, to_labels
-from ..surface.seeds import Seed, read_seeds
+from ..surface.outliner import VolumeOutliner
+from ..surface.result import VolumeResult
+from ..surface.seeds import VolumeSeed, read_seeds
 from ..surface.solid import Solid
+from ..surface.surfaces import Surface, to_labels
 from ..surface.volume import Volume, checked_spacing
 from .document import SURFACES, Document, Slot
 from .editor import Editor
@@ -253,13 +254,13 @@ class VolumeAnnotation(Editor[SolidEntry]):
         return first.label
 
     @cached_property
-    def _outliner(self) -> Outliner:
-        return Outliner(self._volume, self.spacing, self.settings, self._model)
+    def _outliner(self) -> VolumeOutliner:
+        return VolumeOutliner(self._volume, self.spacing, self.settings, self._model)
 
     def _neighbours(self, *but: int) -> list[Solid]:
         return [entry.solid for entry in self._entries() if entry.label not in but]
 
-    def _outline(self, seeds: list[Seed], title: str) -> int | None:
+    def _outline(self, seeds: list[VolumeSeed], title: str) -> int | None:
         label = seeds[0].label
         solids = self._finished(self._outliner.steps(seeds, self._neighbours(label)))
         if not (made := [solid.label for solid in solids if solid.surfaces]):

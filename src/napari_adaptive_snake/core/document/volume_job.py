@@ -6,8 +6,8 @@ from functools import cached_property
 
 from ..geometry.contour import Plane
 from ..settings import Settings
-from ..surface.outliner import Outliner
-from ..surface.seeds import Seed
+from ..surface.outliner import VolumeOutliner
+from ..surface.seeds import VolumeSeed
 from ..surface.solid import Solid
 from ..wording import count, several
 from .document import Document
@@ -16,7 +16,7 @@ from .jobs import Job, Pixels
 from .solids import SolidEntry, put_solids
 
 
-class SurfaceGrowth(Job):
+class VolumeJob(Job):
     """Outlines the seeds that need it in the volume `frame` of an image.
 
     A seed is run again only if the recipe has changed, and the user has not corrected or deleted
@@ -32,7 +32,7 @@ class SurfaceGrowth(Job):
         *,
         frame: Plane,
         spacing: Sequence[float],
-        seeds: Sequence[Seed],
+        seeds: Sequence[VolumeSeed],
         forced: bool = False,
     ) -> None:
         super().__init__(image, settings)
@@ -62,8 +62,8 @@ class SurfaceGrowth(Job):
         return text + (f" {several('Seed', lost)} found nothing new." if lost else ""), bool(lost)
 
     @cached_property
-    def _outliner(self) -> Outliner:
-        return Outliner(self._voxels, self._spacing, self.settings, self.model)
+    def _outliner(self) -> VolumeOutliner:
+        return VolumeOutliner(self._voxels, self._spacing, self.settings, self.model)
 
     def _plan(self) -> None:
         document = self._document

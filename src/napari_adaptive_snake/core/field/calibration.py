@@ -6,9 +6,19 @@ from ..settings import Settings
 from .equations import ZETA, Constants
 
 EPSILON_SHARE = 0.1  # of a contour's ξ1, as in the paper
+_L_MIN = 0.5  # its automatic value, in units of scale
 _TRUSTED = 0.5  # s_ref, as a share of a good contour's strength
 _EXTREME = 1e12  # the square of a larger value would overflow single precision
 _TINIEST = 1e-299  # a setting must be above zero
+
+
+def with_lengths(settings: Settings, scale: float, longest: float) -> Settings:
+    """Fill in every length from the scale. `longest` is the automatic l_max, in units of it."""
+    sigma = settings.sigma or scale / settings.detail**0.5
+    l_min = settings.l_min or min(_L_MIN * scale / settings.detail, settings.l_max or math.inf)
+    l_max = settings.l_max or max(longest * scale / settings.detail, ZETA * l_min)
+    rho = settings.rho or 2 * sigma
+    return settings.updated(scale=scale, sigma=sigma, rho=rho, l_min=l_min, l_max=l_max)
 
 
 class Calibration:

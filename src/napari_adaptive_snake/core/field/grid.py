@@ -97,21 +97,21 @@ def binned_window(image: Image, window: Window, bins: tuple[int, ...]) -> np.nda
     pixels = image.read(slice(there.top, there.bottom), slice(there.left, there.right))
     if bins == (1, 1):
         return pixels
-    down, across = map(_samples, bins)
+    down, across = map(bin_samples, bins)
     with np.errstate(over="ignore", invalid="ignore"):
         # Interleaved colours would leave NumPy's inner loop three values long.
-        total = np.ascontiguousarray(_added(pixels, bins[0], down))
-        total = _added(total.swapaxes(1, 2), bins[1], across).swapaxes(1, 2)
+        total = np.ascontiguousarray(bin_sums(pixels, bins[0], down))
+        total = bin_sums(total.swapaxes(1, 2), bins[1], across).swapaxes(1, 2)
         return total / (len(down) * len(across))
 
 
-def _samples(size: int) -> list[int]:
+def bin_samples(size: int) -> list[int]:
     """Which of a bin's pixels stand for it."""
     half = [int((k + 0.5) * size / _SAMPLES) for k in range(_SAMPLES // 2)]
     return [*range(size)] if size <= _SAMPLES + 1 else half + [size - 1 - k for k in half]
 
 
-def _added(pixels: np.ndarray, size: int, offsets: list[int]) -> np.ndarray:
+def bin_sums(pixels: np.ndarray, size: int, offsets: list[int]) -> np.ndarray:
     """The sum of some rows of each bin. Where the last bin is cut short, its last row repeats."""
     whole = pixels.shape[1] // size
     total = np.empty_like(pixels[:, ::size], np.promote_types(pixels.dtype, np.float32))

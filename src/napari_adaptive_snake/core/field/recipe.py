@@ -8,8 +8,8 @@ import numpy as np
 from ..errors import InputError
 from ..settings import Settings
 from . import curvature
-from .calibration import Calibration
-from .equations import CURVATURE, NORMAL_Y, ZETA, decompose
+from .calibration import Calibration, with_lengths
+from .equations import CURVATURE, NORMAL_Y, decompose
 from .filters import radius, structure_tensor, trimmed
 from .grid import Grid
 from .image import Image
@@ -23,7 +23,7 @@ _WIDEST_FILTERS = 160  # cells of σ and ρ together; a tile then takes about a 
 # The work of a run grows with the inverse square of these two.
 _FINEST_EDGE = 32  # edges to a unit of scale
 _LEAST_LONGEST_EDGE = 0.25  # pixels
-_L_MIN, _L_MAX = 0.5, 25.0  # their automatic values, in units of scale
+_L_MAX = 25.0  # its automatic values, in units of scale
 _LEAST_LENGTH = 0.01  # pixels
 _WIDEST_RANGE = 1e5  # of l_max over l_min
 
@@ -34,10 +34,9 @@ def lay_grid(
     """Find the image's scale around some boxes, fill in every length, and lay the grid."""
     found = survey(image, settings.spacing, boxes)
     scale = settings.scale or _automatic_scale(found.scale, settings)
-    sigma = settings.sigma or scale / settings.detail**0.5
-    rho = settings.rho or 2 * sigma
-    l_min = settings.l_min or min(_L_MIN * scale / settings.detail, settings.l_max or math.inf)
-    l_max = settings.l_max or max(_L_MAX * scale / settings.detail, ZETA * l_min)
+    filled = with_lengths(settings, scale, _L_MAX)
+    sigma, rho, l_min, l_max = filled.sigma, filled.rho, filled.l_min, filled.l_max
+    assert sigma and rho and l_min and l_max
     eager = settings.preset == "objects"
     grid = Grid(image, settings.spacing, found._replace(scale=scale), min(sigma, rho), eager)
     if min(scale, l_min) < _LEAST_LENGTH * min(settings.spacing):
@@ -50,7 +49,7 @@ def lay_grid(
     check_filter("sigma", sigma, grid)
     check_filter("rho", rho, grid)
     _check_work(settings, sigma + rho, l_max, grid)
-    return grid, settings.updated(scale=scale, sigma=sigma, rho=rho, l_min=l_min, l_max=l_max)
+    return grid, filled
 
 
 def _automatic_scale(measured: float, settings: Settings) -> float:

@@ -15,7 +15,7 @@ from typing import Any, BinaryIO, NamedTuple
 import numpy as np
 
 from ..errors import InputError
-from ..surface.result import Surface, as_one, by_label, separated, to_labels
+from ..surface.surfaces import Surface, as_one, by_label, separated, to_labels
 from .conventions import MESH_SUFFIXES
 from .disk import PathLike, naming, read_bytes, replacing
 from .text import decode, parse_json

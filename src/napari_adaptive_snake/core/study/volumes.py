@@ -22,7 +22,7 @@ from ..surface.evolution import segment_volume
 from ..surface.measurements import measure_surfaces
 from ..surface.result import VolumeResult
 from ..surface.sections import sections
-from ..surface.seeds import Seed, from_contours, from_labels
+from ..surface.seeds import VolumeSeed, from_contours, from_labels
 from ..wording import count, listed
 from .overlay import write_overlay
 from .planes import shared_settings
@@ -123,7 +123,7 @@ def _volume(stack: Stack, frame: Plane) -> Any:
 
 def _load_seeds(
     path: Path, stack: Stack, reading: Reading
-) -> tuple[dict[Plane, list[Seed]], dict[int, Contour]]:
+) -> tuple[dict[Plane, list[VolumeSeed]], dict[int, Contour]]:
     """The seeds of each frame, and a contour of each label that was drawn, for its name."""
     if is_image(path) and (labels := label_images.open_labels(path, stack)).planes:
         if len(labels.channels) > 1:

@@ -1,14 +1,12 @@
 """The force and the metric, computed brick by brick, and only where the surface goes."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from ..field.equations import Constants
 from ..numerics.threads import for_each
 from . import tensor
-from .cells import Cells
-from .forces.drive import Drive
+from .forces.force import SurfaceForce
+from .grid import VolumeGrid
 from .sampling import BRICK, WEAR, BrickArrays, sample_pushes
 from .volume import Box, check_memory
 
@@ -16,26 +14,21 @@ _NODES = BRICK // 2 + 1  # the metric is pooled over ρ, so every second cell de
 _BYTES = 8 * (BRICK + 1) ** 3 + 32 * _NODES**3
 
 
-class _Job(NamedTuple):
-    slot: int
-    key: tuple[int, ...]
-
-
 class Bricks:
     """A cache of bricks. Without `constants` the metric is Euclid's."""
 
-    def __init__(self, cells: Cells, drive: Drive, constants: Constants | None) -> None:
-        self._cells, self.drive, self._constants = cells, drive, constants
+    def __init__(self, grid: VolumeGrid, force: SurfaceForce, constants: Constants | None) -> None:
+        self._grid, self.force, self._constants = grid, force, constants
         self.count = 0
-        counts = (cells.box.high - 1) // BRICK + 1
+        counts = (grid.box.high - 1) // BRICK + 1
         check_memory(4.0 * counts.prod(dtype=float), "The index of this volume")
-        frame = [1 / cells.cell, cells.origin, cells.box.high - 1, cells.low, cells.high]
+        frame = [1 / grid.cell, grid.origin, grid.box.high - 1, grid.low, grid.high]
         self.arrays = BrickArrays(
             np.zeros(counts, np.int32),
             *_storage(min(int(counts.prod()), 32) + 1),
             np.zeros(1024, np.int64),
             np.array(frame, float),
-            np.c_[np.r_[0, drive.levels], np.r_[0, drive.gains]].astype(float, order="C"),
+            np.c_[np.r_[0, force.levels], np.r_[0, force.gains]].astype(float, order="C"),
         )
 
     def load_wanted(self) -> bool:
@@ -43,17 +36,17 @@ class Bricks:
         wanted, slots = self.arrays.wanted, self.arrays.slots
         keys = np.transpose(np.unravel_index(wanted[2 : wanted[0] + 2], slots.shape)).tolist()
         wanted[0] = 0
-        jobs = [_Job(slot, tuple(key)) for slot, key in enumerate(keys, self.count + 1)]
-        if self.count + len(jobs) >= len(self.arrays.feature):
-            larger = _storage(min(2 * (self.count + len(jobs)), slots.size) + 1)
-            for new, old in zip(larger, self.arrays[1:6], strict=True):
-                new[: self.count + 1] = old[: self.count + 1]
+        new = list(enumerate(map(tuple, keys), self.count + 1))
+        if self.count + len(new) >= len(self.arrays.feature):
+            larger = _storage(min(2 * (self.count + len(new)), slots.size) + 1)
+            for array, old in zip(larger, self.arrays[1:6], strict=True):
+                array[: self.count + 1] = old[: self.count + 1]
             self.arrays = BrickArrays(slots, *larger, *self.arrays[6:])
-        for_each(self._fill, jobs)
-        for job in jobs:
-            slots[job.key] = job.slot
-        self.count += len(jobs)
-        return bool(jobs)
+        for_each(lambda brick: self._fill(*brick), new)
+        for slot, key in new:
+            slots[key] = slot
+        self.count += len(new)
+        return bool(new)
 
     def pushes(self, points: np.ndarray, groups: np.ndarray) -> np.ndarray:
         """The push at each point on the surface of a group."""
@@ -67,27 +60,27 @@ class Bricks:
     def forget_wear(self) -> None:
         self.arrays.wear[: self.count + 1] = 0
 
-    def _fill(self, job: _Job) -> None:
-        cells, arrays, outside = self._cells, self.arrays, self.drive.outside
-        corner = np.multiply(job.key, BRICK)
+    def _fill(self, slot: int, key: tuple[int, ...]) -> None:
+        grid, arrays, outside = self._grid, self.arrays, self.force.outside
+        corner = np.multiply(key, BRICK)
         brick = Box(corner, corner + BRICK + 1)
         # Two cells of nothing beyond the volume show the metric where a surface will be closed.
-        given = brick.grown(tensor.margin(cells)).within(cells.box.grown(2))
-        known, own = given.within(cells.box), brick.within(cells.box)
-        feature, seen, owners = self.drive.patch(known)
-        source, target = own.slices(known.low), (job.slot, *own.slices(corner))
+        given = brick.grown(tensor.margin(grid)).within(grid.box.grown(2))
+        known, own = given.within(grid.box), brick.within(grid.box)
+        feature, seen, owners = self.force.patch(known)
+        source, target = own.slices(known.low), (slot, *own.slices(corner))
         arrays.feature[target] = feature[source]
         if owners is not None:
-            arrays.claimed[job.slot] = owners[source].any()
+            arrays.claimed[slot] = owners[source].any()
             arrays.owners[target] = owners[source]
             seen = np.where(_contested(owners), np.float32(outside), seen)
         if self._constants is None:
-            arrays.metric[job.slot, ..., :3] = 1
+            arrays.metric[slot, ..., :3] = 1
             return
         padded = np.full(given.shape, outside, np.float32)
         np.copyto(padded[known.slices(given.low)], seen, where=np.isfinite(seen))
-        pooled = tensor.structure_tensor(cells, padded, given, brick, 2)
-        arrays.metric[job.slot] = np.moveaxis(tensor.metric(pooled, self._constants), 0, -1)
+        pooled = tensor.structure_tensor(grid, padded, given, brick, 2)
+        arrays.metric[slot] = np.moveaxis(tensor.metric(pooled, self._constants), 0, -1)
 
 
 def check_room(extent: np.ndarray) -> None:

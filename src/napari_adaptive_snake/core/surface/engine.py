@@ -20,7 +20,7 @@ _LOOK_EVERY = 4  # iterations between looks for buried vertices, while most of t
 _BESIDE = 0.02  # units outside a vertex at which it is asked whether that is really outside
 _STUCK = 0.6  # a force this strong on a resting vertex means that the topology holds it back
 _FEW = 0.003  # share of an object's vertices that may stay stuck once it has been mended
-_CRUMB = 4.0  # cubic units: a smaller surface is noise
+_FRAGMENT = 4.0  # cubic units: a smaller surface is noise
 _COARSEST, _FINEST = 3.0, 0.8  # units between the nodes of a lattice
 _CAREFUL_BATCHES = (1, 1, 2, 4, 4, 8)  # iterations between checks
 _PREPARED = 0.2  # remeshing is done once it changes the number of vertices by less than this share
@@ -29,7 +29,7 @@ _WIDENING = 1.4  # of the patch that is held still, each time that faces cross a
 _SMALL_FRONT, _MOST_PUT_OFF = 10, 3  # under one awake vertex in so many, looks are put off so far
 
 
-class Engine:
+class SurfaceEngine:
     """`divide(mesh, clusters)` is asked for new bricks when groups have grown into each other."""
 
     def __init__(
@@ -60,7 +60,7 @@ class Engine:
         self._inflate()
         for attempt in range(_ROUNDS):
             yield from self._settle(impatient=attempt < _ROUNDS // 2)
-            whole = self._without_crumbs()
+            whole = self._without_fragments()
             is_last = attempt == _ROUNDS - 1 or self.iterations >= self._limit
             stuck = self._stuck(whole, is_mended=attempt > 0 and self.converged)
             if is_last or not len(stuck):
@@ -135,10 +135,10 @@ class Engine:
             )
             yield
 
-    def _without_crumbs(self) -> Packed:
+    def _without_fragments(self) -> Packed:
         whole = self.mesh()
         numbers, volumes = mending.components(whole)
-        return whole.only((np.abs(volumes) >= _CRUMB)[numbers])
+        return whole.only((np.abs(volumes) >= _FRAGMENT)[numbers])
 
     def _stuck(self, whole: Packed, is_mended: bool) -> np.ndarray:
         """The groups that cannot go where they are pushed without a change of topology."""
@@ -203,7 +203,7 @@ class Engine:
                 sound.vertices["held"] |= distance < reach[nearest]
                 widen *= _WIDENING
             sound = trial
-        sound = self._without_crumbs()
+        sound = self._without_fragments()
         if len(self._nested(sound)):  # a small surface has jumped across another
             sound = self._rebuilt(sound, np.unique(sound.groups))
         self._take(sound)

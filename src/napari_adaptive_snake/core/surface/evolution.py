@@ -10,53 +10,54 @@ from ..errors import InputError
 from ..settings import Settings, combined
 from . import collisions, mending, physics, tensor
 from .bricks import Bricks, check_room
-from .cells import Cells
-from .engine import Engine
-from .forces import claims, two_phase, vessels, walls
-from .forces.drive import Drive
+from .engine import SurfaceEngine
+from .forces import object_maps, two_phase, vessels, walls
+from .forces.force import SurfaceForce
+from .grid import VolumeGrid
 from .mesh import Packed, joined
-from .result import Surface, VolumeResult
-from .seeds import Ball, Seed, groups_of, read_seeds
-from .volume import Plane, Volume, checked_spacing
+from .result import VolumeResult
+from .seeds import Ball, VolumeSeed, groups_of, read_seeds
+from .surfaces import Surface
+from .volume import AxisPlane, Volume, checked_spacing
 
 _FRAME = 0.75  # of the volume along every axis: a seed so wide is a frame ...
 _FULL = 0.45  # ... unless it is a mask that fills less of its box, as even a ball does not
 _OF_SEED, _OF_PART = 200, 64  # points that are enough to tell which seed a part has grown from
 
 
-class Run:
-    """The surfaces of some seeds under a drive."""
+class SurfaceRun:
+    """The surfaces of some seeds under a force."""
 
-    def __init__(self, cells: Cells, seeds: list[Seed], drive: Drive) -> None:
-        self._cells, self._seeds, self.confidence = cells, seeds, drive.confidence or {}
-        settings = drive.settings
+    def __init__(self, grid: VolumeGrid, seeds: list[VolumeSeed], force: SurfaceForce) -> None:
+        self._grid, self._seeds, self.confidence = grid, seeds, force.confidence or {}
+        settings = force.settings
         settings = settings.updated(
             merge=settings.preset == "vessels" if settings.merge is None else settings.merge,
             tension=physics.TENSION if settings.tension is None else settings.tension,
             bending=settings.bending or 0.0,
         )
-        self.settings = cells.calibrated(settings, cells.step_strength(drive.contrast))
-        constants = cells.constants(self.settings)
+        self.settings = grid.calibrated(settings, grid.step_strength(force.contrast))
+        constants = grid.constants(self.settings)
         self._constants = None if settings.sampling == "uniform" else constants
 
-        self._found = np.flatnonzero(drive.gains)
+        self._found = np.flatnonzero(force.gains)
         self._groups = groups_of(self._seeds)
         for k in self._found[::-1]:  # a group takes the model of a seed that found something
-            if not drive.gains[first := self._groups[k] - 1]:
-                drive.levels[first], drive.gains[first] = drive.levels[k], drive.gains[k]
+            if not force.gains[first := self._groups[k] - 1]:
+                force.levels[first], force.gains[first] = force.levels[k], force.gains[k]
         if settings.merge:  # bright objects fuse with bright ones, and dark with dark
-            for side in (drive.gains > 0, drive.gains < 0):
+            for side in (force.gains > 0, force.gains < 0):
                 alike = np.flatnonzero(side)
                 if len(alike):
-                    self._groups[alike] = alike[np.abs(drive.gains[alike]).argmax()] + 1
-        self._starts = drive.starts or self._seeds
-        starts = [self._starts[k].surface(cells, self._groups[k]) for k in self._found]
-        self._engine = Engine(
+                    self._groups[alike] = alike[np.abs(force.gains[alike]).argmax()] + 1
+        self._starts = force.starts or self._seeds
+        starts = [self._starts[k].surface(grid, self._groups[k]) for k in self._found]
+        self._engine = SurfaceEngine(
             joined([Packed.new(np.zeros((0, 3)), np.zeros((0, 3)), 0), *starts]),
-            Bricks(cells, drive, self._constants),
-            physics.derive(cells, self.settings),
+            Bricks(grid, force, self._constants),
+            physics.derive(grid, self.settings),
             settings.max_iterations,
-            None if drive.is_divided else self._divided,
+            None if force.is_divided else self._divided,
         )
 
     @property
@@ -69,7 +70,7 @@ class Run:
 
     def result(self) -> VolumeResult:
         """The surfaces, once `steps` has ended."""
-        whole, cells = self._engine.mesh(), self._cells
+        whole, grid = self._engine.mesh(), self._grid
         numbers, volumes = mending.components(whole)
         parts = [whole.only(numbers == number) for number in np.argsort(-volumes)]
         if self.settings.merge and parts:
@@ -78,7 +79,7 @@ class Run:
             labels = [self._seeds[part.groups[0] - 1].label for part in parts]
             fused = {}
         surfaces = [
-            Surface(part.points / cells.voxel, part.faces, label)
+            Surface(part.points / grid.voxel, part.faces, label)
             for part, label in zip(parts, labels, strict=True)
         ]
         return VolumeResult(
@@ -86,20 +87,20 @@ class Run:
             self.iterations,
             self._engine.converged,
             self.settings,
-            cells.volume.shape,
-            tuple(cells.spacing.tolist()),
+            grid.volume.shape,
+            tuple(grid.spacing.tolist()),
             tuple(sorted({seed.label for seed in self._seeds} - {*labels, *fused})),
             fused,
         )
 
     def _divided(self, whole: Packed, clusters: list[np.ndarray]) -> Bricks:
-        from .forces.territory import divided  # scikit-image's watershed is slow to import
+        from .forces.partition import divided  # scikit-image's watershed is slow to import
 
-        drive = self._engine.bricks.drive
+        force = self._engine.bricks.force
         for groups in clusters:
-            centres = {group: self._seeds[group - 1].centre(self._cells) for group in groups}
-            drive = divided(self._cells, drive, whole.only(np.isin(whole.groups, groups)), centres)
-        return Bricks(self._cells, drive, self._constants)
+            centres = {group: self._seeds[group - 1].centre(self._grid) for group in groups}
+            force = divided(self._grid, force, whole.only(np.isin(whole.groups, groups)), centres)
+        return Bricks(self._grid, force, self._constants)
 
     def _merged_labels(self, parts: list[Packed], solid: int) -> tuple[list[int], dict[int, int]]:
         """Each solid takes the lowest label among the seeds in it, or else the nearest seed's.
@@ -108,7 +109,7 @@ class Run:
         labels comes what has become of those that are gone.
         """
         seeds = [self._starts[k] for k in self._found]
-        inside = [seed.inside(self._cells)[:_OF_SEED] for seed in seeds]
+        inside = [seed.inside(self._grid)[:_OF_SEED] for seed in seeds]
         owners = np.repeat([seed.label for seed in seeds], [len(points) for points in inside])
         probes = np.concatenate([*inside, *(part.points[:1] for part in parts[solid:])])
         labels, tree = [0] * len(parts), cKDTree(probes[: len(owners)])
@@ -127,15 +128,15 @@ class Run:
 
 def surveyed(
     volume: Any, spacing: Any, settings: Settings, model: Any, around: Sequence[np.ndarray]
-) -> Cells:
+) -> VolumeGrid:
     """A volume, ready to be worked on about some sets of points."""
     sizes, data = checked_spacing(spacing), Volume(volume, settings.contrast_limits)
     guide = None
     if model is not None:
         from ..learning.model import guide_of
 
-        guide = guide_of(model, Plane(data, 0, 0))
-    return Cells(data, sizes, settings.updated(spacing=tuple(sizes[1:])), around, guide)
+        guide = guide_of(model, AxisPlane(data, 0, 0))
+    return VolumeGrid(data, sizes, settings.updated(spacing=tuple(sizes[1:])), around, guide)
 
 
 def prepare(
@@ -145,40 +146,42 @@ def prepare(
     settings: Settings,
     model: Any = None,
     rivals: Sequence[np.ndarray] = (),
-) -> Run:
+) -> SurfaceRun:
     """A run that can be watched and stopped. `rivals` has points all through other objects."""
     if settings.preset == "edges":
         raise InputError("The edges preset is for single images. Use objects or vessels.")
     tensor.check_supported(settings)
     seeds = read_seeds(seeds, Volume(volume).shape)
-    cells = surveyed(volume, spacing, settings, model, [seed.points for seed in seeds])
+    grid = surveyed(volume, spacing, settings, model, [seed.points for seed in seeds])
     for seed in seeds:
-        check_room(np.ptp(seed.points, axis=0) / cells.bins)
-    return Run(cells, seeds, _drive(cells, seeds, [Ball.of(r * cells.voxel) for r in rivals]))
+        check_room(np.ptp(seed.points, axis=0) / grid.bins)
+    return SurfaceRun(
+        grid, seeds, _chosen_force(grid, seeds, [Ball.of(r * grid.voxel) for r in rivals])
+    )
 
 
-def _is_frame(seed: Seed, shape: tuple[int, ...]) -> bool:
+def _is_frame(seed: VolumeSeed, shape: tuple[int, ...]) -> bool:
     extent = np.ptp(seed.points, axis=0)
     is_full = not seed.painted or len(seed.points) > _FULL * extent.prod()
     return is_full and bool((extent > _FRAME * np.array(shape)).all())
 
 
-def _drive(cells: Cells, seeds: list[Seed], rivals: list[Ball]) -> Drive:
-    if cells.settings.preset == "vessels":
-        return vessels.drive(cells, seeds)
-    phases = [two_phase.learn(cells, seed) for seed in seeds]
+def _chosen_force(grid: VolumeGrid, seeds: list[VolumeSeed], rivals: list[Ball]) -> SurfaceForce:
+    if grid.settings.preset == "vessels":
+        return vessels.force_of(grid, seeds)
+    levels = [two_phase.learn(grid, seed) for seed in seeds]
     # The guide outlines one object for each seed. A frame asks for whatever the volume holds.
-    framed = any(_is_frame(seed, cells.volume.shape) for seed in seeds)
-    if (framed and any(phases)) or not cells.settings.guide:
-        return two_phase.drive(cells, phases)
-    if not cells.guide:
-        if found := walls.claims(cells, seeds, np.reshape([r.centre for r in rivals], (-1, 3))):
-            return claims.drive(cells, seeds, found)
-        if any(phases) and all(found.is_clean for found in phases if found):
-            return two_phase.drive(cells, phases)
+    framed = any(_is_frame(seed, grid.volume.shape) for seed in seeds)
+    if (framed and any(levels)) or not grid.settings.guide:
+        return two_phase.force_of(grid, levels)
+    if not grid.guide:
+        if found := walls.maps(grid, seeds, np.reshape([r.centre for r in rivals], (-1, 3))):
+            return object_maps.force_of(grid, seeds, found)
+        if any(levels) and all(found.is_clean for found in levels if found):
+            return two_phase.force_of(grid, levels)
     from .forces import guided  # a clean volume needs no network
 
-    return claims.drive(cells, seeds, guided.claims(cells, seeds, rivals))
+    return object_maps.force_of(grid, seeds, guided.maps(grid, seeds, rivals))
 
 
 def segment_volume(

@@ -3,7 +3,7 @@
 import numpy as np
 
 from .compilation import kernel, routine
-from .mesh import AWAKE, Mesh
+from .mesh import AWAKE, TriangleMesh
 from .motion import move, orient, plan
 from .remesh import remesh
 from .sampling import BrickArrays, read_metric
@@ -14,7 +14,7 @@ PAUSED, AT_REST, NEEDS_ROOM, NEEDS_BRICKS = range(4)
 
 @kernel
 def evolve(
-    mesh: Mesh,
+    mesh: TriangleMesh,
     bricks: BrickArrays,
     constants: np.ndarray,
     until: int,
@@ -51,7 +51,7 @@ def evolve(
 
 
 @routine
-def _measure(mesh: Mesh, bricks: BrickArrays) -> int:
+def _measure(mesh: TriangleMesh, bricks: BrickArrays) -> int:
     """Read the metric where vertices have come to be. Returns how many are awake."""
     count = 0
     for i in range(mesh.tally[0].vertices):

@@ -21,7 +21,7 @@ _STEP = 0.5  # voxels between the points that stand for a stroke
 _FARTHEST = 4  # times the volume's size: a point further out is a mistake, not a slip of the hand
 
 
-class Mark(NamedTuple):
+class VolumeMark(NamedTuple):
     """One of `KINDS`, at (N, 3) points in voxels. A brush is a ball of `radius` shortest sides."""
 
     kind: str
@@ -68,29 +68,29 @@ class Mark(NamedTuple):
         at = np.union1d(np.arange(0, arc[-1], _STEP), arc)
         return np.transpose([np.interp(at, arc, values) for values in self.points.T])
 
-    def ink(self, box: Box, aspect: np.ndarray) -> np.ndarray:
+    def mask(self, box: Box, aspect: np.ndarray) -> np.ndarray:
         """The voxels of a box that it covers."""
-        ink = np.zeros(box.shape, bool)
+        covered = np.zeros(box.shape, bool)
         if self.kind != "trace":
             own = Box.around(self.points, self.radius / aspect + 1).within(box.grown(self._reach))
             if all(own.shape):
                 line = own.marked(self.path())
                 if self.radius and line.any():
                     line = ndimage.distance_transform_edt(~line, aspect) <= self.radius
-                ink = own.moved(line, box)
+                covered = own.moved(line, box)
         axis, position = self.slice
         if not (area := self.area).is_empty and box.low[axis] <= position < box.high[axis]:
             rows, columns = (np.arange(box.low[k], box.high[k]) for k in range(3) if k != axis)
-            plane = np.moveaxis(ink, axis, 0)[position - box.low[axis]]
+            plane = np.moveaxis(covered, axis, 0)[position - box.low[axis]]
             plane |= shapely.intersects_xy(area, rows[:, None], columns)
-        return ink
+        return covered
 
     @property
     def _reach(self) -> int:
         return int(self.radius) + 1
 
 
-def read_mark(kind: str, points: Any, shape: Sequence[int], radius: float = 0.0) -> Mark:
+def read_mark(kind: str, points: Any, shape: Sequence[int], radius: float = 0.0) -> VolumeMark:
     """A mark on a volume of some shape, or an InputError that says what is wrong with it."""
     if kind not in KINDS:
         raise InputError(f"A mark is one of {', '.join(KINDS)}; got {kind!r}.")
@@ -110,14 +110,14 @@ def read_mark(kind: str, points: Any, shape: Sequence[int], radius: float = 0.0)
         raise InputError(f"The radius must be from 0 to {max(shape)} voxels; got {radius:g}.")
     points = points[np.r_[True, np.diff(points, axis=0).any(axis=1)]]
     points.flags.writeable = False
-    mark = Mark(kind, points, radius)
+    mark = VolumeMark(kind, points, radius)
     if kind == "trace" and not mark.axes:
         raise InputError("A traced ring must lie in one slice, along any of the three axes.")
     if kind == "trace" and not mark.area.area:
         raise InputError("A traced ring must enclose something. Draw a loop.")
     box = Box.around(points, radius + 1).within(Box.of(shape))
     is_astray = np.abs(points).max() > _FARTHEST * max(shape) or not all(box.shape)
-    if is_astray or not mark.ink(box, np.ones(3)).any():
+    if is_astray or not mark.mask(box, np.ones(3)).any():
         raise InputError(
             f"The mark covers no voxel of the volume, whose shape is {tuple(shape)}, or goes far "
             "beyond it. Check that it is (slice, row, column)."
@@ -125,29 +125,29 @@ def read_mark(kind: str, points: Any, shape: Sequence[int], radius: float = 0.0)
     return mark
 
 
-def added(marks: Sequence[Mark], mark: Mark) -> tuple[Mark, ...]:
+def added(marks: Sequence[VolumeMark], mark: VolumeMark) -> tuple[VolumeMark, ...]:
     """With one more. A ring replaces those in its slice that it overlaps, and joins the others."""
 
-    def is_redrawn(old: Mark) -> bool:
+    def is_redrawn(old: VolumeMark) -> bool:
         is_alike = old.kind == mark.kind == "trace" and old.slice == mark.slice
         return is_alike and old.area.intersects(mark.area)
 
     return (*(old for old in marks if not is_redrawn(old)), mark)
 
 
-def pinned(marks: Sequence[Mark], box: Box, aspect: np.ndarray) -> np.ndarray:
+def constraints_of(marks: Sequence[VolumeMark], box: Box, aspect: np.ndarray) -> np.ndarray:
     """For each voxel: 1 if it belongs, -1 if not, and 0 if nothing was said. The last word holds.
 
     A traced slice says of all its voxels whether they belong.
     """
-    pins = np.zeros(box.shape, np.int8)
+    constraints = np.zeros(box.shape, np.int8)
     traced: dict[tuple[int, int], np.ndarray] = {}
     for mark in marks:
         if mark.kind != "trace":
             own = Box.around(mark.points, mark.radius / aspect + 1).within(box)
             if all(own.shape):
-                pins[own.slices(box.low)][mark.ink(own, aspect)] = 1 if mark.belongs else -1
+                constraints[own.slices(box.low)][mark.mask(own, aspect)] = 1 if mark.belongs else -1
         elif all((own := box.slice(*mark.slice)).shape):
-            rings = traced[mark.slice] = mark.ink(own, aspect) | traced.get(mark.slice, False)
-            pins[own.slices(box.low)] = np.where(rings, 1, -1)
-    return pins
+            rings = traced[mark.slice] = mark.mask(own, aspect) | traced.get(mark.slice, False)
+            constraints[own.slices(box.low)] = np.where(rings, 1, -1)
+    return constraints

@@ -8,7 +8,7 @@ from scipy import sparse
 
 from ..geometry.intensities import STATISTICS, column_names
 from .lattice import filled
-from .result import Surface, by_label, voxel_runs
+from .surfaces import Surface, by_label, voxel_runs
 from .volume import Volume, checked_spacing
 
 _SHAPE_COLUMNS = (

@@ -40,8 +40,8 @@ def clusters(part: Packed, groups: np.ndarray) -> list[np.ndarray]:
     points, numbers = part.points, np.unique(part.groups)
     own = [points[part.groups == group] for group in numbers]
     low, high = np.array([p.min(axis=0) for p in own]), np.array([p.max(axis=0) for p in own])
-    overlap = (low[:, None] < high).all(axis=2)
-    linked = sparse.csgraph.connected_components(overlap & overlap.T, directed=False)[1]
+    predicted_iou = (low[:, None] < high).all(axis=2)
+    linked = sparse.csgraph.connected_components(predicted_iou & predicted_iou.T, directed=False)[1]
     return [numbers[linked == k] for k in np.unique(linked[np.isin(numbers, groups)])]
 
 

@@ -36,7 +36,7 @@ _LEAST_SPARE = 4096  # vertices
 _EDGE_BYTES = 48  # of the half-edges that come with each
 
 
-class Mesh(NamedTuple):
+class TriangleMesh(NamedTuple):
     """New vertices and faces go at the end; `packed` closes the gaps that removed ones leave."""
 
     vertices: np.ndarray
@@ -83,14 +83,14 @@ def joined(parts: list[Packed]) -> Packed:
     )
 
 
-def unpacked(part: Packed, iterations: int) -> Mesh:
+def unpacked(part: Packed, iterations: int) -> TriangleMesh:
     """Half-edges for closed surfaces, with room to grow."""
     count, edges = len(part.vertices), part.faces.size
     room = count + _LEAST_SPARE
     check_memory(
         2 * (count + room) * (VERTEX.itemsize + _EDGE_BYTES), "This surface", "Lower detail."
     )
-    mesh = Mesh(
+    mesh = TriangleMesh(
         np.zeros(count + room, VERTEX),
         np.zeros(count + room, np.uint8),
         np.empty(edges + 6 * room, np.int32),
@@ -103,13 +103,13 @@ def unpacked(part: Packed, iterations: int) -> Mesh:
     return mesh
 
 
-def packed(mesh: Mesh) -> Packed:
+def packed(mesh: TriangleMesh) -> Packed:
     count = mesh.tally["vertices"][0]
     whole = Packed(mesh.vertices[:count], mesh.awake[:count], live_faces(mesh))
     return whole.only(whole.vertices["edge"] != NONE)
 
 
-def live_faces(mesh: Mesh) -> np.ndarray:
+def live_faces(mesh: TriangleMesh) -> np.ndarray:
     faces = mesh.corners[: mesh.tally["edges"][0]].reshape(-1, 3)
     return faces.compress(faces[:, 0] != NONE, axis=0)
 
@@ -125,23 +125,23 @@ def before(h: int) -> int:
 
 
 @inner
-def turn(mesh: Mesh, h: int) -> Any:
+def turn(mesh: TriangleMesh, h: int) -> Any:
     """The next half-edge from the same vertex."""
     return np.int64(mesh.twins[before(h)])
 
 
 @inner
-def tip(mesh: Mesh, h: int) -> Any:
+def tip(mesh: TriangleMesh, h: int) -> Any:
     return np.int64(mesh.corners[after(h)])
 
 
 @inner
-def _pair(mesh: Mesh, a: int, b: int) -> None:
+def _pair(mesh: TriangleMesh, a: int, b: int) -> None:
     mesh.twins[a], mesh.twins[b] = b, a
 
 
 @kernel
-def _link(mesh: Mesh, first: np.ndarray, others: np.ndarray) -> None:
+def _link(mesh: TriangleMesh, first: np.ndarray, others: np.ndarray) -> None:
     for h in range(len(others)):
         others[h], first[mesh.corners[h]] = first[mesh.corners[h]], h
     for i in range(len(first)):
@@ -154,7 +154,7 @@ def _link(mesh: Mesh, first: np.ndarray, others: np.ndarray) -> None:
 
 
 @inner
-def wake_ring(mesh: Mesh, i: int) -> None:
+def wake_ring(mesh: TriangleMesh, i: int) -> None:
     h = start = np.int64(mesh.vertices[i].edge)
     mesh.awake[i] = AWAKE
     while True:
@@ -165,7 +165,7 @@ def wake_ring(mesh: Mesh, i: int) -> None:
 
 
 @inner
-def split(mesh: Mesh, h: int) -> int:
+def split(mesh: TriangleMesh, h: int) -> int:
     """Put a new vertex on an edge, and return it."""
     tally, t = mesh.tally[0], np.int64(mesh.twins[h])
     middle, new = tally.vertices, tally.edges
@@ -184,7 +184,7 @@ def split(mesh: Mesh, h: int) -> int:
 
 
 @inner
-def can_contract(mesh: Mesh, h: int) -> bool:
+def can_contract(mesh: TriangleMesh, h: int) -> bool:
     """Whether the ends share only the two neighbours beside the edge, and are no tetrahedron."""
     tally, shared, neighbours = mesh.tally[0], 0, 0
     tally.marks += 1
@@ -202,7 +202,7 @@ def can_contract(mesh: Mesh, h: int) -> bool:
 
 
 @inner
-def contract(mesh: Mesh, h: int) -> None:
+def contract(mesh: TriangleMesh, h: int) -> None:
     """Remove an edge and the vertex at its tip."""
     t, kept, gone = np.int64(mesh.twins[h]), mesh.corners[h], tip(mesh, h)
     e = turn(mesh, t)
@@ -218,7 +218,7 @@ def contract(mesh: Mesh, h: int) -> None:
 
 
 @inner
-def are_joined(mesh: Mesh, i: int, j: int) -> bool:
+def are_joined(mesh: TriangleMesh, i: int, j: int) -> bool:
     h = start = np.int64(mesh.vertices[i].edge)
     while tip(mesh, h) != j:
         h = turn(mesh, h)
@@ -228,7 +228,7 @@ def are_joined(mesh: Mesh, i: int, j: int) -> bool:
 
 
 @inner
-def flip(mesh: Mesh, h: int) -> None:
+def flip(mesh: TriangleMesh, h: int) -> None:
     """Replace an edge by the other diagonal of its two faces."""
     t = np.int64(mesh.twins[h])
     c, d = mesh.corners[before(h)], mesh.corners[before(t)]

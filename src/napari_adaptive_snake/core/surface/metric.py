@@ -11,7 +11,7 @@ import numpy as np
 from ..numerics.threads import for_each
 from ..settings import Settings, combined
 from . import tensor
-from .cells import Cells
+from .grid import VolumeGrid
 from .volume import Box, Volume, check_memory, checked_spacing
 
 _PIECE = 48  # cells along each side of what is computed at a time
@@ -59,35 +59,33 @@ def compute_volume_metric(
     sizes = checked_spacing(spacing)
     settings = combined(settings, options).updated(spacing=tuple(sizes[1:]))
     tensor.check_supported(settings)
-    cells = Cells(Volume(volume, settings.contrast_limits), sizes, settings, [])
-    check_memory(32 * math.prod(cells.box.shape), "The metric of this volume")
-    planes = np.empty((6, *cells.box.shape), np.float32)
-    corners = np.array(list(product(*(range(0, n, _PIECE) for n in cells.box.shape))))
-    pieces = [Box(corner, corner + _PIECE).within(cells.box) for corner in corners]
+    grid = VolumeGrid(Volume(volume, settings.contrast_limits), sizes, settings, [])
+    check_memory(32 * math.prod(grid.box.shape), "The metric of this volume")
+    planes = np.empty((6, *grid.box.shape), np.float32)
+    corners = np.array(list(product(*(range(0, n, _PIECE) for n in grid.box.shape))))
+    pieces = [Box(corner, corner + _PIECE).within(grid.box) for corner in corners]
 
     def measure(piece: Box) -> None:
-        given = piece.grown(tensor.margin(cells)).within(cells.box.grown(1))
-        pooled = tensor.structure_tensor(
-            cells, cells.smooth(given, cells.sigma)[0], given, piece, 1
-        )
+        given = piece.grown(tensor.margin(grid)).within(grid.box.grown(1))
+        pooled = tensor.structure_tensor(grid, grid.smooth(given, grid.sigma)[0], given, piece, 1)
         xi = np.maximum(tensor.eigenvalues(pooled.astype(float)), 0)
         planes[(slice(3, 6), *piece.slices())] = xi
         planes[(0, *piece.slices())] = np.sqrt(xi.sum(axis=0))
 
     for_each(measure, pieces)
     # Skip the top few values, about ρ apart: a speck owns no more, and a surface does.
-    stride = max(1, int(cells.rho / cells.cell.max()))
+    stride = max(1, int(grid.rho / grid.cell.max()))
     values = planes[0, ::stride, ::stride, ::stride].ravel()
     rank = -1 - min(_SPECK, len(values) // _SPECK_SHARE)
-    s_max = float(np.partition(values, rank)[rank]) or cells.step_strength(1.0)
-    settings = cells.calibrated(cells.settings, s_max)
-    constants = cells.constants(settings)
+    s_max = float(np.partition(values, rank)[rank]) or grid.step_strength(1.0)
+    settings = grid.calibrated(grid.settings, s_max)
+    constants = grid.constants(settings)
 
     def weigh(piece: Box) -> None:
         part = planes[(slice(None), *piece.slices())]
-        part[0] *= cells.strength_unit
-        part[1:3] = tensor.curvatures(part[3:], constants) / cells.unit
+        part[0] *= grid.strength_unit
+        part[1:3] = tensor.curvatures(part[3:], constants) / grid.unit
         part[3:] = tensor.weights(part[3:], constants)
 
     for_each(weigh, pieces)
-    return VolumeMetric(planes[0], planes[1:3], planes[3:], tuple(cells.bins.tolist()), settings)
+    return VolumeMetric(planes[0], planes[1:3], planes[3:], tuple(grid.bins.tolist()), settings)

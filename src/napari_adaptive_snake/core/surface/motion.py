@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from .compilation import inner, routine
-from .mesh import AWAKE, Mesh, before, tip, turn, wake_ring
+from .mesh import AWAKE, TriangleMesh, before, tip, turn, wake_ring
 from .physics import freedom, place
 from .sampling import BrickArrays, push
 from .vectors import Vector, along, cross, dot, load, measured, minus, store, unit
@@ -19,7 +19,7 @@ _STRIDES = 1.5  # longer edges do not lengthen a step
 
 
 @routine
-def orient(mesh: Mesh, i: int) -> None:
+def orient(mesh: TriangleMesh, i: int) -> None:
     """Work out the normal and the curvature of a vertex from its neighbours."""
     v = mesh.vertices
     p, normal, pull, squares = load(v[i].at), _ZERO, _ZERO, 1e-12
@@ -38,7 +38,9 @@ def orient(mesh: Mesh, i: int) -> None:
 
 
 @routine
-def _mean_push(mesh: Mesh, bricks: BrickArrays, i: int, shift: Vector, alone: bool) -> float:
+def _mean_push(
+    mesh: TriangleMesh, bricks: BrickArrays, i: int, shift: Vector, alone: bool
+) -> float:
     """The push on the faces around a vertex, or on the vertex alone, if they were shifted.
 
     Each face is read at its Gauss point nearest the vertex, which centres it on the contour.
@@ -57,7 +59,7 @@ def _mean_push(mesh: Mesh, bricks: BrickArrays, i: int, shift: Vector, alone: bo
 
 
 @routine
-def plan(mesh: Mesh, bricks: BrickArrays, physics: Any, i: int) -> None:
+def plan(mesh: TriangleMesh, bricks: BrickArrays, physics: Any, i: int) -> None:
     """Work out the step of a vertex from the forces on it. Nothing moves yet."""
     v = mesh.vertices
     here = v[i]
@@ -119,7 +121,7 @@ def _stretch(a: Any, b: Any, edge: Vector) -> float:
 
 
 @inner
-def move(mesh: Mesh, bricks: BrickArrays, physics: Any, i: int) -> None:
+def move(mesh: TriangleMesh, bricks: BrickArrays, physics: Any, i: int) -> None:
     here = mesh.vertices[i]
     step = load(here.step)
     if dot(step, step) > 0:

@@ -16,19 +16,19 @@ from ..settings import Settings
 from . import corrections, splitting, tracing, voxels
 from .edit import Edit
 from .evolution import prepare, surveyed
-from .marks import Mark, added, pinned, read_mark
-from .seeds import Seed, checked_labels
+from .marks import VolumeMark, added, constraints_of, read_mark
+from .seeds import VolumeSeed, checked_labels
 from .solid import Solid, near
 from .volume import Box, Volume, checked_spacing
 
 _RIM = 3  # voxels around an object that an edit works on, so that its box never cuts it
 _SEAM = 3.0  # shortest sides of a voxel: a gap up to this wide is filled by a merge
-_SAME_OBJECT = 0.5  # the overlap above which two things are one
+_SAME_OBJECT = 0.5  # the IoU above which two things are one
 _NEIGHBOURHOOD, _PROBES = 2, 500  # sizes within which an object is a rival; points that find it
 _TRACED_RADII, _CORRECTED_SIZES = 2.0, 0.3  # how far an object may grow beyond its marks
 
 
-class Outliner:
+class VolumeOutliner:
     """Makes and mends objects. Finished ones, the `neighbours`, are walls for the others.
 
     Methods that return a list give every object that has changed, the edited ones first. One
@@ -40,7 +40,7 @@ class Outliner:
         self._whole, self._spacing = Box.of(Volume(volume).shape), checked_spacing(spacing)
         self._aspect = self._spacing / self._spacing.min()
 
-    def outline(self, seeds: Sequence[Seed], neighbours: Iterable[Solid] = ()) -> list[Solid]:
+    def outline(self, seeds: Sequence[VolumeSeed], neighbours: Iterable[Solid] = ()) -> list[Solid]:
         """The objects at some seeds. A seed that finds nothing new has none."""
         steps = self.steps(seeds, neighbours)
         while True:
@@ -50,7 +50,7 @@ class Outliner:
                 return end.value
 
     def steps(
-        self, seeds: Sequence[Seed], neighbours: Iterable[Solid] = ()
+        self, seeds: Sequence[VolumeSeed], neighbours: Iterable[Solid] = ()
     ) -> Generator[int, None, list[Solid]]:
         """As `outline`, pausing now and then to give the number of iterations so far."""
         labels = {seed.label for seed in seeds}
@@ -83,19 +83,25 @@ class Outliner:
                     others[new.label] = new
         return list(changed.values())
 
-    def mend(self, solid: Solid, mark: Mark, neighbours: Iterable[Solid] = ()) -> list[Solid]:
+    def mend(self, solid: Solid, mark: VolumeMark, neighbours: Iterable[Solid] = ()) -> list[Solid]:
         """An object that obeys one more mark, and the neighbours that the mark took from."""
         if mark.kind == "trace" and not solid.surfaces:
             neighbours = list(neighbours)
-            solid = self._begun(Seed(solid.label, mark.points), mark, neighbours)
+            solid = self._begun(VolumeSeed(solid.label, mark.points), mark, neighbours)
         edit = self._edit(solid._replace(marks=added(solid.marks, mark)))
-        solid, box, aspect, before, ink = edit.solid, edit.box, self._aspect, edit.before, edit.ink
+        solid, box, aspect, before, covered = (
+            edit.solid,
+            edit.box,
+            self._aspect,
+            edit.before,
+            edit.covered,
+        )
         if mark.kind == "trace":
             depth = tracing.traced(edit, afresh=not before.any() or _is_only_traced(solid))
             mask = depth > 0
         else:
             if mark.kind in ("paint", "erase"):
-                mask = before | ink if mark.belongs else before & ~ink
+                mask = before | covered if mark.belongs else before & ~covered
             else:
                 mask = corrections.corrected(edit)
             depth = np.where(
@@ -104,20 +110,20 @@ class Outliner:
 
         others = [other for other in near(neighbours, box) if other.label != solid.label]
         walls, changed = self._walls(others, box), []
-        if mark.belongs and (walls & ink).any():
+        if mark.belongs and (walls & covered).any():
             for k, other in enumerate(others):
                 theirs = voxels.inside(other.surfaces, box)
-                if (theirs & ink).any():
-                    taken = theirs & mask & (pinned(other.marks, box, aspect) <= 0)
+                if (theirs & covered).any():
+                    taken = theirs & mask & (constraints_of(other.marks, box, aspect) <= 0)
                     # To swallow a neighbour is to merge, which the user did not ask for.
                     if mark.kind == "include" and taken.sum() > _SAME_OBJECT * theirs.sum():
                         taken &= corrections.dab(edit)
-                    taken |= theirs & ink
+                    taken |= theirs & covered
                     walls &= ~taken
                     others[k] = self._without(other, taken, box)
                     changed.append(others[k])
         if (mask & walls & ~before).any():
-            mask = voxels.touching(mask & (before | ~walls), before | (edit.pins > 0))
+            mask = voxels.touching(mask & (before | ~walls), before | (edit.constraints > 0))
         if mark.kind != "trace" and (mask == before).all():
             return [solid, *changed]
         return [self._wrapped(solid, voxels.signed(depth, mask), box, others), *changed]
@@ -184,7 +190,7 @@ class Outliner:
     def _walls(self, others: Sequence[Solid], box: Box) -> np.ndarray:
         return voxels.inside([surface for other in others for surface in other.surfaces], box)
 
-    def _rivals(self, seeds: Sequence[Seed], others: Iterable[Solid]) -> list[np.ndarray]:
+    def _rivals(self, seeds: Sequence[VolumeSeed], others: Iterable[Solid]) -> list[np.ndarray]:
         """Points all through each of the objects that are near enough to matter to some seeds."""
         rivals, centres = [], np.array([seed.points.mean(axis=0) for seed in seeds])
         for other in others:
@@ -196,15 +202,15 @@ class Outliner:
                 rivals.append(points[other.encloses(points)])
         return [points for points in rivals if len(points)]
 
-    def _begun(self, seed: Seed, ring: Mark, neighbours: Sequence[Solid]) -> Solid:
+    def _begun(self, seed: VolumeSeed, ring: VolumeMark, neighbours: Sequence[Solid]) -> Solid:
         """What the image makes of a first ring, if that agrees with it. One ring shows no depth."""
         if self._settings.preset == "objects":
-            plain = Outliner(
+            plain = VolumeOutliner(
                 self._volume, self._spacing, self._settings.updated(merge=False), self._model
             )
             for solid in plain.outline([seed], neighbours):
                 box = self._box(np.vstack([solid.vertices, ring.points])).slice(*ring.slice)
-                found, drawn = voxels.inside(solid.surfaces, box), ring.ink(box, self._aspect)
+                found, drawn = voxels.inside(solid.surfaces, box), ring.mask(box, self._aspect)
                 if (found & drawn).sum() > _SAME_OBJECT * (found | drawn).sum():
                     return solid._replace(seeds=(seed,), confidence=1.0)
         return Solid(seed.label, seeds=(seed,))
@@ -222,7 +228,7 @@ class Outliner:
         given = self._volume, self._spacing, self._settings, self._model, [points]
         return Edit(solid, self._box(points, margin), self._aspect, partial(surveyed, *given))
 
-    def _is_taken(self, seed: Seed, others: Iterable[Solid]) -> bool:
+    def _is_taken(self, seed: VolumeSeed, others: Iterable[Solid]) -> bool:
         around = near(others, Box.around(seed.points))
         return any(other.encloses(seed.points).all() for other in around)
 
@@ -238,7 +244,7 @@ class Outliner:
         """A neighbour that has lost some voxels."""
         box = self._box(solid.vertices)
         depth, cut = voxels.depth_of(solid.surfaces, box, self._aspect), where.moved(taken, box)
-        anchors = (pinned(solid.marks, box, self._aspect) > 0) | box.marked(solid.anchors)
+        anchors = (constraints_of(solid.marks, box, self._aspect) > 0) | box.marked(solid.anchors)
         mask = corrections.without(depth > 0, cut, anchors)
         depth = np.minimum(
             depth, -voxels.smoothed(cut) + np.where(ndimage.maximum_filter(cut, 3), 0, np.inf)

@@ -6,8 +6,8 @@ import numpy as np
 
 from ..field.equations import ZETA
 from ..settings import Settings
-from .cells import Cells
 from .compilation import inner
+from .grid import VolumeGrid
 from .sampling import HIGH, LOW, BrickArrays, wear
 from .vectors import Vector
 
@@ -31,15 +31,15 @@ _LEAST_STRIDE = 4.0  # units of scale
 _STILL = 0.08  # of the shortest edge: a shorter step is no step
 
 
-def derive(cells: Cells, settings: Settings) -> np.ndarray:
+def derive(grid: VolumeGrid, settings: Settings) -> np.ndarray:
     """A one-element PHYSICS array from settings that are all filled in."""
     physics = np.zeros(1, PHYSICS)
     p, uniform = physics[0], settings.sampling == "uniform"
-    p["l_min"] = 0.5 * cells.voxel.min() if uniform else cells.l_min
-    p["delta"] = p["l_min"] if uniform else cells.l_max / ZETA
+    p["l_min"] = 0.5 * grid.voxel.min() if uniform else grid.l_min
+    p["delta"] = p["l_min"] if uniform else grid.l_max / ZETA
     p["stride"] = max(_LEAST_STRIDE, ZETA * p["l_min"])
-    p["probe"] = min(cells.cell.min(), 1.0)
-    p["tolerance"] = _STILL * min(cells.l_min, 0.5)
+    p["probe"] = min(grid.cell.min(), 1.0)
+    p["tolerance"] = _STILL * min(grid.l_min, 0.5)
     p["tension"], p["bending"], p["balloon"] = settings.tension, settings.bending, settings.balloon
     return physics
 

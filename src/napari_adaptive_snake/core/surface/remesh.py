@@ -9,7 +9,7 @@ from .compilation import inner, routine
 from .mesh import (
     AWAKE,
     NONE,
-    Mesh,
+    TriangleMesh,
     are_joined,
     before,
     can_contract,
@@ -46,7 +46,9 @@ def _longest(physics: Any, a: Any, b: Any, span: float) -> float:
 
 
 @routine
-def remesh(mesh: Mesh, bricks: BrickArrays, physics: Any, i: int, scratch: np.ndarray) -> None:
+def remesh(
+    mesh: TriangleMesh, bricks: BrickArrays, physics: Any, i: int, scratch: np.ndarray
+) -> None:
     """Make the most needed change, if any, to the edges of a vertex."""
     v = mesh.vertices
     here = v[i]
@@ -103,7 +105,7 @@ def _middle(a: Any, b: Any) -> tuple[Vector, Vector]:
 
 
 @routine
-def _split(mesh: Mesh, bricks: BrickArrays, physics: Any, h: int) -> None:
+def _split(mesh: TriangleMesh, bricks: BrickArrays, physics: Any, h: int) -> None:
     a, b = mesh.vertices[mesh.corners[h]], mesh.vertices[tip(mesh, h)]
     p, normal = _middle(a, b)
     i = split(mesh, h)
@@ -119,7 +121,9 @@ def _split(mesh: Mesh, bricks: BrickArrays, physics: Any, h: int) -> None:
 
 
 @routine
-def _contract(mesh: Mesh, bricks: BrickArrays, physics: Any, h: int, metric: np.ndarray) -> bool:
+def _contract(
+    mesh: TriangleMesh, bricks: BrickArrays, physics: Any, h: int, metric: np.ndarray
+) -> bool:
     """Contract an edge, unless that folds a face or makes an edge that would be split again."""
     v, i, t = mesh.vertices, mesh.corners[h], np.int64(mesh.twins[h])
     a, b = v[i], v[tip(mesh, h)]
@@ -154,7 +158,7 @@ def _contract(mesh: Mesh, bricks: BrickArrays, physics: Any, h: int, metric: np.
 
 
 @inner
-def _flip(mesh: Mesh, h: int) -> bool:
+def _flip(mesh: TriangleMesh, h: int) -> bool:
     """Take the other diagonal if it is shorter in the metric, and so follows the surface better."""
     v = mesh.vertices
     i, j = mesh.corners[h], tip(mesh, h)

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from ..geometry.contour import Contour
-from .result import Surface
+from .surfaces import Surface
 
 
 def section(

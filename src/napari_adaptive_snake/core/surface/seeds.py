@@ -12,7 +12,7 @@ from scipy.spatial import ConvexHull
 from ..errors import InputError
 from ..geometry.contour import Contour
 from . import lattice
-from .cells import Cells
+from .grid import VolumeGrid
 from .mesh import Packed
 from .volume import check_memory
 
@@ -42,7 +42,7 @@ class Ball(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Seed:
+class VolumeSeed:
     """`points` are in voxels: every voxel of a painted seed, or else points whose hull it is."""
 
     label: int
@@ -53,35 +53,35 @@ class Seed:
     def is_click(self) -> bool:
         return bool(np.ptp(self.points, axis=0).max() < 1)
 
-    def centre(self, cells: Cells) -> np.ndarray:
+    def centre(self, grid: VolumeGrid) -> np.ndarray:
         """A point of the seed near its middle, in the surface's coordinates."""
-        points = self.inside(cells)
+        points = self.inside(grid)
         middle = points.mean(axis=0)
         return points[np.linalg.norm(points - middle, axis=1).argmin()] if self.painted else middle
 
-    def inside(self, cells: Cells) -> np.ndarray:
+    def inside(self, grid: VolumeGrid) -> np.ndarray:
         """Points spread evenly through the seed, in the surface's coordinates."""
-        points, rng = self.points * cells.voxel, np.random.default_rng(0)
+        points, rng = self.points * grid.voxel, np.random.default_rng(0)
         if self.is_click:
             return points.mean(axis=0, keepdims=True)
         if self.painted:
             return points[rng.permutation(len(points))[:_SAMPLES]]
-        hull = _hull(points, _SHEET * cells.voxel)
+        hull = _hull(points, _SHEET * grid.voxel)
         axes = np.linalg.eigh(np.cov(hull.points.T))[1]
         turned = hull.points @ axes
         tried = rng.uniform(turned.min(axis=0), turned.max(axis=0), (_SAMPLES, 3)) @ axes.T
         return tried[(tried @ hull.equations[:, :3].T + hull.equations[:, 3] <= 0).all(axis=1)]
 
-    def surface(self, cells: Cells, group: int, tight: bool = False) -> Packed:
+    def surface(self, grid: VolumeGrid, group: int, tight: bool = False) -> Packed:
         """A closed surface around the seed, which is a cell thick at least unless it is `tight`."""
         if self.painted:
-            thinning = max((len(self.points) / cells.bins.prod() / _MOST_NODES) ** (1 / 3), 1)
-            bins = np.rint(cells.bins * thinning).astype(int)
+            thinning = max((len(self.points) / grid.bins.prod() / _MOST_NODES) ** (1 / 3), 1)
+            bins = np.rint(grid.bins * thinning).astype(int)
             at = np.unique(self.points.astype(int) // bins, axis=0)
             nodes = lattice.Nodes(at, np.full(len(at), group))
-            return lattice.surfaces(nodes, bins * cells.voxel, (bins - 1) / 2 * cells.voxel)
-        radii = _SHEET * cells.voxel if tight else np.maximum(_LEAST_RADIUS * cells.cell, 1.0)
-        hull = _hull(self.points * cells.voxel, radii)
+            return lattice.surfaces(nodes, bins * grid.voxel, (bins - 1) / 2 * grid.voxel)
+        radii = _SHEET * grid.voxel if tight else np.maximum(_LEAST_RADIUS * grid.cell, 1.0)
+        hull = _hull(self.points * grid.voxel, radii)
         faces, (a, b, c) = hull.simplices, hull.points[hull.simplices.T]
         inward = np.einsum("ij,ij->i", np.cross(b - a, c - a), hull.equations[:, :3]) < 0
         faces[inward] = faces[inward, ::-1]
@@ -99,13 +99,13 @@ def _hull(points: np.ndarray, radii: np.ndarray) -> ConvexHull:
     )
 
 
-def groups_of(seeds: list[Seed]) -> np.ndarray:
+def groups_of(seeds: list[VolumeSeed]) -> np.ndarray:
     """For each seed, the number from 1 of the first with its label: those are no rivals."""
     _, first, inverse = np.unique([seed.label for seed in seeds], True, True)
     return first[inverse] + 1
 
 
-def read_seeds(seeds: Any, shape: tuple[int, ...]) -> list[Seed]:
+def read_seeds(seeds: Any, shape: tuple[int, ...]) -> list[VolumeSeed]:
     """Seeds from a label volume, from (N, 3) arrays, or from one such array."""
     if tuple(getattr(seeds, "shape", ())) == shape:
         found = from_labels(seeds)
@@ -117,7 +117,7 @@ def read_seeds(seeds: Any, shape: tuple[int, ...]) -> list[Seed]:
         )
     else:
         items = list(seeds)
-        if items and not isinstance(items[0], Seed) and _is_flat(items):
+        if items and not isinstance(items[0], VolumeSeed) and _is_flat(items):
             items = [items]
         found = [_drawn(item, number, shape) for number, item in enumerate(items, 1)]
     if not found:
@@ -125,14 +125,14 @@ def read_seeds(seeds: Any, shape: tuple[int, ...]) -> list[Seed]:
     return found
 
 
-def from_contours(contours: Iterable[Contour]) -> list[Seed]:
+def from_contours(contours: Iterable[Contour]) -> list[VolumeSeed]:
     """A seed for each label, from all that was drawn of it. A plane's last index is its slice."""
     points: dict[int, list[np.ndarray]] = {}
     for contour in contours:
         if not contour.is_hole:
             raised = np.insert(contour.points, 0, contour.plane[-1], axis=1)
             points.setdefault(contour.label, []).append(raised)
-    return [Seed(label, np.concatenate(parts)) for label, parts in points.items()]
+    return [VolumeSeed(label, np.concatenate(parts)) for label, parts in points.items()]
 
 
 def _is_flat(items: list[Any]) -> bool:
@@ -143,10 +143,10 @@ def _is_flat(items: list[Any]) -> bool:
         return False
 
 
-def _drawn(item: Any, number: int, shape: tuple[int, ...]) -> Seed:
-    if isinstance(item, Seed) and item.painted:
+def _drawn(item: Any, number: int, shape: tuple[int, ...]) -> VolumeSeed:
+    if isinstance(item, VolumeSeed) and item.painted:
         return item
-    number, item = (item.label, item.points) if isinstance(item, Seed) else (number, item)
+    number, item = (item.label, item.points) if isinstance(item, VolumeSeed) else (number, item)
     try:
         points = np.atleast_2d(np.array(item, float))
     except (TypeError, ValueError):
@@ -164,7 +164,7 @@ def _drawn(item: Any, number: int, shape: tuple[int, ...]) -> Seed:
             f"Seed {number}, at ({where}), is outside the volume, whose shape is {shape}. Points "
             "are (slice, row, column), in voxels."
         )
-    return Seed(number, np.clip(points, 0, last))
+    return VolumeSeed(number, np.clip(points, 0, last))
 
 
 def checked_labels(data: Any) -> np.ndarray:
@@ -177,7 +177,9 @@ def checked_labels(data: Any) -> np.ndarray:
     return labels.view(np.uint8) if labels.dtype == bool else labels
 
 
-def from_labels(data: Any) -> list[Seed]:
+def from_labels(data: Any) -> list[VolumeSeed]:
     """A seed for each label of a volume."""
     where = ndimage.value_indices(checked_labels(data), ignore_value=0)
-    return [Seed(int(label), np.transpose(at).astype(float), True) for label, at in where.items()]
+    return [
+        VolumeSeed(int(label), np.transpose(at).astype(float), True) for label, at in where.items()
+    ]

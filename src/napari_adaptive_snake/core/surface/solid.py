@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .marks import Mark
-from .result import Surface, as_one
-from .seeds import Seed
+from .marks import VolumeMark
+from .seeds import VolumeSeed
+from .surfaces import Surface, as_one
 from .volume import Box
 
 
@@ -19,8 +19,8 @@ class Solid(NamedTuple):
 
     label: int
     surfaces: tuple[Surface, ...] = ()
-    seeds: tuple[Seed, ...] = ()
-    marks: tuple[Mark, ...] = ()
+    seeds: tuple[VolumeSeed, ...] = ()
+    marks: tuple[VolumeMark, ...] = ()
     confidence: float = 1.0
 
     @property

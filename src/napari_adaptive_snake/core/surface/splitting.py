@@ -5,16 +5,16 @@ from scipy import ndimage
 
 from ..errors import InputError
 from . import voxels
-from .marks import Mark
+from .marks import VolumeMark
 from .volume import Box
 
-_CRUMB = 0.002  # of the object: what a shaky hand shaves off in passing
+_FRAGMENT = 0.002  # of the object: what a shaky hand shaves off in passing
 _NORMALS = 120  # of the planes tried through a click: one about every 13°
 _PROBES = 81  # samples along a side of such a plane
 _NARROWER = 0.7  # a straight stroke lies in two slices. The later axis must cut so much less.
 
 
-def divided(mask: np.ndarray, box: Box, stroke: Mark, aspect: np.ndarray) -> list[np.ndarray]:
+def divided(mask: np.ndarray, box: Box, stroke: VolumeMark, aspect: np.ndarray) -> list[np.ndarray]:
     """The parts, largest first. They share all voxels out among them.
 
     A stroke cuts through all slices, and is carried on to the surface if it stops short. A click
@@ -31,7 +31,7 @@ def divided(mask: np.ndarray, box: Box, stroke: Mark, aspect: np.ndarray) -> lis
     pieces = ndimage.label(mask & ~knife)[0]
     sizes = np.bincount(pieces.ravel())
     cut = np.unique(pieces[ndimage.binary_dilation(knife) & (pieces > 0)])
-    cut = cut[sizes[cut] > _CRUMB * mask.sum()]
+    cut = cut[sizes[cut] > _FRAGMENT * mask.sum()]
     if len(cut) > 1:
         gaps = ~np.isin(pieces, cut)
         nearest = ndimage.distance_transform_edt(gaps, aspect, False, return_indices=True)
@@ -41,7 +41,7 @@ def divided(mask: np.ndarray, box: Box, stroke: Mark, aspect: np.ndarray) -> lis
     return sorted(parts, key=lambda part: -part.sum()) if len(parts) > 1 else [mask]
 
 
-def _extruded(mask: np.ndarray, box: Box, stroke: Mark, axis: int) -> np.ndarray:
+def _extruded(mask: np.ndarray, box: Box, stroke: VolumeMark, axis: int) -> np.ndarray:
     """The patches that a stroke meets, of the sheet that it sweeps through the slices."""
     path = carried = stroke.path()
     if stroke.area.is_empty:
@@ -59,7 +59,7 @@ def _extruded(mask: np.ndarray, box: Box, stroke: Mark, axis: int) -> np.ndarray
     return sheet & np.isin(patches, patches[box.marked(path)])
 
 
-def _narrowest(mask: np.ndarray, box: Box, click: Mark, aspect: np.ndarray) -> np.ndarray:
+def _narrowest(mask: np.ndarray, box: Box, click: VolumeMark, aspect: np.ndarray) -> np.ndarray:
     """The smallest patch that any plane through a click cuts out."""
     point = click.points.mean(axis=0)
     if not (mask & box.marked(point[None])).any():
@@ -88,7 +88,7 @@ def _narrowest(mask: np.ndarray, box: Box, click: Mark, aspect: np.ndarray) -> n
     return sheet & np.isin(patches, patches[box.marked(point[None])])
 
 
-def _either_side(mask: np.ndarray, box: Box, stroke: Mark) -> list[np.ndarray]:
+def _either_side(mask: np.ndarray, box: Box, stroke: VolumeMark) -> list[np.ndarray]:
     """A stroke that cuts nothing may pass between the pieces of an object."""
     pieces, count = ndimage.label(mask)
     across = np.cross(stroke.points[-1] - stroke.points[0], np.eye(3)[stroke.axes[0]])

@@ -9,7 +9,7 @@ from ..errors import InputError
 from ..field.equations import Constants
 from ..settings import Settings
 from . import smoothing
-from .cells import Cells
+from .grid import VolumeGrid
 from .volume import Box
 
 PAIRS = ((0, 0), (1, 1), (2, 2), (0, 1), (0, 2), (1, 2))
@@ -21,13 +21,13 @@ def check_supported(settings: Settings) -> None:
             raise InputError(f"In a volume, {name} must be {only}; the others are for one image.")
 
 
-def margin(cells: Cells) -> np.ndarray:
+def margin(grid: VolumeGrid) -> np.ndarray:
     """How many cells around a box its tensor depends on."""
-    return smoothing.margin(cells.rho, cells.cell) + 1
+    return smoothing.margin(grid.rho, grid.cell) + 1
 
 
 def structure_tensor(
-    cells: Cells, seen: np.ndarray, given: Box, wanted: Box, step: int
+    grid: VolumeGrid, seen: np.ndarray, given: Box, wanted: Box, step: int
 ) -> np.ndarray:
     """J = g_ρ * (∇I ∇Iᵀ) at every `step`-th cell of a box, from a blurred one around it."""
     slopes = (
@@ -38,11 +38,11 @@ def structure_tensor(
     if not np.isfinite(seen.sum()):
         for slope in slopes:
             np.nan_to_num(slope, copy=False)  # where voxels are missing there is no surface
-    inner, rho = given.grown(-1), cells.rho / cells.cell
+    inner, rho = given.grown(-1), grid.rho / grid.cell
     return np.stack(
         [
             smoothing.blur(slopes[i] * slopes[j], inner, wanted, rho, step)
-            / float(4 * cells.cell[i] * cells.cell[j])
+            / float(4 * grid.cell[i] * grid.cell[j])
             for i, j in PAIRS
         ]
     )

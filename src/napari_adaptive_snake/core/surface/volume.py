@@ -107,7 +107,7 @@ class Volume:
         return part[..., :3].mean(axis=-1) if self._colour else part
 
 
-class Plane(Image):
+class AxisPlane(Image):
     """One plane across an axis of a volume, for the 2D survey. It keeps the last window read."""
 
     def __init__(self, volume: Volume, axis: int, position: int) -> None:

@@ -12,7 +12,7 @@ from scipy import ndimage
 from scipy.spatial import cKDTree
 
 from . import collisions, lattice
-from .result import Surface, as_one, enclosed_volume, separated
+from .surfaces import Surface, as_one, enclosed_volume, separated
 from .volume import Box, check_memory
 
 SHALLOW = 0.05  # the least depth of a voxel: the surface never runs through its centre

@@ -12,8 +12,8 @@ from ...core.document.files import read_solids
 from ...core.document.solids import SolidEntry, surfaces_of
 from ...core.errors import InputError
 from ...core.geometry.contour import Plane
-from ...core.surface.result import as_one
 from ...core.surface.sections import section
+from ...core.surface.surfaces import as_one
 from .convert import LayerData, to_vectors
 from .lookup import add_quietly, find, id_of, remove_quietly, selection_kept
 from .picture import ChosenImage

@@ -13,7 +13,7 @@ from .picture import ChosenImage
 from .slicing import Slicing, full_resolution
 
 if TYPE_CHECKING:
-    from ...core.surface.seeds import Seed
+    from ...core.surface.seeds import VolumeSeed
 
 
 def volume_axes(image: Image | None) -> tuple[int, ...] | None:
@@ -34,9 +34,11 @@ def volume_picture(viewer: ViewerModel, image: Image | None) -> ChosenImage:
     return ChosenImage(viewer, image, axes=axes)
 
 
-def read_seeds(layer: Any, picture: ChosenImage, selection: frozenset[int] | None) -> list["Seed"]:
+def read_seeds(
+    layer: Any, picture: ChosenImage, selection: frozenset[int] | None
+) -> list["VolumeSeed"]:
     """What a Shapes, Points or Labels layer marks in this volume, in any of its slices."""
-    from ...core.surface.seeds import Seed
+    from ...core.surface.seeds import VolumeSeed
 
     slicing = picture.slicing
     if isinstance(layer, Labels):
@@ -51,7 +53,7 @@ def read_seeds(layer: Any, picture: ChosenImage, selection: frozenset[int] | Non
             if is_here and (selection is None or index in selection):
                 own = points.setdefault(identities[index]["label"], [])
                 own.append(vertices[:, slicing.axes.displayed])
-        seeds = [Seed(label, np.concatenate(parts)) for label, parts in points.items()]
+        seeds = [VolumeSeed(label, np.concatenate(parts)) for label, parts in points.items()]
     if not seeds:
         raise InputError(f"“{layer.name}” marks nothing in this volume. Mark each object in it.")
     return seeds
@@ -77,8 +79,8 @@ def _outlines(layer: Any) -> list[np.ndarray]:
     ]
 
 
-def _painted(layer: Labels, slicing: Slicing) -> list["Seed"]:
-    from ...core.surface.seeds import Seed, from_labels
+def _painted(layer: Labels, slicing: Slicing) -> list["VolumeSeed"]:
+    from ...core.surface.seeds import VolumeSeed, from_labels
 
     seeds = from_labels(painted_volume(layer, slicing, None))
     if layer.ndim != 3:
@@ -90,5 +92,5 @@ def _painted(layer: Labels, slicing: Slicing) -> list["Seed"]:
     moved = []
     for seed, at in zip(seeds, located, strict=True):
         inside = ((at > -0.5) & (at < np.subtract(slicing.plane_shape, 0.5))).all(axis=1)
-        moved += [Seed(seed.label, np.rint(at[inside]), painted=True)] if inside.any() else []
+        moved += [VolumeSeed(seed.label, np.rint(at[inside]), painted=True)] if inside.any() else []
     return moved

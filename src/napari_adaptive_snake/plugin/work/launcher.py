@@ -47,11 +47,11 @@ class Launcher:
         forced, skipped = selection is not None, 0
         job: Any
         if picture.is_volume:
-            from ...core.document.volume_job import SurfaceGrowth
+            from ...core.document.volume_job import VolumeJob
 
             slicing, seeds = picture.slicing, read_seeds(layer, picture, selection)
             where: Any = {"frame": slicing.current_plane, "spacing": slicing.sizes, "seeds": seeds}
-            job = SurfaceGrowth(picture, session.document, settings, recipe, forced=forced, **where)
+            job = VolumeJob(picture, session.document, settings, recipe, forced=forced, **where)
             is_needed = bool(job.seeds)
         else:
             batch = SeedRun(session.document, recipe)

@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
-from ..cells import Cells
-from ..seeds import Seed
+from ..grid import VolumeGrid
+from ..seeds import VolumeSeed
 from ..volume import Box
-from .drive import Drive, Patch
+from .force import ForcePatch, SurfaceForce
 
 _FIRST_RADIUS, _LAST_RADIUS = 24.0, 400.0  # units around a click that are looked at
 _LEAST_STEP = 0.15  # of the volume's contrast: a smaller difference is no edge
@@ -30,7 +30,7 @@ _STANDS_OUT = 6.0  # median deviations of the rim
 _CLOSED, _MOSTLY_CLOSED = 0.15, 0.6  # shares of a window's border that an object may take
 
 
-class Phases(NamedTuple):
+class Levels(NamedTuple):
     """The level inside an object and around it, and how far either strays, over the step."""
 
     inside: float
@@ -42,14 +42,14 @@ class Phases(NamedTuple):
         return self.spread < _CLEAN
 
 
-def learn(cells: Cells, seed: Seed) -> Phases | None:
+def learn(grid: VolumeGrid, seed: VolumeSeed) -> Levels | None:
     """What a seed lies in or around. None if that is only background."""
-    least = max(_LEAST_STEP, 4 * cells.noise(cells.sigma))
-    sign = {"auto": 0, "bright": 1, "dark": -1}[cells.settings.polarity]
+    least = max(_LEAST_STEP, 4 * grid.noise(grid.sigma))
+    sign = {"auto": 0, "bright": 1, "dark": -1}[grid.settings.polarity]
     if seed.is_click:
-        return _surrounding(cells, seed.centre(cells), least, sign)
-    points = seed.inside(cells)
-    values = cells.sample(points, cells.sigma)
+        return _surrounding(grid, seed.centre(grid), least, sign)
+    points = seed.inside(grid)
+    values = grid.sample(points, grid.sigma)
     points, values = points[np.isfinite(values)], values[np.isfinite(values)]
     if found := _enclosed(points, values, least, sign):
         # A tight lasso holds little but the object and its blur, so look around that as well.
@@ -58,42 +58,42 @@ def learn(cells: Cells, seed: Seed) -> Phases | None:
             sign = 1 if found.inside > found.outside else -1
             core = points[shares > _CORE]
             middle = core[np.linalg.norm(core - core.mean(axis=0), axis=1).argmin()]
-            return _surrounding(cells, middle, least, sign) or found
+            return _surrounding(grid, middle, least, sign) or found
         return found
-    found = _surrounding(cells, seed.centre(cells), least, sign)
+    found = _surrounding(grid, seed.centre(grid), least, sign)
     if not found and sign and len(values):  # its middle has missed what it lies across
-        found = _surrounding(cells, points[(sign * values).argmax()], least, sign)
+        found = _surrounding(grid, points[(sign * values).argmax()], least, sign)
     return found
 
 
-def drive(cells: Cells, phases: list[Phases | None]) -> Drive:
-    inside, outside, _ = np.array([p or (np.nan,) * 3 for p in phases]).T
+def force_of(grid: VolumeGrid, levels: list[Levels | None]) -> SurfaceForce:
+    inside, outside, _ = np.array([p or (np.nan,) * 3 for p in levels]).T
     steps, found = inside - outside, ~np.isnan(inside)
 
-    def patch(box: Box) -> Patch:
-        once, twice = cells.smooth(box, cells.sigma, 2**0.5 * cells.sigma)
-        return Patch(once + _SHARPENING * (once - twice), once)
+    def patch(box: Box) -> ForcePatch:
+        once, twice = grid.smooth(box, grid.sigma, 2**0.5 * grid.sigma)
+        return ForcePatch(once + _SHARPENING * (once - twice), once)
 
-    return Drive(
+    return SurfaceForce(
         patch,
         np.nan_to_num((inside + outside) / 2),
         np.nan_to_num(1 / (_FULL_PUSH * steps)),
         float(np.median(outside[found])) if found.any() else 0.0,
         float(np.abs(steps[found]).min()) if found.any() else 1.0,
-        cells.settings,
+        grid.settings,
     )
 
 
-def _phases(inside: np.ndarray, outside: np.ndarray) -> Phases:
+def _levels(inside: np.ndarray, outside: np.ndarray) -> Levels:
     """Each phase is judged from its half away from the other, where no blurred edge reaches."""
     sign = 1 if np.median(inside) > np.median(outside) else -1
     level, peak = np.quantile(sign * inside, _TOP)
     floor, ground = np.quantile(sign * outside, _BOTTOM)
     spread = max(peak - level, ground - floor) / max(level - ground, 1e-9)
-    return Phases(sign * float(level), sign * float(ground), float(spread))
+    return Levels(sign * float(level), sign * float(ground), float(spread))
 
 
-def _enclosed(points: np.ndarray, values: np.ndarray, least: float, sign: int) -> Phases | None:
+def _enclosed(points: np.ndarray, values: np.ndarray, least: float, sign: int) -> Levels | None:
     """The phases of a seed that is drawn around something: its rim is unlike what it holds."""
     if len(values) < _FEW:
         return None
@@ -108,7 +108,7 @@ def _enclosed(points: np.ndarray, values: np.ndarray, least: float, sign: int) -
     is_held = (values - ground) / (step or 1) > 0.5
     if abs(step) < 2 * least:
         return None
-    found = _phases(_core(values[is_held], step), values[~is_held])
+    found = _levels(_core(values[is_held], step), values[~is_held])
     # Texture within one object reaches its rim as well, and has no two distinct levels.
     stands_out = abs(step) > _STANDS_OUT * np.median(np.abs(rim - ground))
     return found if stands_out or found.spread < _DISTINCT else None
@@ -119,18 +119,18 @@ def _core(values: np.ndarray, step: float) -> np.ndarray:
     return values[np.sign(step) * (values - np.median(values)) >= 0]
 
 
-def _surrounding(cells: Cells, centre: np.ndarray, least: float, sign: int) -> Phases | None:
+def _surrounding(grid: VolumeGrid, centre: np.ndarray, least: float, sign: int) -> Levels | None:
     """The phases at a point, from three planes through it, widened until they show it whole."""
-    middle = np.clip(np.rint(cells.index(centre)).astype(int), 0, cells.box.high - 1)
+    middle = np.clip(np.rint(grid.index(centre)).astype(int), 0, grid.box.high - 1)
     radius = _FIRST_RADIUS
     while True:
-        box = cells.around(centre[None], radius)
+        box = grid.around(centre[None], radius)
         planes, starts = [], []
         for across in np.eye(3, dtype=bool):
             flat = Box(np.where(across, middle, box.low), np.where(across, middle + 1, box.high))
-            planes.append(cells.smooth(flat, cells.sigma)[0].squeeze(int(across.argmax())))
+            planes.append(grid.smooth(flat, grid.sigma)[0].squeeze(int(across.argmax())))
             starts.append(tuple((middle - box.low)[~across]))
-        is_last = radius > _LAST_RADIUS or box.shape == cells.box.shape
+        is_last = radius > _LAST_RADIUS or box.shape == grid.box.shape
         found, openness = _region(planes, starts, least, sign, is_last)
         if found and (openness < _CLOSED or (is_last and (openness < _MOSTLY_CLOSED or sign))):
             return found
@@ -141,7 +141,7 @@ def _surrounding(cells: Cells, centre: np.ndarray, least: float, sign: int) -> P
 
 def _region(
     planes: list[np.ndarray], starts: list[tuple[int, ...]], least: float, sign: int, is_whole: bool
-) -> tuple[Phases | None, float]:
+) -> tuple[Levels | None, float]:
     """The phases of the region at the start, and the share of the planes' borders that it takes."""
     here, values = float(planes[0][starts[0]]), np.concatenate([p.ravel() for p in planes])
     values = values[np.isfinite(values)]
@@ -150,7 +150,7 @@ def _region(
     others = darker if sign > 0 else brighter
     if len(others) < _NEGLIGIBLE * len(values) or not len(others):
         return None, 1.0
-    found, openness = Phases(here, float(np.median(others)), 0), 1.0
+    found, openness = Levels(here, float(np.median(others)), 0), 1.0
     for _ in range(2):
         level, inside, outside, borders = (found.inside + found.outside) / 2, [], [], []
         level = sign * min(sign * level, sign * here - 1e-6)
@@ -164,6 +164,6 @@ def _region(
             borders += [seen[0], seen[-1], seen[:, 0], seen[:, -1]]
         if not sum(map(len, inside)) or not sum(map(len, outside)):
             return None, 1.0
-        found = _phases(_core(np.concatenate(inside), sign), np.concatenate(outside))
+        found = _levels(_core(np.concatenate(inside), sign), np.concatenate(outside))
         openness = float(np.concatenate(borders).mean())
     return found, openness

@@ -11,10 +11,10 @@ import numpy as np
 from scipy import ndimage, sparse
 
 from .. import voxels
-from ..cells import Cells
-from ..seeds import Seed, groups_of
+from ..grid import VolumeGrid
+from ..seeds import VolumeSeed, groups_of
 from ..volume import Box, check_memory
-from .claims import Map
+from .object_maps import SampledMap
 
 _RAYS, _SAMPLES = 24, 96  # in each of three planes, and along each
 _FIRST_REACH, _LAST_REACH = 24.0, 400.0  # units
@@ -50,10 +50,10 @@ class Walls(NamedTuple):
     share: float
 
 
-def _seen(cells: Cells, seeds: list[Seed]) -> Walls | None:
+def _seen(grid: VolumeGrid, seeds: list[VolumeSeed]) -> Walls | None:
     """The walls that most seeds lie between, if they do."""
     probes = seeds[:: math.ceil(len(seeds) / _PROBES)]
-    found = [_about(cells, seed.centre(cells)) for seed in probes]
+    found = [_about(grid, seed.centre(grid)) for seed in probes]
     for sign in (1, -1):
         alike = [walls for walls in found if walls and walls.height * sign > 0]
         if 2 * sum(walls.share > _WALLED for walls in alike) > len(probes):
@@ -64,13 +64,13 @@ def _seen(cells: Cells, seeds: list[Seed]) -> Walls | None:
     return None
 
 
-def _about(cells: Cells, centre: np.ndarray) -> Walls | None:
+def _about(grid: VolumeGrid, centre: np.ndarray) -> Walls | None:
     """Look further and further along rays, until most have met something and gone well past it."""
-    signs = {"auto": (1, -1), "dark": (1,), "bright": (-1,)}[cells.settings.polarity]
-    least = max(_LEAST_HEIGHT, _OVER_NOISE * cells.noise(cells.sigma))
-    reach, last = _FIRST_REACH, min(float((cells.high - cells.low).max()), _LAST_REACH)
+    signs = {"auto": (1, -1), "dark": (1,), "bright": (-1,)}[grid.settings.polarity]
+    least = max(_LEAST_HEIGHT, _OVER_NOISE * grid.noise(grid.sigma))
+    reach, last = _FIRST_REACH, min(float((grid.high - grid.low).max()), _LAST_REACH)
     while True:
-        profiles = _profiles(cells, centre, reach)
+        profiles = _profiles(grid, centre, reach)
         found = [_crossed(profiles, sign, reach) for sign in signs]
         walls = max(filter(None, found), key=lambda walls: abs(walls.height), default=None)
         walls = walls if walls and abs(walls.height) > least else None
@@ -79,15 +79,15 @@ def _about(cells: Cells, centre: np.ndarray) -> Walls | None:
         reach *= 2
 
 
-def _profiles(cells: Cells, centre: np.ndarray, reach: float) -> np.ndarray:
+def _profiles(grid: VolumeGrid, centre: np.ndarray, reach: float) -> np.ndarray:
     """The volume along rays in three planes through a point. Beyond its border it is NaN."""
     turns = 2 * np.pi * (np.arange(_RAYS) + 0.5) / _RAYS
     flat = np.multiply.outer([np.cos(turns), np.sin(turns)], np.linspace(0, reach, _SAMPLES))
-    box, middle = cells.around(centre[None], reach), cells.index(centre).clip(0, cells.box.high - 1)
+    box, middle = grid.around(centre[None], reach), grid.index(centre).clip(0, grid.box.high - 1)
     profiles = []
     for axis in range(3):
-        plane = cells.smooth(box.slice(axis, round(middle[axis])), cells.sigma)[0].squeeze(axis)
-        start, cell = np.delete([middle - box.low, cells.cell], axis, axis=1)[..., None, None]
+        plane = grid.smooth(box.slice(axis, round(middle[axis])), grid.sigma)[0].squeeze(axis)
+        start, cell = np.delete([middle - box.low, grid.cell], axis, axis=1)[..., None, None]
         profiles.append(ndimage.map_coordinates(plane, start + flat / cell, order=1, cval=np.nan))
     return np.concatenate(profiles)
 
@@ -114,17 +114,19 @@ def _crossed(profiles: np.ndarray, sign: int, reach: float) -> Walls | None:
     return Walls(float(floor), sign * height, radius * reach / (_SAMPLES - 1), float(share))
 
 
-def claims(cells: Cells, seeds: list[Seed], rivals: np.ndarray) -> list[Map | None] | None:
+def maps(
+    grid: VolumeGrid, seeds: list[VolumeSeed], rivals: np.ndarray
+) -> list[SampledMap | None] | None:
     """The cell at each seed; or None if walls do not close round them after all.
 
     `rivals` are points in other cells.
     """
-    if not (walls := _seen(cells, seeds)):
+    if not (walls := _seen(grid, seeds)):
         return None
     room = _VERY_ROOMY if walls.height < 0 and len(seeds) <= _FEW else _ROOMY
-    coarse = cells.coarser(walls.radius / _ACROSS)
-    centres, groups = np.array([seed.centre(cells) for seed in seeds]), groups_of(seeds)
-    found: list[Map | None] = [None] * len(seeds)
+    coarse = grid.coarser(walls.radius / _ACROSS)
+    centres, groups = np.array([seed.centre(grid) for seed in seeds]), groups_of(seeds)
+    found: list[SampledMap | None] = [None] * len(seeds)
     reach, left, walled = _AROUND * walls.radius, np.arange(len(seeds)), 0
     for widening in range(_WIDENINGS + 1):
         linked = np.abs(centres[left, None] - centres[left]).max(axis=2) < 2 * reach
@@ -132,14 +134,14 @@ def claims(cells: Cells, seeds: list[Seed], rivals: np.ndarray) -> list[Map | No
         for members in (left[clusters == cluster] for cluster in np.unique(clusters)):
             box = coarse.around(centres[members], reach)
             check_memory(_NODE_BYTES * math.prod(box.shape), "Finding the walls of these cells")
-            smooth = coarse.smooth(box, cells.sigma)[0]
+            smooth = coarse.smooth(box, grid.sigma)[0]
             heights = np.nan_to_num((smooth - walls.floor) / walls.height, nan=1)
             basins = _basins(coarse, box, heights, walls.radius, np.vstack([centres, rivals]))
             basins = np.r_[0, groups, np.zeros(len(rivals) + 1, int)][basins]
             if not widening:
                 walled += len(members) * _are_walled(heights, basins, room)
             for k in members[groups[members] == members + 1]:
-                found[k], is_cut = _cell(cells, coarse, box, basins == k + 1, seeds[k].label)
+                found[k], is_cut = _cell(grid, coarse, box, basins == k + 1, seeds[k].label)
                 open_ended += [k] * is_cut
         if 2 * walled <= len(seeds):
             return None
@@ -159,40 +161,40 @@ def _are_walled(heights: np.ndarray, basins: np.ndarray, room: float) -> bool:
 
 
 def _basins(
-    cells: Cells, box: Box, heights: np.ndarray, radius: float, centres: np.ndarray
+    grid: VolumeGrid, box: Box, heights: np.ndarray, radius: float, centres: np.ndarray
 ) -> np.ndarray:
     """For each cell of a box, the number from 1 of its centre; one more than all have, for none."""
     from skimage.morphology import reconstruction  # slow to import
     from skimage.segmentation import watershed
 
     is_wall = heights > 0.5
-    depth = voxels.distance(is_wall, cells.cell) - voxels.distance(~is_wall, cells.cell)
-    land = heights - _NARROWS * (depth / radius).clip(-1, _AROUND)
+    depth = voxels.distance(is_wall, grid.cell) - voxels.distance(~is_wall, grid.cell)
+    relief = heights - _NARROWS * (depth / radius).clip(-1, _AROUND)
 
     markers = np.zeros(box.shape, np.int32)
-    clicks = np.rint(cells.index(centres)).astype(int).clip(0, cells.box.high - 1) - box.low
+    clicks = np.rint(grid.index(centres)).astype(int).clip(0, grid.box.high - 1) - box.low
     for k in np.flatnonzero(((clicks >= 0) & (clicks < box.shape)).all(axis=1)):
-        bottom = _bottom(land, clicks[k], radius / cells.cell)
-        if np.linalg.norm((clicks - bottom) * cells.cell, axis=1).argmin() == k:
+        bottom = _bottom(relief, clicks[k], radius / grid.cell)
+        if np.linalg.norm((clicks - bottom) * grid.cell, axis=1).argmin() == k:
             markers[tuple(bottom)] = k + 1
         markers[tuple(clicks[k])] = k + 1
     sides = ndimage.generate_binary_structure(3, 1)
-    flood = reconstruction(np.where(markers, land, land.max()), land, "erosion", sides)
-    markers[flood - land > _PASS] = len(centres) + 1
-    return watershed(land, markers)
+    flood = reconstruction(np.where(markers, relief, relief.max()), relief, "erosion", sides)
+    markers[flood - relief > _PASS] = len(centres) + 1
+    return watershed(relief, markers)
 
 
-def _bottom(land: np.ndarray, click: np.ndarray, reach: np.ndarray) -> np.ndarray:
+def _bottom(relief: np.ndarray, click: np.ndarray, reach: np.ndarray) -> np.ndarray:
     """The lowest place nearby that can be reached from a click without climbing above it."""
-    box = Box.around(click[None], reach).within(Box.of(land.shape))
-    near = land[box.slices()]
-    below = voxels.touching(near <= land[tuple(click)], box.marked(click[None]))
+    box = Box.around(click[None], reach).within(Box.of(relief.shape))
+    near = relief[box.slices()]
+    below = voxels.touching(near <= relief[tuple(click)], box.marked(click[None]))
     return box.low + np.unravel_index(np.where(below, near, np.inf).argmin(), box.shape)
 
 
 def _cell(
-    cells: Cells, coarse: Cells, box: Box, basin: np.ndarray, label: int
-) -> tuple[Map | None, bool]:
+    grid: VolumeGrid, coarse: VolumeGrid, box: Box, basin: np.ndarray, label: int
+) -> tuple[SampledMap | None, bool]:
     """The map of a basin, with whatever it encloses, and whether the box cuts it."""
     if not basin.any():
         return None, False
@@ -200,4 +202,6 @@ def _cell(
     is_cut = tight.grown(1).within(box).shape != tight.grown(1).within(coarse.box).shape
     own = tight.grown(3).within(coarse.box)
     depth = voxels.smoothed(ndimage.binary_fill_holes(box.moved(basin, own)))
-    return Map.of(cells, depth, coarse.origin + own.low * coarse.cell, coarse.cell, label), is_cut
+    return SampledMap.of(
+        grid, depth, coarse.origin + own.low * coarse.cell, coarse.cell, label
+    ), is_cut

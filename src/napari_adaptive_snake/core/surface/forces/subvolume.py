@@ -9,24 +9,24 @@ import numpy as np
 from scipy import ndimage
 
 from ...guide.window import View
-from ..cells import Cells
+from ..grid import VolumeGrid
 from ..volume import Box
-from .claims import Map
-from .sighting import SURE
-from .slices import Block, Slice
+from .multiview import SURE
+from .object_maps import SampledMap
+from .planes import Block, ObliquePlane
 
 _MOST_NODES = 64  # along the longest side, as in the guide's window
-_RIM = 0.5  # of a window: how far beyond the scene it may look
+_RIM = 0.5  # of a window: how far beyond the subvolume it may reach
 _AFAR = 0.3  # how much all examples count in a local histogram, beside those nearby
 _LEVELS = 12  # of intensity, in a histogram
 _SPARE = 0.02  # of a histogram's mass is spread evenly, so that no level is ruled out
 
 
-class Scene:
+class Subvolume:
     """Arrays over its nodes have its `shape`. Along each axis they are `steps` voxels apart."""
 
-    def __init__(self, cells: Cells, box: Box) -> None:
-        self.cells, self.box, self.aspect = cells, box, cells.voxel / cells.voxel.min()
+    def __init__(self, grid: VolumeGrid, box: Box) -> None:
+        self.grid, self.box, self.aspect = grid, box, grid.voxel / grid.voxel.min()
         spans = np.maximum(np.subtract(box.shape, 1), 1)
         least = np.maximum((spans * self.aspect).max() / _MOST_NODES / self.aspect, 1)
         self.shape = tuple((np.ceil(spans / least).astype(int) + 1).tolist())
@@ -41,9 +41,9 @@ class Scene:
 
     @cached_property
     def intensities(self) -> np.ndarray:
-        points = self.nodes.reshape(-1, 3) * self.cells.voxel.min()
-        sigma = max(self.cells.sigma, self.gaps.min() * self.cells.voxel.min()) / 2
-        return np.nan_to_num(self.cells.sample(points, sigma)).reshape(self.shape)
+        points = self.nodes.reshape(-1, 3) * self.grid.voxel.min()
+        sigma = max(self.grid.sigma, self.gaps.min() * self.grid.voxel.min()) / 2
+        return np.nan_to_num(self.grid.sample(points, sigma)).reshape(self.shape)
 
     def coarse(self, values: np.ndarray) -> np.ndarray:
         """From the voxels to the nodes."""
@@ -65,9 +65,9 @@ class Scene:
         inner, outer = (ndimage.distance_transform_edt(m, self.gaps) for m in (mask, ~mask))
         return inner - outer - np.where(mask, 0.5, -0.5) * self.gaps.min()
 
-    def claim(self, pushes: np.ndarray, label: int) -> Map:
-        voxel = self.cells.voxel
-        return Map.of(self.cells, pushes, self.box.low * voxel, self.steps * voxel, label)
+    def object_map(self, pushes: np.ndarray, label: int) -> SampledMap:
+        voxel = self.grid.voxel
+        return SampledMap.of(self.grid, pushes, self.box.low * voxel, self.steps * voxel, label)
 
     def distance(self, points: np.ndarray) -> np.ndarray:
         """From each node to the nearest of some points; as good as infinite if there is none."""
@@ -90,19 +90,21 @@ class Scene:
         return float(max(mask.sum(), 1) * self.gaps.prod() * 3 / (4 * np.pi)) ** (1 / 3)
 
     def block(self, size: float) -> Block:
-        """The volume in and around the scene, fit for windows of about a size."""
+        """The volume in and around it, fit for windows of about a size."""
         if size not in self._blocks:
             ends = self.nodes[(0, -1), (0, -1), (0, -1)] + np.array([[-_RIM], [_RIM]]) * size
-            length = self.cells.voxel.min()
-            self._blocks[size] = Block.around(self.cells, ends * length, size * length)
+            length = self.grid.voxel.min()
+            self._blocks[size] = Block.around(self.grid, ends * length, size * length)
         return self._blocks[size]
 
-    def plane(self, origin: np.ndarray, axes: np.ndarray, block: Block) -> Slice:
+    def plane(self, origin: np.ndarray, axes: np.ndarray, block: Block) -> ObliquePlane:
         """Through a point, along two unit vectors."""
-        return Slice(self.cells, origin * self.cells.voxel.min(), axes, block)
+        return ObliquePlane(self.grid, origin * self.grid.voxel.min(), axes, block)
 
-    def likeness(self, inside: np.ndarray, outside: np.ndarray, reach: float = 0.0) -> np.ndarray:
-        """The log odds that each node belongs, by its intensity alone.
+    def intensity_logits(
+        self, inside: np.ndarray, outside: np.ndarray, reach: float = 0.0
+    ) -> np.ndarray:
+        """The logits that each node belongs, by its intensity alone.
 
         The two arrays weigh the nodes as examples. With a `reach`, those nearby count most.
         """
@@ -124,10 +126,10 @@ class Scene:
         return np.log(chances[0] / chances[1])
 
 
-def view_at(odds: np.ndarray, view: View, points: np.ndarray) -> np.ndarray:
-    """A window's log odds at points of its picture, which lie along a last axis."""
+def view_at(logits: np.ndarray, view: View, points: np.ndarray) -> np.ndarray:
+    """A window's logits at points of its picture, which lie along a last axis."""
     index = np.moveaxis((points - view.frame[:2]) / view.step, -1, 0)
-    return ndimage.map_coordinates(odds.clip(-SURE, SURE), index, order=1, cval=-SURE)
+    return ndimage.map_coordinates(logits.clip(-SURE, SURE), index, order=1, cval=-SURE)
 
 
 def _resampled(values: np.ndarray, steps: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:

@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ...settings import Settings
-from ..seeds import Seed
+from ..seeds import VolumeSeed
 from ..volume import Box
 
 
-class Patch(NamedTuple):
+class ForcePatch(NamedTuple):
     """A box of cells. NaN counts as outside.
 
     Attributes
@@ -28,21 +28,21 @@ class Patch(NamedTuple):
     owners: np.ndarray | None = None
 
 
-class Drive(NamedTuple):
+class SurfaceForce(NamedTuple):
     """The k-th seed is pushed by (feature - levels[k]) × gains[k], held between -1 and 1.
 
     A gain of 0 marks a seed that found nothing. `outside` is what the metric sees where there
     is no object, and `contrast` the height of a reliable step in what it sees. `is_divided` says
     that the patches have owners, which keep the objects apart. `starts` replace the seeds.
-    `confidence` holds the overlap that the guide expects, for the labels that it looked at.
+    `confidence` holds the predicted IoU, for the labels that it looked at.
     """
 
-    patch: Callable[[Box], Patch]
+    patch: Callable[[Box], ForcePatch]
     levels: np.ndarray
     gains: np.ndarray
     outside: float
     contrast: float
     settings: Settings
     is_divided: bool = False
-    starts: list[Seed] | None = None
+    starts: list[VolumeSeed] | None = None
     confidence: dict[int, float] | None = None

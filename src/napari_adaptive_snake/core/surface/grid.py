@@ -16,20 +16,18 @@ import numpy as np
 from scipy import ndimage
 
 from ..errors import InputError
-from ..field.calibration import Calibration
-from ..field.equations import ZETA
-from ..field.grid import SCALE_PER_CELL
+from ..field.calibration import Calibration, with_lengths
+from ..field.grid import SCALE_PER_CELL, bin_samples, bin_sums
 from ..field.survey import Survey, survey
 from ..settings import Settings
 from . import smoothing
-from .volume import Box, Plane, Volume, check_memory
+from .volume import AxisPlane, Box, Volume, check_memory
 
 if TYPE_CHECKING:
     from ..guide.network import Network
 
 _BLOCK = 16  # cells along each side of what is binned and kept at a time
 _CACHE_BLOCKS = 2**14  # 256 MB
-_SAMPLES = 4  # per bin and axis. A wider bin is oversampled, and these stand for it.
 _PLANES, _AROUND = 5, 32  # planes that are surveyed, and voxels around a seed that count as its own
 _MOST_SAMPLED = 192  # cells along a side of what is blurred to be sampled
 _WIDEST_FILTER = 32  # cells
@@ -42,7 +40,7 @@ _LEAST_LENGTH = 0.1  # voxels
 _CELL_BYTES, _VOXEL_BYTES = 24, 8  # that reading takes at its peak
 
 
-class Cells(Calibration):
+class VolumeGrid(Calibration):
     """`settings` has every length filled in; `sigma` to `l_max` repeat them in units of scale.
 
     `guide` looks at the volume, if that is not the shipped one.
@@ -63,7 +61,7 @@ class Cells(Calibration):
         self.voxel = spacing / self.unit
         widest = min(self.sigma, self.rho, 1) / (SCALE_PER_CELL * self.voxel)
         self.low, self.high = -0.5 * self.voxel, np.subtract(volume.shape, 0.5) * self.voxel
-        self._coarser: dict[int, Cells] = {}
+        self._coarser: dict[int, VolumeGrid] = {}
         self._bin(widest)
         self.check_filter("sigma", self.sigma)
         self.check_filter("rho", self.rho)
@@ -76,7 +74,7 @@ class Cells(Calibration):
         self._blocks: dict[tuple[int, ...], np.ndarray] = {}
         self._lock = Lock()
 
-    def coarser(self, width: float) -> "Cells":
+    def coarser(self, width: float) -> "VolumeGrid":
         """The same volume in cells up to so many units wide, for looking at something large."""
         level = int(math.log2(max(width, 1)))
         if 2**level < _WORTH_COARSENING * self.cell.min():
@@ -132,10 +130,10 @@ class Cells(Calibration):
 
     def sample(self, points: np.ndarray, sigma: float) -> np.ndarray:
         """The blurred volume at (N, 3) points."""
-        cells = self.coarser(2 * np.ptp(points, axis=0).prod() ** (1 / 3) / _MOST_SAMPLED)
-        box = cells.around(points)
-        at = (cells.index(points) - box.low).T
-        return ndimage.map_coordinates(cells.smooth(box, sigma)[0], at, order=1, mode="nearest")
+        grid = self.coarser(2 * np.ptp(points, axis=0).prod() ** (1 / 3) / _MOST_SAMPLED)
+        box = grid.around(points)
+        at = (grid.index(points) - box.low).T
+        return ndimage.map_coordinates(grid.smooth(box, sigma)[0], at, order=1, mode="nearest")
 
     def read(self, box: Box) -> np.ndarray:
         """Normalised float32 cells, for a box within the volume."""
@@ -195,14 +193,8 @@ def _sound(values: np.ndarray, ordinary: np.ndarray) -> np.ndarray:
 
 def _binned(values: np.ndarray, size: int) -> np.ndarray:
     """Means along the first axis, of the voxels that are known."""
-    half = [int((k + 0.5) * size / _SAMPLES) for k in range(_SAMPLES // 2)]
-    offsets = range(size) if size <= _SAMPLES + 1 else half + [size - 1 - k for k in half]
-    total = np.zeros_like(values[::size], np.result_type(values.dtype, np.float32))
-    for offset in offsets:
-        part = values[offset::size]
-        total[: len(part)] += part
-        if len(part) < len(total):
-            total[-1] += values[-1]
+    offsets = bin_samples(size)
+    total = bin_sums(values[None], size, offsets)[0]
     total /= len(offsets)
     if values.dtype.kind == "f" and not np.isfinite(total.sum()):
         starts, known = np.arange(0, len(values), size), np.isfinite(values)
@@ -223,7 +215,7 @@ def _survey(volume: Volume, spacing: np.ndarray, around: Sequence[np.ndarray]) -
         box = (*np.delete(low - _AROUND, axis), *np.delete(high + _AROUND, axis))
         depth = low[axis] + (high - low)[axis] * (k + 1) / (_PLANES + 1) + k - _PLANES // 2
         position = int(np.clip(np.rint(depth), 0, volume.shape[axis] - 1))
-        found.append(survey(Plane(volume, axis, position), pixel, [box]))
+        found.append(survey(AxisPlane(volume, axis, position), pixel, [box]))
     # A plane that misses the objects shows only noise, and any one may be fooled by it.
     seen = [s for s in found if s.contrast != (abs(s.level) or 1.0) or s.noise] or found
     strongest = max(s.contrast for s in seen)
@@ -233,13 +225,11 @@ def _survey(volume: Volume, spacing: np.ndarray, around: Sequence[np.ndarray]) -
 
 def _with_lengths(settings: Settings, found: float, finest: float) -> Settings:
     scale = settings.scale or max(min(found, settings.sigma or math.inf), finest)
-    sigma = settings.sigma or scale / settings.detail**0.5
-    l_min = settings.l_min or min(0.5 * scale / settings.detail, settings.l_max or math.inf)
-    l_max = settings.l_max or max(_LONGEST_EDGE * scale / settings.detail, ZETA * l_min)
+    settings = with_lengths(settings, scale, _LONGEST_EDGE)
+    l_min = settings.l_min or 0.0
     if min(scale, l_min) < _LEAST_LENGTH * finest:
         raise InputError(
             f"scale ({scale:g}) and l_min ({l_min:g}) must be at least a tenth of a voxel "
             f"({finest:g}). Lengths are in the unit of spacing."
         )
-    rho = settings.rho or 2 * sigma
-    return settings.updated(scale=scale, sigma=sigma, rho=rho, l_min=l_min, l_max=l_max)
+    return settings
