@@ -1,3 +1,4 @@
+import io
 import threading
 
 import numpy as np
@@ -7,6 +8,7 @@ from plugin.viewer_scenes import assert_on_circle, dab, disc, on_slice, results
 
 import napari_adaptive_snake as nas
 from napari_adaptive_snake.core import warmup
+from napari_adaptive_snake.core.numerics.compilation import declared
 from napari_adaptive_snake.core.snake import propagation
 from napari_adaptive_snake.plugin.work import compilation
 
@@ -131,7 +133,13 @@ def test_a_fault_of_ours_is_shown_and_the_next_run_works(viewer, snake, run, qtb
 def test_the_widget_says_that_it_compiles_and_a_run_waits(viewer, qtbot, finish, monkeypatch):
     compiled = threading.Event()
     monkeypatch.setattr(warmup, "is_compiled", lambda: False)
-    monkeypatch.setattr(compilation, "compile_in_other_processes", lambda _: compiled.wait(60))
+
+    def compile_half(_, read):
+        names = sorted(declared("napari_adaptive_snake.core"))
+        read(io.StringIO("\n".join([*names[::2], "numba.cpython.builtins.impl"])))
+        compiled.wait(60)
+
+    monkeypatch.setattr(compilation, "compile_in_other_processes", compile_half)
     first_time = compilation.Compilation()
     monkeypatch.setattr(compilation, "start", lambda *_: first_time)
     _, snake = viewer.window.add_plugin_dock_widget("napari-adaptive-snake", "Snake")
@@ -139,7 +147,23 @@ def test_the_widget_says_that_it_compiles_and_a_run_waits(viewer, qtbot, finish,
     viewer.add_shapes([dab()])
     snake.run_button.native.click()
     qtbot.waitUntil(lambda: "Compiling" in snake.notice.value)
-    assert snake.running
+    qtbot.waitUntil(lambda: snake.compiled.value == 50)
+    assert snake.running and not snake.compiled.native.isHidden()
     compiled.set()
     assert finish(snake).startswith("1 outline")
     qtbot.waitUntil(snake.notice.native.isHidden)
+    assert snake.compiled.native.isHidden()
+
+
+def test_new_layers_do_not_wait_for_naparis_kernels(viewer, snake, monkeypatch):
+    warmed = []
+    monkeypatch.setattr(
+        "napari.layers.shapes.shapes.warmup_numba_cache",
+        lambda: warmed.append(threading.current_thread()),
+        raising=False,
+    )
+    viewer.add_image(disc())
+    snake.outline_button.native.click()
+    snake.shapes_button.native.click()
+    assert [layer.nshapes for layer in viewer.layers[1:]] == [0, 0]
+    assert threading.main_thread() not in warmed

@@ -1,6 +1,5 @@
 """How the hot loops are compiled: cached on disk, free of the GIL, and never allocating."""
 
-import gc
 import logging
 import re
 import zlib
@@ -8,7 +7,7 @@ from collections.abc import Callable, Iterable
 from contextlib import suppress
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
 import numba
 from numba.core import config, event
@@ -24,22 +23,24 @@ _OPTIONS: dict[str, Any] = {
 _DECLARATION = re.compile(
     rb"^@(kernel|brief|inner|routine)\b|\b(intrinsic|lower_builtin)\(", re.MULTILINE
 )
+_DECLARED: set[str] = set()
 
 
 def _jitted(function: Callable[..., Any], **options: Any) -> Any:
+    _DECLARED.add(_name_of(function))
     return numba.njit(**_OPTIONS | options)(function)
 
 
 class Kernels(event.Listener):
-    """Kernels that share a cache. It says why the first call is slow, if one is not in there."""
+    """Kernels that share a cache. If most are not in there, it says why the first call is slow."""
+
+    _announced: ClassVar[bool] = False  # once in a process, whichever kernels it needs
 
     def __init__(self, name: str, sources: Callable[[], Iterable[Path]], fused: bool) -> None:
         """If `fused`, a product and a sum may be rounded once instead of twice."""
         self._name, self._sources = name, sources
         self._fastmath = {"contract"} if fused else set()
         self._members: list[Any] = []
-        self._announced = False
-        self._collecting: list[bool] = []
         event.register("numba:compile", self)
 
     def kernel(self, function: Callable[..., Any]) -> Any:
@@ -66,18 +67,17 @@ class Kernels(event.Listener):
 
     def is_compiled(self) -> bool:
         """Whether every kernel imported so far is in memory or in the cache on disk."""
-        return all(k.signatures or _is_on_disk(k) for k in self._members)
+        return not self._missing()
 
     def on_start(self, happening: Any) -> None:
-        if (compiled := happening.data["dispatcher"]) not in self._members:
+        compiled = happening.data["dispatcher"]
+        if Kernels._announced or compiled not in self._members:
             return
-        # Collecting garbage among the compiler's many small objects would take a tenth longer.
-        self._collecting.append(gc.isenabled())
-        gc.disable()
-        if not self._announced:
-            self._announced = True
+        # The few kernels that another preset adds later take a second, which needs no notice.
+        if 2 * self._missing() > len(self._members):
+            Kernels._announced = True
             logging.getLogger("napari_adaptive_snake").warning(
-                "Compiling the adaptive %s for this computer. This takes up to 20 s, %s.",
+                "Compiling the adaptive %s for this computer. This takes up to a minute, %s.",
                 self._name,
                 "once"
                 if compiled.stats.cache_path
@@ -85,8 +85,10 @@ class Kernels(event.Listener):
             )
 
     def on_end(self, happening: Any) -> None:
-        if happening.data["dispatcher"] in self._members and self._collecting.pop():
-            gc.enable()
+        pass
+
+    def _missing(self) -> int:
+        return sum(not (k.signatures or _is_on_disk(k)) for k in self._members)
 
     @cached_property
     def _fingerprint(self) -> int:
@@ -104,6 +106,28 @@ def inner(function: Callable[..., Any]) -> Any:
 def routine(function: Callable[..., Any]) -> Any:
     """Compile a large function once, for kernels to call."""
     return _jitted(function, no_cpython_wrapper=True, fastmath=False)
+
+
+def declared(package: str) -> set[str]:
+    """The names of a package's compiled functions, of those that have been imported so far."""
+    return {name for name in _DECLARED.copy() if name.startswith(package)}
+
+
+def print_progress() -> None:
+    """From now on, print the name of each function that has been compiled."""
+    event.register("numba:compile", _Progress())
+
+
+class _Progress(event.Listener):
+    def on_start(self, happening: Any) -> None:
+        pass
+
+    def on_end(self, happening: Any) -> None:
+        print(_name_of(happening.data["dispatcher"].py_func), flush=True)
+
+
+def _name_of(function: Callable[..., Any]) -> str:
+    return f"{function.__module__}.{function.__name__}"
 
 
 def _is_on_disk(compiled: Any) -> bool:

@@ -4,8 +4,9 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
+import numpy as np
 from napari.components import ViewerModel
-from napari.layers import Image, Layer
+from napari.layers import Image, Layer, Shapes
 
 from .tags import role_of
 
@@ -37,6 +38,15 @@ def selection_kept(viewer: ViewerModel) -> Iterator[None]:
 def add_quietly(viewer: ViewerModel, data: Any, options: dict[str, Any], kind: str) -> Any:
     with selection_kept(viewer):
         return getattr(viewer, f"add_{kind}")(data, **options)
+
+
+def empty_shapes(ndim: int, features: Any = None, **options: Any) -> Shapes:
+    """A Shapes layer. Made with no shape, it would first compile napari's kernels, for seconds."""
+    layer = Shapes([np.pad(np.eye(2), ((0, 0), (ndim - 2, 0)))], shape_type="rectangle", **options)
+    layer.data = []
+    if features is not None:
+        layer.features = features
+    return layer
 
 
 def remove_quietly(viewer: ViewerModel, layer_id: str | None) -> None:

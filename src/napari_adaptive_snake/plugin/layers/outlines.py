@@ -14,7 +14,7 @@ from ...core.document.entry import Entry, Key
 from ...core.document.placing import redraw
 from ...core.geometry.contour import Contour
 from .convert import NEW_SHAPE, from_shapes, identify, to_shapes
-from .lookup import add_quietly, id_of
+from .lookup import empty_shapes, id_of, selection_kept
 from .slicing import Axes
 from .tags import KEY, exact, tag
 from .view import View
@@ -54,10 +54,13 @@ class OutlinesLayer(View):
         )
 
     def create(self, options: dict[str, Any]) -> None:
-        _, empty, _ = to_shapes([], self._axes)
         # The mark that it is managed must be there when the viewer announces the layer.
         style = {"opacity": 1.0, "metadata": tag("outlines", layer="")}
-        self._connect(add_quietly(self._viewer, [], empty | style | options, "shapes"))
+        columns = to_shapes([], self._axes)[1]["features"]
+        layer = empty_shapes(self._axes.ndim, columns, **style | options)
+        layer.feature_defaults = dict(NEW_SHAPE)
+        with selection_kept(self._viewer):
+            self._connect(self._viewer.add_layer(layer))
 
     def adopt(self, layer: Any) -> None:
         """Take over a layer whose shapes are those of the document."""

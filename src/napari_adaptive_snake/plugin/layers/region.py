@@ -11,6 +11,7 @@ from ...core.geometry.polygons import by_object, to_polygons
 from .camera import from_centre
 from .convert import line_width
 from .drawing import read_drawing
+from .lookup import empty_shapes
 from .slicing import Slicing
 from .tags import role_of, tag
 
@@ -28,7 +29,8 @@ def start_drawing(viewer: ViewerModel, slicing: Slicing) -> None:
     if (layer := _layer(viewer)) is None:
         width = line_width(max(slicing.plane_shape))
         options = {"name": "search region", "metadata": tag("region"), **slicing.placement}
-        layer = viewer.add_shapes(ndim=slicing.axes.ndim, edge_width=width, **_STYLE, **options)
+        layer = empty_shapes(slicing.axes.ndim, edge_width=width, **_STYLE, **options)
+        viewer.add_layer(layer)
     viewer.layers.selection.active, layer.mode = layer, "add_rectangle"
 
 

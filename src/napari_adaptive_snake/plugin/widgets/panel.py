@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from magicgui.widgets import Container, Label, PushButton, Widget
+from magicgui.widgets import Container, Label, ProgressBar, PushButton, Widget
 from napari.utils.notifications import notification_manager
 from napari.viewer import Viewer
 from qtpy.QtCore import Qt, QTimer
@@ -14,7 +14,7 @@ from ...core.errors import InputError
 from ..layers.gl_context import CanvasGuard
 from ..work import compilation
 
-_COMPILING = "Compiling for this computer: about 20 s, the first time only. You can draw meanwhile."
+_COMPILING = "Compiling for this computer, the first time only. Clicks that you make now are kept."
 
 PROMINENT = "QPushButton { font-weight: bold; padding: 6px; }"
 
@@ -113,6 +113,8 @@ class Panel(Container):
         self.margins = (6, 4, 6, 4)
         self.status = Status()
         self.notice = Status()
+        self.compiled = ProgressBar(max=100)
+        self.compiled.native.setMaximumHeight(14)
         self._compilation = compilation.start()
         self._compilation_timer = QTimer(self.native)
         self._compilation_timer.timeout.connect(self._show_compilation)
@@ -120,7 +122,7 @@ class Panel(Container):
         self.native_parent_changed.connect(self._on_parent_changed)
 
     def assemble(self, controls: list[Widget], folds: list[Fold]) -> None:
-        self.extend([*controls, self.status, self.notice])
+        self.extend([*controls, self.status, self.notice, self.compiled])
         self._show_compilation()
         page = QWidget()
         layout = QVBoxLayout(page)
@@ -164,7 +166,9 @@ class Panel(Container):
         if self._compilation.ready.is_set():
             self._compilation_timer.stop()
         self.notice.say(_COMPILING if self._compilation.compiling else "")
-        self.notice.native.setVisible(bool(self.notice.value))
+        self.compiled.value = int(100 * self._compilation.progress)
+        for widget in self.notice, self.compiled:
+            widget.native.setVisible(bool(self.notice.value))
 
 
 def side_by_side(*controls: Widget) -> Container:

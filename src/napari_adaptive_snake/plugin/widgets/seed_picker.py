@@ -10,6 +10,7 @@ from napari.layers import Labels, Layer, Points, Shapes
 from ...core.errors import InputError
 from ..layers.convert import POINT_STYLE, SEED_STYLE, line_width
 from ..layers.drawing import selection_of
+from ..layers.lookup import empty_shapes
 from ..layers.slicing import Slicing
 from ..layers.tags import is_managed, role_of, tag
 from .choices import LayerChoice
@@ -58,8 +59,8 @@ class SeedPicker(LayerChoice):
                 **options,
             )
         else:
-            layer = self._viewer.add_shapes(
-                ndim=slicing.axes.ndim, edge_width=line_width(size), **SEED_STYLE, **options
+            layer = self._viewer.add_layer(
+                empty_shapes(slicing.axes.ndim, edge_width=line_width(size), **SEED_STYLE | options)
             )
         layer.mode = "add" if points else "add_polygon_lasso"
         return f"{'Click once' if points else 'Drag a loop'} inside each object, then press Run."

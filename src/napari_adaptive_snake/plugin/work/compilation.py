@@ -4,41 +4,87 @@ import logging
 import subprocess
 import sys
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from functools import cache
 from importlib import import_module
+from typing import Any
+
+from napari.layers import Shapes
 
 CURVES, SURFACES = "napari_adaptive_snake.core.warmup", "napari_adaptive_snake.core.surface.warmup"
 
+_JOB = """
+import gc
+gc.disable()  # The process is short-lived, and the compiler makes many small objects.
+from napari_adaptive_snake.core.numerics.compilation import print_progress
+from {0.__module__} import {0.__name__} as job
+print_progress()
+job()
+"""
+
 
 class Compilation:
-    """Gets the kernels ready in the background.
+    """Gets the kernels of a warm-up module ready in the background.
 
     Compiling holds the GIL, and in a thread it would make drawing stutter. So other processes
     fill the cache on disk, and this one only loads it. If they fail, this one compiles.
+
+    Attributes
+    ----------
+    compiling : bool
+        Whether the user is waiting for more than the loading of the cache.
+    ready : threading.Event
+        Set once the module's PARTS are loaded. They hold what a click needs; the rest follows.
     """
 
     def __init__(self, module: str = CURVES) -> None:
         self._module = module
+        self._functions: set[str] = set()
+        self._compiled: set[str] = set()
         self.compiling = False
         self.ready = threading.Event()
         threading.Thread(target=self._prepare, name="adaptive-snake-compilation").start()
 
+    @property
+    def progress(self) -> float:
+        """The share of the functions that have been compiled."""
+        return len(self._compiled) / max(len(self._functions), 1)
+
     def _prepare(self) -> None:
         try:
+            from ...core.numerics.compilation import declared  # It loads numba.
+
             warmup = import_module(self._module)
-            self.compiling = not warmup.is_compiled()
-            if self.compiling and not getattr(sys, "frozen", False):
-                compile_in_other_processes(self._module)
-            if threading.main_thread().is_alive():
-                warmup.warm_up()
+            self._functions = declared(self._module.rpartition(".")[0])
+            self.compiling = is_first_start = not warmup.is_compiled()
+            drawing = threading.Thread(target=draw_a_polygon, name="adaptive-snake-shapes")
+            drawing.start()
+            self._run(warmup.PARTS, is_first_start)
+            drawing.join()
+            self._release()
+            if self._module == CURVES:
+                self._run([warmup.warm_up, warm_up_shapes], is_first_start)
         except Exception:  # The first run meets the same error, and shows it in the widget.
             logging.getLogger(__name__).exception("The kernels could not be prepared")
-        finally:
-            self.compiling = False
-            if threading.main_thread().is_alive():  # or a waiting run would delay the exit
-                self.ready.set()
+            self._release()
+
+    def _run(self, jobs: Iterable[Callable[[], None]], is_first_start: bool) -> None:
+        if is_first_start and not getattr(sys, "frozen", False):
+            compile_in_other_processes(jobs, self._note)
+        for job in jobs:
+            if threading.main_thread().is_alive():
+                job()
+
+    def _note(self, lines: Any) -> None:
+        with lines:
+            for line in lines:
+                self._compiled.update(self._functions & {line.strip()})
+
+    def _release(self) -> None:
+        self.compiling = False
+        if threading.main_thread().is_alive():  # or a waiting run would delay the exit
+            self.ready.set()
 
 
 _started = cache(Compilation)
@@ -55,24 +101,42 @@ def wait_for(module: str, pulse: Callable[[], None]) -> None:
         pulse()
 
 
-def compile_in_other_processes(module: str) -> None:
-    """Run each of a module's PARTS in a process of its own, and wait for them."""
-    processes = []
-    with suppress(OSError):
-        for part in import_module(module).PARTS:
-            code = f"from {module} import {part.__name__} as part; part()"
-            processes.append(
-                subprocess.Popen(
-                    [sys.executable, "-P", "-c", code],
-                    stdin=subprocess.DEVNULL,
-                    stdout=subprocess.DEVNULL,
-                    stderr=subprocess.DEVNULL,
-                    creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
-                )
-            )
-    for process in processes:
-        while process.poll() is None:
+def draw_a_polygon() -> None:
+    """napari has kernels too. This compiles the one that showing an outline needs."""
+    Shapes([[(0, 0), (0, 2), (1, 1), (2, 0)]], shape_type="polygon")
+
+
+def warm_up_shapes() -> None:
+    """An empty Shapes layer makes napari compile those that its own tools need."""
+    Shapes()
+
+
+def compile_in_other_processes(
+    jobs: Iterable[Callable[[], None]], read: Callable[[Any], None]
+) -> None:
+    """Run each job in a process of its own, in order and on all cores. `read` gets their output."""
+    from ...core.numerics.threads import thread_count
+
+    waiting, running = list(jobs), list[subprocess.Popen[str]]()
+    while (waiting or running) and threading.main_thread().is_alive():
+        if waiting and len(running) < thread_count():
+            with suppress(OSError):
+                running.append(process := _launch(waiting.pop(0)))
+                threading.Thread(target=read, args=[process.stdout], daemon=True).start()
+        else:
             threading.main_thread().join(0.1)
-            if not threading.main_thread().is_alive():  # napari has quit
-                process.terminate()
-                process.wait()
+            running = [process for process in running if process.poll() is None]
+    for process in running:  # napari has quit
+        process.terminate()
+        process.wait()
+
+
+def _launch(job: Callable[[], None]) -> "subprocess.Popen[str]":
+    return subprocess.Popen(
+        [sys.executable, "-P", "-c", _JOB.format(job)],
+        stdin=subprocess.DEVNULL,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.DEVNULL,
+        text=True,
+        creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
+    )
