@@ -85,3 +85,10 @@ def same_contours(first, second, tolerance=0.0):
         a.points.shape == b.points.shape and np.abs(a.points - b.points).max() <= tolerance
         for a, b in zip(first.contours, second.contours, strict=True)
     )
+
+
+def cell_with_nucleus():
+    """A bright disc of radius 10 in a grey one of 45, both round (80, 80), with noise."""
+    distance = np.hypot(*(np.indices((160, 160)) - 80))
+    image = np.clip(10.5 - distance, 0, 1) + np.clip(45.5 - distance, 0, 1)
+    return image + np.random.default_rng(0).normal(0, 0.05, image.shape)

@@ -28,6 +28,8 @@ def contours_of(*areas):
 
 
 class Scripted:
+    last_run = None
+
     def __init__(self, area=None, confidence=1.0):
         self.area, self.confidence = area, confidence
 

@@ -4,7 +4,7 @@ import sys
 
 import numpy as np
 import pytest
-from document.scenes import Scripted, exact, picture
+from document.scenes import Scripted, contours_of, exact, picture
 from document.scenes import disc as round_area
 from plugin.hands import CONTROL, SHIFT, Hands
 from plugin.viewer_scenes import assert_on_circle, by_label, held, results, two_discs
@@ -12,8 +12,11 @@ from qtpy.QtCore import QEvent
 
 import napari_adaptive_snake as nas
 from napari_adaptive_snake.core.document import annotation
+from napari_adaptive_snake.core.document.document import Document
 from napari_adaptive_snake.core.geometry.raster import to_labels
 from napari_adaptive_snake.plugin import workspace
+from napari_adaptive_snake.plugin.gestures import bindings
+from napari_adaptive_snake.plugin.layers import outlines
 from napari_adaptive_snake.plugin.layers.convert import DOUBTFUL_COLOUR
 
 PLUGIN = "napari-adaptive-snake"
@@ -168,6 +171,24 @@ def test_a_crowded_layer_catches_up_in_a_pause(viewer, snake, hands, finish, qtb
     hands.camera.zoom *= 1.1
     qtbot.waitUntil(lambda: layer.nshapes == 2)
     assert snake.tool._overlay._sheet.isHidden()
+
+
+def test_many_outlines_reach_the_layer_in_turns(viewer, snake, finish, monkeypatch):
+    monkeypatch.setattr(outlines, "_MOST_AT_ONCE", 2)
+    viewer.add_image(two_discs())
+    snake.outline_button.native.click()
+    (layer,), counts = results(viewer), []
+    layer.events.data.connect(lambda event: counts.append(len(event.value)))
+    many = Document(contours_of(*(round_area(40, 10 + 20 * k, 5) for k in range(5))))
+    snake.commands.do(lambda at: at.document.become(many, "loading"))
+    finish(snake)
+    assert sorted({*counts}) == [0, 2, 4, 5] and list(by_label(layer)) == [1, 2, 3, 4, 5]
+
+
+def test_hints_name_the_command_key_on_a_mac(monkeypatch):
+    monkeypatch.setattr(bindings, "_IS_MAC", True)
+    keys = [keys for keys, _ in bindings.listing()]
+    assert {"⌘+Z", "⌘+click", "⌘+Shift+click"} <= {*keys} and "Ctrl" not in "".join(keys)
 
 
 def test_trace_brush_and_eraser_do_just_what_is_drawn(viewer, snake, hands, finish):

@@ -135,14 +135,17 @@ class Session:
         """The editor of the displayed slice. The last is kept, with what it knows of the image."""
         for kernels in self.kernels:
             compilation.wait_for(kernels, pulse)
-        if settings != self._asked:
-            self.made_with(settings, settings)
         plane = self.plane_at(picture.slicing.current_plane)
         model = self._models.current
         if self._notes is None or self._notes[0] != (picture.source, plane, settings, model):
             notes = attached(self._new_notes(picture, settings, model), self.document, plane, pulse)
             self._notes = (picture.source, plane, settings, model), notes
         return self._notes[1]
+
+    def editing_with(self, settings: Settings) -> None:
+        """Record the settings of an edit, unless a run has recorded them in more detail."""
+        if settings != self._asked:
+            self.made_with(settings, settings)
 
     def made_with(self, asked: Settings, used: Settings) -> None:
         """Record the latest settings. `used` has the automatic values too, if they are known."""

@@ -24,6 +24,7 @@ from .work.edits import EditQueue
 
 _CROWD = 400  # shapes, at which napari takes about a frame more to add one
 _PAUSE_MS = 700  # longer than between the clicks of someone who works through an image
+_PAINTED_MS = 20  # in which the window is painted, and takes the next event
 _RETRY_MS = 100
 _ZOOMED_MS = 150  # longer than between the notches of a wheel
 _TYPED_MS = 500  # between looks for names that were typed into napari's table of features
@@ -36,8 +37,8 @@ OPEN: "WeakSet[Workspace]" = WeakSet()
 class Workspace(QObject):
     """Edits go through `edit`, which keeps the layer and the journal in step with them.
 
-    napari rebuilds a Shapes layer's whole mesh for any change. So a crowded layer is updated only
-    when the user pauses, and until then `sketch` paints what has changed over the canvas.
+    napari rebuilds a Shapes layer's whole mesh for any change. So `sketch` first paints what has
+    changed over the canvas. A small layer follows at once, and a crowded one when the user pauses.
     """
 
     changed = Signal()
@@ -62,6 +63,7 @@ class Workspace(QObject):
         self.queue = EditQueue(self)
         self._unrecorded: set[Session] = set()
         self._catching_up, self._looking = self._timer(self.catch_up), self._timer(self.look)
+        self._following = self._timer(self.catch_up)
         self._zooming, self._typing = self._timer(self._fit_lines), self._timer(self._read_typed)
         self._links = [
             (viewer.layers.events.inserted, self._on_inserted),
@@ -76,7 +78,7 @@ class Workspace(QObject):
 
     @property
     def busy(self) -> bool:
-        return self.queue.busy or self._looking.isActive()
+        return self.queue.busy or self._looking.isActive() or self._following.isActive()
 
     def find(self, picture: ChosenImage, kind: str | None = None) -> Session | None:
         """An image's objects: those last used, or those of one kind."""
@@ -127,28 +129,31 @@ class Workspace(QObject):
     def show(self, session: Session) -> None:
         view = session.view
         view.collect()
-        if view.waiting and len(view.shown) > _CROWD and self.sketch(session):
+        is_crowded, is_new = len(view.shown) > _CROWD, view.shown.keys().isdisjoint(view.waiting)
+        if view.waiting and (is_crowded or is_new) and self.sketch(session):
+            if not is_crowded:
+                self._following.start(_PAINTED_MS)
+                return
             self._catching_up.start(_PAUSE_MS)
         else:
             if not self.is_held():
                 self.sketch(None)
                 session.show()
-            if view.waiting:
-                self._catching_up.start(_RETRY_MS)
+            self._go_on([session])
         self.changed.emit()
 
     def catch_up(self) -> None:
-        """Bring every layer up to date."""
+        """Bring every layer up to date. One that lacks many objects takes them in several turns."""
         self._catching_up.stop()
+        self._following.stop()
         with self._reporting():
             behind = [session for session in self.sessions if session.view.waiting]
             if not self.is_held():
                 self.sketch(None)
                 for session in behind:
                     session.show()
-            if any(session.view.waiting for session in behind):
-                self._catching_up.start(_RETRY_MS)
-            elif behind:
+            self._go_on(behind)
+            if behind and not self._following.isActive():
                 self.changed.emit()
 
     def catch_up_soon(self, _: Any = None) -> None:
@@ -162,6 +167,8 @@ class Workspace(QObject):
         self._read_typed()
         self.queue.finish(_PATIENCE_SECONDS)
         self.catch_up()
+        while self._following.isActive():
+            self.catch_up()
 
     def look(self) -> None:
         """Take in the layers that were opened from files or left by a closed widget."""
@@ -206,6 +213,14 @@ class Workspace(QObject):
         for emitter, slot in self._links:
             emitter.disconnect(slot)
         self.changed.emit()
+
+    def _go_on(self, sessions: list[Session]) -> None:
+        """Come back for what still waits: at once, or when napari's tools have let go."""
+        views = [session.view for session in sessions if session.view.waiting]
+        if not self.is_held() and any(v.layer is not None and not v.is_in_use for v in views):
+            self._following.start(_PAINTED_MS)
+        elif views:
+            self._catching_up.start(_RETRY_MS)
 
     def _timer(self, action: Callable[[], None]) -> QTimer:
         timer = QTimer(self)

@@ -5,29 +5,27 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import shapely
 
 from ..errors import InputError
 from ..field.image import Image
 from ..formats.disk import PathLike
 from ..formats.drawing import ImageInfo
 from ..geometry.contour import Contour
-from ..geometry.polygons import enclosed, listed, numbered, to_contours
+from ..geometry.polygons import enclosed, listed, numbered
 from ..geometry.raster import from_labels, to_labels
 from ..learning import THRESHOLD
 from ..settings import Settings, combined
-from ..snake.evolution import segment
-from ..snake.outliner import Outline, Outliner
-from ..snake.seeds import read_seeds
+from ..snake.outliner import Outliner
 from . import cells, corrections, drawn
-from .areas import HAIR, NOTHING, grown, joined, overlap, padded, swept, touching, union, without
+from .areas import NOTHING, joined, overlap, padded, swept, union, without
 from .document import Document
 from .editor import Editor
-from .entry import Entry, Key, storable
+from .entry import Entry, Key
 from .files import write_outlines
-from .marks import Mark, read_mark, read_points, read_seed, sparing
+from .marks import read_mark, read_points, read_seed, sparing
 from .models import Models
-from .placing import SAME_OBJECT, fitted, walls_at
+from .placing import walls_at
+from .proposer import Proposer, frame_of
 from .splitting import divided
 
 if TYPE_CHECKING:
@@ -74,7 +72,7 @@ class Annotation(Editor[Entry]):
         self.settings = combined(settings, options)
         self._image, self._channel_axis = image, channel_axis
         self._shape = Image(image, channel_axis=channel_axis).shape
-        self._frame = shapely.box(-0.5, -0.5, self._shape[0] - 0.5, self._shape[1] - 0.5)
+        self._frame = frame_of(self._shape)
         contours = listed(contours)
         planes = {contour.plane for contour in contours}
         if len(planes) > 1:
@@ -122,7 +120,10 @@ class Annotation(Editor[Entry]):
             One seed, as (row, column). Several Contours are its parts and holes.
         """
         key = self._plane, self._document.next_label
-        return self._outline(key, read_seed(seed), f"outlining object {key[1]}")
+        if (entry := proposer_of(self).outlined(key, read_seed(seed))) is None:
+            return None
+        self._put(entry.label, entry, "outlining")
+        return entry.label
 
     def outline_again(self, label: int, seed: Any = None) -> bool:
         """Start an object afresh: from a new seed, or else its first one, or else its outline.
@@ -138,7 +139,9 @@ class Annotation(Editor[Entry]):
         """
         entry = self._entry(label)
         parts = list(entry.seed or entry.contours) if seed is None else read_seed(seed)
-        return self._outline(entry.key, parts, f"outlining object {label} again") is not None
+        if (again := proposer_of(self).outlined(entry.key, parts)) is not None:
+            put_proposed(self, again, f"outlining object {label} again")
+        return again is not None
 
     def include(self, label: int, points: Any) -> None:
         """Mend an object by a click or stroke on something that belongs to it.
@@ -162,7 +165,7 @@ class Annotation(Editor[Entry]):
         )
         changes: dict[Key, Entry | None] = {entry.key: entry}
         if not corrections.obeys(entry.area, mark, True):
-            changes = self._extended(entry, mark)
+            changes = proposer_of(self).extended(entry, mark)
         changes[entry.key] = self._judged(changes[entry.key])
         with self._document.step(f"adding to object {label}"):
             for key, changed in changes.items():
@@ -190,7 +193,8 @@ class Annotation(Editor[Entry]):
         mended: Entry | None = entry
         if not corrections.obeys(entry.area, mark, False):
             is_cut = not mark.is_click and corrections.severs(entry.area, mark)
-            for proposal in [NOTHING] if is_cut else [self._mend(entry, mark, False), NOTHING]:
+            proposals = [] if is_cut else [proposer_of(self).mended(entry, mark, False)]
+            for proposal in *proposals, NOTHING:
                 cut = corrections.change(entry.area, proposal, mark, False, entry.include)
                 if mended := entry.covering(without(entry.area, cut, entry.anchors)):
                     break
@@ -368,8 +372,7 @@ class Annotation(Editor[Entry]):
         return sorted(super()._entries(), key=lambda e: self._order.get(e.label, len(self._order)))
 
     def _put(self, label: int, entry: Entry | None, title: str, imposed: bool = False) -> None:
-        if self._kept and self._kept[1].last_run:
-            self._document.last_run[self._plane] = self._kept[1].last_run
+        self._note_last_run()
         with self._document.step(f"{title} object {label}"):
             if entry is None:
                 self._document.delete(self._entry(label))
@@ -378,92 +381,21 @@ class Annotation(Editor[Entry]):
             else:
                 self._document.put(entry.key, entry)
 
+    def _note_last_run(self) -> None:
+        if self._kept and self._kept[1].last_run:
+            self._document.last_run[self._plane] = self._kept[1].last_run
+
     def _judged(self, entry: Entry | None) -> Entry | None:
-        """A corrected object that was doubtful stays so, until the guide is sure of what it is."""
-        if entry is None or not entry.doubtful or not overlap(entry.area, self._frame):
-            return entry
-        marks = {"earlier": entry.area, "include": entry.include, "exclude": entry.exclude}
-        area, confidence = self._ask(entry.key, entry.area, **marks)
-        agreement = (area & entry.area).area / (area | entry.area).area
-        return replace(entry, confidence=float(confidence * agreement))
+        return proposer_of(self).judged(entry) if entry and entry.doubtful else entry
 
-    def _outline(self, key: Key, seed: list[Contour], title: str) -> int | None:
-        seed = list(Entry.of(seed, key).contours)
-        if all(part.is_hole for part in seed):
-            raise InputError("The seed is only a hole. Add the outline around it.")
-        place = shapely.multipoints(np.vstack([part.points for part in seed])).convex_hull
-        if any(wall.covers(place) for wall in walls_at(self._document, key, place)):
-            return None
-        found, confidence = self._found(key, seed, place)
-        old = self._document.get(key)
-        like = seed[0] if old is None else old.contours[0]
-        found = [replace(like, points=c.points, closed=c.closed, is_hole=c.is_hole) for c in found]
-        if not found:
-            return None
-        entry = fitted(
-            self._document, Entry.of(storable(found), key, seed=tuple(seed), confidence=confidence)
-        )
-        if entry is None:
-            return None
-        with self._document.step(title):
-            self._document.put(key, entry)
-        return key[1]
 
-    def _found(
-        self, key: Key, seed: list[Contour], place: shapely.Geometry
-    ) -> tuple[list[Contour], float]:
-        is_stroke = not seed[0].closed and len(seed[0].points) > 1
-        if is_stroke and self.settings.preset == "edges":
-            options: dict[str, Any] = {"channel_axis": self._channel_axis}
-            return segment(self._image, seed, settings=self.settings, **options).contours, 1.0
-        if is_stroke:
-            outline = self._ask(key, place, include=read_mark(seed[0], self._frame).points)
-        else:
-            read_seeds(seed, self._shape, self.settings)
-            outline = self._ask(key, place, seed)
-        return to_contours(outline.area), outline.confidence
+def proposer_of(notes: Annotation) -> Proposer:
+    """What proposes an annotation's outlines, for a caller that shows them before they count."""
+    return Proposer(notes._document, notes._plane, notes._outliner, notes.settings, notes._shape)
 
-    def _ask(
-        self, key: Key, place: shapely.Geometry, *seed: Any, but: Any = (), **marks: Any
-    ) -> Outline:
-        """The outliner's proposal for a place, given the objects around it."""
-        size = self._document.typical_size(self._plane)
-        around = self._document.near(self._plane, place, size or 0.0)
-        neighbours = [e.area for e in around if e.key != key and e not in but and e.area.area]
-        return self._outliner.outline(*seed, neighbours=neighbours, size=size, **marks)
 
-    def _mend(self, entry: Entry, mark: Mark, belongs: bool, but: Any = ()) -> shapely.Geometry:
-        if not entry.area.intersects(self._frame):
-            return NOTHING
-        place = shapely.GeometryCollection([entry.area, mark.shape])
-        marks = {"earlier": entry.area, "include": entry.include, "exclude": entry.exclude}
-        proposal = self._ask(entry.key, place, but=but, **marks).area
-        if not mark.is_click or (proposal.area and corrections.obeys(proposal, mark, belongs)):
-            return proposal
-        click, beside = [Contour(mark.points[:1])], [entry.area] if belongs else []
-        part = self._outliner.outline(click, neighbours=beside).area
-        return corrections.with_part(entry.area, part, mark, belongs)
-
-    def _extended(self, entry: Entry, mark: Mark) -> dict[Key, Entry | None]:
-        """An object that has taken in a mark, and the neighbours that the mark took from."""
-        touched = [
-            other
-            for other in self._document.near(self._plane, mark.shape, corrections.PEN)
-            if other.key != entry.key and other.area.dwithin(mark.shape, 4 * HAIR)
-        ]
-        for proposal in self._mend(entry, mark, True, touched), NOTHING:
-            gain = corrections.change(entry.area, proposal, mark, True, entry.exclude)
-            # To swallow a neighbour is to merge, which the user did not ask for.
-            if all((gain & e.area).area <= SAME_OBJECT * e.area.area for e in touched):
-                break
-        gain = union([padded(gain) & self._frame])
-        around = self._document.near(self._plane, gain)
-        walls = [e.area for e in around if e.key != entry.key and e not in touched]
-        gain = touching(gain - padded(union(walls)), grown(mark.shape, HAIR))
-        area = swept(union([entry.area, gain]))
-        changes: dict[Key, Entry | None] = {entry.key: entry.covering(area) or entry}
-        for other in touched:
-            rest = without(other.area, union([gain, area - entry.area]), other.anchors)
-            include = corrections.standing(other.include, mark)
-            changes[other.key] = other.covering(rest, include=include, checked=True)
-        return changes
+def put_proposed(notes: Annotation, entry: Entry, title: str) -> None:
+    """Make a proposed outline count, as one step of the history."""
+    notes._note_last_run()
+    with notes._document.step(title):
+        notes._document.put(entry.key, entry)

@@ -7,11 +7,12 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+import shapely
 
 from ..numerics.threads import each
 from .predictor import Prediction, Predictor
-from .prompts import Prompt
-from .window import SIDE, View
+from .prompts import NO_CROWD, Prompt, edges_of
+from .window import SIDE, Picture, View
 
 # The width of a window, over that of what it is laid round:
 FIT = 1.7  # an object
@@ -46,6 +47,11 @@ _WORSE = 0.1  # a second prediction with this much less predicted IoU is dropped
 _BLEND = 0.33  # otherwise the first counts as one of three
 _DAB_TELLS = 0.6  # how far the size of a dab tells that of its object, from 0 to 1
 
+# The alternatives to a click's outline:
+_POSSIBLE = 0.1  # the least predicted IoU of one
+_BOX_MARGIN = 0.1  # of its size, on each side: how loosely people draw a box
+_SAME_BOX = 0.15  # of its size: boxes whose sides lie closer than this show one object
+
 
 class SizePrior(NamedTuple):
     """What other objects say of this one: their longer side, and that of their seeds."""
@@ -77,10 +83,7 @@ class Search:
             enough = _PLAUSIBLE if prediction.confirms else _CONVINCING
             if _is_within_seed(prediction, _SURROUNDED if self.predictor.surrounds else enough):
                 return self.fitted(prediction)
-        picture = self.predictor.picture
-        sizes = [max(_FIRST_SIZE * max(1.0, picture.scale / 2), least)]
-        while sizes[-1] < min(_WHOLE * picture.size, _LARGEST * picture.scale):
-            sizes.append(_SIZE_RATIO * sizes[-1])
+        sizes = _sizes(self.predictor.picture, least)
         for start in range(0, len(sizes), 2):  # in pairs, however many cores there are
             widest = self._about_seed(sizes[start : start + 2])[-1]
             sure = max(
@@ -211,6 +214,42 @@ class Search:
             return View.around(both, _FIT_OPEN)
         view = View.around(both, _FIT_SEED)
         return view._replace(size=max(view.size, FIT * prediction.extent))
+
+
+def boxes_around(picture: Picture, click: np.ndarray) -> list[np.ndarray]:
+    """A loose box round each part and each whole that a click may mean.
+
+    First come those that the click shows in windows of every size. But a click on a clear nucleus
+    shows it in all of them, so each window is also asked with a box that fills it.
+    """
+
+    def clicked(size: float) -> Prediction:
+        search = Search(Predictor(picture, Prompt(click[None]), np.tile(click, 2), NO_CROWD))
+        return search.fitted(search.predictor.predict(View(*click, size)))
+
+    def boxed(size: float) -> Prediction:
+        box = np.tile(click, 2) + np.array([-0.5, -0.5, 0.5, 0.5]) * size / _FIT_SEED
+        prompt = Prompt(drawn=edges_of([shapely.box(*box)])[0])
+        search = Search(Predictor(picture, prompt, box, NO_CROWD))
+        return search.fitted(search.predictor.predict(View.around(box, _FIT_SEED)))
+
+    sizes, boxes = _sizes(picture, 0.0), list[np.ndarray]()
+    for prediction in each(clicked, sizes) + each(boxed, [sizes[0] / _SIZE_RATIO, *sizes]):
+        if prediction.output.predicted_iou < _POSSIBLE:
+            continue
+        sides = prediction.box[2:] - prediction.box[:2]
+        box = prediction.box + _BOX_MARGIN * np.r_[-sides, sides]
+        if all(np.abs(box - other).max() > _SAME_BOX * prediction.extent for other in boxes):
+            boxes.append(box)
+    return boxes
+
+
+def _sizes(picture: Picture, least: float) -> list[float]:
+    """The widths of the series of windows about a seed."""
+    sizes = [max(_FIRST_SIZE * max(1.0, picture.scale / 2), least)]
+    while sizes[-1] < min(_WHOLE * picture.size, _LARGEST * picture.scale):
+        sizes.append(_SIZE_RATIO * sizes[-1])
+    return sizes
 
 
 def _is_within_seed(prediction: Prediction, enough: float) -> bool:

@@ -11,6 +11,8 @@ from ..field.image import Image
 from ..forces.objects import Hints
 from ..geometry.contour import Contour
 from ..geometry.polygons import to_contours, to_polygons
+from ..guide.search import boxes_around
+from ..guide.window import Picture
 from ..settings import Settings
 from . import outlines
 from .preparation import PreparedImage, prepare
@@ -56,8 +58,25 @@ class Outliner:
         neighbours, size = [n for n in neighbours if not n.is_empty], size or self._learned.size
         hints = Hints(earlier, include, exclude, neighbours, size, guide=self._learned.guide)
         seeds = [replace(part, label=1) for part in parts]
-        run = prepare(self._groundwork, seeds, None, None, hints)
+        found = self._run(seeds, hints)
+        return Outline(shapely.union_all(to_polygons(found.contours)), found.confidence.get(1, 1.0))
+
+    def path(self, seed: Sequence[Contour]) -> list[Contour]:
+        """An open curve, moved onto the edge beside it."""
+        return self._run(seed, self._learned).contours
+
+    def boxes_around(self, point: np.ndarray) -> list[np.ndarray]:
+        """(top, left, bottom, right) of each object that the guide sees at a point, at any size."""
+        groundwork, settings = self._groundwork, self._groundwork.asked
+        if settings.preset != "objects" or not settings.guide:
+            return []
+        grid = groundwork.around([[*point, *point]])[0].grid
+        picture = Picture(grid.image, grid.survey, settings.spacing, self._learned.guide)
+        boxes = boxes_around(picture, point * picture.pixel)
+        return [box / np.tile(picture.pixel, 2) for box in boxes]
+
+    def _run(self, seeds: Sequence[Contour], hints: Hints) -> outlines.Finished:
+        run = prepare(self._groundwork, list(seeds), None, None, hints)
         run.engine.run(run.settings.max_iterations)
         self.last_run = run.settings
-        found = outlines.finished(run, run.engine.at_rest)
-        return Outline(shapely.union_all(to_polygons(found.contours)), found.confidence.get(1, 1.0))
+        return outlines.finished(run, run.engine.at_rest)

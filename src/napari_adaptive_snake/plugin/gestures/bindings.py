@@ -54,6 +54,9 @@ KEYS = (
     *HISTORY_KEYS,
 )
 
+SIZE_KEYS = {"W": True, "Shift-W": False}
+"""They step to the next larger outline that a click may mean, or if False to the next smaller."""
+
 PAN_KEY, HIDE_KEY, ESCAPE_KEY, SMALLER_KEY, LARGER_KEY = "Space", "H", "Escape", "[", "]"
 NEXT_KEYS, PREVIOUS_KEYS = ("PageDown", "."), ("PageUp", ",")
 """For the images of a study."""
@@ -62,6 +65,7 @@ NEXT_KEYS, PREVIOUS_KEYS = ("PageDown", "."), ("PageUp", ",")
 def listing() -> list[tuple[str, str]]:
     """Each gesture as this computer's keyboard has it, and what it does."""
     rows = [("Click or loop", OUTLINE.meaning)]
+    rows += [(", ".join(SIZE_KEYS), "the whole, or a part")]
     rows += [("-".join([*sorted(held), "click"]), stroke.meaning) for held, stroke in HELD.items()]
     rows += [(key.names[0], key.meaning) for key in KEYS]
     rows += [("Esc", "select nothing"), (f"hold {HIDE_KEY}", "hide the outlines")]

@@ -1,13 +1,15 @@
 """What each gesture, key and button does to the objects, and what the widget then says."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+import shapely
 
 from ...core.document import targets
-from ...core.document.entry import Key
+from ...core.document.entry import Entry, Key
 from ...core.errors import InputError
+from ...core.geometry.contour import Contour
 from ...core.settings import Settings
 from ...core.wording import several
 from ..layers.picture import ChosenImage
@@ -24,17 +26,73 @@ _RULES: dict[str, targets.Rule] = {
 """Which object a stroke means. For the other commands it is the one that it crosses."""
 
 
+class Proposal(NamedTuple):
+    """The object that a click would add. It holds for one editor and revision of the document."""
+
+    entry: Entry
+    click: np.ndarray
+    notes: Any
+    revision: int
+
+    def is_meant_by(self, points: np.ndarray) -> bool:
+        is_inside = shapely.intersects_xy(self.entry.area, *points[0])
+        return len(points) == 1 and bool(is_inside or (points == self.click).all())
+
+
 class Place:
     """The slice or volume that a command works on. It is made on the main thread."""
 
-    def __init__(self, session: Session, picture: ChosenImage, notes: Callable[[], Any]) -> None:
+    def __init__(
+        self, session: Session, picture: ChosenImage, settings: Settings, pulse: Callable[[], None]
+    ) -> None:
         self.session, self.document, self.picture = session, session.document, picture
-        self.plane, self._notes = session.plane_at(picture.slicing.current_plane), notes
+        self.settings, self._pulse = settings, pulse
+        self.plane = session.plane_at(picture.slicing.current_plane)
 
     @property
     def notes(self) -> Any:
-        """Its Annotation or VolumeAnnotation, for the worker."""
-        return self._notes()
+        """Its Annotation or VolumeAnnotation, for the worker to edit with."""
+        notes = self._editor()
+        self.session.editing_with(self.settings)
+        return notes
+
+    def shows(self, points: np.ndarray) -> bool:
+        """Whether any of a gesture's box lies on the image."""
+        shape = self.picture.slicing.plane_shape
+        return not ((points.max(axis=0) < -0.5).any() or (points.min(axis=0) + 0.5 > shape).any())
+
+    def propose(self, click: np.ndarray) -> Proposal | None:
+        """What a click would add. None if it would select an object, or find nothing."""
+        from ...core.document.annotation import proposer_of  # It loads numba.
+
+        if not self.shows(click) or self.target("outline", click):
+            return None
+        notes, key = self._editor(), (self.plane, self.document.next_label)
+        entry = proposer_of(notes).outlined(key, [Contour(click)])
+        return entry and Proposal(entry, click, notes, self.document.revision)
+
+    def alternative(self, click: np.ndarray, now: Entry | None, larger: bool) -> Proposal:
+        """The next larger or smaller object that a click may mean, in place of the one `now`."""
+        from ...core.document.annotation import proposer_of
+        from ...core.document.proposer import following
+
+        if self.picture.is_volume:
+            raise InputError("Parts and wholes are offered in single slices, not in volumes.")
+        if not self.shows(click):
+            raise InputError("Point at an object first.")
+        notes, key = self._editor(), now.key if now else (self.plane, self.document.next_label)
+        if not (entry := following(proposer_of(notes).alternatives(key, click), now, larger)):
+            raise InputError("Nothing larger or smaller is seen there. Try a loop around it.")
+        return Proposal(entry, click, notes, self.document.revision)
+
+    def holds(self, proposal: Proposal) -> bool:
+        return proposal.revision == self.document.revision and proposal.notes is self._editor()
+
+    def put(self, entry: Entry, title: str) -> int:
+        from ...core.document.annotation import put_proposed
+
+        put_proposed(self.notes, entry, title)
+        return entry.label
 
     @property
     def selection(self) -> list[int]:
@@ -69,6 +127,9 @@ class Place:
         self.select(label)
         return text + " It is red because it is doubtful; K keeps it." * entry.doubtful
 
+    def _editor(self) -> Any:
+        return self.session.notes(self.picture, self.settings, self._pulse)
+
 
 class Commands:
     """Points are (row, column) in the image's pixels, or in a volume (slice, row, column).
@@ -89,12 +150,11 @@ class Commands:
         self.radius = 3.0
         self.review: Callable[[], bool] = lambda: False
 
-    def outline(self, points: np.ndarray) -> None:
-        """A click selects the object under it. Anything else outlines one."""
+    def outline(self, points: np.ndarray, shown: Proposal | None = None) -> None:
+        """A click selects the object under it. Anything else outlines one, as it was `shown`."""
 
         def work(at: Place) -> str:
-            shape = at.picture.slicing.plane_shape
-            if (points.max(axis=0) < -0.5).any() or (points.min(axis=0) + 0.5 > shape).any():
+            if not at.shows(points):
                 at.select()
                 return "That is outside the image."
             label, seed = at.target("outline", points), at.session.seed_from(points)
@@ -103,7 +163,9 @@ class Commands:
                 return f"Selected object {label}."
             if label:
                 return self._again(at, label, seed)
-            if label := at.notes.add(seed):
+            if shown and shown.is_meant_by(points) and at.holds(shown):
+                label = at.put(shown.entry, f"outlining object {shown.entry.label}")
+            if label := label or at.notes.add(seed):
                 return at.done(label, f"Outlined object {label}.")
             raise InputError("Found nothing new there. Try a loop around the object.")
 
@@ -167,6 +229,24 @@ class Commands:
     def outline_again(self, pointer: np.ndarray | None = None) -> None:
         self.do(lambda at: self._again(at, at.meant(pointer)[0], None))
 
+    def resize(self, pointer: np.ndarray | None, larger: bool) -> None:
+        """Turn the object under the pointer, or else the selected one, into its whole or a part."""
+
+        def work(at: Place) -> str:
+            pointed = at.target("", pointer)
+            now: Any = at.document.get((at.plane, pointed or at.meant(None)[0]))
+            if at.picture.is_volume or (pointed and pointer is not None):
+                click: Any = pointer
+            else:
+                click = shapely.get_coordinates(now.area.point_on_surface())
+                click = click if len(click) else now.vertices[:1]
+            entry = at.alternative(click, now, larger).entry
+            at.put(entry, f"resizing object {entry.label}")
+            size = "larger" if entry.area.area > now.area.area else "smaller"
+            return at.done(entry.label, f"Made object {entry.label} {size}.")
+
+        self.do(work)
+
     def accept(self, pointer: np.ndarray | None = None) -> None:
         def work(at: Place) -> str:
             at.notes.accept(label := at.meant(pointer)[0])
@@ -204,9 +284,9 @@ class Commands:
         self.do(lambda at: f"Redid {t}." if (t := at.document.redo()) else "Nothing to redo.")
 
     def place(self) -> Place:
-        picture, pulse = self.picture(), self._workspace.queue.pulse
+        picture = self.picture()
         session, settings = self._workspace.session(picture), self._settings(picture)
-        return Place(session, picture, lambda: session.notes(picture, settings, pulse))
+        return Place(session, picture, settings, self._workspace.queue.pulse)
 
     def do(self, work: Callable[[Place], str | None]) -> None:
         """Make an edit of the displayed slice or volume on the worker, and say what it returns."""

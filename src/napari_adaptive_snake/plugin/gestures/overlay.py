@@ -18,6 +18,7 @@ class Figure(NamedTuple):
     colour: QColor
     fill: QColor | None = None
     width: float = 0.0
+    dashed: bool = False
 
 
 class Overlay:
@@ -26,6 +27,13 @@ class Overlay:
     def __init__(self, canvas: Callable[[], QWidget | None]) -> None:
         self.canvas = canvas
         self._sheet: _Sheet | None = None
+        self._is_hidden = False
+
+    def hide(self, hidden: bool) -> None:
+        """Hide every figure for now, or show them again."""
+        self._is_hidden = hidden
+        if self._sheet is not None:
+            self._sheet.setVisible(any(self._sheet.groups.values()) and not hidden)
 
     def show(self, name: str, figures: list[Figure]) -> None:
         if self._sheet is None:
@@ -37,7 +45,7 @@ class Overlay:
             sheet.groups[name] = figures
             if (canvas := sheet.parentWidget()) is not None:
                 sheet.resize(canvas.size())
-            sheet.setVisible(any(sheet.groups.values()))
+            self.hide(self._is_hidden)
             sheet.update()
 
 
@@ -66,5 +74,8 @@ class _Sheet(QWidget):
             pen.setJoinStyle(Qt.PenJoinStyle.RoundJoin)
             if path.elementCount() == 1:  # A lone point has no stroke.
                 path.lineTo(path.currentPosition() + QPointF(0.01, 0))
+            if figure.dashed:  # over black, so that it shows on any image
+                painter.strokePath(path, QPen(QColor("black"), pen.widthF()))
+                pen.setDashPattern([2.0, 3.0])
             painter.strokePath(path, pen)
         painter.end()

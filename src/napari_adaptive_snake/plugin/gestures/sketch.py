@@ -1,4 +1,4 @@
-"""What is painted over the canvas: a stroke with its target, and edits that a layer lacks yet."""
+"""What is painted over the canvas: a stroke with its target, a preview, and the latest edits."""
 
 from typing import Any
 
@@ -8,6 +8,7 @@ from qtpy.QtGui import QColor
 
 from ...core.geometry.polygons import to_contours
 from ..layers.camera import from_centre, is_tiled
+from ..layers.convert import DOUBTFUL_COLOUR
 from ..layers.slicing import Slicing
 from ..session import Session
 from .bindings import Stroke
@@ -44,15 +45,27 @@ def stroke(
     overlay.show("stroke", figures)
 
 
+def preview(viewer: ViewerModel, overlay: Overlay, slicing: Slicing, entry: Any) -> None:
+    """Paint the outline that a click would add."""
+    plane = slicing.current_plane
+    rings = [from_centre(viewer, slicing, contour.points, plane) for contour in entry.contours]
+    colour = QColor.fromRgbF(*DOUBTFUL_COLOUR) if entry.doubtful else QColor("white")
+    figures = [Figure(rings, colour, QColor(255, 255, 255, 25), dashed=True)]
+    overlay.show("preview", [] if is_tiled(viewer) else figures)
+
+
 def edits(viewer: ViewerModel, overlay: Overlay, session: Session | None) -> bool:
     """Paint a session's waiting changes, or with None clear them. False if that cannot be done."""
     if (
         session is None
         or session.picture.is_volume
-        or overlay.canvas() is None
+        or (canvas := overlay.canvas()) is None
+        or not canvas.isVisible()
         or len(session.view.waiting) > _MOST_OBJECTS
         or viewer.dims.ndisplay == 3
         or is_tiled(viewer)
+        or session.view.layer is None
+        or not session.view.layer.visible
         or session.view.layer.mode != "pan_zoom"
     ):
         overlay.show("edits", [])

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, suppress
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -17,6 +16,7 @@ from . import bindings, sketch
 from .bindings import BRUSHES, HELD, HISTORY_KEYS, KEYS, OUTLINE, PAN_KEY, PENS, Stroke
 from .commands import Commands
 from .overlay import Overlay
+from .preview import Preview
 
 _SLIP = 4  # screen pixels that a hand may move during a click
 _LEFT = 1
@@ -46,6 +46,7 @@ class Tool(QObject):
         self._viewer, self._workspace, self._commands = viewer, workspace, commands
         self._overlay, self._reporting = overlay, reporting
         self.pen: Stroke | None = None
+        self.preview = Preview(viewer, workspace, commands, overlay, reporting)
         self._on: str | None = None
         self._bound: set[str] = set()
         self._viewer_keys: list[str] = []
@@ -54,15 +55,16 @@ class Tool(QObject):
         }
         """What each key does while the layer of a document is selected."""
         self.keys |= {name: _named(self.toggle, pen) for name, pen in PENS.items()}
+        self.keys |= {name: _named(self._step, up) for name, up in bindings.SIZE_KEYS.items()}
         self.keys |= {
-            bindings.HIDE_KEY: _hide,
+            bindings.HIDE_KEY: _hiding(overlay),
             bindings.SMALLER_KEY: lambda _: self.resize(commands.radius / _NOTCH),
             bindings.LARGER_KEY: lambda _: self.resize(commands.radius * _NOTCH),
         }
         self._checking = QTimer(self)
         self._checking.setSingleShot(True)
         self._checking.timeout.connect(self._check)
-        workspace.sketch = partial(sketch.edits, viewer, overlay)
+        workspace.sketch = self._sketch
         workspace.changed.connect(self._bind_layers)
         for emitter in viewer.layers.selection.events.active, viewer.dims.events.ndisplay:
             emitter.connect(self._check_soon)
@@ -99,6 +101,7 @@ class Tool(QObject):
             if layer.mode == "pan_zoom":
                 layer.mouse_pan, layer.cursor = True, "standard"
         self._overlay.show("stroke", [])
+        self.preview.clear()
         self.switched.emit()
 
     def toggle(self, pen: Stroke = OUTLINE) -> None:
@@ -172,9 +175,24 @@ class Tool(QObject):
             if self._workspace.sessions:
                 getattr(self._commands, command)(self.pointer())
 
+    def _step(self, larger: bool) -> None:
+        with self._reporting():
+            if not self.preview.step(larger):
+                self._commands.resize(self.pointer(), larger)
+
+    def _sketch(self, session: Any) -> bool:
+        self.preview.check()
+        return sketch.edits(self._viewer, self._overlay, session)
+
     def _on_move(self, layer: Any, event: Any) -> None:
-        if self.pen is not None and self.pen in BRUSHES and not event.is_dragging:
+        if event.is_dragging:
+            return
+        if self.pen is not None and self.pen in BRUSHES:
             self._show(self.pen, [event.position], aiming=False)
+        if self.pen == OUTLINE and not event.modifiers:
+            self.preview.follow(event.position)
+        else:
+            self.preview.clear()
 
     def _on_drag(self, layer: Any, event: Any) -> Iterator[None]:
         """Paint a stroke and its target as it is drawn, and then give its command."""
@@ -188,13 +206,19 @@ class Tool(QObject):
                 if event.type == "mouse_move":
                     positions.append(event.position)
                     is_click &= np.abs(event.pos - start).max() <= _SLIP
-                self._show(stroke, positions[:1] if is_click else positions, aiming=True)
+                if stroke != OUTLINE or not is_click:
+                    self.preview.clear()
+                if self.preview.shown is None:
+                    self._show(stroke, positions[:1] if is_click else positions, aiming=True)
                 yield
         finally:
             self._overlay.show("stroke", [])
         with self._reporting():
             points = self._commands.picture().points_at(positions[:1] if is_click else positions)
-            getattr(self._commands, stroke.command)(points)
+            if stroke == OUTLINE:
+                self._commands.outline(points, self.preview.take())
+            else:
+                getattr(self._commands, stroke.command)(points)
 
     def _show(self, stroke: Stroke, positions: list[Any], aiming: bool) -> None:
         with suppress(InputError):  # It is said when the button is released.
@@ -219,8 +243,13 @@ def _pan(layer: Any) -> Iterator[None]:
         layer.mouse_pan, layer.cursor = False, cursor
 
 
-def _hide(layer: Any) -> Iterator[None]:
-    """While the key is held. A layer that is not visible would take no gestures."""
-    opacity, layer.opacity = layer.opacity or 1.0, 0.0
-    yield
-    layer.opacity = opacity
+def _hiding(overlay: Overlay) -> Callable[[Any], Iterator[None]]:
+    def hide(layer: Any) -> Iterator[None]:
+        """While the key is held. A layer that is not visible would take no gestures."""
+        opacity, layer.opacity = layer.opacity or 1.0, 0.0
+        overlay.hide(True)
+        yield
+        overlay.hide(False)
+        layer.opacity = opacity
+
+    return hide

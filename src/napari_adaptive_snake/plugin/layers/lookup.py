@@ -42,7 +42,8 @@ def add_quietly(viewer: ViewerModel, data: Any, options: dict[str, Any], kind: s
 
 def empty_shapes(ndim: int, features: Any = None, **options: Any) -> Shapes:
     """A Shapes layer. Made with no shape, it would first compile napari's kernels, for seconds."""
-    layer = Shapes([np.pad(np.eye(2), ((0, 0), (ndim - 2, 0)))], shape_type="rectangle", **options)
+    square = np.pad([(0, 0), (0, 1), (1, 1), (1, 0)], ((0, 0), (ndim - 2, 0)))
+    layer = Shapes([square], shape_type="rectangle", **options)
     layer.data = []
     if features is not None:
         layer.features = features

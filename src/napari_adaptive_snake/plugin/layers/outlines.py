@@ -22,6 +22,7 @@ from .view import View
 _SPENT: Key = ((), 0)  # a shape that the document has taken in, and will show in its own way
 _OBJECT_LINE = 1 / 8  # of an object's size: a wider line would hide it
 _DOUBTFUL_LINE = 2  # times as wide, so that it does not depend on seeing red
+_MOST_AT_ONCE = 300  # objects, which napari takes about a tenth of a second to add
 _TEXTS = "name", "category"
 
 
@@ -112,7 +113,7 @@ class OutlinesLayer(View):
             self.on_edited(partial(self._document.describe, keys, **{column: text}))
 
     def update(self) -> None:
-        """Show the waiting changes and the selection."""
+        """Show the selection and the waiting changes, or as many as take a moment."""
         layer = self.layer
         if layer is None or self.is_in_use:
             return
@@ -122,7 +123,8 @@ class OutlinesLayer(View):
             self._is_drawing = self._is_dragging = False
             self._read_back()
         self.collect()
-        changes, self.waiting = self.waiting, {}
+        later = [key for key, entry in self.waiting.items() if entry is not None][_MOST_AT_ONCE:]
+        changes, self.waiting = self.waiting, {key: self.waiting.pop(key) for key in later}
         with self._writing(layer):
             self._replace(layer, changes)
             wanted = set(self.selected)
@@ -178,7 +180,7 @@ class OutlinesLayer(View):
             try:
                 self._append(layer, data, options, [changes[key] for key in keys])
             except BaseException:
-                self.waiting = changes
+                self.waiting |= changes
                 self.shown |= {key: entry for key, (entry, _) in shown.items()}
                 raise
             self._shapes += [

@@ -2,7 +2,8 @@
 
 from functools import partial
 
-from magicgui.widgets import FloatSpinBox, Label, PushButton
+from magicgui.widgets import CheckBox, FloatSpinBox, Label, PushButton
+from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QSizePolicy
 
 from ..gestures.bindings import BRUSHES, OUTLINE, PENS, listing
@@ -37,6 +38,13 @@ class EditingControls:
         self.radius = FloatSpinBox(value=commands.radius, min=RADII[0], max=RADII[1], step=0.5)
         self.radius.changed.connect(tool.resize)
         self._size = Rows([("Radius [px]", self.radius)])
+        self.previews = CheckBox(
+            value=True,
+            text="Preview under the pointer",
+            tooltip="Show the outline that a click would make. W steps to the whole or a part.",
+        )
+        self.previews.native.setFocusPolicy(Qt.FocusPolicy.TabFocus)
+        self.previews.changed.connect(tool.preview.enable)
         self.undo_button = status.button("Undo", "Take back the last edit.", commands.undo)
         self.redo_button = status.button("Redo", "Make that edit again.", commands.redo)
         self.doubtful_button = status.button(
@@ -51,7 +59,7 @@ class EditingControls:
         self.keys.native.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Minimum)
         pens = side_by_side(*(self.pens[key] for key in "TBE"))
         buttons = side_by_side(self.undo_button, self.redo_button, self.doubtful_button)
-        self.fold = Fold("Correct", pens, self._size, buttons, self.keys)
+        self.fold = Fold("Correct", pens, self._size, buttons, self.previews, self.keys)
         self.fold.toggle.setChecked(True)
         tool.switched.connect(self._show_pen)
         self._show_pen()

@@ -1,0 +1,176 @@
+"""What a user of the Snake widget waits for. It needs a display, or xvfb-run.
+
+python benchmarks/viewer.py [clicks] [start]
+
+clicks: from the release of the button until the outline is painted, beside napari's redraw of the
+same view; and the longest stall of the window while outlines are loaded, made, undone and zoomed.
+start: the same stall, and the wait for the first outline, with an empty cache and with a full one.
+"""
+
+import argparse
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import napari
+import numpy as np
+from qtpy.QtCore import QEvent, QEventLoop, QPointF, Qt, QTimer
+from qtpy.QtGui import QMouseEvent
+from qtpy.QtWidgets import QApplication
+from skimage import data
+
+import napari_adaptive_snake as nas
+
+clock = time.perf_counter
+
+_LEFT, _NONE = Qt.MouseButton.LeftButton, Qt.MouseButton.NoButton
+_FIRST_COIN = np.array([54.0, 44.0])
+_PAUSE = 1.0  # seconds, after which the layer has taken in every edit
+
+
+class Window:
+    """A viewer with the Snake widget, Qt's mouse events, and the longest stall of each action."""
+
+    def __init__(self, image: np.ndarray) -> None:
+        self.viewer = napari.Viewer()
+        self.viewer.window.resize(1300, 800)
+        self.viewer.add_image(image)
+        self.camera = getattr(self.viewer, "scene", self.viewer).camera
+        self.wait(_PAUSE)
+        self.stalls: dict[str, float] = {}
+        self._doing, self._beat, self._heart = "", clock(), QTimer()
+        self._heart.timeout.connect(self._on_beat)
+        self._heart.start(10)
+        self.begin("opening the widget")
+        dock = self.viewer.window.add_plugin_dock_widget
+        self.snake: Any = dock("napari-adaptive-snake", "Snake")[1]
+        self.canvas = self.snake.canvas_guard.canvas()
+        self.begin("pressing Outline")
+        self.snake.outline_button.native.click()
+        self.session = self.snake.workspace.sessions[0]
+
+    def begin(self, doing: str) -> None:
+        self.wait(0.03)
+        self._doing = doing
+
+    def wait(self, seconds: float) -> None:
+        loop = QEventLoop()
+        QTimer.singleShot(int(1000 * seconds), loop.quit)
+        loop.exec()
+
+    def until(self, is_done: Callable[[], Any]) -> None:
+        """Run the event loop until something has happened, and has been painted."""
+        while not is_done():
+            QApplication.processEvents(QEventLoop.ProcessEventsFlag.WaitForMoreEvents)
+        QApplication.sendPostedEvents()
+
+    def send(self, kind: QEvent.Type, pixel: np.ndarray, button: Any, held: Any) -> None:
+        y, x = (pixel - self.camera.center[-2:]) * self.camera.zoom
+        at = QPointF(x + self.canvas.width() / 2, y + self.canvas.height() / 2)
+        event = QMouseEvent(kind, at, at, button, held, Qt.KeyboardModifier.NoModifier)
+        QApplication.sendEvent(self.canvas, event)
+
+    def click(self, pixel: np.ndarray) -> float:
+        """Point, press and release at a hand's pace. Returns the time from then until painted."""
+        self.send(QEvent.Type.MouseMove, pixel, _NONE, _NONE)
+        self.wait(0.15)
+        self.send(QEvent.Type.MouseButtonPress, pixel, _LEFT, _LEFT)
+        self.wait(0.08)
+        view, key = self.session.view, ((), self.session.document.next_label)
+        start = clock()
+        self.send(QEvent.Type.MouseButtonRelease, pixel, _LEFT, _NONE)
+        self.until(lambda: key in view.shown or key in view.waiting)
+        return clock() - start
+
+    def redraw(self) -> float:
+        start = clock()
+        self.canvas.update()
+        QApplication.sendPostedEvents()
+        return clock() - start
+
+    def longest_stall(self) -> str:
+        self.begin("")
+        stalls = sorted(self.stalls.items(), key=lambda pair: -pair[1])
+        return "; ".join(f"{seconds:.2f} s {doing}" for doing, seconds in stalls[:3])
+
+    def _on_beat(self) -> None:
+        gap, self._beat = clock() - self._beat, clock()
+        self.stalls[self._doing] = max(gap, self.stalls.get(self._doing, 0.0))
+
+
+def clicks(count: int) -> None:
+    """The coins, tiled. Those of the first tile are clicked, and `count` others are outlined."""
+    from napari_adaptive_snake.core.document.document import Document
+    from napari_adaptive_snake.core.samples import coins
+
+    tile, seeds = coins()
+    rings = nas.segment(tile, seeds).contours
+    side = int(np.ceil(np.sqrt(count / len(rings) + 1)))
+    corners = np.array(list(np.ndindex(side, side))[1:]) * tile.shape
+    shifted = [ring.points + corner for corner in corners for ring in rings][:count]
+    others = Document(replace(rings[0], points=p, label=n) for n, p in enumerate(shifted, 1))
+    window = Window(np.tile(tile, (side, side)))
+    session, workspace, camera = window.session, window.snake.workspace, window.camera
+    window.begin("loading")
+    workspace.edit(session, lambda: session.document.become(others, "loading"))
+    window.until(lambda: len(session.view.shown) == count)
+    window.begin("zooming")
+    camera.center, camera.zoom = tile.shape, 1.0
+    window.wait(_PAUSE)
+    row = [f"{count:,}"]
+    for previews, part in (True, seeds[:7]), (False, seeds[7:14]):
+        window.snake.editing.previews.value = previews
+        window.begin("clicking")
+        drawn = np.median([window.click(seed.mean(axis=0)) for seed in part])
+        window.wait(_PAUSE)
+        redrawn = np.median([window.redraw() for _ in range(3) if not window.begin("redrawing")])
+        row.append(f"{1e3 * drawn:.0f} ms, {drawn / redrawn:.1f}×")
+    window.begin("undoing")
+    window.snake.commands.undo()
+    window.wait(_PAUSE)
+    print(f"| {' | '.join(row)} | {1e3 * redrawn:.0f} ms | {window.longest_stall()} |", flush=True)
+    session.saved = session.document.revision  # so that no recovery file is left
+    window.viewer.close()
+
+
+def first_click() -> None:
+    window = Window(data.coins())
+    window.begin("waiting")
+    seconds = window.click(_FIRST_COIN)
+    window.wait(_PAUSE)
+    print(f"{seconds:.1f} s | {window.longest_stall()} |", flush=True)
+    window.session.saved = window.session.document.revision
+    window.viewer.close()
+
+
+def start() -> None:
+    print("\n| cache | first outline | longest stalls |\n| --- | --- | --- |")
+    with tempfile.TemporaryDirectory() as cache:
+        for state in "empty", "full":
+            print(f"| {state} | ", end="", flush=True)
+            environment = os.environ | {"NUMBA_CACHE_DIR": cache}
+            subprocess.run([sys.executable, __file__, "first-click"], env=environment, check=True)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", default=["clicks", "start"])
+    parts = parser.parse_args().parts
+    if "clicks" in parts:
+        print("| outlines | previewed click | plain click | redraw | longest stalls |")
+        print("| --- | --- | --- | --- | --- |")
+        for count in 50, 5000:
+            clicks(count)
+    if "start" in parts:
+        start()
+    if "first-click" in parts:
+        first_click()
+
+
+if __name__ == "__main__":
+    main()
