@@ -1,3 +1,4 @@
+import gc
 import threading
 import time
 
@@ -15,6 +16,7 @@ PLUGIN = "napari-adaptive-snake"
 @pytest.fixture(scope="session")
 def kernels():
     assert compilation.start().ready.wait(600)
+    gc.freeze()  # Every viewer collects garbage three times, and need not search the libraries.
 
 
 @pytest.fixture(autouse=True)

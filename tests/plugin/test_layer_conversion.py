@@ -4,15 +4,11 @@ import shapely
 from napari.layers import Shapes
 
 from napari_adaptive_snake import Contour, InputError
+from napari_adaptive_snake.core.display.holes import join_rings, split_rings
+from napari_adaptive_snake.core.display.shapes import from_shapes, to_label_image
+from napari_adaptive_snake.core.display.slices import Axes
 from napari_adaptive_snake.core.geometry.polygons import to_contours, to_polygons
-from napari_adaptive_snake.plugin.layers.convert import (
-    from_shapes,
-    identify,
-    to_label_image,
-    to_shapes,
-)
-from napari_adaptive_snake.plugin.layers.holes import join_rings, split_rings
-from napari_adaptive_snake.plugin.layers.slicing import Axes
+from napari_adaptive_snake.plugin.layers.convert import identify, to_shapes
 from napari_adaptive_snake.plugin.layers.tags import tag
 
 FLAT = Axes.last_two(2)

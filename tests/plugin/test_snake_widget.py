@@ -18,10 +18,10 @@ from plugin.viewer_scenes import (
 )
 
 import napari_adaptive_snake as nas
+from napari_adaptive_snake.core.display.holes import split_rings
 from napari_adaptive_snake.core.formats import read_settings, write_settings
 from napari_adaptive_snake.core.settings import PARAMETERS
 from napari_adaptive_snake.plugin.demo import open_demo
-from napari_adaptive_snake.plugin.layers.holes import split_rings
 from napari_adaptive_snake.plugin.layers.tags import recorded_settings
 
 TWO_DABS = [dab((40, 30)), dab((40, 85))]

@@ -14,6 +14,7 @@ from scipy import ndimage
 
 import napari_adaptive_snake as nas
 from napari_adaptive_snake.cli import main
+from napari_adaptive_snake.core.formats.conventions import class_colour
 from napari_adaptive_snake.core.study import receipts, results, study
 from napari_adaptive_snake.plugin.widgets import dialogs
 
@@ -43,9 +44,11 @@ def table(images):
 
 def listed(snake):
     items = snake.study.list.items
-    return [items.data(items.index(row)) for row in range(items.rowCount())]
+    cells = ([items.data(items.index(row, k)) for k in range(3)] for row in range(items.rowCount()))
+    return [" ".join(row).strip() for row in cells]
 
 
+@pytest.mark.usefixtures("brief_learning")
 def test_from_five_outlines_to_one_table(make_napari_viewer, kernels, images, finish, qtbot):
     scenes = [colony(seed, 3 - bool(seed), 3 - bool(seed), dark=0) for seed in range(10)]
     for number, (pixels, *_) in enumerate(scenes, 1):
@@ -117,6 +120,7 @@ def test_from_five_outlines_to_one_table(make_napari_viewer, kernels, images, fi
     assert {row["unit"] for row in rows} == {"µm"}
     classed = [(row["image"], row["category"]) for row in rows if row["category"]]
     assert classed == [(f"well{n}.tif", "class 2 is dividing") for n in (5, 6)]
+    assert {row["checked"] for row in rows} == {"0", "1"}
     shares = []
     for row in rows:
         cells = scenes[int(row["image"][4:-4]) - 1][1]
@@ -155,11 +159,11 @@ def test_napari_goes_on_from_a_batch_and_past_a_bad_file(snake, finish, images, 
     finish(snake, snake.study.open_button)
     assert len(snake.inputs.session.document) == 4
     assert "b.tif" in finish(snake, snake.study.next_button) and snake.status.is_problem
-    assert listed(snake)[1] == "b.tif: failed"
+    assert listed(snake)[1] == "b.tif  failed"
     finish(snake, snake.study.next_button)
     finish(snake, snake.study.previous_button)
     opened = snake.study._keep()
-    statuses = [outcome.status for _, outcome in opened.finding(opened.items, print)]
+    statuses = [outcome.status for _, outcome, _ in opened.finding(None, None, print)]
     assert statuses == ["skipped", "failed", "skipped"]
     assert (out / "outlines/c.geojson").stat().st_mtime_ns == stamp
 
@@ -170,6 +174,7 @@ def test_channels_settings_and_a_typed_size_carry_over(viewer, snake, finish, im
     finish(snake, snake.study.open_button)
     snake.image.choose(viewer.layers["GFP"])
     snake.form.controls["detail"].value = 2
+    viewer.layers["GFP"].contrast_limits = 10, 50
     qtbot.keyClicks(field := snake.pixel_size.field.native, "3 nm")
     qtbot.keyClick(field, Qt.Key.Key_Return)
     finish(snake, snake.study.next_button)
@@ -177,11 +182,32 @@ def test_channels_settings_and_a_typed_size_carry_over(viewer, snake, finish, im
     snake.commands.trace(SQUARE)
     finish(snake)
     assert [layer.name for layer in viewer.layers] == ["DAPI", "GFP", "GFP outlines"]
-    assert "1 more have no outlines" in finish(snake, snake.study.table_button)
+    assert viewer.layers["GFP"].contrast_limits == [10, 50] != viewer.layers["DAPI"].contrast_limits
+    assert "1 not outlined" in finish(snake, snake.study.table_button)
     (row,) = table(images)
     assert [row[name] for name in ("image", "plane", "unit")] == ["b.tif", "2", "nm"]
     assert (float(row["area"]), row["mean_intensity"]) == (pytest.approx(900), row["mean_GFP"])
     assert study.Study(images).choices.settings.detail == 2
+    snake.form.controls["detail"].value = 3  # It is kept with no edit or step after it.
+    qtbot.waitUntil(lambda: study.Study(images).choices.settings.detail == 3)
+
+
+def test_classes_come_back_while_the_table_is_open(viewer, snake, finish, measured, images):
+    write_noise(images, "a_DAPI", "a_GFP")
+    (images / "map.xyz").write_text("no image")
+    assert "look like channels" in finish(snake, snake.study.open_button)
+    for number in 1, 0:
+        snake.commands.trace(SQUARE + 15 * number)
+        snake.classes.classify(number)
+    assert measured()["category"].tolist() == ["class 1", ""]
+    finish(snake, snake.study.next_button)
+    snake.commands.outline(SQUARE)
+    finish(snake, snake.study.previous_button)
+    assert measured()["category"].tolist() == ["class 1", ""]
+    colours = viewer.layers["a_DAPI.tif outlines"].edge_color[:, :3]
+    assert colours[0] * 255 == pytest.approx(class_colour("", 1)) and np.ptp(colours[1]) == 0
+    assert listed(snake)[0] == "✓ DAPI.tif 2"
+    assert "1 passed over" in finish(snake, snake.study.table_button)
 
 
 def test_no_work_is_lost_to_a_removed_layer_or_a_full_disk(
@@ -205,7 +231,7 @@ def test_no_work_is_lost_to_a_removed_layer_or_a_full_disk(
         assert "No space left." in finish(snake, snake.study.next_button)
         assert snake.image.layer.name == "a.tif"
     finish(snake, snake.study.next_button)
-    assert (snake.image.layer.name, listed(snake)[0]) == ("b.tif", "✓ a.tif: 1 object")
+    assert (snake.image.layer.name, listed(snake)[0]) == ("b.tif", "✓ a.tif 1")
 
 
 def test_the_series_of_a_file_are_stepped_through_and_resumed(snake, finish, images):

@@ -101,8 +101,8 @@ def run(arguments: argparse.Namespace) -> int:
     if suffix == COCO:
         files = [results.file(item, COCO) for item in items if outcomes[item.title].report]
         coco.join(filter(Path.is_file, files), results.path / layout.ANNOTATIONS, classes)
-    for name, reason in (repeats | folder.passed_over()).items():
-        outcomes[name] = Outcome(runs.PASSED_OVER, message=reason)
+    outcomes |= runs.passed_over(repeats | folder.passed_over())
+    print_notes(filter(None, [folder.doubt()]), "")
     return _summarise(outcomes, results, arguments.output or results.path)
 
 

@@ -7,9 +7,10 @@ from pathlib import Path
 import napari
 from napari.layers import Image
 
+from ..core.display import layer_axes
 from ..core.errors import InputError
 from ..core.formats import notices
-from ..core.formats.axes import StackAxes, letters
+from ..core.formats.axes import letters
 from ..core.formats.drawing import ImageInfo
 from ..core.formats.images import Calibration, Source, describe
 from ..core.formats.images.source import evenly
@@ -32,15 +33,7 @@ def axis_names(image: Image) -> str:
     viewer = napari.current_viewer()
     if set(labelled) == {"Q"} and viewer is not None and image in viewer.layers:
         labelled = letters(viewer.dims.axis_labels[-image.ndim :])
-    names = list(labelled.replace("S", "C"))
-    stored = _stored_axes(image)
-    for fallback in stored[0] if stored else "", "Q" * (image.ndim - 2) + "YX":
-        for axis, name in enumerate(fallback):
-            if names[axis] == "Q" and name not in names:
-                names[axis] = name
-    if not {"Y", "X"} <= set(names):  # The labels leave no place for rows or columns.
-        return "Q" * (image.ndim - 2) + "YX"
-    return "".join(names)
+    return layer_axes.filled(labelled, _stored_axes(image))
 
 
 def channel_names(image: Image) -> list[str]:
@@ -80,17 +73,9 @@ def picture_axes(image: Image) -> tuple[int, int]:
 
 def info_of(image: Image) -> ImageInfo:
     """What contour files need to know of a layer. Planes index all its other axes."""
-    names, shape, picture = axis_names(image), _shape(image), picture_axes(image)
-    outer = [axis for axis in range(image.ndim) if axis not in picture]
-    stack, sizes = "".join(names[axis] for axis in outer), tuple(shape[axis] for axis in outer)
-    stored = _stored_axes(image)
-    if stored and stored[1] > 1 and "C" not in stack:
-        # One channel of a file. ImageJ still counts its pages through all of them.
-        axes = StackAxes(f"{stack}C", (*sizes, stored[1]), tuple(range(len(outer))))
-    else:
-        axes = StackAxes(stack, sizes, channel=_shown(image, names.find("C")))
-    name = Path(image.source.path).name if image.source.path else None
-    return ImageInfo(axes, name, (shape[picture[0]], shape[picture[1]]))
+    names, file = axis_names(image), image.source.path and Path(image.source.path).name
+    channel = _shown(image, names.find("C"))
+    return layer_axes.info(names, _shape(image), _stored_axes(image), channel, file or None)
 
 
 def _shape(image: Image) -> tuple[int, ...]:
@@ -106,20 +91,8 @@ def _shown(image: Image, axis: int) -> int:
 
 
 def _stored_axes(image: Image) -> tuple[str, int] | None:
-    """The file's names for the layer's axes, and the number of channels that were split off."""
     source = _source(image)
-    if source is None:
-        return None
-    axes = source.axes.replace("S", "Q") if source.doubt else source.axes
-    every = list(zip(axes, source.shape, strict=True))
-    for dropped in "", "S", "C", "CS":
-        kept = [(name, size) for name, size in every if name not in dropped]
-        for some in kept, [(name, size) for name, size in kept if size > 1]:
-            if tuple(size for _, size in some) == _shape(image):
-                names = "".join(name for name, _ in some)
-                split = dict(every).get("C", 1) if "C" in dropped else 1
-                return names.replace("S", "Q" if "C" in names else "C"), split
-    return None
+    return layer_axes.stored(source, _shape(image)) if source else None
 
 
 def _source(image: Image) -> Source | None:

@@ -7,6 +7,7 @@ from typing import Any
 
 from napari.utils.notifications import show_warning
 
+from ..core.display.slices import Axes
 from ..core.document.document import Document
 from ..core.document.files import read_document
 from ..core.errors import InputError
@@ -21,7 +22,7 @@ from .axes import image_layers, info_of, picture_axes
 from .layers.convert import LayerData, to_points, to_shapes
 from .layers.images import to_images
 from .layers.lookup import id_of
-from .layers.slicing import Axes, placement
+from .layers.slicing import placement
 from .layers.tags import tag
 
 

@@ -11,6 +11,8 @@ import numpy as np
 from napari.components import ViewerModel
 from qtpy.QtCore import QStandardPaths
 
+from ..core.display.picture import ChannelKey, on_channel, with_index
+from ..core.display.shapes import to_label_image
 from ..core.document import targets
 from ..core.document.document import Document
 from ..core.document.editor import attached
@@ -24,10 +26,9 @@ from ..core.geometry.contour import Contour, Plane
 from ..core.settings import Settings
 from .axes import info_of, picture_axes
 from .layers.camera import bring_into_view
-from .layers.convert import to_label_image
 from .layers.lookup import find, id_of
 from .layers.outlines import OutlinesLayer
-from .layers.picture import ChannelKey, ChosenImage, on_channel, with_index
+from .layers.picture import ChosenImage
 from .layers.slicing import full_resolution, placement
 from .layers.tags import KEY
 from .work import compilation
@@ -90,6 +91,11 @@ class Session:
     @property
     def unsaved(self) -> bool:
         return self.document.revision != self.saved
+
+    @property
+    def here(self) -> Plane:
+        """Where the objects of the displayed slice are kept."""
+        return self.plane_at(self.picture.slicing.current_plane)
 
     @property
     def shared_axis(self) -> int | None:

@@ -1,18 +1,16 @@
 """The image of a study that is in the viewer. Its work is saved after every edit."""
 
-from collections.abc import Sequence
 from concurrent.futures import Future
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
 from napari.components import ViewerModel
-from qtpy.QtCore import QCoreApplication, QObject, QTimer, Signal
+from qtpy.QtCore import QCoreApplication, QObject, Signal
 
 from ..core.document.document import OUTLINES, SURFACES
 from ..core.errors import InputError
 from ..core.formats import notices
-from ..core.formats.images import Calibration
 from ..core.study.choices import Choices
 from ..core.study.study import StudyImage
 from .axes import TYPED
@@ -23,11 +21,13 @@ from .layers.volume import volume_picture
 from .session import Session
 from .widgets.inputs import Inputs
 from .widgets.panel import Status
+from .work.runner import timer
 from .workspace import Workspace
 
 _FEW = 300  # objects, which are written before the next click can come
 _PAUSE_MS = 1000  # before more are written
-_DISPLAY = ("colormap", "gamma", "visible")
+_LIMITS = "contrast_limits"  # Each image has its own, until the user sets them.
+_DISPLAY = ("colormap", "gamma", "visible", _LIMITS)
 
 
 class OpenImage(QObject):
@@ -37,18 +37,13 @@ class OpenImage(QObject):
         self, viewer: ViewerModel, workspace: Workspace, inputs: Inputs, status: Status
     ) -> None:
         super().__init__(workspace)
-        self._viewer, self._workspace, self._inputs, self._status = (
-            viewer,
-            workspace,
-            inputs,
-            status,
-        )
+        self._viewer, self._workspace = viewer, workspace
+        self._inputs, self._status = inputs, status
         self.visit: StudyImage | None = None
         self._layers: list[str] = []
+        self._automatic: list[list[float]] = []  # their contrast limits as they opened
         self._sessions: dict[str, Session] = {}  # by kind
-        self._saving = QTimer(self)
-        self._saving.setSingleShot(True)
-        self._saving.timeout.connect(self._save_meanwhile)
+        self._saving = timer(self, self._save_meanwhile)
         workspace.edited.connect(self._on_edited)
         viewer.layers.events.removing.connect(self._on_removing)
         if (application := QCoreApplication.instance()) is not None:
@@ -70,25 +65,31 @@ class OpenImage(QObject):
         """Put another image in this one's place. Returns a warning if work is left behind."""
         viewer, inputs, was_volume = self._viewer, self._inputs, self._inputs.scope.is_volume
         new = to_images(visit.stack, visit.item.title)
+        is_alike = [x.rgb for x in self.layers] == [options["rgb"] for _, options, _ in new]
         left = [session.name for session in self._own() if session.unsaved]
-        display = [{name: getattr(x, name) for name in _DISPLAY} for x in self.layers if not x.rgb]
+        display = [
+            {
+                name: getattr(x, name)
+                for name in _DISPLAY
+                if name != _LIMITS or x.contrast_limits != was
+            }
+            for x, was in zip(self.layers, self._automatic, strict=False)
+        ]
         self.visit, self._sessions = None, {}
         for layer_id in [i for session in self._own() for i in session.view.ids] + self._layers:
             remove_quietly(viewer, layer_id)
 
         reading, layers = choices.reading, []
         is_typed = not reading.spacing_from_file and reading.size_of(visit.stack, choices.settings)
-        for place, (data, options, _) in enumerate(new):
+        for data, options, _ in new:
             options["metadata"][TYPED] = is_typed or None
-            options |= display[place] if len(display) == len(new) and not options["rgb"] else {}
             layers.append(viewer.add_image(data, **options))
         self._layers = list(map(id_of, layers))
-        used = layers[:1]
-        with suppress(InputError):  # This image lacks those channels.
-            if len(layers) > 1 and reading.channels is not None:
-                used = [
-                    layers[channel] for channel in visit.stack.choosing(reading.channels).channels
-                ]
+        self._automatic = [list(layer.contrast_limits) for layer in layers]
+        for layer, own in zip(layers, display if is_alike else (), strict=False):
+            for name, value in own.items():
+                setattr(layer, name, value)
+        used = [layers[channel] for channel in visit.channels(choices)] if layers[1:] else layers
         inputs.image.choose(used[0])
         inputs.channels.ticked = [(id_of(layer), None) for layer in used] if len(used) > 1 else []
         for document in visit.documents[::-1]:
@@ -102,28 +103,27 @@ class OpenImage(QObject):
             inputs.scope.choose_volume()
         self.visit = visit
         inputs.turn()
-        return f"“{left[0]}” is no part of the study, and was not saved. " if left else ""
+        return f"“{left[0]}” is no part of the study, and was not saved." if left else ""
 
-    def choices(self, before: Choices, classes: Sequence[str]) -> Choices:
-        """With the settings, channels and pixel size that are chosen now."""
-        if self.visit is None or not (layers := self.layers):
+    def choices(self, before: Choices) -> Choices:
+        """With the settings, classes, channels and pixel size that are chosen now."""
+        if self.visit is None or len(layers := self.layers) < len(self._layers):
             return before
-        reading, typed = before.reading, layers[0].metadata.get(TYPED)
-        if len(self._layers) > 1:
+        reading, outlines = before.reading, self._sessions.get(OUTLINES)
+        if len(layers) > 1:
             with suppress(InputError):
-                picture, cells = self._inputs.picture(), self._inputs.session
-                if OUTLINES in self._sessions and cells is not self._sessions[OUTLINES]:
-                    picture = self._sessions[OUTLINES].picture  # The model is for those.
+                is_other = outlines and outlines is not self._inputs.session  # such as its cells
+                picture = outlines.picture if outlines and is_other else self._inputs.picture()
                 keys = [channel.key[0] for channel in picture.used]
                 if {*keys} <= {*self._layers}:
                     reading = replace(reading, channels=tuple(map(self._layers.index, keys)))
-        size = typed or Calibration((1.0, 1.0))
-        reading = replace(reading, spacing_given=bool(typed), unit=size.unit, depth=size.depth)
-        reading = replace(reading, spacing_from_file=not typed, else_pixels=True, volume=False)
-        settings, name = self._inputs.form.settings(size.spacing), self.visit.item.name
         return replace(
-            before, settings=settings, reading=reading, classes=tuple(classes), current=name
-        )
+            before,
+            settings=self._inputs.form.settings((1.0, 1.0)),
+            reading=reading,
+            classes=tuple(self._workspace.classes.names),
+            current=self.visit.item.name,
+        ).sized(layers[0].metadata.get(TYPED))
 
     def save(self) -> None:
         """Now, on this thread."""

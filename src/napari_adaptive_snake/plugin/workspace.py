@@ -8,8 +8,9 @@ from typing import Any
 from weakref import WeakSet
 
 from napari.components import ViewerModel
-from qtpy.QtCore import QObject, QTimer, Signal
+from qtpy.QtCore import QObject, Signal
 
+from ..core.document.classes import Classes
 from ..core.document.document import OUTLINES, SURFACES, Document
 from ..core.document.models import Models
 from ..core.document.placing import bring_in, is_another_set
@@ -21,6 +22,7 @@ from .layers.tags import KEY
 from .layers.waiting import Waiting, waiting_in
 from .session import Session
 from .work.edits import EditQueue
+from .work.runner import timer
 
 _CROWD = 400  # shapes, at which napari takes about a frame more to add one
 _PAUSE_MS = 700  # longer than between the clicks of someone who works through an image
@@ -57,14 +59,14 @@ class Workspace(QObject):
         self.setParent(parent)
         self._viewer, self._reporting, self._say = viewer, reporting, say
         self.sessions: list[Session] = []  # the one last used comes last
-        self.models = Models()
+        self.models, self.classes = Models(), Classes()
         self.sketch: Callable[[Session | None], bool] = lambda _: False
         self.is_held: Callable[[], bool] = lambda: False
         self.queue = EditQueue(self)
         self._unrecorded: set[Session] = set()
-        self._catching_up, self._looking = self._timer(self.catch_up), self._timer(self.look)
-        self._following = self._timer(self.catch_up)
-        self._zooming, self._typing = self._timer(self._fit_lines), self._timer(self._read_typed)
+        self._catching_up, self._looking = timer(self, self.catch_up), timer(self, self.look)
+        self._following = timer(self, self.catch_up)
+        self._zooming, self._typing = timer(self, self._fit_lines), timer(self, self._read_typed)
         self._links = [
             (viewer.layers.events.inserted, self._on_inserted),
             (viewer.layers.events.removing, self._on_removing),
@@ -105,6 +107,8 @@ class Workspace(QObject):
         if picture.is_volume:
             from .volume_session import VolumeSession as kind
         self.sessions.append(session := kind(self._viewer, picture, document, self.models))
+        self.classes.adopt(document)
+        session.view.use_classes(self.classes.names)
         session.view.on_selected = self.changed.emit
         session.view.on_edited = partial(self.edit, session)
         return session
@@ -206,8 +210,8 @@ class Workspace(QObject):
         """Leave the layers as they are, for another widget to go on with."""
         self.settle()
         OPEN.discard(self)
-        for timer in self._looking, self._typing:
-            timer.stop()
+        for waiting in self._looking, self._typing:
+            waiting.stop()
         for session in list(self.sessions):
             self._end(session)
         for emitter, slot in self._links:
@@ -221,12 +225,6 @@ class Workspace(QObject):
             self._following.start(_PAINTED_MS)
         elif views:
             self._catching_up.start(_RETRY_MS)
-
-    def _timer(self, action: Callable[[], None]) -> QTimer:
-        timer = QTimer(self)
-        timer.setSingleShot(True)
-        timer.timeout.connect(action)
-        return timer
 
     def _end(self, session: Session) -> None:
         session.view.read_names()

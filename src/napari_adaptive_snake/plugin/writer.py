@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from itertools import combinations
 from pathlib import Path
 
 import napari
@@ -10,6 +9,8 @@ import numpy as np
 from napari.layers import Image, Points
 from napari.utils.notifications import show_warning
 
+from ..core.display.shapes import exact, from_shapes
+from ..core.display.slices import Axes
 from ..core.document.document import Document
 from ..core.document.files import FACTS, write_outlines
 from ..core.document.placing import reconcile
@@ -18,10 +19,10 @@ from ..core.formats import notices
 from ..core.formats.drawing import ImageInfo
 from ..core.geometry.contour import Contour
 from .axes import image_layers, info_of, picture_axes
-from .layers.convert import LayerData, from_shapes, identify
+from .layers.convert import LayerData, identify
 from .layers.lookup import find
-from .layers.slicing import Axes, world_matrix
-from .layers.tags import KEY, exact, originals_of, recorded_settings
+from .layers.slicing import world_matrix
+from .layers.tags import KEY, originals_of, recorded_settings
 from .workspace import OPEN
 
 _PLACEMENT = ("scale", "translate", "rotate", "shear", "affine")
@@ -130,7 +131,11 @@ def _contours(layer: LayerData, image: Image | None) -> tuple[list[Contour], Axe
             last[:] = (last @ matrix[:-1, :-1].T + matrix[:-1, -1]).round(9)
     kinds = ["point"] * len(shapes) if kind == "points" else state["shape_type"]
     identities = identify(len(shapes), state.get("features", {}), state.get("metadata", {}))
-    axes = _flat_axes(shapes, state.get("name", ""), image)
+    if (axes := Axes.drawn_in(shapes, _picture(shapes[0].shape[1], image))) is None:
+        raise InputError(
+            f"The shapes in “{state.get('name', '')}” do not lie on parallel slices. Save it in "
+            "napari's own CSV format."
+        )
     converted = from_shapes(shapes, kinds, identities, axes)
     contours = [contour for contours in converted for contour in contours]
     return exact(contours, originals_of(state.get("metadata", {}))), axes
@@ -138,15 +143,3 @@ def _contours(layer: LayerData, image: Image | None) -> tuple[list[Contour], Axe
 
 def _picture(ndim: int, image: Image | None) -> tuple[int, int]:
     return picture_axes(image) if image is not None and image.ndim == ndim else (ndim - 2, ndim - 1)
-
-
-def _flat_axes(shapes: list[np.ndarray], name: str, image: Image | None) -> Axes:
-    """The axes that all the shapes were drawn in: rows and columns, unless they were rolled."""
-    ndim = shapes[0].shape[1]
-    for displayed in _picture(ndim, image), *reversed(list(combinations(range(ndim), 2))):
-        axes = Axes(ndim, displayed)
-        if all(axes.plane_of(vertices) is not None for vertices in shapes):
-            return axes
-    raise InputError(
-        f"The shapes in “{name}” do not lie on parallel slices. Save it in napari's own CSV format."
-    )

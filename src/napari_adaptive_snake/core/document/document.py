@@ -230,6 +230,11 @@ class Document(Generic[E]):
                         entry.key, replace(entry.described(category=category), checked=checked)
                     )
 
+    def rename_class(self, old: str, new: str) -> None:
+        self.describe(
+            [e.key for e in self.entries() if getattr(e, "category", "") == old], category=new
+        )
+
     def become(self, other: "Document[E]", title: str) -> None:
         """Take on the state of another document, in one step."""
         with self.step(title):

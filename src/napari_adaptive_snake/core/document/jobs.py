@@ -5,7 +5,7 @@ The snake is imported only when a job begins, since it loads numba.
 
 import time
 from collections.abc import Generator, Iterator, Sequence
-from dataclasses import replace
+from dataclasses import asdict, replace
 from typing import TYPE_CHECKING, Any, Protocol
 
 from ..errors import InputError
@@ -89,6 +89,22 @@ class Job:
         if vanished := sorted({n for result in self.results.values() for n in result.vanished}):
             problems.append(self._lost(vanished))
         return " ".join([text, *problems]), bool(problems)
+
+    def used_settings(self) -> Settings:
+        """With the automatic values, but for those that differ between slices."""
+        return shared_settings([r.settings for r in self.results.values()] or [self.settings])
+
+    def record(self) -> list[dict[str, Any]]:
+        """How each slice was run, in plain values."""
+        return [
+            {
+                "plane": plane,
+                "settings": asdict(result.settings),
+                "iterations": result.iterations,
+                "converged": result.converged,
+            }
+            for plane, result in self.results.items()
+        ]
 
     def _lost(self, labels: list[int]) -> str:
         return (
@@ -244,6 +260,12 @@ class CellGrowth(Job):
                 self.progress = (done + number / len(growth)) / len(planes)
                 self.activity = f"{where}{number:,} of {len(growth):,} cells."
                 yield
+
+
+def shared_settings(used: list[Settings]) -> Settings:
+    """The values that all planes used. One that differed between them stays automatic."""
+    first = asdict(used[0])
+    return Settings(**{n: v for n, v in first.items() if all(getattr(s, n) == v for s in used)})
 
 
 def describe(plane: Plane) -> str:

@@ -15,7 +15,7 @@ from ..geometry.contour import Contour, Plane
 from ..geometry.polygons import by_object
 from . import limits, shapes
 from .axes import Indices, Page, Position, StackAxes, StoredPlane
-from .conventions import CENTRES, CORNERS, checked, from_xy, to_xy
+from .conventions import CENTRES, CORNERS, checked, class_colour, from_xy, to_xy
 from .drawing import ImageInfo, Shape
 from .notices import warn
 
@@ -28,6 +28,7 @@ _MOVE, _LINE, _CLOSE = 0, 1, 4
 _POINTS_IN_STEP = {_MOVE: 1, _LINE: 1, 2: 2, 3: 3, _CLOSE: 0}
 _HEADER = 64
 _PAGE_IN_NAME = re.compile(r"(\d{4,6})-\d{4,6}-\d{4}")  # The ROI Manager's page-row-column.
+_MOST_GROUPS = 255
 _LABEL, _CATEGORY = "adaptive_snake_label", "adaptive_snake_category"
 
 
@@ -196,8 +197,12 @@ def write_all(contours: list[Contour], info: ImageInfo) -> list[tuple[str, bytes
         for roi in _selections(parts):
             roi.name = name
             roi.props = f"{_LABEL}: {label}\n"
-            if parts[0].category:
-                roi.props += f"{_CATEGORY}: {quote(parts[0].category)}\n"
+            if category := parts[0].category:
+                roi.props += f"{_CATEGORY}: {quote(category)}\n"
+                own = re.fullmatch(r"Group ([0-9]{1,3})", category)  # as it was read
+                number = int(own[1]) if own else info.classes.get(category, 0)
+                roi.group = number if 0 < number <= _MOST_GROUPS else 0
+                roi.stroke_color = bytes([255, *class_colour(category, info.classes.get(category))])
             # ImageJ reads a slice from names like 0001-0002-0003, so ours have no such form.
             automatic = f"object {label}" + "".join(f"_{index + 1}" for index in plane)
             out.append((name or automatic, _placed(roi, plane, info).tobytes()))

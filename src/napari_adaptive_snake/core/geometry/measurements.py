@@ -110,12 +110,16 @@ def plane_columns(planes: Sequence[tuple[int, ...]]) -> dict[str, np.ndarray]:
 
 
 def join_tables(tables: Sequence[dict[str, np.ndarray]]) -> dict[str, np.ndarray]:
-    """The rows of several tables in one. A column that a table lacks is NaN or empty there."""
+    """The rows of several tables in one. A column that a table lacks is NaN or empty there.
+
+    A missing plane is -1, and a missing mother, nucleus or check is 0.
+    """
     blanks: dict[str, Any] = {}
     for table in sorted(tables, key=len, reverse=True):
         for name, column in table.items():
-            blank = {"U": "", "i": -1}.get(column.dtype.kind, np.nan)
-            blanks.setdefault(name, 0 if name in ("parent", "nucleus_label") else blank)
+            blank = "" if column.dtype.kind == "U" else np.nan
+            blank = -1 if name.startswith(("plane", "frame")) else blank
+            blanks.setdefault(name, 0 if name in ("parent", "nucleus_label", "checked") else blank)
     return {
         name: np.concatenate([t.get(name, np.full(len(t["label"]), blank)) for t in tables])
         for name, blank in blanks.items()

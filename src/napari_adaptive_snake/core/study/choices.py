@@ -2,12 +2,13 @@
 
 import json
 import os
-from dataclasses import asdict, dataclass, field, fields
+from dataclasses import asdict, dataclass, field, fields, replace
 from pathlib import Path
 from typing import Any
 
 from ..errors import InputError
 from ..formats.disk import naming, read_bytes, replacing
+from ..formats.images import Calibration
 from ..formats.settings_file import MEMBER, new_record, record_in, settings_in
 from ..formats.text import decode, parse_json
 from ..settings import Settings
@@ -18,7 +19,8 @@ FILE = "study.json"
 
 @dataclass(frozen=True)
 class Choices:
-    """
+    """The settings of a study, and all else that its images share.
+
     Attributes
     ----------
     images : Path
@@ -42,6 +44,13 @@ class Choices:
     @property
     def class_numbers(self) -> dict[str, int]:
         return {name: number for number, name in enumerate(self.classes, 1) if name}
+
+    def sized(self, typed: Calibration | None) -> "Choices":
+        """With a pixel size for all images, or else with each image's own."""
+        size = typed or Calibration((1.0, 1.0))
+        reading = replace(self.reading, spacing_given=bool(typed), unit=size.unit, depth=size.depth)
+        reading = replace(reading, spacing_from_file=not typed, else_pixels=True, volume=False)
+        return replace(self, reading=reading, settings=self.settings.updated(spacing=size.spacing))
 
     @classmethod
     def read(cls, results: Path) -> "Choices | None":

@@ -12,12 +12,13 @@ from ..errors import InputError
 from ..formats import READ_SUFFIXES, holds_contours, notices
 from ..formats.disk import naming
 from ..formats.images import IMAGE_SUFFIXES, describe, dicom, is_image, series_in
-from ..formats.images.file_names import natural
+from ..formats.images.file_names import natural, parts_of_one
 from .outputs import same_file
 
 RECEIPTS = ".receipts"
 """The folder by which a folder of results is known."""
 
+_COMPARED = 4  # names, among which channels or slices would show
 _MARK = "_seeds"
 _ENDINGS = (".coco", "_cp_outlines", "-points")  # What other programs add to an image's name.
 _NOTES = (".txt", ".md", ".log", ".xml", ".json", ".csv", ".tsv", ".ini", ".db", ".pdf", ".npz")
@@ -82,6 +83,16 @@ class Folder:
         if not self.images:
             matching = "" if pattern == "*" else f" that match {pattern}"
             raise InputError(f"{path} holds no images{matching} ({', '.join(IMAGE_SUFFIXES)}).")
+
+    def doubt(self) -> str:
+        """A warning if its files, each of which counts as an image, seem to belong together."""
+        files = [item.path for item in self.images[:_COMPARED] if item.path.is_file()]
+        if (words := parts_of_one([file.name for file in files])) and not parts_of(files[0]):
+            return (
+                f"{words}, but each file counts as an image. To join them, give each image a "
+                "subfolder of its own."
+            )
+        return ""
 
     def series_of(self, image: Item) -> list[Item]:
         """Its series, positions or wells. One that cannot be read says why once it is opened."""

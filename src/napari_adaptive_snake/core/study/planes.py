@@ -1,7 +1,7 @@
 """The objects of an image plane by plane, from seeds or from a model, as one document."""
 
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import asdict, replace
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -11,6 +11,7 @@ import numpy as np
 from ..document.document import OUTLINES, Document, Slot
 from ..document.entry import Entry, Key, storable
 from ..document.files import read_document
+from ..document.jobs import shared_settings
 from ..document.records import to_record
 from ..errors import InputError
 from ..formats import coco, write_table
@@ -153,12 +154,6 @@ def _write(path: Path, document: Document, info: ImageInfo) -> None:
     record = to_record(document, document.slots(), whole=False) | {UNTOUCHED: True}
     record.pop("settings", None)
     write_onto(path, document.contours(), info, document.settings, record)
-
-
-def shared_settings(used: list[Settings]) -> Settings:
-    """The values that all planes used. One that differed between them stays automatic."""
-    first = asdict(used[0])
-    return Settings(**{n: v for n, v in first.items() if all(getattr(s, n) == v for s in used)})
 
 
 def _document(planes: Iterable[Plane], outline: Callable[[Plane], Result], found: bool) -> Document:

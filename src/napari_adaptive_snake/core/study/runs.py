@@ -164,6 +164,10 @@ def failure(error: Exception) -> Outcome:
     return Outcome(FAILED, message=" ".join(message.splitlines()))
 
 
+def passed_over(reasons: Mapping[str, str]) -> dict[str, Outcome]:
+    return {name: Outcome(PASSED_OVER, message=reason) for name, reason in reasons.items()}
+
+
 def write_tables(results: ResultsFolder, outcomes: Mapping[str, Outcome]) -> int:
     """The objects of all images, and what became of each image. Returns the number of objects."""
     tables = []
@@ -179,6 +183,8 @@ def write_tables(results: ResultsFolder, outcomes: Mapping[str, Outcome]) -> int
         warn(
             f"The images are measured in different units: {', '.join(units)}. See the unit column."
         )
+    if len({"nuclei" in one for one in tables if len(one["label"])}) > 1:
+        warn("Only some images have cells. Where `nuclei` is empty, the row is that of a nucleus.")
     write_table(results.path / MEASUREMENTS, table)
     reports = [outcome.report for outcome in outcomes.values()]
     write_table(

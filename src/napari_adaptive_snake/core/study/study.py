@@ -1,20 +1,24 @@
 """A study as a person goes through it: one image at a time, with the rest done meanwhile."""
 
 import json
+from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from threading import Lock
 
 from ..document.document import Document
+from ..document.models import Models
 from ..errors import InputError
 from ..formats import notices
 from ..formats.images import Calibration, Stack
 from ..formats.images.stack import ALL
+from ..wording import common_start, count
 from . import runs
 from .choices import Choices
 from .folder import Folder, Item, parts_of
-from .results import ResultsFolder, State
+from .results import MEASUREMENTS, MODEL, SUMMARY, ResultsFolder, State
 from .runs import Outcome, StudyRun
 
 
@@ -28,6 +32,12 @@ class StudyImage:
     documents: list[Document]
     _seen: dict[Path, str]
     _saving: Lock = field(default_factory=Lock)
+
+    def channels(self, choices: Choices) -> tuple[int, ...]:
+        """Those to outline on: the chosen ones if it has them, or else the first."""
+        with suppress(InputError):
+            return self.stack.choosing(choices.reading.channels or [0]).channels
+        return (0,)
 
     def save(
         self, documents: Sequence[Document], size: Calibration, classes: Mapping[str, int]
@@ -53,6 +63,8 @@ class Study:
         A file with several series stands for them all until it is visited.
     failures : dict
         Why the last run could not do an image, by the image's name.
+    warnings : list of str
+        What has yet to be shown to the user.
     """
 
     def __init__(self, path: Path, results: ResultsFolder | None = None) -> None:
@@ -68,14 +80,29 @@ class Study:
         self.choices = replace(Choices.read(self.results.path) or Choices(path), images=path)
         self.items = list(self.folder.images)
         self.failures: dict[str, str] = {}
+        self.warnings = list(filter(None, [self.folder.doubt()]))
+        self._start = common_start(self.items[0].path.name, self.items[-1].path.name)
+        self._model: object = None  # the one in its file
         self._states: dict[str, State | None] = {}
 
-    def choose(self, choices: Choices) -> None:
-        """Make these the study's choices, for the next sitting and for a batch."""
+    def lend_model(self, models: Models) -> None:
+        """Put its model in use. Without one of its own, a study takes the one that is."""
+        if self.choices.model is not None:
+            try:
+                models.open(self.choices.model)
+            except InputError as error:  # The outlines do not need it.
+                self.warnings.append(f"The study's model is not in use. {error}")
+            else:
+                self._model = models.current
+
+    def choose(self, choices: Choices, models: Models) -> None:
+        """Keep these and the model in use, for the next sitting and for a batch."""
+        if (model := models.current) is not self._model:
+            models.save(path := self.results.path / MODEL)
+            choices = replace(choices, model=model and path)
         if (choices := replace(choices, from_napari=True)) != self.choices:
-            self.results.prepare()
             choices.save(self.results.path)
-            self.choices = choices
+        self.choices, self._model = choices, model
 
     def last_index(self) -> int:
         """That of the image where the last sitting ended."""
@@ -89,6 +116,20 @@ class Study:
         found = self._look_into(index)
         return self._opened(found[-1 if backwards else 0])
 
+    def listing(self, item: Item) -> tuple[str, str, str, str]:
+        """An image's name, objects and doubtful ones as a list shows them, and more on it.
+
+        The name lacks the words that all begin with.
+        """
+        name, state = item.title.removeprefix(self._start), self.state(item)
+        if failure := self.failures.get(item.name):
+            return name, "", "failed", failure
+        if state is None:
+            return name, "", "", item.title
+        doubtful = f"{state.doubtful:,}" if state.doubtful else ""
+        details = item.title + "\nCorrected, so no run changes it." * state.corrected
+        return "✓ " * state.corrected + name, f"{state.objects:,}", doubtful, details
+
     def state(self, item: Item) -> State | None:
         if item.name not in self._states:
             self._states[item.name] = self.results.state(item)
@@ -99,22 +140,47 @@ class Study:
         self._states = {n: s for n, s in self._states.copy().items() if item and n != item.name}
 
     def finding(
-        self, items: Sequence[Item], progress: Callable[[float], object]
-    ) -> Iterator[tuple[Item, Outcome]]:
-        """Run the model where there are no outlines, or only what an earlier model found."""
-        run = StudyRun(self.results, self.choices)
-        for item in items:
-            if not self.results.receipt(item).seeded:
-                yield item, self._noted(item, run.do(item, progress=progress))
+        self, first: Item | None, spared: Item | None, progress: Callable[[float], object]
+    ) -> Iterator[tuple[Item, Outcome, str]]:
+        """Run the model where there are no outlines, or only what an earlier model found.
 
-    def measuring(self, items: Sequence[Item], outcomes: dict[str, Outcome]) -> Iterator[None]:
-        """Fill `outcomes` from the outlines as they are. Only what has changed is measured."""
+        It begins at `first`, since the next images are needed soonest. With each image come its
+        outcome, and words on how far the work has got.
+        """
+        run, items = StudyRun(self.results, self.choices), self.folder.items()[0]
+        start = items.index(first) if first in items else 0
+        items = [item for item in items[start:] + items[:start] if item != spared]
+        for number, item in enumerate(items, 1):
+            if not self.results.receipt(item).seeded:
+                outcome = self._noted(item, run.do(item, progress=progress))
+                yield item, outcome, f"{number:,} of {count(len(items), 'image')}"
+
+    def exporting(self, said: list[str]) -> Iterator[None]:
+        """Write the tables from the outlines as they are. Only what has changed is measured.
+
+        `said` holds words on how far it has got, and in the end on its result and any warnings.
+        """
         run = StudyRun(self.results, self.choices, suffix=None)
+        (items, repeats), outcomes = self.folder.items(), {}
         for item in items:
             outcomes[item.title] = outcome = run.do(item)
             if outcome.status == runs.FAILED:
                 self._noted(item, outcome)
+            said[:] = [f"Measuring: {len(outcomes):,} of {len(items):,}…"]
             yield
+        tally, others = Counter(o.status for o in outcomes.values()), self.folder.passed_over()
+        outcomes |= runs.passed_over(repeats | others)
+        with notices.collected() as warnings:
+            objects = count(runs.write_tables(self.results, outcomes), "object")
+        images = count(sum(outcome.report is not None for outcome in outcomes.values()), "image")
+        left_out = {
+            "not outlined": tally[runs.WAITING],
+            "failed": tally[runs.FAILED],
+            "passed over": len(others),
+        }
+        if counts := ", ".join(f"{n:,} {why}" for why, n in left_out.items() if n):
+            warnings.append(f"Left out: {counts}. See {SUMMARY}.")
+        said[:] = [f"Wrote {objects} of {images} to {self.results.path / MEASUREMENTS}.", *warnings]
 
     def rename_class(self, old: str, new: str, but: Item) -> None:
         """In the files of every image but one, which is open."""
@@ -130,9 +196,7 @@ class Study:
             visit = self._opened(item)
         revisions = [document.revision for document in visit.documents]
         for document in visit.documents:
-            document.describe(
-                [e.key for e in document.entries() if e.category == old], category=new
-            )
+            document.rename_class(old, new)
         if revisions != [document.revision for document in visit.documents]:
             size = self.choices.reading.size_of(visit.stack, self.choices.settings)
             visit.save(visit.documents, size or Calibration((1, 1)), self.choices.class_numbers)

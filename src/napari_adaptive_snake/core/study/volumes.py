@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..document.files import read_document
+from ..document.jobs import shared_settings
 from ..errors import InputError
 from ..formats import write_table
 from ..formats.contour_files import write_onto
@@ -25,7 +26,6 @@ from ..surface.sections import sections
 from ..surface.seeds import VolumeSeed, from_contours, from_labels
 from ..wording import count, listed
 from .overlay import write_overlay
-from .planes import shared_settings
 from .reading import Reading
 from .seeds import load_seeds
 from .tables import channel_names, completed, every_channel

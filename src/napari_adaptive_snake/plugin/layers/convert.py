@@ -1,4 +1,4 @@
-"""Contours as layer data, and layer data as contours. Needs neither a viewer nor Qt."""
+"""Contours as layer data, in the plugin's colours, and what a layer's features say of them."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
@@ -6,12 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from ...core.errors import InputError
+from ...core.display.holes import can_be_filled
+from ...core.display.shapes import vertex_lists
+from ...core.display.slices import Axes
 from ...core.geometry.contour import Contour
-from ...core.geometry.polygons import by_object, numbered, to_polygons
-from ...core.geometry.raster import from_labels, to_mask
-from .holes import can_be_filled, join_rings, split_rings
-from .slicing import Axes
+from ...core.geometry.polygons import numbered
 from .tags import role_of
 
 LayerData = tuple[Any, dict[str, Any], str]
@@ -38,7 +37,6 @@ PALETTE = (  # no red or orange, which would pass for doubtful
     (0.0, 0.65, 0.5, 1.0),
 )
 _BY_LABEL = 5  # colours. The others are for objects that touch.
-_MAX_LABEL_PIXELS = 2**29  # in one slice
 
 
 def label_colours(labels: Sequence[int] | np.ndarray) -> np.ndarray:
@@ -52,7 +50,7 @@ def line_width(size: float) -> float:
 
 def to_shapes(contours: Iterable[Contour], axes: Axes) -> LayerData:
     """A Shapes layer, coloured by label. A shape that napari would tint wrongly stays clear."""
-    shapes = _vertex_lists(contours)
+    shapes = vertex_lists(contours)
     sources = [source for _, source in shapes]
     options: dict[str, Any] = {"ndim": axes.ndim, **_features(sources)}
     if shapes:
@@ -82,76 +80,6 @@ def to_vertices(contours: list[Contour], axes: Axes) -> LayerData:
     return data, {"size": size, "face_color": "white", "border_color": "black"}, "points"
 
 
-def to_vectors(contours: Iterable[Contour], axes: Axes) -> np.ndarray:
-    """Every edge as a vector. Vectors need no triangulation, so they redraw at once."""
-    edges = [np.empty((0, 2, axes.ndim))]
-    for contour in contours:
-        path = axes.lift(contour.points, contour.plane)
-        path = np.vstack([path, path[:1]]) if contour.closed else path
-        edges.append(np.stack([path[:-1], np.diff(path, axis=0)], axis=1))
-    return np.concatenate(edges)
-
-
-def to_label_image(contours: list[Contour], axes: Axes, shape: tuple[int, ...]) -> np.ndarray:
-    """A label image as large as the image. Only the pixels under objects are ever written."""
-    too_large = InputError("The image is too large for a Labels layer. Save the outlines instead.")
-    plane_shape = tuple(shape[axis] for axis in axes.displayed)
-    if plane_shape[0] * plane_shape[1] > _MAX_LABEL_PIXELS:
-        raise too_large
-    objects = by_object(contours)
-    dtype = np.promote_types(np.uint16, np.min_scalar_type(max((n for _, n in objects), default=0)))
-    try:
-        labels = np.zeros(shape, dtype)
-    except MemoryError:
-        raise too_large from None
-    slices = np.moveaxis(labels, axes.displayed, (-2, -1))
-    for (plane, label), parts in objects.items():
-        window, mask = to_mask(parts, plane_shape)
-        slices[plane][window][mask] = label
-    return labels
-
-
-def from_shapes(
-    shapes: Sequence[np.ndarray], kinds: Sequence[str], identities: list[dict[str, Any]], axes: Axes
-) -> list[list[Contour]]:
-    """The contours of each shape. One that cuts across slices, or encloses nothing, has none.
-
-    `kinds` holds napari's shape types, or "point".
-    """
-    converted: list[list[Contour]] = []
-    for vertices, kind, identity in zip(shapes, kinds, identities, strict=True):
-        plane = axes.plane_of(vertices)
-        points = np.asarray(vertices, float)[:, axes.displayed]
-        closed = kind not in ("point", "line", "path")
-        if plane is None:
-            rings = []
-        elif closed:
-            rings = split_rings(_ellipse(points) if kind == "ellipse" else points)
-        else:
-            rings = [(points, False)]
-        converted.append(
-            [Contour(ring, closed, hole, plane=plane or (), **identity) for ring, hole in rings]
-        )
-    return converted
-
-
-def from_label_image(
-    labels: np.ndarray, axes: Axes, only: frozenset[int] | None
-) -> tuple[list[np.ndarray], list[dict[str, Any]]]:
-    """The painted regions of every slice as polygons, and the label of each."""
-    slices = np.moveaxis(labels, axes.displayed, (-2, -1))
-    contours = []
-    for plane in np.ndindex(slices.shape[:-2]):
-        painted = slices[plane]
-        if only is not None:
-            painted = np.where(np.isin(painted, list(only)), painted, 0)
-        if painted.any():
-            contours += [replace(contour, plane=plane) for contour in from_labels(painted)]
-    shapes = _vertex_lists(contours)
-    polygons = [axes.lift(points, source.plane) for points, source in shapes]
-    return polygons, [{"label": source.label} for _, source in shapes]
-
-
 def identify(count: int, features: Any, metadata: Mapping[str, Any]) -> list[dict[str, Any]]:
     """The label, name and category of each shape. Unlabelled ones are numbered in order.
 
@@ -178,19 +106,6 @@ def _as_label(value: Any) -> int:
     return int(value) if isinstance(value, int | float | np.number) and 1 <= value < 2**32 else 0
 
 
-def _vertex_lists(contours: Iterable[Contour]) -> list[tuple[np.ndarray, Contour]]:
-    """One for each path and each piece of an object with its holes, beside a contour of it."""
-    shapes: list[tuple[np.ndarray, Contour]] = []
-    for parts in by_object(contours).values():
-        rings = [part for part in parts if part.closed]
-        if any(ring.is_hole for ring in rings):
-            shapes += [(join_rings(polygon), rings[0]) for polygon in to_polygons(rings)]
-        else:
-            shapes += [(ring.points, ring) for ring in rings]
-        shapes += [(part.points, part) for part in parts if not part.closed]
-    return shapes
-
-
 def _features(contours: list[Contour]) -> dict[str, Any]:
     features = {
         name: np.array([getattr(c, name) for c in contours], object if blank == "" else int)
@@ -201,11 +116,3 @@ def _features(contours: list[Contour]) -> dict[str, Any]:
 
 def _extent(shapes: list[np.ndarray]) -> float:
     return float(np.ptp(np.vstack(shapes), axis=0).max())
-
-
-def _ellipse(corners: np.ndarray) -> np.ndarray:
-    """napari keeps an ellipse as the corners of its box, which may be rotated or sheared."""
-    radii = (corners[[1, 3]] - corners[0]) / 2
-    count = int(np.clip(8 * np.sqrt(np.abs(radii).max()), 24, 1024))  # within about 0.1 px
-    angles = np.linspace(0, 2 * np.pi, count, endpoint=False)
-    return corners.mean(axis=0) + np.column_stack([np.cos(angles), np.sin(angles)]) @ radii

@@ -6,10 +6,12 @@ from typing import Any
 import numpy as np
 from napari.layers import Labels, Points
 
+from ...core.display.shapes import from_label_image, from_shapes
+from ...core.display.slices import Axes
 from ...core.errors import InputError
 from ...core.geometry.contour import Contour
-from .convert import from_label_image, from_shapes, identify
-from .slicing import Axes, Slicing
+from .convert import identify
+from .slicing import Slicing
 
 
 @dataclass

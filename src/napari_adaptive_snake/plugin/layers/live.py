@@ -2,8 +2,9 @@
 
 from napari.components import ViewerModel
 
+from ...core.display.shapes import to_vectors
 from ...core.geometry.contour import Contour
-from .convert import line_width, to_vectors
+from .convert import line_width
 from .lookup import add_quietly, find, remove_quietly
 from .slicing import Slicing
 from .tags import tag

@@ -10,10 +10,11 @@ from napari.utils import Colormap
 
 import napari_adaptive_snake as nas
 
+from ...core.display.shapes import to_vectors
 from ...core.errors import InputError
 from ...core.geometry.contour import Contour
 from ...core.settings import Settings
-from .convert import LayerData, to_vectors
+from .convert import LayerData
 from .slicing import Slicing, shifted_placement
 from .tags import tag
 

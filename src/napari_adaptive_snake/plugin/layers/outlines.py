@@ -9,14 +9,15 @@ from typing import Any, NamedTuple
 import numpy as np
 from napari.components import ViewerModel
 
+from ...core.display.shapes import exact, from_shapes
+from ...core.display.slices import Axes
 from ...core.document.document import Changes, Document
 from ...core.document.entry import Entry, Key
 from ...core.document.placing import redraw
 from ...core.geometry.contour import Contour
-from .convert import NEW_SHAPE, from_shapes, identify, to_shapes
+from .convert import NEW_SHAPE, identify, to_shapes
 from .lookup import empty_shapes, id_of, selection_kept
-from .slicing import Axes
-from .tags import KEY, exact, tag
+from .tags import KEY, tag
 from .view import View
 
 _SPENT: Key = ((), 0)  # a shape that the document has taken in, and will show in its own way

@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 from napari.components import ViewerModel
 
+from ...core.display.shapes import to_vectors
+from ...core.display.slices import Axes
 from ...core.document.document import SURFACES, Document
 from ...core.document.files import read_solids
 from ...core.document.solids import SolidEntry, surfaces_of
@@ -14,10 +16,10 @@ from ...core.errors import InputError
 from ...core.geometry.contour import Plane
 from ...core.surface.sections import section
 from ...core.surface.surfaces import as_one
-from .convert import LayerData, to_vectors
+from .convert import LayerData
 from .lookup import add_quietly, find, id_of, remove_quietly, selection_kept
 from .picture import ChosenImage
-from .slicing import Axes, placement
+from .slicing import placement
 from .tags import KEY, tag
 from .view import View
 from .volume import volume_axes, volume_picture

@@ -1,13 +1,10 @@
 """What the plugin records in a layer's metadata."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import asdict, replace
+from dataclasses import asdict
 from typing import Any
 
-import numpy as np
-
 from ...core.geometry.contour import Contour
-from ...core.geometry.polygons import by_object
 from ...core.settings import Settings
 
 KEY = "adaptive_snake"
@@ -38,21 +35,3 @@ def originals_of(metadata: Mapping[str, Any]) -> Iterable[Contour]:
     """The contours that a Shapes layer was made from. It holds only single precision itself."""
     document = metadata.get(KEY, {}).get("document")
     return () if document is None else document.contours()
-
-
-def exact(contours: Iterable[Contour], originals: Iterable[Contour]) -> list[Contour]:
-    """Contours read from a layer, with the exact points back in each unchanged object."""
-    sources = by_object(originals)
-    restored = []
-    for key, parts in by_object(contours).items():
-        source = sources.get(key)
-        if source and _vertices(source) == _vertices(parts):
-            name, category = parts[0].name, parts[0].category
-            parts = [replace(part, name=name, category=category) for part in source]
-        restored += parts
-    return restored
-
-
-def _vertices(parts: list[Contour]) -> set[complex]:
-    points = np.concatenate([part.points for part in parts]).astype(np.float32, order="C")
-    return set(points.view(np.complex64).ravel().tolist())

@@ -6,6 +6,7 @@ import numpy as np
 from napari.components import ViewerModel
 from napari.layers import Image, Labels, Points
 
+from ...core.display.shapes import ellipse
 from ...core.errors import InputError
 from ..axes import axis_names, picture_axes
 from .convert import identify
@@ -70,13 +71,8 @@ def painted_volume(layer: Labels, slicing: Slicing, selection: frozenset[int] | 
 
 
 def _outlines(layer: Any) -> list[np.ndarray]:
-    """napari keeps an ellipse as the corners of its box."""
-    turn = np.linspace(0, 2 * np.pi, 24, endpoint=False)
-    circle = np.column_stack([np.cos(turn), np.sin(turn)])
-    return [
-        shape.mean(axis=0) + circle @ (shape[[1, 3]] - shape[0]) / 2 if kind == "ellipse" else shape
-        for shape, kind in zip(layer.data, layer.shape_type, strict=True)
-    ]
+    shapes = zip(layer.data, layer.shape_type, strict=True)
+    return [ellipse(shape) if kind == "ellipse" else shape for shape, kind in shapes]
 
 
 def _painted(layer: Labels, slicing: Slicing) -> list["VolumeSeed"]:

@@ -6,13 +6,14 @@ from typing import Any, NamedTuple
 from napari.components import ViewerModel
 from napari.layers import Shapes
 
+from ...core.display.shapes import exact
 from ...core.document.document import SURFACES, Document
 from ...core.document.placing import reconcile
 from ...core.errors import InputError
 from .drawing import read_outlines
 from .lookup import find, id_of, is_image
 from .picture import ChosenImage
-from .tags import KEY, exact, role_of
+from .tags import KEY, role_of
 from .volume import volume_picture
 
 

@@ -7,10 +7,12 @@ from napari.components import ViewerModel
 from qtpy.QtCore import QObject, Signal
 from qtpy.QtWidgets import QMenu, QSizePolicy
 
+from ...core.display.picture import ChannelKey
 from ...core.errors import InputError
+from ...core.wording import told_apart
 from ..axes import axis_names
-from ..layers.picture import ChannelKey, ChosenImage
-from .choices import ImageChoice, told_apart
+from ..layers.picture import ChosenImage
+from .choices import ImageChoice
 
 _MOST_CHANNELS = 64  # An unnamed axis that is longer is surely time or depth.
 

@@ -9,10 +9,8 @@ from napari.layers import Layer
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QComboBox
 
+from ...core.wording import told_apart
 from ..layers.lookup import find, id_of, is_image
-
-_LETTERS = 24  # that fit in a list in the narrowest dock
-_HEAD = 6  # letters kept from the start of a name, and before the place where it differs
 
 
 class LayerChoice(ComboBox):
@@ -85,24 +83,3 @@ class ImageChoice(LayerChoice):
     def _on_inserted(self, event: Any) -> None:
         super()._on_inserted(event)
         self.choose(event.value)
-
-
-def _shared(name: str, other: str) -> int:
-    """How many letters two names begin alike with."""
-    pairs = enumerate(zip(name, other, strict=False))
-    return next((n for n, (a, b) in pairs if a != b), min(len(name), len(other)))
-
-
-def told_apart(names: list[str]) -> list[str]:
-    """Names short enough for a list, each showing where it differs from the one most like it."""
-    short = []
-    for index, name in enumerate(names):
-        others = names[:index] + names[index + 1 :]
-        shared = max((_shared(name, other) for other in others), default=len(name))
-        room = _LETTERS - _HEAD - 1
-        start = min(shared - _HEAD, len(name) - room)
-        if len(name) > _LETTERS and start > _HEAD:
-            name = f"{name[:_HEAD]}…{name[start:]}"
-        short.append(name if len(name) <= _LETTERS else name[:_LETTERS] + "…")
-    # Names that differ in several places may still look alike, and a list cannot hold twins.
-    return [s if short.count(s) == 1 else f"{n}: {s}" for n, s in enumerate(short, 1)]

@@ -4,7 +4,7 @@ from contextlib import suppress
 from typing import Any
 
 from napari.components import ViewerModel
-from qtpy.QtCore import QObject, QTimer, Signal
+from qtpy.QtCore import QObject, Signal
 
 from ...core.errors import InputError
 from ...core.settings import Settings
@@ -13,6 +13,7 @@ from ..layers.picture import ChosenImage
 from ..layers.tags import KEY, is_managed, recorded_settings, role_of
 from ..layers.volume import volume_axes, volume_picture
 from ..session import Session
+from ..work.runner import timer
 from ..workspace import Workspace
 from .channels import ChannelPicker
 from .choices import ImageChoice
@@ -45,9 +46,7 @@ class Inputs(QObject):
         self.rows = Rows([("Image", self.image), ("Channels", self.channels.button)])
         self.scope.place(self.rows)
         self.form.place(self.rows, group("main"))
-        self._activating = QTimer(self)
-        self._activating.setSingleShot(True)
-        self._activating.timeout.connect(self._follow_scope)
+        self._activating = timer(self, self._follow_scope)
 
         self.image.changed.connect(self._on_image_changed)
         self.scope.changed.connect(self._on_scope_changed)
@@ -160,7 +159,9 @@ class Inputs(QObject):
         self.form.show_automatic(None)
         with self._status.reporting():
             if self.image.layer is None:
-                self._status.say("Open an image to begin. File > Open Sample has some with seeds.")
+                self._status.say(
+                    "Open an image, or a folder of them under Study. File > Open Sample has some."
+                )
             else:
                 self.form.set_unit((picture := self.picture()).slicing.unit)
                 if self.session is None or self._workspace.find(picture) is not self.session:

@@ -1,6 +1,5 @@
 """Find the rest: its button, the slider for more or fewer, and the fold of the model in use."""
 
-from pathlib import Path
 from typing import Any
 
 from magicgui.widgets import ComboBox, Label, Slider
@@ -27,7 +26,6 @@ class LearningControls:
     def __init__(self, viewer: ViewerModel, snake: Any) -> None:
         self._viewer, self._snake, self._models = viewer, snake, snake.workspace.models
         self._search: tuple[SearchJob, Session] | None = None
-        self._named: tuple[Any, str] = None, ""
         self._threshold, self._moves = THRESHOLD, 0
         button = snake.status.button
         self.find_button = button(
@@ -78,7 +76,7 @@ class LearningControls:
             )
         elif self.place.value == DRAWN:
             within = region.drawn(self._viewer, picture.slicing)
-        learning = picture, session.document, _here(session), settings, self._models
+        learning = picture, session.document, session.here, settings, self._models
         self._search = (
             SearchJob(*learning, region=within, threshold=lambda: self._threshold),
             session,
@@ -87,20 +85,8 @@ class LearningControls:
 
     def learn(self) -> None:
         picture, settings, session = self._begin()
-        job = LearningJob(picture, session.document, _here(session), settings, self._models)
+        job = LearningJob(picture, session.document, session.here, settings, self._models)
         self._snake.runs.start(job, session, [])
-
-    def open(self, path: Path) -> None:
-        from ...core.learning.model_files import read_model
-
-        self._named = read_model(path), path.name
-        self._use(self._named[0], f"Clicks and Find the rest now use {path.name}.")
-
-    def save(self, path: Path) -> None:
-        if (model := self._models.current) is not None:
-            model.save(path)
-            self._named = model, path.name
-            self._snake.inputs.turn()
 
     def _begin(self) -> tuple[ChosenImage, Any, Session]:
         picture, settings, session, _ = self._snake.launcher.begin()
@@ -132,44 +118,34 @@ class LearningControls:
 
     def _open(self) -> None:
         if path := ask_to_open(self.open_button, "Models (*.npz)"):
-            self.open(path)
+            self._models.open(path)
+            self._say_changed(f"Clicks and Find the rest now use {path.name}.")
 
     def _save(self) -> None:
         if path := ask_to_save(self.save_button, "model", {"Model": ".npz"}):
-            self.save(path)
-            self._snake.status.say(f"Saved the model as {path.name}.")
+            self._models.save(path)
+            self._say_changed(f"Saved the model as {path.name}.")
 
     def _reset(self) -> None:
-        self._use(None, "Back to the shipped model. The outlines stay as they are.")
+        self._models.use(None)
+        self._say_changed("Back to the shipped model. The outlines stay as they are.")
 
-    def _use(self, model: Any, message: str) -> None:
-        self._models.use(model)
+    def _say_changed(self, message: str) -> None:
         self._snake.status.say(message)
         self._snake.workspace.changed.emit()
 
     def _show(self, session: Session | None, picture: ChosenImage | None) -> None:
-        model, (named, name) = self._models.current, self._named
+        model, (name, description) = self._models.current, self._models.described()
         if self._search is not None and self._search[1] not in self._snake.workspace.sessions:
             self._search = None
         finds = self._search[0].finds if self._search and self._search[1] is session else None
         self.amount.native.setHidden(finds is None or finds.model is not model)
         self.find_button.native.setHidden(picture is not None and picture.is_volume)
         self.save_button.enabled = self.reset_button.enabled = model is not None
-        if model is None:
-            self.fold.set_title("Model: shipped")
-            self.in_use.say("It has learned nothing from you yet.")
-        else:
-            examples = count(model.example_count, "example")
-            self.fold.set_title(f"Model: {name if model is named else examples}")
-            where = f"It is in {name}." if model is named else "It is not saved."
-            self.in_use.say(
-                f"Learned from {examples} in {count(model.channels, 'channel')}. {where}"
-            )
+        self.fold.offer(picture is not None or model is not None)
+        self.fold.set_title(f"Model: {name}")
+        self.in_use.say(description)
 
 
 def _notch(threshold: float) -> int:
     return round(_NOTCHES * (1 - threshold))
-
-
-def _here(session: Session) -> tuple[int, ...]:
-    return session.plane_at(session.picture.slicing.current_plane)

@@ -4,10 +4,10 @@ from collections.abc import Callable
 
 from magicgui.widgets import CheckBox
 from napari.viewer import Viewer
-from qtpy.QtCore import QTimer
 
 from ...core.document.document import CELLS, OUTLINES
 from ...core.errors import InputError
+from ...core.wording import told_apart
 from ..gestures.commands import Commands
 from ..layers.convert import to_vertices
 from ..layers.lookup import add_quietly, find, id_of, remove_quietly
@@ -15,9 +15,9 @@ from ..layers.picture import ChosenImage
 from ..layers.slicing import placement
 from ..layers.tags import tag
 from ..session import Session
+from ..work.runner import timer
 from ..workspace import Workspace
 from ..writer import saved
-from .choices import told_apart
 from .dialogs import ask_to_save
 from .panel import Fold, Status, side_by_side
 from .table import MeasurementTable
@@ -74,9 +74,7 @@ class ResultControls:
         )
         self.fold.toggle.setChecked(True)
         self.fold.offer(False)
-        self._refresh = QTimer(self.fold)
-        self._refresh.setSingleShot(True)
-        self._refresh.timeout.connect(self._show_vertices)
+        self._refresh = timer(self.fold, self._show_vertices)
         self.vertices.changed.connect(self._show_vertices)
 
     def show(self, session: Session | None, picture: ChosenImage | None) -> None:

@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Iterator
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from typing import Any
 
 from magicgui.widgets import ProgressBar
@@ -10,7 +10,6 @@ from napari.components import ViewerModel
 from qtpy.QtCore import QObject, Signal
 
 from ...core.document.jobs import Job
-from ...core.settings import Settings
 from ...core.wording import count
 from ..layers.camera import go_to_slice
 from ..layers.live import LiveCurve
@@ -140,7 +139,9 @@ class Runs(QObject):
         if error is not None or run.job.finished:
             self._run = None
         self._show_state()
-        _record(run)
+        run.session.made_with(run.job.settings, run.job.used_settings())
+        run.session.document.last_run |= {at: r.settings for at, r in run.job.results.items()}
+        run.session.record |= {"image": run.picture.slicing.name, "slices": run.job.record()}
         self._workspace.edit(run.session, run.job.put, lambda made: self._report(run, made, error))
 
     def _report(self, run: _Run, made: list[Any], error: Exception | None) -> None:
@@ -171,22 +172,3 @@ class Runs(QObject):
         self.continue_button.enabled = not self.running
         self.progress.native.hide()
         self.switched.emit(self.running)
-
-
-def _record(run: _Run) -> None:
-    """Note how the objects were made. An automatic value that differs between slices stays None."""
-    job = run.job
-    slices = [
-        {
-            "plane": at,
-            "settings": asdict(r.settings),
-            "iterations": r.iterations,
-            "converged": r.converged,
-        }
-        for at, r in job.results.items()
-    ]
-    first, *others = [asdict(r.settings) for r in job.results.values()] or [asdict(job.settings)]
-    shared = {n: v for n, v in first.items() if all(other[n] == v for other in others)}
-    run.session.made_with(job.settings, Settings(**shared))
-    run.session.document.last_run |= {at: r.settings for at, r in job.results.items()}
-    run.session.record |= {"image": run.picture.slicing.name, "slices": slices}

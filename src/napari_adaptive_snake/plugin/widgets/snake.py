@@ -125,12 +125,8 @@ class SnakeWidget(Panel):
             [*controls, self.runs.row, self.runs.progress, self.recovery],
             [
                 *(self.study.fold, self.results.fold, self.stack.fold, self.classes.fold),
-                *(
-                    self.editing.fold,
-                    self.learning.fold,
-                    self.pixel_size.fold,
-                    *self.settings.folds,
-                ),
+                *(self.editing.fold, self.learning.fold, self.pixel_size.fold),
+                *self.settings.folds,
             ],
         )
 
@@ -144,7 +140,7 @@ class SnakeWidget(Panel):
 
     def _on_slider(self, _: Any) -> None:
         if self.results.table.is_open:  # Its mean_intensity is that of the shown channel.
-            self.inputs.turn()
+            self.workspace.look_soon()  # Not now: adding shapes moves the sliders too.
 
 
 def open_snake_widget(viewer: Viewer) -> SnakeWidget:

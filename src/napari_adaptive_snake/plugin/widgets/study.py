@@ -3,30 +3,25 @@
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import suppress
-from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from napari.viewer import Viewer
-from qtpy.QtCore import QTimer
 
+from ...core.document.classes import Classes
 from ...core.errors import InputError
 from ...core.formats import notices
-from ...core.study import runs
 from ...core.study.folder import Item
-from ...core.study.results import MEASUREMENTS, MODEL, ResultsFolder
-from ...core.study.study import Study
+from ...core.study.results import ResultsFolder
+from ...core.study.study import Study, StudyImage
 from ...core.wording import count
 from ..gestures.bindings import NEXT_KEYS, PREVIOUS_KEYS
 from ..study import OpenImage
 from ..work import compilation
-from ..work.runner import Runner
+from ..work.runner import Runner, timer
 from .dialogs import ask_for_folder
 from .panel import Fold, Status, side_by_side
 from .study_list import StudyList
-
-if TYPE_CHECKING:
-    from .snake import SnakeWidget
 
 _RETRY_MS = 30
 _FIND, _STOP = "Find in all", "Stop"
@@ -37,19 +32,15 @@ class _Stopped(BaseException):
 
 
 class StudyControls:
-    def __init__(self, viewer: Viewer, snake: "SnakeWidget") -> None:
+    def __init__(self, viewer: Viewer, snake: Any) -> None:
         self._viewer, self._snake, self._status = viewer, snake, snake.status
         self.study: Study | None = None
         self.image = OpenImage(viewer, snake.workspace, snake.inputs, snake.status)
         self._index = self._wanted = 0
-        self._model: Any = None  # the one in the study's file
         self._keys: list[str] = []
-        self._warning = ""  # to show with the next image
         self._finder, self._measurer = Runner(snake.native), Runner(snake.native)
         self._is_stopping, self._finished, self._done = False, list[Item](), ""
-        self._going = QTimer(snake.native)
-        self._going.setSingleShot(True)
-        self._going.timeout.connect(self._go)
+        self._going, self._choosing = (timer(snake.native, f) for f in (self._go, self._choose))
 
         button = self._status.button
         self.open_button = button(
@@ -71,14 +62,12 @@ class StudyControls:
         whole = side_by_side(self.find_button, self.table_button)
         self.fold = Fold("Study", steps, whole, self.progress)
         self.fold.body.native.layout().insertWidget(1, self.list)
-        self._parts = [
-            self.list,
-            whole.native,
-            self.previous_button.native,
-            self.next_button.native,
-        ]
+        self._parts = self.list, whole.native, self.previous_button.native, self.next_button.native
         snake.native.destroyed.connect(lambda: setattr(self, "_is_stopping", True))
         self.image.saved.connect(self._on_saved)
+        snake.inputs.turned.connect(lambda *_: self._choosing.start(0))
+        for control in snake.form.controls.values():
+            control.changed.connect(lambda: self._choosing.start(0))
         snake.classes.on_renamed = self._rename_class
         self._show()
 
@@ -92,6 +81,8 @@ class StudyControls:
         return self._finder.running
 
     def open(self, path: Path) -> None:
+        if self.study is not None:
+            self._keep()  # It may be the one that is about to be read.
         study = Study(path)
         try:
             study.results.prepare()
@@ -104,9 +95,9 @@ class StudyControls:
         self.study, chosen, snake = study, study.choices, self._snake
         if chosen.current or study.results.count():  # A new study begins with what is set now.
             snake.form.set(chosen.settings)
-            snake.classes.names = chosen.classes
+            snake.workspace.classes = Classes(chosen.classes)
         self._bind_keys()
-        self._open_model(study)
+        study.lend_model(snake.workspace.models)
         self.fold.toggle.setChecked(True)
         self._index = study.last_index()
         self.go_to(self._index)
@@ -155,32 +146,17 @@ class StudyControls:
         def steps() -> Iterator[None]:
             with suppress(_Stopped):
                 compilation.wait_for(compilation.CURVES, pulse)
-                items = study.folder.items()[0]
-                start = items.index(here) if here in items else 0  # The next ones are needed first.
-                items = [item for item in items[start:] + items[:start] if item != spared]
-                for number, (item, _) in enumerate(study.finding(items, pulse), 1):
+                for item, _, self._done in study.finding(here, spared, pulse):
                     self._finished.append(item)
-                    self._done = f"Finding: {number:,} of {count(len(items), 'image')}."
                     pulse()
                     yield
 
-        self._done = "Finding…"
+        self._done = "starting"
         self._finder.start(steps(), self._on_found, self._on_finding)
         self._show()
 
     def export(self) -> None:
-        study, outcomes, said = self._keep(), dict[str, runs.Outcome](), list[str]()
-
-        def steps() -> Iterator[None]:
-            yield from study.measuring(study.folder.items()[0], outcomes)
-            with notices.collected() as warnings:
-                objects = runs.write_tables(study.results, outcomes)
-            images = sum(outcome.report is not None for outcome in outcomes.values())
-            where = study.results.path / MEASUREMENTS
-            said.append(f"Wrote {count(objects, 'object')} of {count(images, 'image')} to {where}.")
-            if missing := len(outcomes) - images:
-                warnings.append(f"{missing:,} more have no outlines, or failed.")
-            said.extend(warnings)
+        said = ["Measuring…"]
 
         def end(error: Exception | None) -> None:
             self._show()
@@ -189,38 +165,23 @@ class StudyControls:
                     raise error
                 self._status.say(" ".join(said), problem=len(said) > 1)
 
-        self._measurer.start(
-            steps(), end, lambda: self._status.say(f"Measuring: {len(outcomes):,}…")
-        )
-
-    def _open_model(self, study: Study) -> None:
-        """Without one of its own, a study takes the model in use."""
-        self._model = None
-        if study.choices.model is not None:
-            try:
-                self._snake.learning.open(study.choices.model)
-            except InputError as error:  # The outlines do not need it.
-                self._warning = f"The study's model is not in use. {error}"
-            else:
-                self._model = self._snake.workspace.models.current
+        self._measurer.start(self._keep().exporting(said), end, lambda: self._status.say(said[0]))
 
     def _keep(self) -> Study:
         """Save the open image's work, the model, and what is chosen."""
-        study, snake = self.study, self._snake
+        study, workspace = self.study, self._snake.workspace
         assert study is not None
-        snake.workspace.settle()
+        workspace.settle()
         self.image.save()
-        self._keep_choices(study)
+        study.choose(self.image.choices(study.choices), workspace.models)
         return study
 
-    def _keep_choices(self, study: Study) -> None:
-        chosen = self.image.choices(study.choices, self._snake.classes.names)
-        if (model := self._snake.workspace.models.current) is not self._model:
-            chosen = replace(chosen, model=model and study.results.path / MODEL)
-            if chosen.model:
-                self._snake.learning.save(chosen.model)
-            self._model = model
-        study.choose(chosen)
+    def _choose(self) -> None:
+        """At once, since a window may close with no notice. `_keep` reports what goes wrong."""
+        if self.study is not None and self.image.visit is not None:
+            with suppress(InputError):
+                chosen = self.image.choices(self.study.choices)
+                self.study.choose(chosen, self._snake.workspace.models)
 
     def _go(self) -> None:
         snake, study = self._snake, self.study
@@ -240,22 +201,28 @@ class StudyControls:
                 raise
             self._index = study.items.index(visit.item)
             left = self.image.show(visit, study.choices)
-            self._keep_choices(study)
+            self._choose()
             if pen is not None or visit.documents:
                 snake.tool.turn_on(*filter(None, [pen]))
-            warnings += filter(None, [self._warning])
-            self._warning = ""
-            text = f"{visit.item.title}: image {self._index + 1:,} of {len(study.items):,}."
-            self._status.say(" ".join([left + text, *warnings]), problem=bool(left or warnings))
+            warnings, study.warnings = [*filter(None, [left]), *study.warnings, *warnings], []
+            text = f"Image {self._index + 1:,} of {len(study.items):,}. {self._advice(visit)}"
+            self._status.say(" ".join([text, *warnings]), problem=bool(warnings))
         study.forget_states()
         self._show(self._index)
+
+    def _advice(self, visit: StudyImage) -> str:
+        if doubtful := sum(document.doubtful_count for document in visit.documents):
+            return f"{doubtful:,} doubtful, in red. N goes to the next."
+        if visit.documents:
+            return "Page Down goes on."
+        if self._snake.workspace.models.current is None:
+            return "Outline about five objects, then press Find the rest."
+        return "It is being searched." if self.is_finding else f"Press Find the rest, or {_FIND}."
 
     def _on_saved(self) -> None:
         if self.study is not None and self.image.visit is not None:
             self.study.forget_states(self.image.visit.item)
             self._show()
-            with self._status.reporting():
-                self._keep_choices(self.study)
 
     def _on_finding(self) -> None:
         finished, self._finished = self._finished, []
@@ -272,6 +239,8 @@ class StudyControls:
             if self.study is not None and (failures := self.study.failures):
                 name, why = next(iter(failures.items()))
                 raise InputError(f"{count(len(failures), 'image')} failed. {name}: {why}")
+            if not (self._is_stopping or self._snake.running):
+                self._status.say("All images are searched. Page Down goes through them.")
 
     def _rename_class(self, old: str, new: str) -> None:
         if self.study is not None and self.image.visit is not None:
@@ -293,7 +262,7 @@ class StudyControls:
             part.setVisible(study is not None)
         self.list.show_study(study, current)
         self.find_button.text = _STOP if self.is_finding else _FIND
-        self.progress.say(self._done if self.is_finding else "")
+        self.progress.say(f"Finding: {self._done}…")
         self.progress.native.setVisible(self.is_finding)
         place = f": {self._index + 1:,} of {len(study.items):,}" if study else ""
         self.fold.set_title(f"Study{place}")

@@ -2,62 +2,64 @@
 
 from typing import Any
 
-from qtpy.QtCore import QAbstractListModel, QModelIndex, Qt
+from qtpy.QtCore import QAbstractTableModel, QModelIndex, Qt
 from qtpy.QtGui import QColor
-from qtpy.QtWidgets import QListView
+from qtpy.QtWidgets import QHeaderView, QTreeView
 
 from ...core.study.study import Study
-from ...core.wording import count
 
-_ROWS = 6
+_HEADINGS, _ROWS = ("Image", "Objects", "Doubtful"), 6
 _ATTENTION = QColor("#e3a21a")
+_Role = Qt.ItemDataRole
 
 
-class _Items(QAbstractListModel):
+class _Items(QAbstractTableModel):
     """Only the rows in view are looked up on the disk."""
 
     study: Study | None = None
+    count = 0
 
     def rowCount(self, parent: Any = None) -> int:
-        return 0 if self.study is None else len(self.study.items)
+        return 0 if parent is not None and parent.isValid() else self.count
 
-    def data(self, index: QModelIndex, role: int = Qt.ItemDataRole.DisplayRole) -> Any:
-        roles = Qt.ItemDataRole
-        is_wanted = role in (roles.DisplayRole, roles.ToolTipRole, roles.ForegroundRole)
-        if self.study is None or not is_wanted or index.row() >= len(self.study.items):
+    def columnCount(self, parent: Any = None) -> int:
+        return len(_HEADINGS)
+
+    def headerData(self, section: int, _: Any, role: int = _Role.DisplayRole) -> Any:
+        return _HEADINGS[section] if role == _Role.DisplayRole else None
+
+    def data(self, index: QModelIndex, role: int = _Role.DisplayRole) -> Any:
+        if role == _Role.ForegroundRole:
+            return _ATTENTION if index.column() == len(_HEADINGS) - 1 else None
+        is_text = role in (_Role.DisplayRole, _Role.ToolTipRole)
+        if self.study is None or not is_text or index.row() >= len(self.study.items):
             return None
-        item = self.study.items[index.row()]
-        state, failure = self.study.state(item), self.study.failures.get(item.name)
-        if role == roles.ForegroundRole:
-            return _ATTENTION if failure or (state and state.doubtful) else None
-        if role == roles.ToolTipRole:
-            return failure or item.title + "\nCorrected, so no run changes it." * bool(
-                state and state.corrected
-            )
-        if failure or state is None:
-            return item.title + ": failed" * bool(failure)
-        doubtful = f", {state.doubtful:,} doubtful" * bool(state.doubtful)
-        return f"{'✓ ' * state.corrected}{item.title}: {count(state.objects, 'object')}{doubtful}"
+        *cells, details = self.study.listing(self.study.items[index.row()])
+        return details if role == _Role.ToolTipRole else cells[index.column()]
 
 
-class StudyList(QListView):
+class StudyList(QTreeView):
     def __init__(self) -> None:
         super().__init__()
         self.items = _Items(self)
         self.setModel(self.items)
-        self.setUniformItemSizes(True)
+        self.setUniformRowHeights(True)
+        self.setRootIsDecorated(False)
         self.setTextElideMode(Qt.TextElideMode.ElideMiddle)
-        self.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
         self.setFocusPolicy(Qt.FocusPolicy.NoFocus)  # The keys stay napari's.
-        self.setFixedHeight(_ROWS * (self.fontMetrics().height() + 4))
-        self._count = 0
+        self.setFixedHeight(_ROWS * (self.fontMetrics().height() + 5))
+        if (header := self.header()) is not None:
+            header.setStretchLastSection(False)
+            header.setDefaultSectionSize(self.fontMetrics().horizontalAdvance(_HEADINGS[-1]) + 12)
+            header.setSectionResizeMode(0, QHeaderView.ResizeMode.Stretch)
 
     def show_study(self, study: Study | None, current: int | None = None) -> None:
-        if study is not self.items.study or self._count != (len(study.items) if study else 0):
+        count = len(study.items) if study else 0
+        if study is not self.items.study or count != self.items.count:
             self.items.beginResetModel()
-            self.items.study, self._count = study, len(study.items) if study else 0
+            self.items.study, self.items.count = study, count
             self.items.endResetModel()
         if current is not None:
-            self.setCurrentIndex(self.items.index(current))
+            self.setCurrentIndex(self.items.index(current, 0))
         if (viewport := self.viewport()) is not None:
             viewport.update()

@@ -1,26 +1,28 @@
 """The table of measurements, in a dock of its own."""
 
 from collections.abc import Callable, Hashable, Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
 from magicgui.widgets import Container, Label
 from napari.viewer import Viewer
-from qtpy.QtCore import QItemSelectionModel, QModelIndex, Qt
+from qtpy.QtCore import QAbstractTableModel, QItemSelectionModel, QModelIndex, Qt
 from qtpy.QtGui import QKeySequence
 from qtpy.QtWidgets import QApplication, QSizePolicy, QTableView
 
+from ...core.display.table import Measures, SortedRows
 from ...core.document.document import Changes, Document
-from ...core.document.entry import Entry, Key
+from ...core.document.entry import Key
 from ...core.formats import write_table
 from ..layers.picture import ChosenImage
 from ..session import Session
 from ..work.runner import Runner
 from .dialogs import ask_to_save
 from .panel import Status, side_by_side
-from .rows import MeasuredRows, Row
 
-_BATCH = 200  # objects measured between two chances to stop
+_TEXT = Qt.ItemDataRole.DisplayRole
+_FITTED = 200  # rows, to which the columns' widths are fitted
 
 
 class MeasurementTable(Container):
@@ -45,9 +47,10 @@ class MeasurementTable(Container):
         header = side_by_side(self.save_button, self.copy_button, self._caption)
         header.native.layout().setStretch(2, 1)
         self.append(header)
-        self.rows = MeasuredRows()
-        self.view = _View(self.rows, self._on_row_chosen)
-        self.rows.modelReset.connect(self._show_selection)
+        self.rows = SortedRows()
+        self.model = _Model(self.rows)
+        self.view = _View(self.model, self._on_row_chosen)
+        self.model.modelReset.connect(self._show_selection)
         self.native.layout().addWidget(self.view)
         self.margins = (4, 0, 4, 0)
 
@@ -76,7 +79,7 @@ class MeasurementTable(Container):
         if session is not self._session or measured_on != self._measured_on:
             self.cancel()
             self._session, self._measured_on = session, measured_on
-            self.rows.clear()
+            self.model.after(self.rows.clear)
             self._caption.value = ""
         if session is not None and picture is not None:
             if changes := session.document.changes(self):
@@ -92,20 +95,12 @@ class MeasurementTable(Container):
 
     def _measure(self, session: Session, picture: ChosenImage, nuclei: Document | None) -> None:
         waiting = dict(self._waiting)
-        rows: dict[Key, Row | None] = dict.fromkeys(waiting)
+        rows: dict[Key, Measures | None] = dict.fromkeys(waiting)
 
         def steps() -> Iterator[None]:
-            planes: dict[tuple[int, ...], list[Entry]] = {}
-            for entry in filter(None, map(waiting.get, sorted(waiting))):
-                planes.setdefault(entry.key[0], []).append(entry)
-            for entries in planes.values():
-                for start in range(0, len(entries), _BATCH):
-                    some = entries[start : start + _BATCH]
-                    table = picture.measure(some, nuclei)
-                    values = zip(*(column.tolist() for column in table.values()), strict=True)
-                    for entry, row in zip(some, values, strict=True):
-                        rows[entry.key] = dict(zip(table, row, strict=True))
-                    yield
+            for some in picture.rows(filter(None, map(waiting.get, sorted(waiting))), nuclei):
+                rows.update(some)
+                yield
 
         def show(error: Exception | None) -> None:
             with self._status.reporting():
@@ -114,27 +109,23 @@ class MeasurementTable(Container):
                     raise error
                 self._waiting, self.rows.unit = {}, picture.slicing.unit
                 self._show(rows)
-                shown = picture.shown.name
-                self._caption.value = f"“{session.name}”; mean_intensity is that of “{shown}”"
+                shown = f"; mean_intensity is that of “{picture.shown.name}”"
+                self._caption.value = f"“{session.name}”" + shown * (len(picture.channels) > 1)
 
         self.save_button.enabled = self.copy_button.enabled = False
         self._caption.value = self._caption.value or "Measuring…"
         self._runner.start(steps(), show)
 
-    def _show(self, rows: dict[Key, Row | None]) -> None:
-        columns, self._is_following = self.rows.columnCount(), True
-        try:
-            self.rows.change(rows)
-        finally:
-            self._is_following = False
-        if self.rows.columnCount() != columns:
+    def _show(self, rows: dict[Key, Measures | None]) -> None:
+        columns = len(self.rows.names)
+        self.model.after(partial(self.rows.change, rows))
+        if len(self.rows.names) != columns:
             self.view.resizeColumnsToContents()
         self.save_button.enabled = self.copy_button.enabled = True
-        self._show_selection()
 
     def _show_selection(self) -> None:
-        keys = [] if self._session is None else self._session.view.selected
-        row = self.rows.row_of(keys[0]) if keys else None
+        keys = [] if self._session is None else self._session.view.selected[:1]
+        row = self.rows.keys.index(keys[0]) if keys and keys[0] in self.rows.keys else None
         if row is not None and row not in self.view.selected_rows():
             self._is_following = True
             self.view.select_only(row)
@@ -143,10 +134,10 @@ class MeasurementTable(Container):
     def _on_row_chosen(self, row: int) -> None:
         if self._session is not None and not self._is_following:
             with self._status.reporting():
-                self._go_to(self._session, self.rows.key_at(row))
+                self._go_to(self._session, self.rows.keys[row])
 
     def _copy(self) -> None:
-        self.view.copy(list(range(self.rows.rowCount())))
+        self.view.copy(list(range(len(self.rows.keys))))
         self._status.say("Copied the table.")
 
     def _save(self) -> None:
@@ -156,18 +147,47 @@ class MeasurementTable(Container):
             self._status.say(f"Saved the table to {path.name}.")
 
 
-class _View(QTableView):
-    def __init__(self, rows: MeasuredRows, on_chosen: Callable[[int], None]) -> None:
+class _Model(QAbstractTableModel):
+    def __init__(self, rows: SortedRows) -> None:
         super().__init__()
-        self._rows, self._on_chosen = rows, on_chosen
-        self.setModel(rows)
+        self.rows = rows
+
+    def after(self, change: Callable[[], None]) -> None:
+        self.beginResetModel()
+        change()
+        self.endResetModel()
+
+    def rowCount(self, parent: Any = None) -> int:
+        return len(self.rows.keys)
+
+    def columnCount(self, parent: Any = None) -> int:
+        return len(self.rows.names)
+
+    def data(self, index: QModelIndex, role: int = _TEXT) -> Any:
+        return self.rows.cell(index.row(), index.column()) if role == _TEXT else None
+
+    def headerData(self, section: int, orientation: Qt.Orientation, role: int = _TEXT) -> Any:
+        is_heading = role == _TEXT and orientation == Qt.Orientation.Horizontal and self.rows.names
+        return self.rows.heading(self.rows.names[section]) if is_heading else None
+
+    def sort(self, column: int, order: Qt.SortOrder = Qt.SortOrder.AscendingOrder) -> None:
+        by = self.rows.names[column] if 0 <= column < len(self.rows.names) else ""
+        self.after(partial(self.rows.sort, by, order == Qt.SortOrder.DescendingOrder))
+
+
+class _View(QTableView):
+    def __init__(self, model: _Model, on_chosen: Callable[[int], None]) -> None:
+        super().__init__()
+        self._model, self._on_chosen = model, on_chosen
+        self.setModel(model)
         self.setSelectionBehavior(QTableView.SelectionBehavior.SelectRows)
         if (headings := self.horizontalHeader()) is not None:
             headings.setSortIndicator(-1, Qt.SortOrder.AscendingOrder)
-            headings.setResizeContentsPrecision(_BATCH)
+            headings.setResizeContentsPrecision(_FITTED)
         self.setSortingEnabled(True)
         if (row_numbers := self.verticalHeader()) is not None:
             row_numbers.hide()
+            row_numbers.setDefaultSectionSize(self.fontMetrics().height() + 6)
 
     def selected_rows(self) -> list[int]:
         selection = self.selectionModel()
@@ -177,12 +197,12 @@ class _View(QTableView):
         """`selectRow` would add to the selection while Shift or Ctrl is held for a correction."""
         if (selection := self.selectionModel()) is not None:
             how = QItemSelectionModel.SelectionFlag
-            index = self._rows.index(row, max(self.columnAt(0), 0))
+            index = self._model.index(row, max(self.columnAt(0), 0))
             selection.setCurrentIndex(index, how.ClearAndSelect | how.Rows)
 
     def copy(self, rows: list[int]) -> None:
         if (clipboard := QApplication.clipboard()) is not None:
-            clipboard.setText(self._rows.as_text(rows))
+            clipboard.setText(self._model.rows.as_text(rows))
 
     def currentChanged(self, current: QModelIndex, previous: QModelIndex) -> None:
         super().currentChanged(current, previous)

@@ -86,9 +86,7 @@ class TrackControls:
         self._timer.timeout.connect(self.review)
         workspace.changed.connect(self._review_soon)
         self.shown.changed.connect(self._review_soon)
-        rows = results.table.rows
-        for signal in rows.modelReset, rows.rowsInserted, rows.rowsRemoved:
-            signal.connect(self._on_table_changed)
+        results.table.model.modelReset.connect(self._on_table_changed)
         self._is_plot_stale = False
         viewer.dims.events.point.connect(self._review_soon)
         stack.along.changed.connect(self._review_soon)
@@ -194,7 +192,7 @@ class TrackControls:
             return
         if self._is_plot_stale:
             self._is_plot_stale, rows = False, self._results.table.rows
-            planes = [rows.key_at(row)[0] for row in range(rows.rowCount())]
+            planes = [plane for plane, _ in rows.keys]
             times = np.array([plane[self._along] for plane in planes], int)
             own = np.array([p == timeline.plane_at(p[self._along]) for p in planes], bool)
             table = {name: column[own] for name, column in rows.columns().items()}

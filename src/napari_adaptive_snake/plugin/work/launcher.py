@@ -75,7 +75,7 @@ class Launcher:
         """Carry the seeds of the displayed slice, or else its outlines, through the stack."""
         picture, settings, session, recipe = self.begin()
         layer, batch = self._seeds.checked_layer(), SeedRun(session.document, recipe, follows=True)
-        here, (seeds, skipped) = _here(session), self._drawn(session, layer)
+        here, (seeds, skipped) = session.here, self._drawn(session, layer)
         only_selected = id_of(layer) == session.view.id and bool(self._seeds.selection)
         outlines = [entry for entry in _outlines(session, only_selected) if entry.key[0] == here]
         planes = {seed.plane for seed in seeds}
@@ -95,7 +95,7 @@ class Launcher:
         picture, settings, session, recipe = self.begin()
         seeds, skipped = self._drawn(session, self._seeds.layer)
         shape = _length(picture, along), *picture.slicing.plane_shape
-        where: Any = {"here": _here(session), "along": along, "shape": shape, "seeds": seeds}
+        where: Any = {"here": session.here, "along": along, "shape": shape, "seeds": seeds}
         where |= {"selected": session.view.selected, "models": self._workspace.models}
         job = Tracking(picture, session.document, settings, recipe, entering=entering, **where)
         self._runs.start(job, session, [], skipped)
@@ -146,10 +146,6 @@ class Launcher:
             return [], 0
         drawing = read_drawing(layer, session.picture.slicing, self._seeds.selection)
         return session.at_home(drawing.chosen), drawing.skipped
-
-
-def _here(session: Session) -> tuple[int, ...]:
-    return session.plane_at(session.picture.slicing.current_plane)
 
 
 def _length(picture: ChosenImage, along: int) -> int:

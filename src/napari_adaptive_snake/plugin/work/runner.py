@@ -10,6 +10,14 @@ _FIRST_TICK_MS = 10
 _FRAME_MS = 30
 
 
+def timer(parent: QObject, action: Callable[[], None]) -> QTimer:
+    """It calls `action` once each time that it is started."""
+    made = QTimer(parent)
+    made.setSingleShot(True)
+    made.timeout.connect(action)
+    return made
+
+
 class Runner:
     """Advances a generator in a thread, and reports on the main thread.
 
@@ -20,9 +28,7 @@ class Runner:
 
     def __init__(self, parent: QObject, held: Callable[[], bool] = lambda: False) -> None:
         self._held = held
-        self._timer = QTimer(parent)
-        self._timer.setSingleShot(True)
-        self._timer.timeout.connect(self._poll)
+        self._timer = timer(parent, self._poll)
         self._task: _Task | None = None
 
     @property

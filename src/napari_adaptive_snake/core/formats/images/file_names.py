@@ -2,7 +2,8 @@
 
 import re
 from collections.abc import Sequence
-from itertools import product
+from contextlib import suppress
+from itertools import pairwise, product
 from typing import NamedTuple
 
 import numpy as np
@@ -100,6 +101,16 @@ def arrange(names: Sequence[str], axes_named: int | None = None) -> Arrangement:
         np.reshape(order, list(map(len, levels))),
         [tuple(map(own.__getitem__, values)) for own, values in zip(labels, levels, strict=True)],
     )
+
+
+def parts_of_one(names: Sequence[str]) -> str:
+    """Words on the first two names in a row that look like channels or slices of one image."""
+    for pair in pairwise(names):
+        with suppress(InputError):  # They are unlike.
+            axes = "".join(count.axis for count in _counts(pair))
+            if axes in ("C", "Z"):
+                return f"{pair[0]} and {pair[1]} look like {_NOUNS[axes]} of one image"
+    return ""
 
 
 def _counts(names: Sequence[str]) -> list[_Count]:

@@ -9,7 +9,7 @@ import numpy as np
 import shapely
 from scipy.spatial import KDTree
 
-from ...core.geometry.polygons import enclosed
+from ..geometry.polygons import enclosed
 
 
 def join_rings(polygon: shapely.Polygon) -> np.ndarray:
