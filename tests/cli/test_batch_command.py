@@ -3,6 +3,7 @@
 import csv
 import os
 import socket
+from contextlib import nullcontext
 from functools import partial
 from pathlib import Path
 
@@ -11,6 +12,7 @@ import PIL.Image
 import pytest
 import tifffile
 from colonies import colony
+from dask.local import get_sync
 from distributed import LocalCluster
 
 from napari_adaptive_snake import Contour, write_contours
@@ -114,6 +116,16 @@ def test_every_task_is_accounted_for_when_a_process_dies():
         run_all(tasks, results.__setitem__)
     assert results.keys() == tasks.keys()
     assert "worker died" in str(results["fatal"])
+
+
+def test_no_more_processes_start_than_windows_allows(monkeypatch):
+    asked = []
+    monkeypatch.setattr(
+        scheduling, "_processes", lambda n: asked.append(n) or nullcontext(get_sync)
+    )
+    with scheduling.scheduler(None, workers=64) as run_all:
+        run_all({str(n): partial(abs, n) for n in range(64)}, lambda *_: None)
+    assert asked == [61]
 
 
 def test_a_batch_that_cannot_start_says_why(cli, refused, folder):

@@ -161,3 +161,33 @@ def test_opening_a_folder_reads_no_file(cli, monkeypatch):
     images = Folder(Path()).images
     monkeypatch.undo()
     assert [item.name for item in images] == list(map(str, range(1000)))
+
+
+def test_every_coco_file_of_a_batch_numbers_the_classes_alike(cli, folder, dab):
+    for name, category in ("a", "live"), ("b", "dead"):
+        write_contours(f"in/{name}.zip", [Contour(dab, category=category)])
+    cli("batch in --output out --format coco --workers 1")
+    files = [json.loads(path.read_text()) for path in sorted(Path("out").rglob("*.coco.json"))]
+    assert [[(c["id"], c["name"]) for c in f["categories"]] for f in files] == 3 * [
+        [(1, "dead"), (2, "live")]
+    ]
+
+
+def test_a_table_of_cells_and_bare_nuclei_says_which_are_which(cli, folder):
+    save(
+        folder.images[0],
+        Document([Contour(SQUARE + 5, label=1)]),
+        Document([Contour(SQUARE * 3, label=1)], CELLS),
+    )
+    assert "Only some images have cells" in cli(BATCH).err
+    assert [float(cell or "nan") for cell in column("nuclei")] == pytest.approx(
+        [1, np.nan], nan_ok=True
+    )
+
+
+def test_files_that_look_like_one_image_are_named(cli, folder):
+    for old, new in ("a", "x_z1"), ("b", "x_z2"):
+        Path(f"in/{old}.tif").rename(f"in/{new}.tif")
+    np.savez("in/more.npz", np.eye(9))
+    assert "x_z1.tif and x_z2.tif look like slices" in cli(BATCH).err
+    assert statuses() == "done done passed over"

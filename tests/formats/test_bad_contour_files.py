@@ -35,7 +35,7 @@ def sample(tmp_path, drawing):
         ("a.csv", b"", "empty"),
         ("a.csv", b"time,signal\n1,2\n2,3\n3,5\n", "no columns called x and y"),
         ("a.csv", b"x,y\nfoo,bar\n", "'foo' where a number belongs"),
-        ("a.csv", b"Label,Area,X,Y\na.tif,50,3,4\na.tif,60,8,9\na.tif,7,1,9\n", "measurements"),
+        ("a.csv", b"Label,Area,Mean\na.tif,50,3\na.tif,60,8\na.tif,7,1\n", "no columns"),
         ("a.txt", b"Notes on the x and y axes\nof figure 2\n", "no columns called x and y"),
         ("a.txt", bytes(range(256)), "not a text file"),
         ("a.json", b'{"name": "a", "shapes": [{"type": "Polygon"}]}', "not GeoJSON"),

@@ -65,12 +65,30 @@ def test_each_patch_of_a_crowd_is_an_object(read, said):
         "n,YM,XM,Area",
         "particle,y,x,size",
         "id,y,x,mass",
+        "TID,y [pixel],x [pixel],PID",
+        "n,y,x,radius",
     ],
 )
 def test_a_table_of_centroids_is_points(read, said, header):
     contours = read("a.csv", f"{header}\n1,5,9,70\n2,30,4,70\n3,8.5,40,70\n")
     assert [c.points.tolist() for c in contours] == [[[5, 9]], [[30, 4]], [[8.5, 40]]]
     assert (len({c.label for c in contours}), said) == (3, [])
+
+
+@pytest.mark.parametrize("header", [" ,Area,X,Y", "Label,Area,X,Y"])
+def test_imagejs_results_are_points_whose_unit_is_in_doubt(read, said, header):
+    starts = "123" if header[0] == " " else ["a.tif"] * 3
+    rows = (f"{start},50,{x},{x + 1}\n" for start, x in zip(starts, (3, 8, 1), strict=True))
+    contours = read("a.csv", f"{header}\n{''.join(rows)}")
+    assert [c.points.tolist() for c in contours] == [[[4, 3]], [[9, 8]], [[2, 1]]]
+    assert len({c.label for c in contours}) == 3 and "taken as pixels" in said[0]
+
+
+def test_a_mask_of_another_size_is_noticed(tmp_path, said):
+    mask = {"size": [2, 3], "counts": [0, 6]}
+    (path := tmp_path / "a.json").write_text(json.dumps({"annotations": [{"segmentation": mask}]}))
+    read_onto(path, ImageInfo(shape=(4, 6)))
+    assert "3 wide and 2 high" in said[0]
 
 
 def test_our_own_measurements_are_points_if_they_are_in_pixels(tmp_path):

@@ -46,6 +46,7 @@ def order(stack):
         ("t1_ch0 t1_ch1 t2_ch0 t2_ch1", "T", [[0, 1], [2, 3]]),
         ("w1GFP_t1 w2DAPI_t1 w1GFP_t2 w2DAPI_t2", "T", [[0, 1], [2, 3]]),
         ("C1-a_1 C2-a_1 C1-a_2 C2-a_2", "Q", [[0, 1], [2, 3]]),
+        ("a_405nm_z1 a_488nm_z1 a_405nm_z2 a_488nm_z2", "Z", [[0, 1], [2, 3]]),
         ("0900_t1 0430_t2 0715_t3", "T", [0, 1, 2]),
         ("00d09h00m 00d09h30m 00d10h00m 00d10h30m", "T", [0, 1, 2, 3]),
         ("2024-01-31_23-50 2024-02-01_00-00", "T", [0, 1]),
@@ -55,6 +56,13 @@ def test_a_folder_is_put_in_order_by_what_its_names_say(said, names, axes, expec
     write_files(names)
     stack = open_image(HERE, "all")
     assert (stack.names, order(stack), said) == (axes, expected, [])
+
+
+def test_an_operettas_wells_planes_and_channels():
+    write_files(" ".join(f"r01c0{w}f01p0{z}-ch{c}sk1" for w in "12" for z in "12" for c in "12"))
+    assert series_in(HERE) == ("r01c01", "r01c02")
+    stack = open_image(HERE, "all", series=1)
+    assert (stack.names, order(stack)) == ("Z", [[4, 5], [6, 7]])
 
 
 def test_channels_and_positions_are_chosen_by_their_names(said):

@@ -9,6 +9,8 @@ import shapely
 from roifile import ROI_OPTIONS, ROI_SUBTYPE, ROI_TYPE, ImagejRoi, roiread
 
 from napari_adaptive_snake import Contour, measure, write_contours
+from napari_adaptive_snake.core.formats.contour_files import write_onto
+from napari_adaptive_snake.core.formats.drawing import ImageInfo
 from napari_adaptive_snake.core.geometry.raster import to_labels
 
 TRIANGLE = np.array([[10, 20], [50, 20], [10, 50]])
@@ -155,6 +157,14 @@ def test_a_roi_copied_in_imagej_is_a_new_object(read, tmp_path):
     write_contours(tmp_path / "ours.roi", [Contour(TRIANGLE, label=4)])
     data = (tmp_path / "ours.roi").read_bytes()
     assert [c.label for c in read("set.zip", zipped({"a.roi": data, "b.roi": data}))] == [4, 1]
+
+
+def test_a_class_is_a_group_with_its_colour(tmp_path):
+    contours = [Contour(TRIANGLE, category=name) for name in ("dead", "Group 7", "")]
+    write_onto(tmp_path / "set.zip", contours, ImageInfo(classes={"live": 1, "dead": 2}))
+    rois = roiread(tmp_path / "set.zip")
+    assert [roi.group for roi in rois] == [2, 7, 0]
+    assert rois[0].hexcolor(rois[0].stroke_color) == "#f0e442"
 
 
 def test_roifile_reads_what_we_write(tmp_path):

@@ -114,7 +114,6 @@ def test_napari_shapes_and_points(read, tmp_path):
         ("x;y\n1,5;2\n2.5;3\n", "one decimal mark"),
         ("x (µm),y (µm)\n1,2\n", "not in pixels"),
         ("x,y,x,y\n1,2,3,4\n", "several columns called x"),
-        (" ,Area,X,Y\n1,50,3,4\n2,60,8,9\n3,70,1,9\n", "table of measurements"),
         ("nucleus,x,y\n1,0,0\n1,4,0\n1,0,4\n2,9,9\n2,5,9\n2,9,5\n", "'nucleus' seems to tell"),
         ("z,x,y\n0.4,1,2\n", "not the index of a plane"),
         ("hole,x,y\nmaybe,1,2\n", "'maybe' under hole"),

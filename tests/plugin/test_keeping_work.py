@@ -133,6 +133,27 @@ def test_a_reopened_file_is_the_same_document(viewer, snake, begun, finish, choo
     assert not session.unsaved and not is_offered(snake, finish)
 
 
+@pytest.mark.parametrize("how", ["track", "propagate"])
+def test_a_reopened_correction_outlasts_the_next_run(viewer, snake, finish, choose_file, how):
+    def follow():
+        viewer.dims.set_point(0, 0)
+        finish(snake, snake.tracks.button if how == "track" else snake.stack.button)
+
+    viewer.add_image(np.stack([two_discs()] * 3))
+    viewer.dims.set_point(0, 0)
+    snake.commands.outline(np.array([(40.0, 30)]))
+    finish(snake)
+    follow()
+    viewer.dims.set_point(0, 2)
+    snake.commands.exclude(np.array([(10.0, 36), (70, 36)]))
+    path = choose_file("work.geojson")
+    finish(snake, snake.results.save_button)
+    cut = snake.inputs.session.document.contours((2,))
+    document = reopen(viewer, snake, finish, path).document
+    follow()
+    assert exact(document.contours((2,))) == exact(cut) and cut[0].points[:, 1].max() < 40
+
+
 def test_a_format_that_keeps_less_says_so_and_is_no_save(viewer, snake, begun, finish, choose_file):
     choose_file("work.zip")
     assert "leaves out" in finish(snake, snake.results.save_button) and snake.status.is_problem

@@ -83,16 +83,17 @@ def run(arguments: argparse.Namespace) -> int:
     suffix = COCO if arguments.format == "coco" else f".{arguments.format}"
     folder = Folder(images, seeds, arguments.pattern)
     choices = _choices(arguments, results, suffix)
+    items, repeats = folder.items() if choices.reading.series is None else (folder.images, {})
+    seeds_for = folder.seeds_for if seeds or not choices.model else None
     classes = choices.class_numbers
-    if suffix == COCO and seeds and seeds.is_file():
-        classes = classes or coco.classes_in(seeds)
+    if suffix == COCO and seeds_for:  # So that all the files number them alike.
+        classes = classes or (coco.classes_in(seeds) if seeds and seeds.is_file() else {})
+        classes = coco.numbered_classes(folder.classes(items), classes)
     run = StudyRun(
         results, choices, suffix, arguments.labels, arguments.overlay, arguments.redo, classes
     )
-    items, repeats = folder.items() if choices.reading.series is None else (folder.images, {})
     _check_outputs(run, items, [images, seeds, arguments.settings, choices.model])
 
-    seeds_for = folder.seeds_for if seeds or not choices.model else None
     plans = {item.title: run.plan(item, seeds_for) for item in items}
     with scheduling.scheduler(arguments.scheduler, arguments.workers) as run_all:
         results.prepare(*[layout.LABELS] * run.labels, *[layout.OVERLAYS] * run.overlay)
@@ -101,7 +102,7 @@ def run(arguments: argparse.Namespace) -> int:
     if suffix == COCO:
         files = [results.file(item, COCO) for item in items if outcomes[item.title].report]
         coco.join(filter(Path.is_file, files), results.path / layout.ANNOTATIONS, classes)
-    outcomes |= runs.passed_over(repeats | folder.passed_over())
+    outcomes |= runs.passed_over(repeats | folder.passed_over(choices.model))
     print_notes(filter(None, [folder.doubt()]), "")
     return _summarise(outcomes, results, arguments.output or results.path)
 

@@ -72,7 +72,7 @@ def read(document: _Json, info: ImageInfo) -> Iterator[Shape]:
                     "place": Indices(tuple(plane), json_text(ours.get("axes"))),
                 }
             is_crowd = annotation.get("iscrowd") in (1, "1")
-            for ring, is_hole in _rings(annotation):
+            for ring, is_hole in _rings(annotation, info):
                 if is_crowd and not is_hole:
                     crowds += 1
                     own["label"] = -len(annotations) - crowds
@@ -96,7 +96,7 @@ def classes_in(path: Path) -> dict[str, int]:
     return {json_text(c.get("name")): c["id"] for c in items if isinstance(c.get("id"), int)}
 
 
-def _numbered(names: Iterable[str], known: Mapping[str, int]) -> dict[str, int]:
+def numbered_classes(names: Iterable[str], known: Mapping[str, int]) -> dict[str, int]:
     """Known classes keep their numbers, used or not. Others follow in the order of their names."""
     new = sorted(set(names) - set(known), key=lambda name: (name == _NO_CLASS, name))
     return {**known, **{name: n for n, name in enumerate(new, max(known.values(), default=0) + 1)}}
@@ -109,11 +109,11 @@ def _items(document: _Json, member: str) -> list[_Json]:
     return items
 
 
-def _rings(annotation: _Json) -> list[tuple[np.ndarray, bool]]:
+def _rings(annotation: _Json, info: ImageInfo) -> list[tuple[np.ndarray, bool]]:
     """From polygons, from a run-length mask, or failing both from the box."""
     area = annotation.get("segmentation")
     if isinstance(area, dict):
-        return _run_length_rings(area)
+        return _run_length_rings(area, info)
     if not isinstance(area, list | None):
         raise InputError('Its "segmentation" is neither polygons nor a mask.')
     if area and not isinstance(area[0], list):
@@ -137,13 +137,14 @@ def _paired(flat: Any) -> Any:
     return list(zip(flat[::2], flat[1::2], strict=True))
 
 
-def _run_length_rings(mask: _Json) -> list[tuple[np.ndarray, bool]]:
+def _run_length_rings(mask: _Json, info: ImageInfo) -> list[tuple[np.ndarray, bool]]:
     """Runs of background and object alternate down the columns. Only the object's are unpacked."""
     counts, size = mask.get("counts"), mask.get("size")
     counts = _unpacked_counts(counts) if isinstance(counts, str) else counts
     if not isinstance(counts, list) or not isinstance(size, list) or len(size) != 2:
         raise InputError('Its mask has no "counts" and "size".')
     height, width = (json_index(length, "size") for length in size)
+    info.compare("", height, width)
     runs = np.array([json_index(run, "run") for run in counts], int)
     if runs.sum() != height * width:
         raise InputError("The runs of its mask do not add up to the mask's size.")
@@ -182,7 +183,7 @@ def write(contours: list[Contour], info: ImageInfo) -> bytes:
     height, width = info.shape or _extent(contours)
     images: dict[Plane, int] = {} if contours else {(): 1}
     objects = by_object(contours)
-    classes = _numbered((p[0].category or _NO_CLASS for p in objects.values()), info.classes)
+    classes = numbered_classes((p[0].category or _NO_CLASS for p in objects.values()), info.classes)
     annotations: list[_Json] = []
     for (plane, label), parts in objects.items():
         area = shapely.transform(shapely.MultiPolygon(to_polygons(parts)), _shifted)
@@ -230,7 +231,7 @@ def join(paths: Iterable[Path], target: Path, known: Mapping[str, int]) -> None:
                 images += [item | {"id": item["id"] + len(images)} for item in document["images"]]
             except (KeyError, TypeError, ValueError):
                 raise InputError("It was changed since it was written. Add --redo.") from None
-    classes = _numbered((item["category_id"] for item in annotations), known)
+    classes = numbered_classes((item["category_id"] for item in annotations), known)
     for item in annotations:
         item["category_id"] = classes[item["category_id"]]
     with replacing(target) as stream:

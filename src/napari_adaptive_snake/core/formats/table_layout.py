@@ -20,7 +20,7 @@ _ROLES = {
         *("roi", "roiid", "shape", "shapeid", "curve", "path", "id"),
     ),
     "label": ("label", "labelid", "object", "objectid", "cell", "cellid", "objectnumber"),
-    "track": ("trackid", "track", "trackn", "particle", "trajectory"),
+    "track": ("trackid", "track", "trackn", "tid", "particle", "trajectory"),
     "unit": ("unit",),
     "name": ("name", "roiname"),
     "category": ("category", "class", "classification"),
@@ -46,8 +46,9 @@ _CENTROIDS = {
     "xm": "ym",
     "centeroftheobject0": "centeroftheobject1",
 }
-# Headings that only a tracker or a spot detector writes, with a row for each spot.
+# Headings that a tracker or a detector writes, with a row for each spot.
 _OF_SPOTS = {*_ROLES["track"], "mass", "quality", "spotid"}
+_SIZES = {"area", "radius", "diameter"}  # Likewise, unless the rows are numbered as contours.
 CENTROIDS = "centroids"
 _PIXELS = ("", "px", "pix", "pixel", "pixels")
 _QUPATH_POINTS = {"x", "y", "c", "z", "t", "class", "name", "color"}
@@ -209,6 +210,7 @@ def _headed(cells: list[str], delimiter: str, line: int) -> Layout | None:
             columns["contour"] = names.index("index")
     are_spots = bool(_OF_SPOTS & set(names)) and not {"order", "closed", "kind"} & set(columns)
     are_spots &= "contour" not in columns or names[columns["contour"]] == "id"
+    are_spots |= bool(_SIZES & set(names)) and not {"contour", "order", "kind"} & set(columns)
     if "x" not in columns or "y" not in columns:
         if not (centroids := _centroid_columns(names)):
             return None
@@ -217,11 +219,6 @@ def _headed(cells: list[str], delimiter: str, line: int) -> Layout | None:
         columns = {role: i for role, i in columns.items() if role not in ("track", "unit")}
     if "index" in names and columns.get("contour") != names.index("index"):
         columns["index"] = names.index("index")
-    if "area" in names and "contour" not in columns and not are_spots:
-        raise InputError(
-            "It looks like a table of measurements, with an area on each row. To use its x and y, "
-            "add a contour column that numbers the outlines or points."
-        )
     for role in "x", "y":
         name, unit = headings[columns[role]]
         if unit not in _PIXELS:

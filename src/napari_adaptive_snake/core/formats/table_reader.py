@@ -50,6 +50,8 @@ def _shapes(table: VertexRows, info: ImageInfo) -> Iterator[Shape]:
     points = from_xy(table.xy, CORNERS if layout.marks == "QuPath" else CENTRES)
     if (units := table.column("unit")) and (foreign := {*units.values} - {"", "px"}):
         raise InputError(f"Its points are in {min(foreign)}, not in pixels. Convert them.")
+    if layout.marks == CENTROIDS and {"Area", "X", "Y"} <= set(layout.headings):
+        warn("Its X and Y were taken as pixels. ImageJ writes them in the image's unit, if any.")
     places, place_of = _places(table)
     chosen = _rows_of_image(table, info)
     if tracks := table.column("track"):  # Many rows of one track in one frame are its outline.

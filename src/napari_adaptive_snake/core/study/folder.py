@@ -3,6 +3,8 @@
 import os
 import re
 from collections import Counter
+from collections.abc import Sequence
+from contextlib import suppress
 from fnmatch import fnmatch
 from functools import cached_property
 from pathlib import Path
@@ -10,7 +12,9 @@ from typing import NamedTuple
 
 from ..errors import InputError
 from ..formats import READ_SUFFIXES, holds_contours, notices
+from ..formats.contour_files import read_onto
 from ..formats.disk import naming
+from ..formats.drawing import ImageInfo
 from ..formats.images import IMAGE_SUFFIXES, describe, dicom, is_image, series_in
 from ..formats.images.file_names import natural, parts_of_one
 from .outputs import same_file
@@ -21,7 +25,7 @@ RECEIPTS = ".receipts"
 _COMPARED = 4  # names, among which channels or slices would show
 _MARK = "_seeds"
 _ENDINGS = (".coco", "_cp_outlines", "-points")  # What other programs add to an image's name.
-_NOTES = (".txt", ".md", ".log", ".xml", ".json", ".csv", ".tsv", ".ini", ".db", ".pdf", ".npz")
+_NOTES = (".txt", ".md", ".log", ".xml", ".json", ".csv", ".tsv", ".ini", ".db", ".pdf")
 
 
 class Item(NamedTuple):
@@ -139,7 +143,16 @@ class Folder:
             )
         return found[0]
 
-    def passed_over(self) -> dict[str, str]:
+    def classes(self, items: Sequence[Item]) -> set[str]:
+        """Those of all the images' seeds. A file that cannot be read says so when it is used."""
+        names: set[str] = set()
+        for item in items[:1] if self._shared else items:
+            with notices.collected(), suppress(InputError):
+                seeds = read_onto(self.seeds_for(item), ImageInfo(name=item.path.name))
+                names |= {seed.category for seed in seeds}
+        return names - {""}
+
+    def passed_over(self, model: Path | None) -> dict[str, str]:
         """Why each other file is not used, once `seeds_for` has been asked. Notes are left out."""
         reasons = {
             f"{folder.name}/": "It is a subfolder with images. Run a batch on it too."
@@ -148,7 +161,7 @@ class Folder:
         }
         for file in self._files:
             is_known = is_image(file) or file.suffix.lower() in _NOTES or file.name == "DICOMDIR"
-            if not is_known and file != self._seeds and not holds_contours(file):
+            if not is_known and file not in (self._seeds, model) and not holds_contours(file):
                 reasons[file.name] = "It is in no format that can be read."
         if self._used and not self._shared and self.path.is_dir() and not is_image(self.path):
             taken = {stem for file in self._every for stem in _seed_stems(file)}

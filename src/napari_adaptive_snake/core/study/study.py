@@ -168,7 +168,8 @@ class Study:
                 self._noted(item, outcome)
             said[:] = [f"Measuring: {len(outcomes):,} of {len(items):,}…"]
             yield
-        tally, others = Counter(o.status for o in outcomes.values()), self.folder.passed_over()
+        tally = Counter(outcome.status for outcome in outcomes.values())
+        others = self.folder.passed_over(self.choices.model)
         outcomes |= runs.passed_over(repeats | others)
         with notices.collected() as warnings:
             objects = count(runs.write_tables(self.results, outcomes), "object")

@@ -23,12 +23,12 @@ _WORDS = {
 _AXES = {word: axis for axis, words in _WORDS.items() for word in words.split()}
 _DYES = (
     "dapi|hoechst|[ecgyrb]{1,2}fp|fitc|tritc|mcherry|txred|texasred|cy[2-7]|phalloidin|"
-    "bf|brightfield|dic|phase|trans|red|green|blue"
+    "bf|brightfield|dic|phase|trans|red|green|blue|(?-i:[3-8][0-9][0-9]nm)"
 )
 _PART = re.compile(
     rf"""(?P<date>(?<!\d)\d{{4}}-\d\d-\d\d(?:[T_ ]\d\d(?:[-_.:]?\d\d){{1,2}})?(?!\d)
         | (?:\d+[ydhms]_?){{2,}}(?![a-z\d]))
-    | (?P<well>(?<![a-z\d])(?-i:[A-P])\d\d?(?![a-z\d]))
+    | (?P<well>(?<![a-z\d])(?:(?-i:[A-P])\d\d?(?![a-z\d])|r\d\dc\d\d(?=f\d)))
     | (?P<dye>(?<![a-z])(?:{_DYES})(?![a-z]))
     | (?P<number>(?<=[zt])-?\d+(?:\.\d+)?|\d+)""",
     re.IGNORECASE | re.VERBOSE,
@@ -148,6 +148,8 @@ def _count(parts: Sequence[re.Match[str]]) -> _Count:
     if all(part["number"] for part in parts):
         before = re.search(r"([A-Z]?[a-z]+|[A-Z]+|)[-_ =]?$", first.string[: first.start()])
         word = before[1] if before else ""
+        if re.search(r"r\d\dc\d\df\d+p$", first.string[: first.start()]):
+            word = "z"  # An Operetta's row, column, field and plane.
         numbers = np.array(texts, float)
         numbers = -numbers if all(text[0] == "-" for text in texts) else numbers  # mere hyphens
         values: list[tuple[float | str, ...]] = [(number,) for number in numbers.tolist()]
