@@ -117,14 +117,15 @@ def test_a_traced_map_gives_its_area_back_with_the_hole():
     assert (found ^ RING).area < 0.005 * RING.area
 
 
-def test_maps_traced_together_keep_their_own_pieces():
-    none, one, two = np.full((3, 9, 9), -1, np.float32)
-    one[2:5, 2:5] = two[1:3, 1:3] = two[6:, 6:] = 1
-    areas = masks.traces([two, none, one, two], [(0.0, 0.0, 1.0)] * 3 + [(50.0, 0.0, 2.0)])
-    assert [len(shapely.get_parts(area)) for area in areas] == [2, 0, 1, 2]
-    # Marching squares cuts an eighth off each corner.
-    assert shapely.area(areas) == pytest.approx([12, 0, 8.5, 48], abs=1e-3)
-    assert areas[3].bounds == pytest.approx((51, 1, 67, 17), abs=1e-3)
+def test_the_mask_of_a_window_is_the_same_from_within_the_network_and_from_its_maps():
+    image = np.hypot(*np.mgrid[-32:32, -32:32]) < 14
+    view = View(31.5, 31.5, 80)
+    planes = picture(image * 1.0).window(view)
+    prompts.draw(planes, view, prompts.Prompt(np.array([[32.0, 32]])), prompts.NO_CROWD, (0, 0))
+    output, (logits,) = network.network()(planes), network.network().maps(planes)[0]
+    assert output.mask == masks.isolate(logits, planes)
+    assert output.mask.area > 0
+    np.testing.assert_array_equal(output.logits, logits)
 
 
 def test_trimming_a_claim_changes_nothing_that_it_may_get():

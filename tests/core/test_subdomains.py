@@ -67,6 +67,13 @@ def test_competitors_come_out_the_same_whichever_subdomain_reaches_a_tile_first(
     assert same_contours(forwards, nas.segment(image, seeds, detail=3))
 
 
+@pytest.mark.parametrize("count", [0, 1, 31, 32, 513, 2000])
+def test_batches_hold_each_object_once_and_in_order(count):
+    batches = threads.in_batches(lambda some: range(count)[some], count)
+    assert [k for batch in batches for k in batch] == list(range(count))
+    assert all(0 < len(batch) <= 256 for batch in batches)
+
+
 def test_after_an_error_no_thread_starts_more_work(monkeypatch):
     monkeypatch.setattr(threads, "thread_count", lambda: 2)
     started, main = [], threading.get_ident()

@@ -31,7 +31,6 @@ _PASSES = 4  # of smoothing along the outline
 _WIDE = 9.0  # samples: the least radius of a disc, or width of a band, that holds its probes
 _MOSTLY = 0.5  # the mean trust that an outline needs for its edge to count as a sharp step
 _FINEST_MAP = 0.5  # units of scale between its cells
-_BATCH = 100  # objects that are worth a thread
 _DRAWN_AT = (0.1, 0.9)  # of the contrast: the levels at which an outline may be held
 
 
@@ -46,7 +45,7 @@ class GuidedModels(NamedTuple):
 
 def fit(pixels: Tiles, areas: np.ndarray, steps: np.ndarray) -> GuidedModels:
     """Models for some areas, which the guide saw in samples of these sizes. Weights are left 0."""
-    parts = in_batches(lambda some: _fit(pixels, areas[some], steps[some]), len(areas), _BATCH)
+    parts = in_batches(lambda some: _fit(pixels, areas[some], steps[some]), len(areas))
     for part, start in zip(parts[1:], accumulate(len(part.maps) for part in parts), strict=False):
         part.models["start"] += start
     return (

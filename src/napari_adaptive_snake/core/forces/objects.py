@@ -16,7 +16,7 @@ from ..guide.network import Network
 from ..guide.predicted_areas import PredictedArea
 from ..guide.prompts import FINISHED, NO_POINTS, SEEDED, crowd_of
 from ..guide.window import Picture
-from ..numerics.threads import each
+from ..numerics.threads import each, in_batches
 from . import lasso, phases
 from .model import ExternalForce
 from .region_force import RegionForceBuilder
@@ -136,7 +136,10 @@ class _ForceChooser:
         seen = self._hints.seen or self._predicted_areas()
         steps = self._unit * np.array([one.step for one in seen])
         areas = scaled(np.array([one.area for one in seen]), self._unit)
-        areas = simplified(areas, _TOLERANCE * np.maximum(steps, 1))
+        tolerances = _TOLERANCE * np.maximum(steps, 1)
+        areas = np.concatenate(
+            in_batches(lambda some: simplified(areas[some], tolerances[some]), len(areas))
+        )
         united, absorbed = _united(areas, steps, self._owners)
         self.builder.set_guided(united, steps, [one.confidence for one in seen])
         if self._settings.merge:  # the snake must know whom they merged with

@@ -17,6 +17,8 @@ def tidy(
     seeds: np.ndarray, models: np.ndarray, seed: int, pieces: list[shapely.Polygon]
 ) -> list[shapely.Polygon]:
     """Drop specks, neighbours that a lasso only grazed, and holes that are noise or texture."""
+    if len(pieces) == 1 and not shapely.get_num_interior_rings(pieces[0]):
+        return pieces
     model = models[seed]
     if len(pieces) > 1 and (model["has_guess"] or shapely.area(pieces).min() <= _SPECK):
         areas = shapely.area(pieces)

@@ -117,6 +117,12 @@ def _resample(logits: np.ndarray, frame: Frame, new: Frame, out: np.ndarray) -> 
             )
 
 
+@inner
+def _near(start: float, length: float, step: float, count: int) -> tuple[int, int]:
+    """The range of samples that lie within _CLOSE of a stretch."""
+    return max(int(start / step - _CLOSE), 0), min(int((start + length) / step + _CLOSE) + 1, count)
+
+
 @kernel
 def _give_way(
     own: LogitMap,
@@ -127,14 +133,17 @@ def _give_way(
 ) -> None:
     top, left, step = own.frame
     seam = _SEAM * min(own.confidence, other.confidence) ** 2
-    for row in range(out.shape[0]):
-        for column in range(out.shape[1]):
+    # Nothing changes further from the other map than the bonus reaches.
+    (first_row, first_column, other_step), (height, width) = other.frame, other.logits.shape
+    rows = _near(first_row - top, height * other_step, step, out.shape[0])
+    columns = _near(first_column - left, width * other_step, step, out.shape[1])
+    for row in range(*rows):
+        for column in range(*columns):
             ours, y, x = own.logits[row, column], top + row * step, left + column * step
             theirs = _logit_at(other.logits, other.frame, y, x) if ours > -_CERTAIN else ABSENT
             so_far = out[row, column]
-            is_free = (
-                so_far >= ours
-            )  # An earlier neighbour may have taken this place, and keeps it.
+            # An earlier neighbour may have taken this place, and keeps it.
+            is_free = so_far >= ours
             if is_free and abs(ours) < _NEIGHBOUR_BONUS:
                 down, across = other_seed[0] - y, other_seed[1] - x
                 share = min(_CLOSE * step / (np.sqrt(down * down + across * across) + 1e-9), 1.0)

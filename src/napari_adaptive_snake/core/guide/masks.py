@@ -1,29 +1,17 @@
 """From the network's map of a window to one mask: tidied, measured and traced."""
 
-from collections.abc import Sequence
-from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-import contourpy
 import numpy as np
 import shapely
 
+from ..geometry.marching_squares import positive_areas
 from ..numerics.compilation import brief, inner
 from .prompts import ON_A_POINT, Frame
 from .window import DRAWN, OTHER_POINTS, OUTSIDE, POINTS, SIDE, View
 
 _LESSER = 0.25  # a piece with less of the main one's weight is dropped, unless it is marked
 _SURE = 4.0  # logits past which a sample counts as settled
-_NOWHERE = shapely.MultiPolygon()
-# The class itself, since `contour_generator` takes ten times as long as the tracing.
-_Tracer: Any = contourpy.SerialContourGenerator
-_TRACING: dict[str, Any] = {
-    "corner_mask": False,
-    "line_type": contourpy.LineType.Separate,
-    "fill_type": contourpy.FillType.OuterOffset,
-    "quad_as_tri": False,
-    "z_interp": contourpy.ZInterp.Linear,
-}
 
 
 class Mask(NamedTuple):
@@ -57,51 +45,16 @@ class Mask(NamedTuple):
 
 def isolate(logits: np.ndarray, planes: np.ndarray) -> Mask:
     """Drop stray pieces from a map of logits, in place, and measure what is left."""
-    pieces, weights = np.empty((2, SIDE * SIDE), np.uint16), np.empty(SIDE * SIDE, np.float32)
-    return Mask(*_isolate(logits.ravel(), planes.reshape(len(planes), -1), pieces, weights))
+    return Mask._make(keep_main_pieces(logits, planes, room_for_pieces()))
+
+
+def room_for_pieces() -> tuple[np.ndarray, np.ndarray]:
+    return np.empty((2, SIDE * SIDE), np.uint16), np.empty(SIDE * SIDE, np.float32)
 
 
 def trace(logits: np.ndarray, frame: Frame) -> shapely.Geometry:
     """The area where a map is positive. It reaches the border of the map, and ends there."""
-    return traces([logits], [frame])[0]
-
-
-def traces(maps: Sequence[np.ndarray], frames: Sequence[Frame]) -> np.ndarray:
-    """`trace` for many maps."""
-    rings: list[np.ndarray] = []
-    polygon_of: list[int] = []  # for each ring
-    map_of: list[int] = []  # for each polygon
-    for k, (logits, frame) in enumerate(zip(maps, frames, strict=True)):
-        padded, *lattice = grids = np.empty((3, logits.shape[0] + 2, logits.shape[1] + 2))
-        _pad(np.ascontiguousarray(logits, np.float32), grids, (*map(float, frame),))
-        tracer = _Tracer(*lattice, padded, None, **_TRACING)
-        for points, starts in zip(*tracer.filled(1e-6, np.inf), strict=True):
-            rings += [points[start:end] for start, end in pairwise(starts.tolist())]
-            polygon_of += [len(map_of)] * (len(starts) - 1)
-            map_of.append(k)
-    areas = np.full(len(maps), _NOWHERE)
-    if rings:
-        ring_of = np.repeat(np.arange(len(rings)), [len(ring) for ring in rings])
-        loops = shapely.linearrings(np.concatenate(rings), indices=ring_of)
-        polygons = shapely.polygons(loops, indices=polygon_of)
-        is_alone, owners = np.bincount(map_of)[map_of] == 1, np.array(map_of)
-        areas[owners[is_alone]] = polygons[is_alone]
-        if not is_alone.all():
-            shapely.multipolygons(polygons[~is_alone], indices=owners[~is_alone], out=areas)
-    return areas
-
-
-@brief
-def _pad(logits: np.ndarray, grids: np.ndarray, frame: Frame) -> None:
-    """Ring a map with negative samples, and add a plane of their rows and one of their columns."""
-    height, width = logits.shape
-    for row in range(height + 2):
-        for column in range(width + 2):
-            y, x = min(max(row - 1, 0), height - 1), min(max(column - 1, 0), width - 1)
-            value = logits[np.uintp(y), np.uintp(x)]
-            grids[0, row, column] = value if y == row - 1 and x == column - 1 else -abs(value)
-            grids[1, row, column] = frame[0] + (row - 1) * frame[2]
-            grids[2, row, column] = frame[1] + (column - 1) * frame[2]
+    return positive_areas([logits], [frame])[0]
 
 
 @inner
@@ -124,10 +77,12 @@ def _flood(
 
 
 @brief
-def _isolate(
-    logits: np.ndarray, planes: np.ndarray, lists: np.ndarray, weights: np.ndarray
+def keep_main_pieces(
+    window_logits: np.ndarray, window: np.ndarray, room: tuple[np.ndarray, np.ndarray]
 ) -> tuple[float, ...]:
-    pieces, queue, drawn = lists[0], lists[1], np.float32(0)
+    """`isolate`, for kernels."""
+    logits, planes = window_logits.reshape(-1), window.reshape(len(window), -1)
+    pieces, queue, weights, drawn = room[0][0], room[0][1], room[1], np.float32(0)
     for i in range(SIDE**2):
         logits[i] = np.float32(-2 * _SURE) if planes[OUTSIDE, i] else logits[i]
         pieces[i], drawn = 0, drawn + planes[DRAWN, i]

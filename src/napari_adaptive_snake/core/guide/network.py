@@ -12,12 +12,13 @@ import numpy as np
 from ..numerics.compilation import brief, inner, kernel
 from ..numerics.convolution import LANES, LINES, MOST_VECTORS, PIXELS, convolve_block
 from ..numerics.threads import each
-from .masks import Mask, isolate
-from .program import Program, aligned, layers_of
-from .window import PLANES, SIDE
+from .masks import Mask, isolate, keep_main_pieces, room_for_pieces
+from .program import Program, Workspace, layers_of
+from .window import SIDE
 
 WEIGHTS = Path(__file__).with_name("weights.npz")
 QUALITY_HEAD = ("judge_hidden", "judge_out")  # as the files of weights name its layers
+_NO_MASK = (0.0,) * len(Mask._fields)
 
 
 class Output(NamedTuple):
@@ -52,33 +53,30 @@ class Network:
 
         If `turned`, the network sees the window upside down.
         """
-        program, local = self._program, self._local
-        if not hasattr(local, "memory"):
-            local.memory = aligned(program.size)
-            local.ends = tuple(level.pixels(local.memory) for level in program.ends)
-        logits = np.empty((self._maps, SIDE, SIDE), np.float32)
-        summary = np.zeros(program.ends[0].channels, np.float32)
-        convolutions, first = program.reading(
-            *_lay_out(planes, turned, local.memory[program.window :])
-        )
-        steps = convolutions, program.blends, first, program.weights
-        _run(local.memory, *steps, *local.ends, turned, logits, summary)
-        return logits, summary
+        return self._run(planes, turned, isolated=False)[:2]
 
     def __call__(self, planes: np.ndarray, twice: bool = False) -> Output:
         """If `twice`, the mean of the outputs for the window and for it upside down."""
         if twice:
             both = each(lambda turned: self.maps(planes, turned), [False, True])
-            (logits,), summary = ((a + b) / 2 for a, b in zip(*both, strict=True))
+            logits, summary = ((a + b) / 2 for a, b in zip(*both, strict=True))
+            mask = isolate(logits[0], planes)
         else:
-            (logits,), summary = self.maps(planes)
-        mask = isolate(logits, planes)
-        predicted_iou, no_object, octaves = _quality_head(
-            summary, mask.features, *self._quality_head
-        )
-        return Output(
-            logits, mask, _sigmoid(predicted_iou) * bool(mask.area), _sigmoid(no_object), 2**octaves
-        )
+            logits, summary, mask = self._run(planes, turned=False, isolated=True)
+        iou, no_object, octaves = _quality_head(summary, mask.features, *self._quality_head)
+        iou = _sigmoid(iou) * bool(mask.area)
+        return Output(logits[0], mask, iou, _sigmoid(no_object), 2**octaves)
+
+    def _run(
+        self, planes: np.ndarray, turned: bool, isolated: bool
+    ) -> tuple[np.ndarray, np.ndarray, Mask]:
+        local = self._local
+        if not hasattr(local, "workspace"):
+            local.workspace, local.room = self._program.workspace(), room_for_pieces()
+        logits = np.empty((self._maps, SIDE, SIDE), np.float32)
+        summary = np.zeros(self._program.ends[0].channels, np.float32)
+        mask = _run(local.workspace, local.room, planes, turned, isolated, logits, summary)
+        return logits, summary, Mask._make(mask)
 
 
 @cache
@@ -119,28 +117,55 @@ def _quality_head(
     return predicted_iou, no_object, octaves
 
 
-@brief
+@inner
 def _lay_out(planes: np.ndarray, turned: bool, window: np.ndarray) -> tuple[int, int]:
-    """Write what the first layer must read. Returns those planes, and the first one's repeats."""
+    """Write what the first layer must read. Returns those planes, and the first one's repeats.
+
+    Each of the two numbers has a bit for each plane.
+    """
     kept = repeated = 0
-    for plane in range(PLANES):
+    values, (count, side, _) = planes.reshape(len(planes), -1), planes.shape
+    for plane in range(count):
         is_empty, is_repeat = True, plane > 0
-        for row in range(SIDE):
-            for column in range(SIDE):
-                is_empty &= planes[plane, row, column] == 0
-                is_repeat &= planes[plane, row, column] == planes[0, row, column]
+        for i in range(values.shape[1]):
+            is_empty &= values[plane, i] == 0
+            is_repeat &= values[plane, i] == values[0, i]
         kept |= 0 if is_empty or is_repeat else 1 << plane
-        repeated |= 1 << plane if is_repeat else 0
+        repeated |= 1 << plane if is_repeat and not is_empty else 0
     start = 1
-    for row in range(-1, SIDE + 1):
-        for plane in range(PLANES):
+    for row in range(-1, side + 1):
+        for plane in range(count):
             if kept >> plane & 1:
-                source = planes[plane, (SIDE - 1 - row if turned else row) % SIDE]
-                line, start, is_border = window[start:], start + SIDE + 2, not 0 <= row < SIDE
-                for i in range(SIDE):
-                    value = source[SIDE - 1 - i] if turned else source[i]
+                source = planes[plane, (side - 1 - row if turned else row) % side]
+                line, start, is_border = window[start:], start + side + 2, not 0 <= row < side
+                for i in range(side):
+                    value = source[np.uintp(side - 1 - i)] if turned else source[i]
                     line[i] = np.float32(0) if is_border else value
     return kept, repeated
+
+
+@inner
+def _plan_first_layer(workspace: Workspace, kept: int, repeated: int) -> None:
+    """Pack the filters of the planes that are kept. The first takes on those of its repeats."""
+    filters, biases, out = workspace.first_filters, workspace.first_biases, workspace.first_weights
+    groups, rows, planes, size = filters.shape
+    end = count = 0
+    for group in range(groups):
+        for row in range(rows):
+            first, count = out[end:], 0
+            for plane in range(planes):
+                source, target = filters[group, row, plane], out[end:]
+                if kept >> plane & 1:
+                    end, count = end + size, count + 1
+                    for i in range(size):
+                        target[i] = source[i]
+                elif repeated >> plane & 1:
+                    for i in range(size):
+                        first[i] += source[i]
+        for bias in biases[group]:
+            out[end], end = bias, end + 1
+    step = workspace.convolutions[0]
+    step.line, step.rows = 2 * count * step.down, rows * count
 
 
 @inner
@@ -155,28 +180,30 @@ def _blend(memory: np.ndarray, step: Any) -> None:
 
 @kernel
 def _run(
-    memory: np.ndarray,
-    convolutions: np.ndarray,
-    blends: np.ndarray,
-    first_weights: np.ndarray,
-    weights: np.ndarray,
-    coarsest: np.ndarray,
-    last: np.ndarray,
+    workspace: Workspace,
+    room: tuple[np.ndarray, np.ndarray],
+    planes: np.ndarray,
     turned: bool,
+    isolated: bool,
     logits: np.ndarray,
     summary: np.ndarray,
-) -> None:
+) -> tuple[float, ...]:
+    """Fill in `logits` and `summary`. If the mask is to be `isolated`, return its fields.
+
+    The short steps before and after the layers are in here so that they too run without the GIL.
+    """
+    kept, repeated = _lay_out(planes, turned, workspace.window)
+    _plan_first_layer(workspace, kept, repeated)
+    memory, convolutions, blends = workspace.memory, workspace.convolutions, workspace.blends
     blended = 0
     for k in range(len(convolutions)):
         step = convolutions[k]
         for blend in range(blended, step.blends):
             _blend(memory, blends[blend])
-        blended = step.blends
+        blended, weights = step.blends, workspace.weights if k else workspace.first_weights
         strides = step.across, step.line, step.down, step.rows, step.run, step.apart, step.below
         for channel in range(0, step.channels, step.vectors * LANES):
-            taps = (weights if k else first_weights)[
-                step.weights + channel * (step.rows * step.run + 1) :
-            ]
+            taps = weights[step.weights + channel * (step.rows * step.run + 1) :]
             for row in range(0, step.lines, LINES):
                 for column in range(0, step.pixels, PIXELS):
                     source = memory[step.source + row * step.line + column * step.across :]
@@ -188,7 +215,8 @@ def _run(
                         convolve_block(source, taps, added, target, strides, step.floor, 2)
                     else:
                         convolve_block(source, taps, added, target, strides, step.floor, 1)
-    flip, share = (SIDE - 1) * turned, np.float32(1 / len(coarsest) ** 2)
+    coarsest, last, flip = workspace.coarsest, workspace.last, (SIDE - 1) * turned
+    share = np.float32(1 / len(coarsest) ** 2)
     for row in range(len(coarsest)):
         for column in range(len(coarsest)):
             for channel in range(len(summary)):
@@ -198,3 +226,4 @@ def _run(
             for column in range(SIDE):
                 y, x = np.uintp(row ^ flip), np.uintp(column ^ flip)
                 logits[k, y, x] = last[row // 2, column // 2, 4 * k + row % 2 * 2 + column % 2]
+    return keep_main_pieces(logits[0], planes, room) if isolated else _NO_MASK

@@ -1,19 +1,18 @@
 """What the guide makes of all the seeds of an image, or of one outline and its corrections."""
 
 import math
-from collections.abc import Callable
 from itertools import groupby
 from typing import Any, NamedTuple
 
 import numpy as np
 import shapely
 
+from ..geometry.marching_squares import positive_areas
 from ..geometry.polygons import cropped, repaired
-from ..numerics.threads import each
+from ..numerics.threads import each, in_batches
 from . import prompts
 from .follow import followed
 from .logit_maps import LogitMap, without_overlaps
-from .masks import traces
 from .predictor import Prediction, Predictor
 from .search import FIT, Search, SizePrior
 from .window import SMALLEST, Picture, View
@@ -56,24 +55,36 @@ def find(
     are known to be `lassos`, no other size is searched for.
     """
     count, crowd = len(owners), finished if len(finished.anchors) else seeds
-    searches = []
+    own: list[tuple[int, int]] = []  # for each seed, the range of the crowd that is no neighbour
     for _, together in groupby(range(count), owners.tolist().__getitem__):
-        for k in (group := list(together)):
-            drawn = seeds.edges[seeds.starts[k] : seeds.starts[k + 1]]
-            clicks = prompts.NO_POINTS if len(drawn) else seeds.anchors[k : k + 1]
-            prompt = prompts.Prompt(clicks, drawn=drawn)
-            skipped = (group[0], group[-1] + 1) if crowd is seeds else (0, 0)
-            searches.append(Search(Predictor(picture, prompt, seeds.boxes[k], crowd, skipped)))
+        group = list(together)
+        own += [(group[0], group[-1] + 1) if crowd is seeds else (0, 0)] * len(group)
 
-    best = _chooser(searches, size) if not lassos else lambda search: search.quick(_LASSOED)
+    def new_search(k: int) -> Search:
+        drawn = seeds.edges[seeds.starts[k] : seeds.starts[k + 1]]
+        clicks = prompts.NO_POINTS if len(drawn) else seeds.anchors[k : k + 1]
+        prompt = prompts.Prompt(clicks, drawn=drawn)
+        return Search(Predictor(picture, prompt, seeds.boxes[k], crowd, own[k]))
 
-    def logit_map(search: Search) -> LogitMap | None:
-        prediction = best(search)
+    prior, probes = _LASSOED, {}
+    if not lassos and count > _FEW:
+        probes = {k: new_search(k) for k in _PROBES if k < count}
+        prior = _size_prior([*probes.values()], size)
+
+    def logit_map(k: int) -> LogitMap | None:
+        # A search keeps all its windows, so it lives no longer than this.
+        search = probes.get(k) or new_search(k)
+        if lassos:
+            prediction = search.quick(prior)
+        elif count <= _FEW:
+            prediction = search.refined(search.thorough(size))
+        elif _UNSURE[0] < (prediction := search.quick(prior)).output.predicted_iou < _UNSURE[1]:
+            prediction = search.refined(prediction)
         if not _is_something(prediction, search):
             return None
         return followed(search.predictor, prediction).trimmed()
 
-    maps = {k: one for k, one in enumerate(each(logit_map, searches)) if one}
+    maps = {k: one for k, one in enumerate(each(logit_map, range(count))) if one}
     shared = without_overlaps([*maps.values()], seeds.anchors[[*maps]], owners[[*maps]])
     predicted = dict(zip(maps, traced(picture, shared), strict=True))
     return [predicted.get(k, NOTHING) for k in range(count)]
@@ -88,11 +99,8 @@ def _is_something(prediction: Prediction, search: Search) -> bool:
     return prediction.confirms or prediction.output.predicted_iou > least
 
 
-def _chooser(searches: list[Search], size: float | None) -> Callable[[Search], Prediction]:
+def _size_prior(probes: list[Search], size: float | None) -> SizePrior:
     """Search thoroughly at a few seeds, and let their objects be the size prior for all."""
-    if len(searches) <= _FEW:
-        return lambda search: search.refined(search.thorough(size))
-    probes = [searches[k] for k in _PROBES if k < len(searches)]
     predictions = each(lambda search: search.thorough(size), probes)
     weights = np.array([prediction.output.predicted_iou for prediction in predictions]) + 1e-9
 
@@ -105,14 +113,7 @@ def _chooser(searches: list[Search], size: float | None) -> Callable[[Search], P
     # In whole steps, so that one more seed seldom changes them at all.
     size, share = (v and 2 ** (round(2 * math.log2(v)) / 2) for v in map(typical, (sizes, shares)))
     outlines = bool(np.mean([prediction.confirms for prediction in predictions]) > 0.5)
-    prior = SizePrior(size, share * size, outlines or share > _LASSO, outlines)
-
-    def choose(search: Search) -> Prediction:
-        prediction = search.quick(prior)
-        is_unsure = _UNSURE[0] < prediction.output.predicted_iou < _UNSURE[1]
-        return search.refined(prediction) if is_unsure else prediction
-
-    return choose
+    return SizePrior(size, share * size, outlines or share > _LASSO, outlines)
 
 
 def mend(
@@ -140,7 +141,13 @@ def mend(
 
 
 def traced(picture: Picture, maps: list[LogitMap]) -> list[PredictedArea]:
-    areas = traces([one.logits for one in maps], [one.frame for one in maps])
+    """The valid area of each map, which ends just past the image's border."""
+    batches = in_batches(lambda some: _traced(picture, maps[some]), len(maps))
+    return [area for batch in batches for area in batch]
+
+
+def _traced(picture: Picture, maps: list[LogitMap]) -> list[PredictedArea]:
+    areas = positive_areas([one.logits for one in maps], [one.frame for one in maps])
     steps = np.array([one.frame[2] for one in maps])
     low, high = picture.low - 2 * steps[:, None], picture.high + 2 * steps[:, None]
     bounds = shapely.bounds(areas)

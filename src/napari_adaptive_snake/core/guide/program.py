@@ -5,7 +5,6 @@ Layers are named as in training: down, same, up and out.
 """
 
 from collections.abc import Iterable
-from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +13,7 @@ from ..numerics.convolution import LANES, MOST_VECTORS
 from .window import PLANES, SIDE
 
 _BLENDED = 5  # lines
+_FIRST_SIDE = 4  # of the first layer's filters
 
 # Winograd's F(4, 3) down the columns: four lines of a 3 x 3 filter's result from six filters of
 # one line, in place of twelve. The matrices are those of Lavin and Gray, CVPR 2016.
@@ -85,11 +85,30 @@ class Level(NamedTuple):
         return whole.reshape(self.side + 2, -1, self.channels)[1:-1, 1:-1]
 
 
+class Workspace(NamedTuple):
+    """What one thread runs a program on.
+
+    `window`, `coarsest` and `last` are views of `memory`. The kernel writes the first layer's step
+    and its packed weights, from filters of shape (group of channels, row, plane, the rest).
+    """
+
+    memory: np.ndarray
+    window: np.ndarray
+    coarsest: np.ndarray
+    last: np.ndarray
+    convolutions: np.ndarray
+    blends: np.ndarray
+    weights: np.ndarray
+    first_filters: np.ndarray
+    first_biases: np.ndarray
+    first_weights: np.ndarray
+
+
 class Program:
     """`ends` are the coarsest level and the output. `size` is that of the memory.
 
     The first layer reads the window as (row, plane, column), from `window` on. Planes that are
-    empty or repeat the first are left out of it, so that layer is planned for each choice of them.
+    empty or repeat the first are left out of it, so that layer is planned anew for each window.
     """
 
     def __init__(self, arrays: dict[str, np.ndarray]) -> None:
@@ -103,7 +122,7 @@ class Program:
         first, *names = layers_of(arrays)
         self._first, window = (arrays[first], arrays[f"{first}_bias"]), self._new(SIDE, PLANES)
         levels, skips, self.window = [self._new(SIDE // 2, len(self._first[1]))], [], window.start
-        self._convolve(*self._first, window, levels[0])
+        self._convolve(*self._first, window, levels[0], across=2, down=SIDE + 2, run=_FIRST_SIDE)
         for name in names:
             weight, bias, source = arrays[name], arrays[f"{name}_bias"], levels[-1]
             if name.endswith("down"):
@@ -126,19 +145,26 @@ class Program:
         self._table = np.array(rows, _CONVOLUTION)
         self.blends = np.array(self._blends, _BLEND)
         self.weights = _joined(self._packed)
-        self.reading = cache(self._reading)
 
-    def _reading(self, kept: int, repeated: int) -> tuple[np.ndarray, np.ndarray]:
-        """The convolutions, and the first one's weights. Each number has a bit for each plane."""
-        (weight, bias), bits = self._first, 1 << np.arange(PLANES)
-        weight = weight.swapaxes(1, 2).copy()
-        weight[:, 0] += weight[:, bits & repeated > 0].sum(axis=1)
-        weight, table, line = weight[:, bits & kept > 0], self._table.copy(), SIDE + 2
-        rows, planes, columns, _ = weight.shape
-        step = table[0]
-        step["across"], step["line"], step["down"] = 2, 2 * planes * line, line
-        step["rows"], step["run"] = rows * planes, columns
-        return table, _joined([_packed(weight, bias, int(step["vectors"]))])
+    def workspace(self) -> Workspace:
+        memory, (weight, bias) = _aligned(self.size), self._first
+        width = LANES * int(self._table[0]["vectors"])
+        filters = weight.reshape(_FIRST_SIDE, _FIRST_SIDE, PLANES, -1, width)
+        filters = filters.transpose(3, 0, 2, 1, 4).reshape(
+            -1, _FIRST_SIDE, PLANES, _FIRST_SIDE * width
+        )
+        return Workspace(
+            memory,
+            memory[self.window :],
+            self.ends[0].pixels(memory),
+            self.ends[1].pixels(memory),
+            self._table.copy(),
+            self.blends,
+            self.weights,
+            np.ascontiguousarray(filters),
+            bias.reshape(-1, width),
+            _aligned(weight.size + bias.size),
+        )
 
     def _new(self, side: int, channels: int) -> Level:
         level = Level(self.size, side, channels)
@@ -218,10 +244,10 @@ def _packed(weight: np.ndarray, bias: np.ndarray, vectors: int) -> np.ndarray:
 
 
 def _joined(parts: list[np.ndarray]) -> np.ndarray:
-    return np.concatenate(parts, out=aligned(sum(map(len, parts))))
+    return np.concatenate(parts, out=_aligned(sum(map(len, parts))))
 
 
-def aligned(size: int) -> np.ndarray:
+def _aligned(size: int) -> np.ndarray:
     """Zeros that start on a line of the processor's cache, so that no vector straddles two."""
     spare = np.zeros(size + LANES, np.float32)
     return spare[-spare.ctypes.data // spare.itemsize % LANES :][:size]

@@ -81,17 +81,10 @@ class Picture:
 
     def sample(self, view: View) -> np.ndarray:
         """(channels, SIDE, SIDE) means over the samples; NaN where there is no image."""
-        *first, step = view.frame
-        spans, places = [], []
-        for start, pixel, length in zip(first, self.pixel, self.image.shape, strict=True):
-            start, width = start / pixel, step / pixel
-            stride = math.ceil(width / _PIXELS_PER_SAMPLE)
-            low = min(max(math.floor(start - width / 2), 0), length - 1)
-            high = min(max(math.ceil(start + SIDE * width) + 1, low + 1), length)
-            spans.append(slice(low, high, stride))
-            ends = (-0.5 - low) / stride, (length - 0.5 - low) / stride
-            places.append(((start - low) / stride, width / stride, *ends))
-        pixels, survey = self.image.read(*spans), self.survey
+        (top, left, step), (height, width) = view.frame, self.image.shape
+        rows, down = _span(top / self.pixel[0], step / self.pixel[0], height)
+        columns, across = _span(left / self.pixel[1], step / self.pixel[1], width)
+        pixels, survey = self.image.read(rows, columns), self.survey
         if np.can_cast(pixels.dtype, np.float32):  # the kernel normalises these more cheaply
             patch, units = (
                 pixels.astype(np.float32, order="C"),
@@ -102,10 +95,10 @@ class Picture:
         channels, _, width = patch.shape
         out = np.empty((channels, SIDE**2), np.float32)
         work = np.empty((SIDE + 1) * (width + 1), np.float32)
-        if _resample(patch.reshape(channels, -1), width, *units, *places, work, out):
+        if _resample(patch.reshape(channels, -1), width, *units, down, across, work, out):
             margins = [(0, 0), *2 * [(repair.REACH, repair.REACH)]]
             patch = np.ascontiguousarray(repair.repaired(np.pad(patch, margins, "reflect")))
-            _resample(patch.reshape(channels, -1), width, *_NORMALISED, *places, work, out)
+            _resample(patch.reshape(channels, -1), width, *_NORMALISED, down, across, work, out)
         return out.reshape(channels, SIDE, SIDE)
 
     def window(self, view: View) -> np.ndarray:
@@ -141,6 +134,15 @@ def _main_colours(samples: np.ndarray) -> np.ndarray:
 
 
 _Place = tuple[float, float, float, float]  # first sample, step, and the image's ends, in a patch
+
+
+def _span(start: float, step: float, length: int) -> tuple[slice, _Place]:
+    """Along one axis, the pixels to read for a window's samples, and where those lie among them."""
+    stride = math.ceil(step / _PIXELS_PER_SAMPLE)
+    low = min(max(math.floor(start - step / 2), 0), length - 1)
+    high = min(max(math.ceil(start + SIDE * step) + 1, low + 1), length)
+    first, last = (-0.5 - low) / stride, (length - 0.5 - low) / stride
+    return slice(low, high, stride), ((start - low) / stride, step / stride, first, last)
 
 
 @routine

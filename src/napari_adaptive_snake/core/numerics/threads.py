@@ -10,7 +10,7 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
 from functools import cache
-from itertools import islice
+from itertools import islice, pairwise
 from typing import TypeVar
 
 import numba
@@ -21,6 +21,8 @@ Value = TypeVar("Value")
 
 _LOCAL = threading.local()
 _MOST_SCRATCH = 2**20  # values
+# Objects. Fewer do not repay Python's work for a batch, and more leave cores idle at the end.
+_LEAST_BATCH, _LARGEST_BATCH = 16, 256
 
 
 def thread_count() -> int:
@@ -67,9 +69,15 @@ def each(work: Callable[[Item], Value], items: Sequence[Item]) -> list[Value]:
     return [results[index] for index in range(len(items))]
 
 
-def in_batches(work: Callable[[slice], Value], count: int, size: int) -> list[Value]:
-    """The results for successive slices of so many items, computed on all cores."""
-    return each(work, [slice(start, start + size) for start in range(0, count, size)])
+def in_batches(work: Callable[[slice], Value], count: int) -> list[Value]:
+    """The results for successive slices of so many objects, computed on all cores.
+
+    It suits work on arrays of all a slice's objects at once, by shapely, NumPy or a kernel. The
+    slices follow from the count alone.
+    """
+    batches = max(-(-count // _LARGEST_BATCH), 2 * (count >= 2 * _LEAST_BATCH))
+    ends = [count * k // batches for k in range(1, batches + 1)]
+    return each(work, [slice(*pair) for pair in pairwise([0, *ends])])
 
 
 def mapped(work: Callable[[Item], Value], items: Iterable[Item]) -> Iterator[Value]:
