@@ -10,11 +10,12 @@ from napari_adaptive_snake.core.warmup import warm_up
 
 from ..reference import load_cases
 from .against_peers import metric, nuclei, retina, scene
+from .onnx_peer import onnx
 from .scaling import cores, crowd, lazy, resolution, start_up
 
 PARTS = {
     part.__name__: part
-    for part in (scene, metric, retina, nuclei, lazy, crowd, cores, resolution, start_up)
+    for part in (scene, metric, retina, nuclei, lazy, crowd, cores, onnx, resolution, start_up)
 }
 
 parser = argparse.ArgumentParser(description=__doc__)

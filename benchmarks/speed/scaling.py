@@ -16,6 +16,8 @@ import numpy as np
 import zarr
 
 import napari_adaptive_snake as nas
+from napari_adaptive_snake.core.guide.network import network
+from napari_adaptive_snake.core.guide.window import PLANES, SIDE
 from napari_adaptive_snake.core.numerics import threads
 from napari_adaptive_snake.core.warmup import PARTS
 
@@ -103,13 +105,16 @@ def cores(cases: ModuleType) -> None:
             work()
 
     _, photo, mask = next(cases.retinas())
+    window = np.random.default_rng(0).normal(size=(PLANES, SIDE, SIDE)).astype(np.float32)
     works = {
+        # The most that these cores can give: two threads of one physical core give far less than 2.
+        "the network alone": partial(threads.each, network().maps, [window] * 500),
         "2,000 clean discs": partial(nas.segment, *_discs(cases, 40, 50)),
         "2,000 real nuclei": partial(nas.segment, *_tiled_nuclei(cases, 2000)),
         "one retina": partial(nas.segment, photo, cases.vessel_dabs(mask), preset="vessels"),
     }
     for name, work in works.items():
-        one, two = in_turns(partial(on, 1, work), partial(on, 2, work), rounds=7, budget=1)
+        one, two = in_turns(partial(on, 1, work), partial(on, 2, work), rounds=4, budget=1)
         row(f"{name}, two cores", two, "one core", one)
 
 

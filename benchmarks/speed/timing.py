@@ -7,21 +7,29 @@ from collections.abc import Callable
 from typing import TypeVar
 
 Value = TypeVar("Value")
+Clock = Callable[[], float]
 
 
-def fastest(work: Callable[[], Value], budget: float = 1.5) -> tuple[float, Value]:
+def fastest(
+    work: Callable[[], Value], budget: float = 1.5, clock: Clock = time.perf_counter
+) -> tuple[float, Value]:
     """The best time of as many runs as fit the budget in seconds, and the last result."""
     times: list[float] = []
     while not times or sum(times) < budget:
-        start = time.perf_counter()
+        start = clock()
         value = work()
-        times.append(time.perf_counter() - start)
+        times.append(clock() - start)
     return min(times), value
 
 
-def in_turns(*works: Callable[[], object], rounds: int = 5, budget: float = 0.4) -> list[float]:
+def in_turns(
+    *works: Callable[[], object],
+    rounds: int = 5,
+    budget: float = 0.4,
+    clock: Clock = time.perf_counter,
+) -> list[float]:
     """The best time of each. They take turns, so that all meet the same load on the machine."""
-    times = [[fastest(work, budget)[0] for work in works] for _ in range(rounds)]
+    times = [[fastest(work, budget, clock)[0] for work in works] for _ in range(rounds)]
     return [min(column) for column in zip(*times, strict=True)]
 
 

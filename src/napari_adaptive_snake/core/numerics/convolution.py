@@ -3,6 +3,11 @@
 numba vectorises one loop at a time, and so cannot keep a block of sums in registers. That block
 is what brings a convolution near the processor's peak. BLAS would need each patch copied nine
 times, and brings threads of its own.
+
+ONNX Runtime 1.32 is clearly slower on the guide. On one core of an AMD EPYC with AVX2, a window
+takes 0.7 to 0.9 ms here and 1.4 ms there, alone or in a batch of 16, and a whole click 14 ms
+against 20. Either takes 11 ms to accept newly learned weights, but ONNX Runtime needs the onnx
+package to write them. `python -m benchmarks.speed FOLDER --only onnx` measures this.
 """
 
 from typing import Any
