@@ -246,3 +246,21 @@ def test_the_series_of_a_file_are_stepped_through_and_resumed(snake, finish, ima
         "a.tif/two",
         ["a.tif/one", "a.tif/two", "b.tif"],
     )
+
+
+def test_a_file_dropped_on_an_image_joins_the_study_and_channels_go_by_name(
+    viewer, snake, finish, images, tmp_path
+):
+    for name, labels in ("a", ["DAPI", "GFP"]), ("b", ["GFP", "DAPI"]):
+        about = {"axes": "CYX", "Labels": labels}
+        write_noise(images, name, shape=(2, 40, 40), imagej=True, metadata=about)
+    nas.write_contours(tmp_path / "drawn.zip", [nas.Contour(SQUARE)])
+    finish(snake, snake.study.open_button)
+    snake.image.choose(viewer.layers["GFP"])
+    for button in snake.study.next_button, snake.study.table_button:
+        viewer.open(tmp_path / "drawn.zip", plugin="napari-adaptive-snake")
+        finish(snake)
+        assert snake.image.layer.name == "GFP"
+        finish(snake, button)
+    rows = [(row["image"], row["mean_intensity"] == row["mean_GFP"]) for row in table(images)]
+    assert rows == [("a.tif", True), ("b.tif", True)]

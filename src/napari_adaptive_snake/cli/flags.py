@@ -69,6 +69,8 @@ def chosen_reading(
         raise InputError("--spacing takes three numbers only with --volume. Give DY DX.")
     chosen = {name: getattr(arguments, name) for name in ("plane", "axes", "series")}
     chosen = {n: v for n, v in (chosen | {"channels": arguments.channel}).items() if v is not None}
+    if "channels" in chosen:
+        chosen["channel_names"] = ()
     if given or from_file:
         chosen |= {"spacing_given": given, "spacing_from_file": from_file, "else_pixels": False}
         chosen |= {"depth": arguments.spacing_depth, "unit": unit_named(arguments.unit)}

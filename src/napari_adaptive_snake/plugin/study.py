@@ -3,7 +3,7 @@
 from concurrent.futures import Future
 from contextlib import suppress
 from dataclasses import replace
-from typing import Any
+from typing import Any, cast
 
 from napari.components import ViewerModel
 from qtpy.QtCore import QCoreApplication, QObject, Signal
@@ -36,7 +36,7 @@ class OpenImage(QObject):
     def __init__(
         self, viewer: ViewerModel, workspace: Workspace, inputs: Inputs, status: Status
     ) -> None:
-        super().__init__(workspace)
+        super().__init__(cast(Any, workspace))  # Qt's stubs want a parent of the same class.
         self._viewer, self._workspace = viewer, workspace
         self._inputs, self._status = inputs, status
         self.visit: StudyImage | None = None
@@ -46,8 +46,8 @@ class OpenImage(QObject):
         self._saving = timer(self, self._save_meanwhile)
         workspace.edited.connect(self._on_edited)
         viewer.layers.events.removing.connect(self._on_removing)
-        if (application := QCoreApplication.instance()) is not None:
-            application.aboutToQuit.connect(self.save_quietly)
+        application: QCoreApplication = QCoreApplication.instance()
+        application.aboutToQuit.connect(self.save_quietly)
 
     @property
     def busy(self) -> bool:
@@ -89,7 +89,7 @@ class OpenImage(QObject):
         for layer, own in zip(layers, display if is_alike else (), strict=False):
             for name, value in own.items():
                 setattr(layer, name, value)
-        used = [layers[channel] for channel in visit.channels(choices)] if layers[1:] else layers
+        used = [layers[channel] for channel in visit.channels(reading)] if layers[1:] else layers
         inputs.image.choose(used[0])
         inputs.channels.ticked = [(id_of(layer), None) for layer in used] if len(used) > 1 else []
         for document in visit.documents[::-1]:
@@ -116,7 +116,7 @@ class OpenImage(QObject):
                 picture = outlines.picture if outlines and is_other else self._inputs.picture()
                 keys = [channel.key[0] for channel in picture.used]
                 if {*keys} <= {*self._layers}:
-                    reading = replace(reading, channels=tuple(map(self._layers.index, keys)))
+                    reading = self.visit.reading_of([*map(self._layers.index, keys)], reading)
         return replace(
             before,
             settings=self._inputs.form.settings((1.0, 1.0)),
@@ -142,15 +142,22 @@ class OpenImage(QObject):
 
     def _work(self) -> Any:
         """A function that saves on any thread, unless there is nothing to save."""
-        visit, known = self.visit, self._sessions
+        if (visit := self.visit) is None:
+            return None
+        known = self._sessions
         for session in self._own():
             kind, axes = session.document.kind, session.axes
             is_upright = axes.displayed[-2:] == (axes.ndim - 2, axes.ndim - 1)
             is_free = known.get(kind) not in self._workspace.sessions
-            if is_free and is_upright and session.unsaved and not any(session.picture.frame):
+            if (
+                is_free
+                and is_upright
+                and visit.lacks(session.document)
+                and not any(session.picture.frame)
+            ):
                 known[kind] = session
         sessions = list(known.values())
-        if visit is None or not any(session.unsaved for session in sessions):
+        if not any(visit.lacks(session.document) for session in sessions):
             return None
         classes = sessions[0].view.classes
         size = (known.get(SURFACES) or sessions[0]).picture.slicing.calibration

@@ -46,7 +46,7 @@ class Workspace(QObject):
     changed = Signal()
     """The objects, the selection, or the sessions themselves have changed."""
     edited = Signal(object)
-    """An edit has left this session with unsaved work."""
+    """An edit of this session has ended, and is in its journal."""
 
     def __init__(
         self,
@@ -242,7 +242,7 @@ class Workspace(QObject):
             self._unrecorded.add(session)
             with self._reporting():
                 raise InputError(f"There is no recovery file, so save often. {future.exception()}")
-        if session in self.sessions and session.unsaved:
+        if session in self.sessions:
             self.edited.emit(session)
 
     def _take_in(self, layer: Any, waiting: Waiting) -> None:

@@ -100,7 +100,7 @@ class Slices:
     def calibration(self) -> Calibration:
         """As files record it. A volume's has the directions in which napari shows its axes."""
         unit = "" if self.unit in ("px", "units") else self.unit
-        size = Calibration(self.spacing, unit, *self.sizes[:-2])
+        size = Calibration(self.spacing, unit, self.sizes[0] if len(self.sizes) == 3 else None)
         return size.along(self._directions) if size.depth else size
 
     @property

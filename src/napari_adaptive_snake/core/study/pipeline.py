@@ -19,7 +19,7 @@ def process(task: Task, *, measured: bool = False, **finding: Any) -> Report:
     if task.seeds and same_file(task.image, task.seeds):
         raise InputError(f"{task.image} is given as both the image and the seeds.")
     with notices.collected() as warnings:
-        stack = reading.open(task.image, task.seeds and partial(same_file, task.seeds))
+        stack = reading.open(task.image, partial(same_file, task.seeds) if task.seeds else None)
         task.outputs.check(stack.source.companions)
         settings = reading.settings_for(stack, task.settings)
         size = reading.size_of(stack, task.settings)

@@ -15,9 +15,13 @@ EVERY_PLANE = "all"
 
 @dataclass(frozen=True)
 class Reading:
-    """
+    """The channels, plane, axes, series and pixel size to take from a file.
+
     Attributes
     ----------
+    channel_names : tuple of str
+        What the `channels` were called where they were chosen. A file that has those names gives
+        them, wherever it stores them.
     spacing_from_file : bool
         Use the pixel size that the image records. One that records none is refused, unless
         `else_pixels`.
@@ -35,9 +39,15 @@ class Reading:
     series: Series = None
     unit: str = ""
     else_pixels: bool = False
+    channel_names: tuple[str, ...] = ()
 
     def open(self, path: Path, skipped: Callable[[Path], bool] | None = None) -> Stack:
-        return open_image(path, self.channels, axes=self.axes, series=self.series, skipped=skipped)
+        stack = open_image(path, self.channels, axes=self.axes, series=self.series, skipped=skipped)
+        return self.by_name(stack)
+
+    def by_name(self, stack: Stack) -> Stack:
+        has_names = self.channel_names and {*self.channel_names} <= {*stack.channel_names}
+        return stack.choosing(self.channel_names) if has_names else stack
 
     def size_of(self, stack: Stack, settings: Settings) -> Calibration | None:
         """The size of a pixel to measure with. None if nobody asked for one."""

@@ -119,7 +119,7 @@ def _meant(task: Task) -> Any:
     try:
         with notices.collected():
             source = describe(task.image, axes=reading.axes, series=reading.series)
-        stack = Stack(task.image, source, None).choosing(reading.channels or ALL)
+        stack = reading.by_name(Stack(task.image, source, None).choosing(reading.channels or ALL))
         size = reading.size_of(stack, task.settings) or Calibration((1.0, 1.0))
     except InputError:  # The task will say so, or knows better once it has the pixels.
         return asdict(reading)

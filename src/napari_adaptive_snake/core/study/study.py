@@ -18,6 +18,7 @@ from ..wording import common_start, count
 from . import runs
 from .choices import Choices
 from .folder import Folder, Item, parts_of
+from .reading import Reading
 from .results import MEASUREMENTS, MODEL, SUMMARY, ResultsFolder, State
 from .runs import Outcome, StudyRun
 
@@ -33,11 +34,23 @@ class StudyImage:
     _seen: dict[Path, str]
     _saving: Lock = field(default_factory=Lock)
 
-    def channels(self, choices: Choices) -> tuple[int, ...]:
+    def __post_init__(self) -> None:
+        self._revisions = {document: document.revision for document in self.documents}
+
+    def channels(self, reading: Reading) -> tuple[int, ...]:
         """Those to outline on: the chosen ones if it has them, or else the first."""
         with suppress(InputError):
-            return self.stack.choosing(choices.reading.channels or [0]).channels
+            return reading.by_name(self.stack.choosing(reading.channels or [0])).channels
         return (0,)
+
+    def reading_of(self, channels: Sequence[int], reading: Reading) -> Reading:
+        """With these of its channels, by number and by name."""
+        names = tuple(self.stack.channel_names[channel] for channel in channels)
+        return replace(reading, channels=tuple(channels), channel_names=names)
+
+    def lacks(self, document: Document) -> bool:
+        """Whether a document has work that is not in the study, even if another file has."""
+        return document.revision != self._revisions.get(document, 0)
 
     def save(
         self, documents: Sequence[Document], size: Calibration, classes: Mapping[str, int]
@@ -51,7 +64,8 @@ class StudyImage:
                 kinds[document.kind] = document
             self.documents = list(kinds.values())
             arguments = self.item, self.stack, self.documents, self._seen, size, classes
-            self._seen = self.results.save(*arguments)
+            revisions = {document: document.revision for document in self.documents}
+            self._seen, self._revisions = self.results.save(*arguments), revisions
 
 
 class Study:
@@ -99,7 +113,7 @@ class Study:
         """Keep these and the model in use, for the next sitting and for a batch."""
         if (model := models.current) is not self._model:
             models.save(path := self.results.path / MODEL)
-            choices = replace(choices, model=model and path)
+            choices = replace(choices, model=None if model is None else path)
         if (choices := replace(choices, from_napari=True)) != self.choices:
             choices.save(self.results.path)
         self.choices, self._model = choices, model
@@ -195,17 +209,16 @@ class Study:
     def _rename_in(self, item: Item, old: str, new: str) -> None:
         with notices.collected():
             visit = self._opened(item)
-        revisions = [document.revision for document in visit.documents]
         for document in visit.documents:
             document.rename_class(old, new)
-        if revisions != [document.revision for document in visit.documents]:
+        if any(map(visit.lacks, visit.documents)):
             size = self.choices.reading.size_of(visit.stack, self.choices.settings)
             visit.save(visit.documents, size or Calibration((1, 1)), self.choices.class_numbers)
 
     def _opened(self, item: Item) -> StudyImage:
         reading = self.choices.reading
         series = reading.series if item.series is None else item.series
-        stack = replace(reading, series=series, channels=ALL).open(item.path)
+        stack = replace(reading, series=series, channels=ALL, channel_names=()).open(item.path)
         return StudyImage(self.results, item, stack, *self.results.load(item, stack))
 
     def _noted(self, item: Item, outcome: Outcome) -> Outcome:

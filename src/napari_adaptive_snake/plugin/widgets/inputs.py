@@ -1,7 +1,7 @@
 """What the user has chosen to work on, and with what: image, channels, scope, seeds, settings."""
 
 from contextlib import suppress
-from typing import Any
+from typing import Any, cast
 
 from napari.components import ViewerModel
 from qtpy.QtCore import QObject, Signal
@@ -32,7 +32,7 @@ class Inputs(QObject):
     """Another image or scope has been chosen, to which the last session does not belong."""
 
     def __init__(self, viewer: ViewerModel, workspace: Workspace, status: Status) -> None:
-        super().__init__(workspace)
+        super().__init__(cast(Any, workspace))  # Qt's stubs want a parent of the same class.
         self._viewer, self._workspace, self._status = viewer, workspace, status
         self.session: Session | None = None
         self._presets_taken: set[str] = set()

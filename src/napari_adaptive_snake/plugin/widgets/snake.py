@@ -119,7 +119,7 @@ class SnakeWidget(Panel):
         running = side_by_side(self.run_button, self.painted_button)
         seeds.show_for_labels(self.painted_button)
         outlining = side_by_side(self.outline_button, self.learning.find_button)
-        controls = [self.inputs.rows, outlining, self.learning.amount]
+        controls: list[Any] = [self.inputs.rows, outlining, self.learning.amount]
         controls += [seeding, seeds.only_selected, running]
         self.assemble(
             [*controls, self.runs.row, self.runs.progress, self.recovery],

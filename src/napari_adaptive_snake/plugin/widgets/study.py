@@ -46,7 +46,7 @@ class StudyControls:
         self.open_button = button(
             "Open a folder…",
             "Go through a folder of images, or a batch's results. Outlines are saved as you go.",
-            lambda: (path := ask_for_folder(self.open_button, "Open a study")) and self.open(path),
+            self._ask,
         )
         self.previous_button = button("◀", "The image before. Key: Page Up", lambda: self.step(-1))
         self.next_button = button("▶", "The next image. Key: Page Down", lambda: self.step(1))
@@ -166,6 +166,10 @@ class StudyControls:
                 self._status.say(" ".join(said), problem=len(said) > 1)
 
         self._measurer.start(self._keep().exporting(said), end, lambda: self._status.say(said[0]))
+
+    def _ask(self) -> None:
+        if path := ask_for_folder(self.open_button, "Open a study"):
+            self.open(path)
 
     def _keep(self) -> Study:
         """Save the open image's work, the model, and what is chosen."""
