@@ -6,6 +6,9 @@ All settings are the defaults, so every image has the same cut.
 """
 
 import argparse
+import subprocess
+import sys
+import tempfile
 import time
 from itertools import islice
 from pathlib import Path
@@ -23,6 +26,18 @@ from .reference import load_cases
 
 COUNTS = (1, 2, 5, 10)  # of examples
 CLICKS = 400
+# A process of its own, so that its peak of memory is that of one search. Linux only.
+_ON_A_SLIDE = """
+import resource, sys, time, dask.array, numpy, napari_adaptive_snake as nas
+image, model = numpy.load(sys.argv[1] + "/image.npy"), nas.read_model(sys.argv[1] + "/model.npz")
+nas.find(image, model)
+def peak(): return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+slide = dask.array.tile(dask.array.from_array(image), (int(sys.argv[2]), int(sys.argv[3])))
+before, start = peak(), time.perf_counter()
+result = nas.find(slide, model)
+size = sum(contour.points.nbytes for contour in result.contours) / 2**20
+print(len(result.confidence), time.perf_counter() - start, peak() - before, size)
+"""
 
 
 def channels(image: np.ndarray) -> int | None:
@@ -143,8 +158,24 @@ def speed(cases: ModuleType, arguments: argparse.Namespace) -> None:
         row(kind, [learning, learning / clicking, finding, finding / seeded])
 
 
+def slide(cases: ModuleType, arguments: argparse.Namespace) -> None:
+    """Lazy slides of copies of the grey image with the most nuclei."""
+    grey = (case for case in cases.crowded("nuclei", arguments.train) if case[1].ndim == 2)
+    _, image, labels = max(grey, key=lambda case: case[2].max())
+    print("\n| a slide | found | s | more memory, MB | the result's points, MB |")
+    print("| --- " * 5 + "|")
+    with tempfile.TemporaryDirectory() as folder:
+        np.save(f"{folder}/image.npy", image)
+        learned(cases, image, labels).save(f"{folder}/model.npz")
+        side = round((10_000 / labels.max()) ** 0.5)
+        for rows, columns in (side, side), (2 * side, 5 * side):
+            call = [sys.executable, "-c", _ON_A_SLIDE, folder, str(rows), str(columns)]
+            figures = np.array(subprocess.check_output(call).split(), float)
+            row(f"{rows * columns * labels.max():,} nuclei", figures)
+
+
 def main() -> None:
-    parts = {part.__name__: part for part in (crowds, curve, speed)}
+    parts = {part.__name__: part for part in (crowds, curve, speed, slide)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path, help="holds cases.py and data/")
     parser.add_argument("--only", nargs="*", choices=parts, default=list(parts))
