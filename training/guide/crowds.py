@@ -21,7 +21,7 @@ BATCH = 16
 _POOL, _RENEWED = 64, 2  # scenes held at a time, and replaced at every step
 _SPAN, _MARGIN = 160, 16  # samples of a scene that are labelled, and that no window shows
 _SCALES = 0.33  # octaves by which five examples misjudge the typical width, and then some
-_ANYWHERE, _BLANK = 0.15, 0.02  # shares of the scenes
+_ANYWHERE, _BLANK = 0.25, 0.02  # shares of the scenes
 _PARTLY_LABELLED = {"organs": 0.4}  # the weight of the background in such kinds
 _WEIGHTS = torch.tensor([1.0, 2.0, 2.0])[:, None, None]  # of the maps
 
