@@ -15,7 +15,6 @@ from PIL import Image
 from qtpy.QtCore import QEventLoop, Qt, QTimer
 
 from napari_adaptive_snake.plugin import session
-from napari_adaptive_snake.plugin.widgets.metric import MetricWidget
 from napari_adaptive_snake.plugin.widgets.snake import open_snake_widget
 
 PLUGIN = "napari-adaptive-snake"
@@ -129,16 +128,6 @@ def main(folder):
     save(viewer, folder / "retina.jpg")
     volumes(viewer, snake, folder)
     tracking(viewer, snake, folder)
-    viewer.window.remove_dock_widget(snake.native)
-
-    metric = MetricWidget(viewer)
-    viewer.window.add_dock_widget(metric, name="Metric (Adaptive Snake)")
-    open_sample(viewer, "coins")
-    viewer.layers.pop()
-    press(metric, metric.compute_button)
-    metric.map.value, metric.ellipses.value = "image only", True
-    look_at(viewer, (225, 250), 3.6)
-    save(viewer, folder / "metric.png")
     viewer.close()
 
 

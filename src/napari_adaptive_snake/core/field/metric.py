@@ -158,6 +158,11 @@ def compute_metric(
     )
 
 
+def resolution(field: MetricField) -> np.ndarray:
+    """The metric as one length: the mean radius of the ellipse whose radii all count as l_max."""
+    return field.settings.l_max / np.sqrt(np.sqrt(field.mu1 * field.mu2))
+
+
 def measure_grid(recipe: Recipe) -> np.ndarray:
     """The planes of the whole grid, before they are weighed."""
     grid = recipe.grid

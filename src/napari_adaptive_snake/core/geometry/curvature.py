@@ -18,7 +18,7 @@ def curvature_profile(contour: Contour, matrix: np.ndarray) -> Profile:
     """Positive where the object is convex. `matrix` takes pixels to lengths.
 
     A polygon turns at its vertices only. Each turn is spread over the stretch of the vertex, and
-    averaged with its neighbours', so that a very short edge does not read as a sharp bend.
+    averaged over four vertices, so that a very short edge does not read as a sharp bend.
     """
     points = contour.points @ matrix.T
     edges = np.diff(np.vstack([points, points[:1]]) if contour.closed else points, axis=0) @ (1, 1j)
@@ -29,5 +29,8 @@ def curvature_profile(contour: Contour, matrix: np.ndarray) -> Profile:
         turns[-1:] = stretches[-1:] = 0
     elif (turns.sum() < 0) != contour.is_hole:
         turns = -turns
-    turns, stretches = (values + np.roll(values, 1) for values in (turns, stretches))
+    both = np.array([turns, stretches])
+    both += np.roll(both, 1, axis=1)
+    beside = np.pad(both, [(0, 0), (1, 1)], "wrap" if contour.closed else "constant")
+    turns, stretches = 2 * both + beside[:, 2:] + beside[:, :-2]
     return Profile(np.cumsum(lengths) - lengths / 2, turns / np.maximum(stretches, 1e-12))

@@ -12,11 +12,12 @@ from ..forces.objects import Hints
 from ..geometry.contour import Contour
 from ..geometry.polygons import cropped, polygons_in, scaled, to_polygons
 from ..guide.predicted_areas import PredictedArea
+from ..guide.search import FIT
+from ..guide.window import SIDE, SMALLEST
 from ..settings import Settings
 from . import outlines
 from .preparation import PreparedImage, Run, prepare
 
-_RADIUS = 13.0  # of the guide's samples: that of an object in a window that fits it
 _ITERATIONS = 50  # between the chances to give up
 
 
@@ -57,7 +58,9 @@ def _prepared(image: Image, contours: Sequence[Contour], settings: Settings) -> 
         seeds = [Contour(point[None], False, label=k) for k, point in enumerate(inner, 1)]
         pixel = tuple(np.divide(settings.spacing, min(settings.spacing)).tolist())
         areas = scaled(np.array(pieces), pixel)
-        hints = Hints(seen=[PredictedArea(a, 1.0, 2 * a.area / a.length / _RADIUS) for a in areas])
+        extents = np.ptp(shapely.bounds(areas).reshape(-1, 2, 2), axis=1).max(axis=1)
+        steps = np.maximum(FIT * extents, SMALLEST) / SIDE  # of the window that fits each
+        hints = Hints(seen=[PredictedArea(a, 1.0, s) for a, s in zip(areas, steps, strict=True)])
     if not seeds or not (pieces or settings.preset == "edges"):
         return None
     return prepare(PreparedImage(image, settings), seeds, None, None, hints)

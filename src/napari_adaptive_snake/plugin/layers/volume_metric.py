@@ -8,10 +8,9 @@ from napari.layers import Image
 
 from ...core.settings import Settings
 from .convert import LayerData
-from .metric import MASK, PREVIEW, limits, threshold
+from .metric import EDGE_LENGTH, STRENGTH, Map, image_layers, length_map, limits, strength_map
 from .picture import ChosenImage
 from .slicing import shifted_placement
-from .tags import tag
 
 
 @dataclass(frozen=True)
@@ -29,41 +28,32 @@ class WholeVolume:
         first, *others = (shifted_placement(image, corner) for corner in corners)
         return cls(picture, first, np.array([p["translate"] - first["translate"] for p in others]))
 
-    def inspect(self, settings: Settings) -> tuple[Any, dict[str, LayerData]]:
-        """The metric, and its layers by title. Touches no layer, so a worker can call it."""
+    def inspect(
+        self, settings: Settings, estimators: tuple[str, ...]
+    ) -> tuple[Settings, dict[str, LayerData]]:
+        """As for a slice, but a volume has only the tensor's estimator of curvature."""
         from ...core.surface.metric import compute_volume_metric
 
         slicing = self.picture.slicing
         voxels = self.picture.pixels(slicing.current_plane)
         field = compute_volume_metric(voxels, spacing=slicing.sizes, settings=settings)
-        used = field.settings
-        assert used.s_ref and used.l_max
-        bends = limits(field.curvatures[0], 0.0)  # shared, so that they can be compared by eye
+        used, (larger, smaller), unit = field.settings, field.curvatures, slicing.unit
+        # Limits are shared, so that the maps can be compared by eye.
+        bends = Map(larger, "viridis", limits(larger, 0.0), f"1/{unit}")
+        along = Map(field.mu[1], "viridis", limits(field.mu[1], 1.0))
         maps = {
-            "strength s": (field.strength, "magma", limits(field.strength, 0.0)),
-            "larger curvature κ1": (field.curvatures[0], "inferno", bends),
-            "smaller curvature κ2": (field.curvatures[1], "inferno", bends),
-            "μ0 across surfaces": (field.mu[0], "viridis", limits(field.mu[0], 1.0)),
-            "μ1 along κ1": (field.mu[1], "viridis", limits(field.mu[1], 1.0)),
-            "μ2 along κ2": (field.mu[2], "viridis", limits(field.mu[1], 1.0)),
-            "edge length": (field.edge_length, "turbo", (0.0, used.l_max)),
-            PREVIEW: (field.strength, MASK, threshold(used.s_ref)),
+            STRENGTH: strength_map(field.strength, unit),
+            "larger curvature κ1": bends,
+            "smaller curvature κ2": bends._replace(values=smaller),
+            "μ0 across surfaces": Map(field.mu[0], "viridis", limits(field.mu[0], 1.0)),
+            "μ1 along κ1": along,
+            "μ2 along κ2": along._replace(values=field.mu[2]),
+            EDGE_LENGTH: length_map(field.edge_length, used, unit),
         }
         # An oversampled volume's maps have a cell for each bin of voxels.
         bins = slicing.axes.lift(np.array([field.bins]), (1,) * len(slicing.axes.stacked))[0]
-        common = self.placement | {
+        placement = self.placement | {
             "scale": self.placement["scale"] * bins,
             "translate": self.placement["translate"] + np.subtract(field.bins, 1) / 2 @ self.steps,
-            "metadata": tag("metric", used),
-            "rgb": False,
         }
-        layers: dict[str, LayerData] = {
-            title: (
-                np.expand_dims(array, slicing.axes.stacked),
-                {"colormap": colormap, "contrast_limits": span, **common},
-                "image",
-            )
-            for title, (array, colormap, span) in maps.items()
-        }
-        layers[PREVIEW][1]["opacity"] = 0.5
-        return field, layers
+        return used, image_layers(maps, used, slicing.axes.stacked, placement)

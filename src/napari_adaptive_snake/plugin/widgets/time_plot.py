@@ -80,7 +80,8 @@ class Chart(QWidget):
         self.points = np.empty((0, 3))
         self.parents: dict[int, int] = {}
         self.selected: set[int] = set()
-        self.frame: int | None = None
+        self.frame: float | None = None
+        self.axis_title, self.finest = "frame", 1  # of the horizontal axis, and its least step
         self.setMinimumSize(420, 160)
         self.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Expanding)
         self.setToolTip("Click a point to go to that object and frame.")
@@ -158,8 +159,8 @@ class Chart(QWidget):
         painter.setPen(ink)
         painter.drawPolyline(QPolygonF([box.topLeft(), box.bottomLeft(), box.bottomRight()]))
         below = QRectF(box.left(), box.bottom() + 1.2 * line, box.width(), line)
-        painter.drawText(below, align.AlignCenter, "frame")
-        for tick in _ticks(low[0], high[0], 1):
+        painter.drawText(below, align.AlignCenter, self.axis_title)
+        for tick in _ticks(low[0], high[0], self.finest):
             x = self.on_screen(np.array([tick, low[1]]))[0]
             painter.drawText(
                 QRectF(x - 40, box.bottom() + 2, 80, line), align.AlignCenter, f"{tick:g}"
