@@ -1,13 +1,15 @@
-"""Remake docs/images/outlining.gif by clicking and drawing in a real napari window.
+"""Remake the animations in docs/images by clicking and drawing in a real napari window.
 
-    python docs/make_animation.py [PICTURE]
+    python docs/make_animation.py [find-the-rest] [outlining]
 
-With no display, run it under `xvfb-run -a -s "-screen 0 1440x900x24"`. The image is drawn here,
-with three traps in it. A correction is shown only if the outline needs it.
+With no display, run it under `xvfb-run -a -s "-screen 0 1440x900x24"`. The first is of
+scikit-image's stained colon. The image of the second is drawn here, with three traps in it, and a
+correction is shown only if the outline needs it.
 """
 
 import sys
 import tempfile
+from contextlib import contextmanager
 from pathlib import Path
 
 import napari
@@ -17,12 +19,16 @@ from qtpy.QtCore import QEvent, QEventLoop, QPoint, QPointF, Qt, QTimer
 from qtpy.QtGui import QMouseEvent
 from qtpy.QtWidgets import QApplication
 from scipy import ndimage
+from skimage import data
 
 from napari_adaptive_snake.core.geometry.raster import to_labels
 from napari_adaptive_snake.plugin import session
 from napari_adaptive_snake.plugin.layers.camera import from_centre
 from napari_adaptive_snake.plugin.widgets.snake import open_snake_widget
 
+COLON = np.s_[232:500, 160:428]
+EXAMPLES = [(250, 297), (293, 357), (355, 223), (424, 173), (266, 173)]
+SUREST = 30  # the slider's notch for finds that are at least 70% sure
 SHAPE = (250, 290)
 LEFT, NO_BUTTON = Qt.MouseButton.LeftButton, Qt.MouseButton.NoButton
 PLAIN, SHIFT = Qt.KeyboardModifier.NoModifier, Qt.KeyboardModifier.ShiftModifier
@@ -99,6 +105,15 @@ class Film:
         self.shoot()
         self.hold(600)
 
+    def slide(self, slider, value):
+        widget = slider.native
+        for notch in np.linspace(slider.value, value, 3):
+            slider.value = round(notch)
+            share = (slider.value - slider.min) / (slider.max - slider.min)
+            self.glide(self.in_window(share * widget.width(), widget.height() / 2, widget))
+            self.shoot()
+            self.hold(400)
+
     def gesture(self, caption, pixels, keys=PLAIN, pause=900):
         middle = self.canvas.width() / 2, self.canvas.height() / 2
         spots = (
@@ -133,15 +148,42 @@ class Film:
         first.save(path, save_all=True, append_images=rest, duration=self.durations, loop=0)
 
 
-def main(path):
+@contextmanager
+def filming(title, image, **display):
     viewer = napari.Viewer()
     viewer.window.resize(1180, 640)
-    viewer.add_image(nuclei(), name="nuclei", contrast_limits=(0, 1.1))
-    snake = open_snake_widget(viewer)
-    film = Film(viewer, snake)
+    viewer.add_image(image, **display)
+    film = Film(viewer, open_snake_widget(viewer))
     viewer.reset_view()
     film.shoot()
-    film.press(snake.outline_button)
+    film.press(film.snake.outline_button)
+    yield film
+    film.hold(3000)
+    film.save(Path(__file__).parent / "images" / f"{title}.gif")
+    viewer.close()
+
+
+def find_the_rest():
+    image = data.immunohistochemistry()[COLON]
+    with filming("find-the-rest", image, name="colon", interpolation2d="cubic") as film:
+        for pixel in EXAMPLES:
+            at = np.subtract(pixel, [axis.start for axis in COLON])
+            film.gesture("Click a few nuclei", [at], pause=400)
+        film.caption = "Find the rest"
+        film.press(film.snake.learning.find_button)
+        film.hold(1200)
+        film.caption = "Take in fewer or more"
+        film.slide(film.snake.learning.slider, SUREST)
+        film.caption = ""
+
+
+def outlining():
+    with filming("outlining", nuclei(), name="nuclei", contrast_limits=(0, 1.1)) as film:
+        outline_and_correct(film)
+        film.caption = ""
+
+
+def outline_and_correct(film):
     for pixel in (42, 48), (48, 135), (45, 232), (117, 226), (122, 152), (125, 42), (197, 100):
         film.gesture("Click each object", [pixel], pause=300)
     angles = np.linspace(0, 6, 13)
@@ -155,13 +197,12 @@ def main(path):
         film.gesture(
             "Ctrl + Shift + stroke splits", np.linspace((168, 111), (228, 107), 6), CONTROL | SHIFT
         )
-    film.caption = ""
-    film.hold(2000)
-    film.save(path)
-    viewer.close()
 
+
+FILMS = {"find-the-rest": find_the_rest, "outlining": outlining}
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder:
         session.recovery_folder = lambda: Path(folder)
-        main(Path(sys.argv[1] if sys.argv[1:] else Path(__file__).parent / "images/outlining.gif"))
+        for name in sys.argv[1:] or FILMS:
+            FILMS[name]()
