@@ -30,7 +30,8 @@ class Cutout(NamedTuple):
         sectors = (np.angle(offsets) / (2 * np.pi) * _DIRECTIONS).round().astype(int) % _DIRECTIONS
         reach = np.zeros(_DIRECTIONS)
         np.maximum.at(reach, sectors, np.abs(offsets))
-        reach = ndimage.gaussian_filter1d(reach, 0.6, mode="wrap")
+        # The centre of a bent object may lie outside it.
+        reach = ndimage.gaussian_filter1d(np.maximum(reach, self.radius / 2), 0.6, mode="wrap")
         known = 2 * np.pi * np.arange(_DIRECTIONS) / _DIRECTIONS
         return np.interp(angles, known, reach, period=2 * np.pi)
 

@@ -99,7 +99,11 @@ class Score:
             real |= found
             self.missed += [] if found else [(mother, time)]
             family = {self.names.get(label) for label in (mother, *sisters)}
-            during = self._answers[max(time - MITOSIS, 0) : time + MITOSIS]
+            during = [  # A blank frame is another event.
+                answer
+                for t, answer in enumerate(self._answers)
+                if -MITOSIS <= t - time < MITOSIS and t != self._movie.blank
+            ]
             flags = sum(len(family & answer.flags.keys()) for answer in during)
             self.count.update(divisions=1, found=bool(found), flags=flags, events=bool(flags))
         self.false = [(name, when) for name, (when, _) in born.items() if name not in real]

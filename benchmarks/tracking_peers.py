@@ -3,17 +3,14 @@
 import contextlib
 import io
 import tempfile
-from dataclasses import replace
 from itertools import product
 from pathlib import Path
 
 import numpy as np
+import tifffile
 from ctc_metrics import evaluate_sequence
 from laptrack import LapTrack
 from skimage import measure
-
-from napari_adaptive_snake.core.formats.challenge import TRACKS, write_challenge
-from napari_adaptive_snake.core.geometry.raster import from_labels
 
 from .lineages import Answer, Score
 from .movies import Frame, Movie
@@ -61,18 +58,24 @@ def challenge_scores(movie: Movie, frames: list[Frame], answers: list[Answer]) -
     ]
     with tempfile.TemporaryDirectory() as name, contextlib.redirect_stdout(io.StringIO()):
         ours, theirs = Path(name, "01_RES"), Path(name, "01_GT", "TRA")
-        theirs.parent.mkdir()
-        for folder, given in (ours, answers), (theirs, truth):
-            contours = {
-                k: [
-                    replace(contour, parent=given[time].parents.get(contour.label, 0))
-                    for contour in from_labels(given[time].labels)
-                ]
-                for k, time in enumerate(seen)
-            }
-            write_challenge(folder, contours, len(seen), frames[0].labels.shape)
-        (theirs / TRACKS).rename(theirs / "man_track.txt")
-        for mask in list(theirs.glob("mask*")):
-            mask.rename(mask.with_name(mask.name.replace("mask", "man_track")))
+        _write(ours, [answers[time] for time in seen], "mask", "res_track.txt")
+        _write(theirs, [truth[time] for time in seen], "man_track", "man_track.txt")
         scores = evaluate_sequence(str(ours), str(theirs.parent), list(CHALLENGE), threads=1)
     return {name: scores[name] for name in CHALLENGE}
+
+
+def _write(folder: Path, answers: list[Answer], prefix: str, table: str) -> None:
+    """The Challenge allows no gap, so after one an object goes on as its own only child."""
+    folder.mkdir(parents=True)
+    rows: list[list[int]] = []  # label, first frame, last frame, parent
+    latest: dict[int, list[int]] = {}
+    for time, (labels, parents, _) in enumerate(answers):
+        lookup = np.zeros(labels.max() + 1, np.uint16)
+        for label in np.unique(labels[labels > 0]).tolist():
+            if label not in latest or latest[label][2] < time - 1:
+                before = latest.get(label) or latest.get(parents.get(label, 0), [0])
+                rows.append([len(rows) + 1, time, time, before[0]])
+                latest[label] = rows[-1]
+            lookup[label], latest[label][2] = latest[label][0], time
+        tifffile.imwrite(folder / f"{prefix}{time:03}.tif", lookup[labels])
+    np.savetxt(folder / table, rows, "%d")

@@ -20,12 +20,11 @@ if TYPE_CHECKING:
     from .core.learning.model_files import read_model
     from .core.settings import Settings
     from .core.snake.evolution import Snake, segment
-    from .core.snake.propagation import propagate
     from .core.snake.result import Result
     from .core.surface.evolution import segment_volume
     from .core.surface.result import VolumeResult
     from .core.surface.surfaces import Surface
-    from .core.tracking.series import Tracked, track
+    from .core.tracking.series import Tracked, propagate, track
 
 __all__ = [
     "Annotation",
@@ -70,7 +69,7 @@ _HOMES = {
     "find": "learning.find",
     "learn": "learning.learn",
     "measure": "geometry.measurements",
-    "propagate": "snake.propagation",
+    "propagate": "tracking.series",
     "read_contours": "formats",
     "read_model": "learning.model_files",
     "segment": "snake.evolution",

@@ -9,7 +9,7 @@ from plugin.viewer_scenes import assert_on_circle, dab, disc, on_slice, results
 import napari_adaptive_snake as nas
 from napari_adaptive_snake.core import warmup
 from napari_adaptive_snake.core.numerics.compilation import declared
-from napari_adaptive_snake.core.snake import propagation
+from napari_adaptive_snake.core.tracking import series
 from napari_adaptive_snake.plugin.work import compilation
 
 LIVE = "moving outlines"
@@ -85,7 +85,7 @@ def test_propagation_is_followed_and_can_be_stopped(viewer, snake, finish, qtbot
             assert index < 2 or go_on.wait(60)
             yield result
 
-    monkeypatch.setattr(propagation, "propagate", pausing)
+    monkeypatch.setattr(series, "propagate", pausing)
     viewer.add_image(np.stack([disc()] * 4))
     viewer.dims.set_point(0, 0)
     viewer.add_shapes([dab()])

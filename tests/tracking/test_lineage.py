@@ -2,11 +2,13 @@
 
 import numpy as np
 import pytest
-from phantoms import areas
+import shapely
+from phantoms import areas, circle, same_contours
 from tracking.films import assert_on, clicks, film, parents
 
 import napari_adaptive_snake as nas
-from napari_adaptive_snake.core.tracking.flags import Review, Spot
+from napari_adaptive_snake.core.tracking.flags import Flagger, Spot
+from napari_adaptive_snake.core.tracking.series import follow
 
 
 @pytest.fixture(scope="module")
@@ -80,10 +82,34 @@ def test_a_mitosis_has_one_flag_and_a_later_fault_another():
     frames = [{1: spot(width)} for width in (20, 16, 13)]
     frames += [dict.fromkeys((2, 3), spot(width, 0.5, 1)) for width in (7, 9, 11)]
     frames += 4 * [dict.fromkeys((2, 3), spot(11, 1, 1))] + [{2: spot(11, 1, 1)}]
-    flags = {t: found for t, found in enumerate(map(Review().next, frames)) if found}
+    flags = {t: found for t, found in enumerate(map(Flagger().next, frames)) if found}
     assert flags == {1: {1: "jump in area"}, 10: {3: "lost"}}
 
 
 def test_a_stretch_of_doubt_has_one_flag():
     frames = [{1: spot(10, confidence)} for confidence in (0.9, 0.6, 0.6, 0.8, 0.5, 0.65)]
-    assert [bool(flags) for flags in map(Review().next, frames)] == [t == 1 for t in range(6)]
+    assert [bool(flags) for flags in map(Flagger().next, frames)] == [t == 1 for t in range(6)]
+
+
+def test_a_mother_who_is_lost_before_she_divides_has_one_flag():
+    other = {9: spot(20)}
+    frames = [{1: spot(20)}] + 5 * [{}] + [dict.fromkeys((2, 3), spot(14, 0.5, 1))]
+    flags = map(Flagger().next, (frame | other for frame in frames))
+    assert [found for found in flags if found] == [{1: "lost"}]
+
+
+def test_a_correction_on_a_later_frame_is_kept_and_followed(model):
+    movie = film(*[[(60, 40 + 3 * t, 12), (100, 100, 10)] for t in range(5)])
+    mended = nas.Contour(circle((60, 46), 11), label=1)
+    standing = {2: [mended]}
+    options = {"model": model}
+    results = list(follow(movie, [[(60, 40)]], options, standing=lambda t: standing.get(t, [])))
+    assert [parents(result) for result in results] == 5 * [{1: 0}]
+    assert areas(results[2])[1].equals(shapely.Polygon(mended.points))
+    assert_on(results[-1], {1: (60, 52, 12)})
+
+
+def test_with_a_model_outlines_stay_while_only_the_noise_changes(model):
+    movie = film(*4 * [[(40, 40, 10), (80, 80, 12)]])
+    first, *_, last = nas.track(movie, [[(40, 40)], [(80, 80)]], model=model)
+    assert len(first.contours) == 2 and same_contours(first, last)

@@ -9,7 +9,7 @@ from tracking.films import assert_on, clicks, dividing, film, parents
 
 import napari_adaptive_snake as nas
 from napari_adaptive_snake.core.tracking import series
-from napari_adaptive_snake.core.tracking.matching import share_out
+from napari_adaptive_snake.core.tracking.matching import assign_matches
 
 
 def followed(frames, seeded=None, **options):
@@ -161,4 +161,7 @@ def test_bad_frames_are_named():
 def test_places_are_shared_out_for_the_best_of_all():
     centres, radii = np.array([(0.0, 0), (0, 20)]), np.full(2, 5.0)
     shifts = [np.array([(0.0, 10), (0, -10)]), np.array([(0.0, -10)])]
-    assert share_out(centres, radii, shifts, [np.array([-3, -2.5]), np.array([-2.0])]) == [1, 0]
+    assert assign_matches(centres, radii, shifts, [np.array([-3, -2.5]), np.array([-2.0])]) == [
+        1,
+        0,
+    ]

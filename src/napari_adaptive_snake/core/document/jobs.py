@@ -217,7 +217,7 @@ class Propagation(Job):
         )
 
     def _work(self) -> Iterator[None]:
-        from ..snake.propagation import propagate
+        from ..tracking.series import propagate
 
         total = len({plane for route in self._routes for plane in route})
         for route in self._routes:

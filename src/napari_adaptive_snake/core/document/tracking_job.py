@@ -76,8 +76,8 @@ class Tracking(Job):
         parents = {entry.label: entry.contours[0].parent for entry in made}
         divisions = count(len({*parents.values()} & parents.keys()), "division")
         sentences = [
-            f"Object {earlier} {'goes on' if len(heirs) == 1 else 'divides'} here."
-            for earlier, heirs in self._plan.links
+            f"Object {earlier} {'goes on' if len(successors) == 1 else 'divides'} here."
+            for earlier, successors in self._plan.links
         ]
         frames = count(len({entry.key[0] for entry in made}), "frame")
         sentences.append(f"Followed {count(len(parents), 'object')} on {frames}, with {divisions}.")
@@ -126,7 +126,7 @@ class Tracking(Job):
 
     def _learn(self, followed: list[Entry]) -> Iterator[None]:
         from ..field.image import Image
-        from ..tracking.detections import examples_among, learning
+        from ..tracking.examples import examples_among, learning
         from ..tracking.series import needs_learning
 
         here = _contours(followed)
@@ -150,7 +150,7 @@ class Tracking(Job):
         if not outlines:
             return
         axis, self.activity = self.image.channel_axis, "Learning from your outlines…"
-        lessons = (
+        outlined = (
             (
                 Image(self.image.pixels(plane), channel_axis=axis),
                 [*chain(*outlines[plane].values())],
@@ -158,7 +158,7 @@ class Tracking(Job):
             for plane in sorted(outlines)
         )
         try:
-            work = learning(lessons, self.settings, self.model, self._models.tracking)
+            work = learning(outlined, self.settings, self.model, self._models.tracking)
         except InputError:  # They are specks, say, which can still be followed.
             if self._entering:
                 raise

@@ -13,7 +13,7 @@ import shapely
 from scipy import ndimage
 from skimage import morphology, segmentation
 
-from .appearance import Appearance, covered, widened
+from .template import Template, covered, widened
 
 UNEQUAL = 3.0  # the larger sister over the smaller, at most
 
@@ -25,10 +25,10 @@ _FILLED = 0.85  # an object with this much in its forecast place has not divided
 _EDGE = 0.5
 _LEVELS = (_EDGE, 0.8, 0.25)  # at the second, neighbours come apart; at the third, the dim show
 
-# Shares of a place on which a stranger, an object that nobody follows, stood in the frame before:
+# Shares of a place on which an untracked object stood in the frame before:
 _NEW = 0.25  # with less, a lone blob may be the object
-_STOOD = 0.4  # with more, a place that looks like the object is rather the stranger
-_STRANGER = 0.7  # with more, a blob is not even a daughter, who may have pushed it aside
+_STOOD = 0.4  # with more, a place that looks like the object is rather that other one
+_UNTRACKED = 0.7  # with more, a blob is not even a daughter, who may have pushed it aside
 
 # In the object's widths:
 _FARTHEST = 2.2  # between daughters
@@ -49,7 +49,7 @@ _STRICT, _LENIENT = _Rules(0.3, 0.6), _Rules(0.2, 1.0)
 
 
 class _Blob(NamedTuple):
-    """`patch` is the same for blobs that touch. `old` is the share that a stranger had."""
+    """`patch` is the same for blobs that touch. `old` is the share that an untracked one had."""
 
     samples: np.ndarray
     centre: np.ndarray
@@ -67,21 +67,21 @@ class Blobs:
 
     def __init__(
         self,
-        look: Appearance,
+        template: Template,
         plane: np.ndarray,
         gain: float,
         earlier: Iterable[shapely.Geometry],
         taken: Iterable[shapely.Geometry],
     ) -> None:
-        self._look, self._earlier, self._taken = look, earlier, taken
-        self._before, self._now = _heights(look.plane), _heights(plane) / gain
-        self._top = float(self._before[look.inside].mean())
-        self._centre = np.argwhere(look.inside).mean(axis=0)
-        self._width = look.width / look.view.step
+        self._template, self._earlier, self._taken = template, earlier, taken
+        self._before, self._now = _heights(template.plane), _heights(plane) / gain
+        self._top = float(self._before[template.inside].mean())
+        self._centre = np.argwhere(template.inside).mean(axis=0)
+        self._width = template.width / template.view.step
 
     def fills(self, place: shapely.Geometry) -> bool:
         """Whether the object is whole in a place that overlaps its old one."""
-        mask, inside = covered(place, self._look.view), self._look.inside
+        mask, inside = covered(place, self._template.view), self._template.inside
         is_heavy = self._now[mask].sum() > _FILLED * self._before[inside].sum()
         return bool(is_heavy and (mask & inside).any())
 
@@ -89,7 +89,7 @@ class Blobs:
         """Seeds for a pair that was plainly not there before, or none."""
         pair = self._pair(self._blobs(_EDGE, _STRICT.waist), _STRICT)
         if pair:
-            mask = self._above(self._before, _EDGE) & self._look.inside
+            mask = self._above(self._before, _EDGE) & self._template.inside
             lobes = self._pair(self._cut(mask, self._before, _EDGE, _LENIENT.waist), _LENIENT)
             is_loose = lobes and lobes[0].patch == lobes[1].patch and pair[0].patch != pair[1].patch
             if lobes and not is_loose and _gap(pair) < _gap(lobes) + _SUDDEN * self._width:
@@ -104,16 +104,16 @@ class Blobs:
             nearest = sorted(whole, key=lambda blob: np.hypot(*(blob.centre - self._centre)))
             if found := (self._pair(blobs, _LENIENT) if pair else []) or nearest[:single]:
                 return [self._seed(blob) for blob in found]
-        # One daughter may have run together with a brighter stranger.
+        # One daughter may have run together with a brighter, untracked object.
         blobs = self._blobs(_EDGE, _LENIENT.waist, apart=True) if pair else []
         return [self._seed(blob) for blob in self._pair(blobs, _LENIENT)]
 
     def were_taken(self, shifts: np.ndarray) -> np.ndarray:
-        """For each shift of the object, whether a stranger stood there."""
-        strangers, inside = self._strangers(_EDGE), np.argwhere(self._look.inside)
-        steps = np.rint(shifts / self._look.view.step).astype(int)
-        rows, columns = np.clip(inside + steps[:, None], 0, len(strangers) - 1).T
-        return strangers[rows, columns].mean(axis=0) > _STOOD
+        """For each shift of the object, whether an untracked one stood there."""
+        untracked, inside = self._untracked(_EDGE), np.argwhere(self._template.inside)
+        steps = np.rint(shifts / self._template.view.step).astype(int)
+        rows, columns = np.clip(inside + steps[:, None], 0, len(untracked) - 1).T
+        return untracked[rows, columns].mean(axis=0) > _STOOD
 
     def _above(self, heights: np.ndarray, level: float) -> np.ndarray:
         """The samples above a level, with the holes among them."""
@@ -126,26 +126,26 @@ class Blobs:
     @property
     def _contrast(self) -> float:
         """Against the background. In a crowd, that against the object's rim is less."""
-        return max(self._top, self._look.contrast)
+        return max(self._top, self._template.contrast)
 
     def _cover(self, areas: Iterable[shapely.Geometry]) -> np.ndarray:
-        mask = np.zeros_like(self._look.inside)
+        mask = np.zeros_like(self._template.inside)
         for area in areas:
-            mask |= covered(area, self._look.view)
+            mask |= covered(area, self._template.view)
         return widened(mask, 1)
 
-    def _strangers(self, level: float) -> np.ndarray:
+    def _untracked(self, level: float) -> np.ndarray:
         """What was there before, and belonged to no object that is followed."""
-        mask = self._above(self._before, level) & ~widened(self._look.inside, 1)
+        mask = self._above(self._before, level) & ~widened(self._template.inside, 1)
         return mask & ~self._cover(self._earlier)
 
     def _blobs(self, level: float, waist: float, apart: bool = False) -> list[_Blob]:
-        """Those of no other object. With `apart`, nothing counts where a stranger stood."""
-        strangers = self._strangers(level)
+        """Those of no other object. With `apart`, nothing counts where an untracked one stood."""
+        untracked = self._untracked(level)
         mask = self._above(self._now, level) & ~self._cover(self._taken)
-        blobs = self._cut(mask & ~widened(strangers, 1) if apart else mask, self._now, level, waist)
-        blobs = [blob._replace(old=strangers[tuple(blob.samples.T)].mean()) for blob in blobs]
-        return [blob for blob in blobs if blob.old < _STRANGER]
+        blobs = self._cut(mask & ~widened(untracked, 1) if apart else mask, self._now, level, waist)
+        blobs = [blob._replace(old=untracked[tuple(blob.samples.T)].mean()) for blob in blobs]
+        return [blob for blob in blobs if blob.old < _UNTRACKED]
 
     def _cut(
         self, mask: np.ndarray, heights: np.ndarray, level: float, waist: float
@@ -155,11 +155,11 @@ class Blobs:
             return []
         depth = ndimage.distance_transform_edt(mask)
         # That of a daughter with half the area and the same shape.
-        radius = ndimage.distance_transform_edt(self._look.inside).max() / np.sqrt(2)
+        radius = ndimage.distance_transform_edt(self._template.inside).max() / np.sqrt(2)
         peaks = morphology.reconstruction(depth - waist * radius, depth)
         cores = ndimage.label(morphology.local_maxima(peaks) & mask, np.ones((3, 3)))[0]
         labels = segmentation.watershed(-depth, cores, mask=mask)
-        own = self._above(self._before, min(level, _EDGE)) & self._look.inside
+        own = self._above(self._before, min(level, _EDGE)) & self._template.inside
         masses = np.bincount(labels.ravel(), heights.ravel()) / max(self._before[own].sum(), 1e-9)
         patches, blobs = ndimage.label(mask)[0], []
         for label in np.flatnonzero(masses[1:] > _DAUGHTER[0]) + 1:
@@ -186,7 +186,7 @@ class Blobs:
         return best
 
     def _seed(self, blob: _Blob) -> shapely.Geometry:
-        *first, step = self._look.view.frame
+        *first, step = self._template.view.frame
         return shapely.multipoints(first + step * blob.samples).convex_hull.buffer(_SKIRT * step, 2)
 
 

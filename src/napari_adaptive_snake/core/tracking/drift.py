@@ -1,7 +1,8 @@
 """The whole scene at a glance: has the stage moved, and is the frame blank?"""
 
 import numpy as np
-from scipy import fft
+import shapely
+from scipy import fft, spatial
 
 from ..field.grid import binned_window
 from ..field.tiles import Window
@@ -14,12 +15,15 @@ _NEAR = 0.5  # a smaller drift does not matter, since each object is searched fo
 
 _SAMPLES = 192  # along each side, at most
 _FARTHEST = 1 / 3  # of the scene
-_CLEAR_LEAD = 1.25  # by this factor a drift must fit better than none
+_CLEARLY_BETTER = 1.25  # by this factor a drift must fit better than none
 _ALIKE = 0.3  # the least correlation between two frames of one scene
 _FADED = 0.15  # of its contrast, below which a scene is blank
 
+_FEWEST, _SAMPLED = 5, 40  # outlines that can tell a drift, and that are enough
+_TOLERANCE, _WIDEST_JUMP = 0.25, 4.0  # widths: an object's own motion, and the stage's
 
-class Scene:
+
+class Thumbnail:
     """A thumbnail of the surroundings of some objects, within (top, left, bottom, right)."""
 
     def __init__(self, picture: Picture, box: np.ndarray, width: float) -> None:
@@ -56,7 +60,7 @@ class Scene:
         row, column = np.unravel_index(fit.argmax(), fit.shape)
         if contrast < _FADED * self._contrast and near < 1 - _ALIKE:
             return None
-        is_clear = fit[row, column] > max(_CLEAR_LEAD * near, _ALIKE)
+        is_clear = fit[row, column] > max(_CLEARLY_BETTER * near, _ALIKE)
         return np.array([down[row], across[column]]) * is_clear
 
     def _read(self, picture: Picture) -> tuple[np.ndarray, float]:
@@ -74,3 +78,28 @@ class Scene:
     def _norm(self, spectrum: np.ndarray) -> float:
         power = np.abs(spectrum) ** 2  # of half the plane, which has the first column once
         return float(np.sqrt((2 * power.sum() - power[:, 0].sum()) / np.prod(self._padded)))
+
+
+def drift_between(before: list[shapely.Geometry], now: list[shapely.Geometry]) -> np.ndarray:
+    """The shift that brings clearly more outlines of one frame onto those of the next, or none.
+
+    Cells that change their look, or a thumbnail that one of them fills, do not mislead it.
+    """
+    if min(len(before), len(now)) < _FEWEST:
+        return np.zeros(2)
+    before = before[:: -(-len(before) // _SAMPLED)]
+    old, new = (shapely.get_coordinates(shapely.centroid(areas)) for areas in (before, now))
+    old_widths, new_widths = (2 * np.sqrt(shapely.area(areas) / np.pi) for areas in (before, now))
+    width = np.median(old_widths)
+    k, j = np.nonzero(spatial.distance.cdist(old, new) < _WIDEST_JUMP * width)
+    if not len(k):
+        return np.zeros(2)
+    shifts, alike = new[j] - old[k], np.exp(-4 * np.abs(np.log(new_widths[j] / old_widths[k])))
+    tried = np.vstack([(0, 0), shifts])
+    votes = alike * np.exp(
+        -0.5 * (spatial.distance.cdist(tried, shifts) / (_TOLERANCE * width)) ** 2
+    )
+    totals = votes.sum(axis=1)
+    best = int(totals.argmax())
+    is_clear = totals[best] > max(2 * totals[0], len(old) / 4, 2)
+    return np.average(shifts, axis=0, weights=votes[best]) if is_clear else np.zeros(2)

@@ -7,7 +7,7 @@ import numpy as np
 import shapely
 
 from ..snake.result import DOUBTFUL
-from .appearance import centre_of, width_of
+from .template import centre_of, width_of
 
 AREA, POSITION, UNSURE, LOST = "jump in area", "jump in position", "low confidence", "lost"
 
@@ -43,7 +43,7 @@ class Spot(NamedTuple):
         return cls(centre, width, is_cut, depth < _HALF_OUT * width, confidence, parent)
 
 
-class Review:
+class Flagger:
     """Gives the flags of one frame after the other: one for each event.
 
     A mitosis, say, makes the mother's area jump, and then that of both daughters.
@@ -58,21 +58,26 @@ class Review:
         self._suspect: dict[int, int] = {}
         self._doubtful: dict[int, int] = {}
 
-    def next(self, now: Mapping[int, Spot], vouched: Collection[int] = ()) -> dict[int, str]:
+    def next(self, now: Mapping[int, Spot], checked: Collection[int] = ()) -> dict[int, str]:
         """The reason for each flagged label. One that is `LOST` has no outline now.
 
-        Doubt about an object that the user has just `vouched` for is not brought up again.
+        Doubt about an object that the user has just `checked` for is not brought up again.
         """
         self._time, flags = self._time + 1, {}
         for label, spot in now.items():
-            if spot.parent:
-                self._born.setdefault(label, (spot.parent, self._time))
+            if spot.parent and label not in self._born:
+                self._born[label] = spot.parent, self._time
+                # She may have been out of sight for some frames.
+                if self._is_recent(self._flagged, (spot.parent, label), _LONG_QUIET):
+                    self._flagged[spot.parent] = self._time
         for label, reason in _causes(self._before, now).items():
             mother, born = self._born.get(label, (label, self._time))
             family = label, mother if self._time - born <= 2 * _QUIET else label
             is_known = self._is_recent(self._flagged, family, _QUIET)
             if reason in (AREA, UNSURE):
                 is_known |= self._is_recent(self._suspect, family, _QUIET)
+            elif self._is_recent(self._flagged, family, 2 * _QUIET):
+                is_known |= self._is_recent(self._suspect, family, 1)
             if reason == UNSURE:
                 is_known |= self._is_recent(self._doubtful, family, _LONG_QUIET)
             self._suspect |= dict.fromkeys(family, self._time)
@@ -80,7 +85,7 @@ class Review:
                 flags[label] = reason
                 self._flagged |= dict.fromkeys(family, self._time)
         for label, spot in now.items():
-            if spot.confidence < DOUBTFUL or label in vouched:
+            if spot.confidence < DOUBTFUL or label in checked:
                 self._doubtful[label] = self._time
         self._before = now or self._before
         return flags
@@ -89,10 +94,10 @@ class Review:
         return any(self._time - times[label] <= frames for label in labels if label in times)
 
 
-def _fold(old: Spot, heirs: list[Spot]) -> float:
+def _fold(old: Spot, successors: list[Spot]) -> float:
     """By what factor the area has changed, which cannot be told at the border."""
-    fold = sum(heir.width**2 for heir in heirs) / old.width**2
-    return 1.0 if any(spot.is_cut for spot in (old, *heirs)) else max(fold, 1 / fold)
+    fold = sum(successor.width**2 for successor in successors) / old.width**2
+    return 1.0 if any(spot.is_cut for spot in (old, *successors)) else max(fold, 1 / fold)
 
 
 def _causes(before: Mapping[int, Spot], now: Mapping[int, Spot]) -> dict[int, str]:

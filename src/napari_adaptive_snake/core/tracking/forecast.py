@@ -6,57 +6,60 @@ import numpy as np
 import shapely
 
 from ..guide.window import Picture
-from .appearance import moved, overlap
 from .blobs import Blobs
-from .body import Body
-from .matching import TAKEN, Places, places_like, share_out, too_close
+from .matching import TAKEN, Matches, assign_matches, matches_of, too_close
+from .state import TrackState
+from .template import iou, moved
 
-FAMILIAR = 0.85  # an object with this correlation to its last look has not changed much
+UNCHANGED = 0.85  # an object with this correlation to its template has not changed much
 _RECOGNISED = 0.6  # ... and with this, it is an object of the same kind
 _ASIDE = 0.28  # widths; the daughter of a division lies farther from where her mother was
 _WAISTED = 0.87  # an outline that fills less of its hull may hold two daughters
-_VOTERS = 8  # objects that decide whether the stage has moved
-_SAME_KIND = 3.0  # a bystander has an object's contrast to within this factor
-_STAYS = 0.5  # widths within which a bystander is expected again
+_SAMPLED = 8  # objects that decide whether the stage has moved
+_SAME_KIND = 3.0  # an untracked object has an object's contrast to within this factor
+_STAYS = 0.5  # widths within which an untracked object is expected again
 _BESIDE = 0.25  # radii from an outline, within which a place belongs to it
 
 
 @dataclass(eq=False)
-class Lead:
-    """Where to look for one body. `likeness` is 0 if no place looked like it."""
+class Forecast:
+    """Where to look for one object. `correlation` is 0 if no place looked like it."""
 
-    body: Body
+    state: TrackState
     plane: np.ndarray
-    places: Places
+    matches: Matches
     is_still: bool
     shift: np.ndarray = field(default_factory=lambda: np.zeros(2))
-    likeness: float = 0.0
+    correlation: float = 0.0
     is_new: bool = False  # its seeds are blobs, not its moved outline
     seeds: list[shapely.Geometry] = field(default_factory=list)
-    detected: float | None = None  # the confidence in its seed, if that is a finished outline
+    is_detected: bool = False  # its seed is a finished outline
     rivals: list[shapely.Geometry] = field(default_factory=list)  # seeds for unfollowed neighbours
     _agreements: dict[shapely.Geometry, float] = field(default_factory=dict)
 
     def agreement(self, area: shapely.Geometry) -> float:
         """The IoU of an outline with the seed that it overlaps most, once the seeds are final."""
         if area not in self._agreements:
-            self._agreements[area] = max(overlap(area, seed) for seed in self.seeds)
+            self._agreements[area] = max(iou(area, seed) for seed in self.seeds)
         return self._agreements[area]
 
 
-def has_drifted(picture: Picture, bodies: list[Body], drift: np.ndarray) -> bool:
+def has_drifted(picture: Picture, states: list[TrackState], drift: np.ndarray) -> bool:
     """Whether the objects themselves bear out a drift that the scene suggests."""
 
     def cost(shift: np.ndarray) -> float:
-        voters = bodies[:: -(-len(bodies) // _VOTERS)]
-        looks = [(body.look.moved(shift), body.width) for body in voters]
-        return sum(places_like(look, look.seen_in(picture), w).least_cost(w) for look, w in looks)
+        sampled = states[:: -(-len(states) // _SAMPLED)]
+        templates = [(state.template.moved(shift), state.width) for state in sampled]
+        return sum(
+            matches_of(template, template.seen_in(picture), w).least_cost(w)
+            for template, w in templates
+        )
 
     return bool(drift.any()) and cost(drift) < cost(np.zeros(2))
 
 
-class Forecast:
-    """`bystanders` are the centres of similar objects that nobody follows, and `walls` the areas
+class Forecasts:
+    """`untracked` are the centres of similar objects that nobody follows, and `obstacles` the areas
     of those that are outlined already.
 
     `gain` is the change of contrast that all objects share, as by bleaching.
@@ -65,145 +68,167 @@ class Forecast:
     def __init__(
         self,
         picture: Picture,
-        bodies: list[Body],
-        bystanders: np.ndarray,
-        walls: list[shapely.Geometry],
+        states: list[TrackState],
+        untracked: np.ndarray,
+        obstacles: list[shapely.Geometry],
     ) -> None:
-        self.leads = [_lead(picture, body) for body in bodies]
-        self._bystanders, self._walls = bystanders, shapely.STRtree(walls)
-        self._earlier = shapely.STRtree([body.area for body in bodies])
+        self.all = [_forecast(picture, state) for state in states]
+        self._untracked, self._obstacles = untracked, shapely.STRtree(obstacles)
+        self._earlier = shapely.STRtree([state.area for state in states])
         gains = [
-            lead.places.gains[0]
-            for lead in self.leads
-            if len(lead.places.gains) and lead.places.likeness[0] > FAMILIAR
+            forecast.matches.gains[0]
+            for forecast in self.all
+            if len(forecast.matches.gains) and forecast.matches.correlation[0] > UNCHANGED
         ]
         self.gain = float(np.median(gains)) if gains else 1.0
-        self._place()
+        if states:
+            self._place()
 
     def look_for_changes(self) -> None:
         """Give two seeds to each object that has divided, and one to each that has a new shape."""
         changed = [
-            lead
-            for lead in self.leads
-            if not (lead.is_still or lead.detected)
-            and lead.body.look.contrast
-            and lead.body.missed < 2
+            forecast
+            for forecast in self.all
+            if not (forecast.is_still or forecast.is_detected)
+            and forecast.state.template.contrast
+            and forecast.state.missed < 2
         ]
         # Divisions first, lest an object that has vanished take up a daughter.
-        for lead in (lead for lead in changed if not lead.body.childhood):
-            body = lead.body
-            is_waisted = body.area.area < _WAISTED * body.area.convex_hull.area
-            is_usual = lead.likeness > FAMILIAR and np.hypot(*lead.shift) < _ASIDE * body.width
+        for forecast in (forecast for forecast in changed if not forecast.state.refractory):
+            state = forecast.state
+            is_waisted = state.area.area < _WAISTED * state.area.convex_hull.area
+            is_usual = (
+                forecast.correlation > UNCHANGED
+                and np.hypot(*forecast.shift) < _ASIDE * state.width
+            )
             if is_waisted or not is_usual:
-                blobs = self._blobs(lead, self._taken(body))
-                if is_waisted or lead.likeness < _RECOGNISED or not blobs.fills(lead.seeds[0]):
-                    self._reseed(lead, blobs.daughters())
-        for lead in changed:
-            if lead.likeness < _RECOGNISED and not lead.is_new:
-                blobs = self._blobs(lead, self._taken(lead.body))
-                self._reseed(lead, blobs.remains(pair=not lead.body.childhood, single=True))
+                blobs = self._blobs(forecast, self._taken(state))
+                if (
+                    is_waisted
+                    or forecast.correlation < _RECOGNISED
+                    or not blobs.fills(forecast.seeds[0])
+                ):
+                    self._reseed(forecast, blobs.daughters())
+        for forecast in changed:
+            if forecast.correlation < _RECOGNISED and not forecast.is_new:
+                blobs = self._blobs(forecast, self._taken(forecast.state))
+                self._reseed(
+                    forecast, blobs.remains(pair=not forecast.state.refractory, single=True)
+                )
 
-    def look_again(self, lead: Lead, others: list[shapely.Geometry], has_part: bool) -> bool:
+    def look_again(
+        self, forecast: Forecast, others: list[shapely.Geometry], has_part: bool
+    ) -> bool:
         """Give new seeds to an object that the snake did not find whole, if there are any.
 
         If the snake `has_part` of it, only a pair is news.
         """
-        if not lead.body.look.contrast:
+        if not forecast.state.template.contrast:
             return False
-        taken = np.array(others, object)[shapely.intersects(others, window_of(lead.body))]
-        blobs = self._blobs(lead, taken.tolist())
-        return self._reseed(lead, blobs.remains(pair=not lead.body.childhood, single=not has_part))
+        taken = np.array(others, object)[shapely.intersects(others, window_of(forecast.state))]
+        blobs = self._blobs(forecast, taken.tolist())
+        return self._reseed(
+            forecast, blobs.remains(pair=not forecast.state.refractory, single=not has_part)
+        )
 
-    def bystanders(self, bodies: list[Body]) -> np.ndarray:
+    def untracked(self, states: list[TrackState]) -> np.ndarray:
         """The places that looked like some object, and that no outline has taken."""
         spots, radii = [], []
-        for lead in self.leads:
-            shifts, likeness, gains = lead.places
-            alike = (likeness > _RECOGNISED) & (np.abs(np.log(gains)) < np.log(_SAME_KIND))
-            spots.append(lead.body.centre + shifts[alike])
-            radii += [lead.body.radius] * int(alike.sum())
+        for forecast in self.all:
+            shifts, correlation, gains = forecast.matches
+            alike = (correlation > _RECOGNISED) & (np.abs(np.log(gains)) < np.log(_SAME_KIND))
+            spots.append(forecast.state.centre + shifts[alike])
+            radii += [forecast.state.radius] * int(alike.sum())
         points = np.concatenate(spots)
-        tree = shapely.STRtree([body.area for body in bodies])
+        tree = shapely.STRtree([state.area for state in states])
         taken = tree.query(shapely.points(points), "dwithin", _BESIDE * np.array(radii))[0]
         return np.delete(points, taken, axis=0)
 
-    def _near(self, body: Body, windows: float) -> list[Lead]:
-        """The other leads, whose bodies were within so many windows about this one."""
-        near = [self.leads[k] for k in self._earlier.query(window_of(body, windows))]
-        return [lead for lead in near if lead.body is not body]
+    def _near(self, state: TrackState, windows: float) -> list[Forecast]:
+        """The other forecasts, whose objects were within so many windows about this one."""
+        near = [self.all[k] for k in self._earlier.query(window_of(state, windows))]
+        return [forecast for forecast in near if forecast.state is not state]
 
-    def _taken(self, body: Body) -> list[shapely.Geometry]:
+    def _taken(self, state: TrackState) -> list[shapely.Geometry]:
         """The seeds of the other objects nearby, unless they are only left where they were."""
         placed = [
-            lead for lead in self._near(body, 2) if lead.likeness or lead.is_new or lead.detected
+            forecast
+            for forecast in self._near(state, 2)
+            if forecast.correlation or forecast.is_new or forecast.is_detected
         ]
-        return [seed for lead in placed for seed in lead.seeds]
+        return [seed for forecast in placed for seed in forecast.seeds]
 
-    def _blobs(self, lead: Lead, taken: list[shapely.Geometry]) -> Blobs:
-        body = lead.body
-        walls = self._walls.geometries[self._walls.query(window_of(body))]
-        earlier = [other.body.area for other in self._near(body, 1)]
-        return Blobs(body.look, lead.plane, self.gain, earlier, [*taken, *walls])
+    def _blobs(self, forecast: Forecast, taken: list[shapely.Geometry]) -> Blobs:
+        state = forecast.state
+        obstacles = self._obstacles.geometries[self._obstacles.query(window_of(state))]
+        earlier = [other.state.area for other in self._near(state, 1)]
+        return Blobs(state.template, forecast.plane, self.gain, earlier, [*taken, *obstacles])
 
     @staticmethod
-    def _reseed(lead: Lead, seeds: list[shapely.Geometry]) -> bool:
+    def _reseed(forecast: Forecast, seeds: list[shapely.Geometry]) -> bool:
         if seeds:
-            lead.seeds, lead.is_new, lead.likeness = seeds, True, min(lead.likeness, _RECOGNISED)
+            forecast.seeds, forecast.is_new = seeds, True
+            forecast.correlation = min(forecast.correlation, _RECOGNISED)
         return bool(seeds)
 
     def _place(self) -> None:
-        centres = np.array([lead.body.centre for lead in self.leads])
-        radii = np.array([lead.body.radius for lead in self.leads])
-        shifts = [lead.places.shifts for lead in self.leads]
-        chosen = share_out(centres, radii, shifts, [self._costs(lead) for lead in self.leads])
-        for lead, rank in zip(self.leads, chosen, strict=True):
-            if lead.is_still:
-                lead.likeness, lead.seeds = 1.0, [lead.body.area]
+        centres = np.array([forecast.state.centre for forecast in self.all])
+        radii = np.array([forecast.state.radius for forecast in self.all])
+        shifts = [forecast.matches.shifts for forecast in self.all]
+        chosen = assign_matches(
+            centres, radii, shifts, [self._costs(forecast) for forecast in self.all]
+        )
+        for forecast, rank in zip(self.all, chosen, strict=True):
+            if forecast.is_still:
+                forecast.correlation, forecast.seeds = 1.0, [forecast.state.area]
             elif rank is not None:
-                lead.shift, lead.likeness = lead.places.shifts[rank], lead.places.likeness[rank]
-                lead.seeds = [moved(lead.body.area, lead.shift)]
+                forecast.shift = forecast.matches.shifts[rank]
+                forecast.correlation = forecast.matches.correlation[rank]
+                forecast.seeds = [moved(forecast.state.area, forecast.shift)]
         # What has changed beyond recognition may still be where it was.
-        placed = np.array([bool(lead.seeds) for lead in self.leads])
-        spots = (centres + [lead.shift for lead in self.leads])[placed]
-        for lead in self.leads:
-            body = lead.body
-            if not (lead.seeds or body.missed or len(self._walled(body.centre[None]))):
-                limits = too_close(radii[placed], np.array(body.radius))
-                if (np.hypot(*(spots - body.centre).T) >= limits).all():
-                    lead.seeds = [body.area]
+        placed = np.array([bool(forecast.seeds) for forecast in self.all])
+        spots = (centres + [forecast.shift for forecast in self.all])[placed]
+        for forecast in self.all:
+            state = forecast.state
+            if not (forecast.seeds or state.missed or len(self._in_obstacles(state.centre[None]))):
+                limits = too_close(radii[placed], np.array(state.radius))
+                if (np.hypot(*(spots - state.centre).T) >= limits).all():
+                    forecast.seeds = [state.area]
 
-    def _walled(self, spots: np.ndarray) -> np.ndarray:
-        """The indices of those that lie in a wall."""
-        if not len(self._walls):
+    def _in_obstacles(self, spots: np.ndarray) -> np.ndarray:
+        """The indices of those that lie in an obstacle."""
+        if not len(self._obstacles):
             return np.empty(0, int)
-        return self._walls.query(shapely.points(spots), "within")[0]
+        return self._obstacles.query(shapely.points(spots), "within")[0]
 
-    def _costs(self, lead: Lead) -> np.ndarray:
-        body, shifts = lead.body, lead.places.shifts
-        costs = lead.places.costs(body.width, self.gain)
+    def _costs(self, forecast: Forecast) -> np.ndarray:
+        state, shifts = forecast.state, forecast.matches.shifts
+        costs = forecast.matches.costs(state.width, self.gain)
         distances = np.hypot(*shifts.T)
-        is_far, is_taken = distances > _STAYS * body.width, np.zeros(len(shifts), bool)
-        if len(self._bystanders):
-            gaps = np.linalg.norm(body.centre + shifts[:, None] - self._bystanders, axis=2)
-            is_taken = gaps.min(axis=1) < np.minimum(_STAYS * body.width, distances)
-        if is_far[:1].any() and body.look.contrast:  # A stranger need not have looked like it.
-            is_taken |= is_far & self._blobs(lead, []).were_taken(shifts)
+        is_far, is_taken = distances > _STAYS * state.width, np.zeros(len(shifts), bool)
+        if len(self._untracked):
+            gaps = np.linalg.norm(state.centre + shifts[:, None] - self._untracked, axis=2)
+            is_taken = gaps.min(axis=1) < np.minimum(_STAYS * state.width, distances)
+        if is_far[:1].any() and state.template.contrast:  # What was there need not have matched.
+            is_taken |= is_far & self._blobs(forecast, []).were_taken(shifts)
         costs += TAKEN * is_taken
-        costs[self._walled(body.centre + shifts)] = np.inf
+        costs[self._in_obstacles(state.centre + shifts)] = np.inf
         # One that was lost must be recognised, lest it take up whatever passes by.
-        return np.where(lead.places.likeness < FAMILIAR * bool(body.missed), np.inf, costs)
+        return np.where(
+            forecast.matches.correlation < UNCHANGED * bool(state.missed), np.inf, costs
+        )
 
 
-def _lead(picture: Picture, body: Body) -> Lead:
-    is_still = body.snapshot is not None and body.snapshot.matches(picture.image)
-    if is_still and body.surroundings is not None:
-        return Lead(body, body.look.plane, body.surroundings, True)
-    plane = body.look.seen_in(picture)
-    body.surroundings = places_like(body.look, plane, body.width)
-    return Lead(body, plane, body.surroundings, is_still)
+def _forecast(picture: Picture, state: TrackState) -> Forecast:
+    is_still = state.snapshot is not None and state.snapshot.matches(picture.image)
+    if is_still and state.matches is not None:
+        return Forecast(state, state.template.plane, state.matches, True)
+    plane = state.template.seen_in(picture)
+    state.matches = matches_of(state.template, plane, state.width)
+    return Forecast(state, plane, state.matches, is_still)
 
 
-def window_of(body: Body, times: float = 1) -> shapely.Geometry:
-    y, x, size = body.look.view
+def window_of(state: TrackState, times: float = 1) -> shapely.Geometry:
+    y, x, size = state.template.view
     half = times * size / 2
     return shapely.box(y - half, x - half, y + half, x + half)

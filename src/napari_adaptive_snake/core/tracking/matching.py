@@ -6,11 +6,11 @@ import numpy as np
 from scipy import fft, ndimage, optimize, sparse, spatial
 
 from ..guide.window import SIDE
-from .appearance import REACH, Appearance
+from .template import REACH, Template
 
-_PLACES = 5  # for each object
+_MATCHES = 5  # for each object
 _IN_VIEW = 0.4  # the share of an object and its rim that must lie within the image
-_LEAST_LIKENESS = 0.3
+_LEAST_CORRELATION = 0.3
 
 # Costs are negative log likelihoods, up to a factor. They were set on movies of training nuclei.
 _ALWAYS_NEW = 0.03  # the share of an object's variance that no earlier frame explains
@@ -23,16 +23,16 @@ _SAME_PLACE = 0.6  # of the sum of two radii
 _CLOSER = 0.7  # of their last distance, to which two objects may come in any case
 
 
-class Places(NamedTuple):
+class Matches(NamedTuple):
     """Shifts at which a window resembles an object: by what correlation, and at what contrast."""
 
     shifts: np.ndarray
-    likeness: np.ndarray
+    correlation: np.ndarray
     gains: np.ndarray
 
     def costs(self, width: float, gain: float) -> np.ndarray:
         return (
-            np.log(1 + _ALWAYS_NEW - self.likeness**2)
+            np.log(1 + _ALWAYS_NEW - self.correlation**2)
             + _PER_FOLD * np.abs(np.log(self.gains / gain))
             + _PER_WIDTH * np.hypot(*self.shifts.T) / width
         )
@@ -41,15 +41,15 @@ class Places(NamedTuple):
         return float(self.costs(width, 1.0).min(initial=_ABSENT))
 
 
-def places_like(look: Appearance, plane: np.ndarray, width: float) -> Places:
+def matches_of(template: Template, plane: np.ndarray, width: float) -> Matches:
     """The peaks of the normalised correlation, over the object, its rim and what is in view."""
-    mask, known = look.inside | look.rim, np.isfinite(plane)
+    mask, known = template.inside | template.rim, np.isfinite(plane)
     if not (mask.any() and known.any()):
-        return Places(np.empty((0, 2)), np.empty(0), np.empty(0))
-    span = min(int(REACH * width / look.view.step) + 1, SIDE // 2 - 1)
+        return Matches(np.empty((0, 2)), np.empty(0), np.empty(0))
+    span = min(int(REACH * width / template.view.step) + 1, SIDE // 2 - 1)
     lags = np.arange(-span, span + 1)
     count, old_sum, old_squares, new_sum, new_squares, products = _sums(
-        np.where(mask, look.plane - look.plane[mask].mean(), 0),
+        np.where(mask, template.plane - template.plane[mask].mean(), 0),
         mask,
         np.where(known, plane - plane[known].mean(), 0),
         known,
@@ -60,16 +60,18 @@ def places_like(look: Appearance, plane: np.ndarray, width: float) -> Places:
     floor = 1e-4 * float(np.max(old_squares)) + 1e-12  # well above the rounding of the transforms
     old_spread = np.sqrt(np.maximum(old_squares - old_sum**2 / count, floor))
     new_spread = np.sqrt(np.maximum(new_squares - new_sum**2 / count, floor))
-    likeness = possible * (products - old_sum * new_sum / count) / (old_spread * new_spread)
+    correlation = possible * (products - old_sum * new_sum / count) / (old_spread * new_spread)
 
-    is_peak = (likeness == ndimage.maximum_filter(likeness, _PEAK)) & (likeness > _LEAST_LIKENESS)
-    found = Places(
-        look.view.step * lags[np.argwhere(is_peak)],
-        np.minimum(likeness[is_peak], 1),
+    is_peak = (correlation == ndimage.maximum_filter(correlation, _PEAK)) & (
+        correlation > _LEAST_CORRELATION
+    )
+    found = Matches(
+        template.view.step * lags[np.argwhere(is_peak)],
+        np.minimum(correlation[is_peak], 1),
         (new_spread / old_spread)[is_peak],
     )
-    best = np.argsort(found.costs(width, 1.0))[:_PLACES]
-    return Places(*(column[best] for column in found))
+    best = np.argsort(found.costs(width, 1.0))[:_MATCHES]
+    return Matches(*(column[best] for column in found))
 
 
 def _sums(
@@ -92,7 +94,7 @@ def too_close(first: np.ndarray, second: np.ndarray) -> np.ndarray:
     return np.maximum(_SAME_PLACE * (first + second), np.maximum(first, second))
 
 
-def share_out(
+def assign_matches(
     centres: np.ndarray, radii: np.ndarray, shifts: list[np.ndarray], costs: list[np.ndarray]
 ) -> list[int | None]:
     """For each object, which of its shifts it takes, if any, at the least cost for all."""

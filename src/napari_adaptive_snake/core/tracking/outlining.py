@@ -1,6 +1,6 @@
 """The snake's outlines for the forecast seeds of one frame."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -10,98 +10,97 @@ from ..geometry.contour import Contour
 from ..geometry.polygons import by_object, polygons_in, rings_of, simplified, to_polygons
 from ..guide.window import Picture
 from ..snake.result import Result
-from .appearance import scaled
-from .forecast import FAMILIAR, Forecast, Lead
+from .costs import APART
+from .forecast import UNCHANGED, Forecast, Forecasts
+from .template import scaled, width_of
+
+SEAM = 0.5  # widths of a part: the most between two parts of one object
 
 _SHRUNK = 0.77  # of its area: an outline that keeps less may have kept one daughter
-_CRUMB = 0.15  # ... and with less than this, it has found nothing
+_FRAGMENT = 0.15  # ... and with less than this, it has found nothing
 _SWOLLEN = 1.4  # with more, although it looks the same, it has taken in a neighbour
 _SLACK = 0.5  # of an object's radius, between its forecast outline and its seed
 _CLEARANCE = 0.25  # of an object's radius, between it and the seed of that neighbour
 
 
-class Found(NamedTuple):
+class Piece(NamedTuple):
     area: shapely.Geometry
     confidence: float | None
 
 
 class Outlining:
-    """`found` holds the connected pieces for each lead, and `runs` the snake's own results.
+    """`found` holds the connected pieces for each forecast, and `runs` the snake's own results.
 
-    Objects whose pixels have not changed keep their outlines. Nothing enters those or the `walls`.
+    Objects that are detected, or whose pixels have not changed, have their outlines already.
+    Nothing enters those or the `obstacles`.
     """
 
     def __init__(
         self,
         snake: Callable[[list[Contour]], Result],
         picture: Picture,
-        forecast: Forecast,
-        walls: list[shapely.Geometry],
-        by_mass: bool,
+        forecasts: Forecasts,
+        obstacles: list[shapely.Geometry],
     ) -> None:
-        self._snake, self._picture, self._walls, self._by_mass = snake, picture, walls, by_mass
+        self._snake, self._picture, self._obstacles = snake, picture, obstacles
         self.runs: list[Result] = []
         self.found = {
-            lead: [Found(lead.body.area, lead.body.confidence)]
-            for lead in forecast.leads
-            if lead.is_still
+            one: [Piece(one.seeds[0], None)]
+            for one in forecasts.all
+            if one.is_still or one.is_detected
         }
-        for lead in (lead for lead in forecast.leads if lead.detected):
-            taken = [one.area for ones in self.found.values() for one in ones] + walls
-            area = lead.seeds[0]
-            for other in np.array(taken, object)[shapely.intersects(area, taken)]:
-                area = largest(area - other)
-            self.found[lead] = [Found(area, lead.detected)] * (not area.is_empty)
-        moving = [lead for lead in forecast.leads if lead not in self.found]
+        moving = [forecast for forecast in forecasts.all if forecast not in self.found]
         self._run(moving)
-        self._run([lead for lead in moving if self._deserves_another_try(lead, forecast)])
+        self._run(
+            [forecast for forecast in moving if self._deserves_another_try(forecast, forecasts)]
+        )
 
-    def _deserves_another_try(self, lead: Lead, forecast: Forecast) -> bool:
-        """If so, the lead has been given better seeds."""
-        if len(lead.seeds) != 1 or lead.is_new:
+    def _deserves_another_try(self, forecast: Forecast, forecasts: Forecasts) -> bool:
+        """If so, the forecast has been given better seeds."""
+        if len(forecast.seeds) != 1 or forecast.is_new:
             return False
-        areas = [one.area for one in self.found.get(lead, [])]
-        share = sum(area.area for area in areas) / lead.body.area.area
-        if share < _SHRUNK and self._by_mass:
+        areas = [one.area for one in self.found.get(forecast, [])]
+        share = sum(area.area for area in areas) / forecast.state.area.area
+        if share < _SHRUNK:
             others = [
-                one.area for key, ones in self.found.items() if key is not lead for one in ones
+                one.area for key, ones in self.found.items() if key is not forecast for one in ones
             ]
-            return forecast.look_again(lead, others, has_part=share > _CRUMB)
-        if share > _SWOLLEN and lead.likeness > FAMILIAR:
-            own = lead.seeds[0].buffer(_CLEARANCE * lead.body.radius)
-            extra = largest(shapely.union_all(areas) - own)
-            if extra.area > (_SWOLLEN - 1) * lead.body.area.area and not extra.interiors:
-                lead.rivals = [extra]
-        return bool(lead.rivals)
+            return forecasts.look_again(forecast, others, has_part=share > _FRAGMENT)
+        if share > _SWOLLEN and forecast.correlation > UNCHANGED:
+            own = forecast.seeds[0].buffer(_CLEARANCE * forecast.state.radius)
+            extra = _largest(shapely.union_all(areas) - own)
+            if extra.area > (_SWOLLEN - 1) * forecast.state.area.area and not extra.interiors:
+                forecast.rivals = [extra]
+        return bool(forecast.rivals)
 
-    def _run(self, leads: list[Lead]) -> None:
+    def _run(self, forecasts: list[Forecast]) -> None:
         """One run of the snake. Settled outlines nearby take part as rivals, and do not change."""
         field, pixel = shapely.box(*self._picture.low, *self._picture.high), self._picture.pixel
-        for lead in leads:
-            self.found.pop(lead, None)
+        for forecast in forecasts:
+            self.found.pop(forecast, None)
         seeds = [
-            (lead, seed)
-            for lead in leads
-            for seed in lead.seeds
+            (forecast, seed)
+            for forecast in forecasts
+            for seed in forecast.seeds
             if field.contains(seed) or (field & seed).area > 1
         ]
         if not seeds:
             return
-        settled = [one.area for ones in self.found.values() for one in ones] + self._walls
+        settled = [one.area for ones in self.found.values() for one in ones] + self._obstacles
         fixed, areas = shapely.STRtree(settled), [seed for _, seed in seeds]
-        near = fixed.query(areas, "dwithin", [lead.body.radius for lead, _ in seeds])[1]
-        rivals = [settled[k] for k in np.unique(near)] + [r for lead in leads for r in lead.rivals]
+        near = fixed.query(areas, "dwithin", [forecast.state.radius for forecast, _ in seeds])[1]
+        rivals = [settled[k] for k in np.unique(near)] + [
+            r for forecast in forecasts for r in forecast.rivals
+        ]
         areas += [rival for rival in rivals if field.intersects(rival)]
         rings = rings_of(scaled(_loosened(areas), np.reciprocal(pixel)))
         drawn = [Contour(ring, is_hole=is_hole, label=k + 1) for k, ring, is_hole in rings]
         self.runs.append(result := self._snake(drawn))
         for (_, label), parts in by_object(result.contours).items():
             for piece in to_polygons(parts) if label <= len(seeds) else ():
-                area = scaled(piece, pixel)
-                for k in fixed.query(area, "intersects") if settled else ():
-                    area = largest(area - settled[k])
+                area = clear_of(scaled(piece, pixel), settled)
                 if not area.is_empty:
-                    one = Found(area, result.confidence.get(label))
+                    one = Piece(area, result.confidence.get(label))
                     self.found.setdefault(seeds[label - 1][0], []).append(one)
 
 
@@ -111,5 +110,27 @@ def _loosened(areas: list[shapely.Geometry]) -> np.ndarray:
     return shapely.buffer(simplified(np.array(areas), slack / 4), slack, join_style="bevel")
 
 
-def largest(area: shapely.Geometry) -> shapely.Polygon:
+def clear_of(area: shapely.Geometry, taken: list[shapely.Geometry]) -> shapely.Geometry:
+    """The largest piece that some areas leave of one."""
+    for other in np.array(taken, object)[shapely.intersects(area, np.array(taken, object))]:
+        area = _largest(area - other)
+    return area
+
+
+def joined(
+    one: shapely.Geometry, other: shapely.Geometry, others: Sequence = ()
+) -> shapely.Geometry:
+    """Two parts and the seam between them; or the first alone, if they are far apart."""
+    width = width_of(other)
+    if not one.dwithin(other, SEAM * width):
+        return one
+    radius, both = one.distance(other) + 2 * APART * width, one | other
+    seam = both.buffer(radius, 4).buffer(-radius, 4)
+    seam &= one.buffer(2 * radius) & other.buffer(2 * radius)
+    for area in (area for area in others if area.intersects(seam)):
+        seam -= area
+    return _largest(both | seam)
+
+
+def _largest(area: shapely.Geometry) -> shapely.Polygon:
     return max(polygons_in(area), key=shapely.area, default=shapely.Polygon())

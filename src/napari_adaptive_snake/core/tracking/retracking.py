@@ -1,7 +1,14 @@
-"""Tracking on from one frame, as one edit of the growing result."""
+"""Tracking on from one frame, as one edit of the growing result.
+
+The gestures know nothing of tracks: a click or a split makes an object with a new label. Here such
+objects are first linked to what was there just before.
+"""
 
 from collections.abc import Collection, Mapping
 from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
 
 from ..document.document import Document
 from ..document.entry import Entry, Key, storable
@@ -9,11 +16,46 @@ from ..document.placing import fitted
 from ..geometry.contour import Contour, Plane
 from ..geometry.polygons import by_object
 from ..snake.result import Result
-from .appearance import overlap
-from .mending import links
+from .template import iou
 from .timeline import Timeline, renamed
 
 _SAME = 0.3  # the IoU from which a corrected outline and a new one are of the same object
+_RECENT = 3  # frames with outlines, in which a track may have been lost
+_FARTHEST = 3.0  # its widths, within which a new object is that track again
+_BESIDE = 1.5  # ... and within which it is the sister of one that is still there
+_HALVED = 0.75  # an object that keeps less of its area beside a new one has divided
+
+
+class Link(NamedTuple):
+    """One successor is the `earlier` object itself, and more are its daughters."""
+
+    earlier: int
+    successors: list[int]
+
+
+def links(timeline: Timeline, time: int, here: Mapping[int, Entry]) -> list[Link]:
+    """The links that the objects `here`, on the frame `time`, still lack."""
+    recent = [t for t in timeline.frames if t < time][-_RECENT:]
+    last = {label: entry for t in recent for label, entry in timeline.frames[t].items()}
+    new = [label for label in here if timeline.times.get(label, [time])[0] >= time]
+    mothers = [here[label].contours[0].parent for label in new]
+    settled = {m for m in mothers if m in last and m not in here and mothers.count(m) > 1}
+    new = [label for label, mother in zip(new, mothers, strict=True) if mother not in settled]
+    settled |= {m for child, m in timeline.parents.items() if timeline.times[child][0] < time}
+    free = [
+        label
+        for label, entry in last.items()
+        if label not in settled
+        and (label not in here or here[label].area.area < _HALVED * entry.area.area)
+    ]
+    successors: dict[int, list[int]] = {}
+    for label in new if free else ():
+        spot, spots = timeline.spot(here[label]), [timeline.spot(last[k]) for k in free]
+        widths = [np.hypot(*(old.centre - spot.centre)) / old.width for old in spots]
+        earlier = free[int(np.argmin(widths))]
+        if min(widths) < (_BESIDE if earlier in here else _FARTHEST):
+            successors.setdefault(earlier, [earlier] * (earlier in here)).append(label)
+    return [Link(*pair) for pair in successors.items()]
 
 
 class Retracking:
@@ -27,7 +69,7 @@ class Retracking:
     start : list of Entry
         The objects to follow, with the labels and parents that they will have.
     links : list of Link
-        How the newcomers among them were tied to earlier objects.
+        How the new ones among them were tied to earlier objects.
     taken : int
         Daughters must be numbered above it.
     """
@@ -47,26 +89,28 @@ class Retracking:
         self.links = links(timeline, time, here)
         self.taken = max([document.next_label - 1, *here])
         names: dict[int, tuple[int, int]] = {}
-        for earlier, heirs in self.links:
-            if len(heirs) == 1:
-                names[heirs[0]] = earlier, timeline.parents.get(earlier, 0)
-            for heir in heirs if len(heirs) > 1 else ():
-                self.taken += heir == earlier
-                names[heir] = self.taken if heir == earlier else heir, earlier
+        for earlier, successors in self.links:
+            if len(successors) == 1:
+                names[successors[0]] = earlier, timeline.parents.get(earlier, 0)
+            for successor in successors if len(successors) > 1 else ():
+                self.taken += successor == earlier
+                names[successor] = self.taken if successor == earlier else successor, earlier
 
         mothers = set(timeline.parents.values())
         ending = {k for k in here if timeline.times.get(k, [time])[-1] <= time} - mothers
         chosen = {*selected, *names, *self._added, *(k for k in here if here[k].checked)} & {*here}
         # Beside a mended object, one that the tracker lost here is another track, and stays.
-        newcomers = {k for k in ending if timeline.times.get(k, [time])[0] == time}
+        fresh = {k for k in ending if timeline.times.get(k, [time])[0] == time}
         is_last = ending == here.keys()
-        chosen = {*here} if is_last or not (chosen or newcomers) else chosen | newcomers
+        chosen = {*here} if is_last or not (chosen or fresh) else chosen | fresh
 
         self._replaced = {k: timeline.frames.get(time, {}).get(k) for k in {*names, *self._added}}
         self._chosen = sorted(chosen)
         here |= {k: replace(renamed(here[k], *names[k]), checked=True) for k in names}
         self.start = [here[k] for k in self._chosen]
-        self._doomed = timeline.with_descendants([*chosen, *(link.earlier for link in self.links)])
+        self._outdated = timeline.with_descendants(
+            [*chosen, *(link.earlier for link in self.links)]
+        )
         self._labels = {e.label: e.label for e in self.start if document.was_issued(e.label)}
         self._done: set[Plane] = set()
         self._has_begun = False
@@ -77,7 +121,7 @@ class Retracking:
         return [
             contour
             for label, entry in self._timeline.frames.get(time, {}).items()
-            if label not in self._doomed or (entry.checked and label in own)
+            if label not in self._outdated or (entry.checked and label in own)
             for contour in entry.contours
         ]
 
@@ -106,7 +150,7 @@ class Retracking:
             self._timeline,
             self._timeline.plane_at(self._time),
         )
-        for label in self._doomed:
+        for label in self._outdated:
             for time in timeline.times.get(label, ()):
                 entry = document.get(key := (timeline.plane_at(time), label))
                 if time > self._time and entry is not None and not entry.checked:
@@ -153,8 +197,8 @@ class Retracking:
     def _corrected(self, entry: Entry) -> Key | None:
         """The user's outline of this object, under a label of the tracks that are replaced."""
         for other in self._document.near(entry.key[0], entry.area):
-            is_stray = other.label in self._doomed and other.label not in self._labels.values()
-            if is_stray and other.checked and overlap(other.area, entry.area) > _SAME:
+            is_stray = other.label in self._outdated and other.label not in self._labels.values()
+            if is_stray and other.checked and iou(other.area, entry.area) > _SAME:
                 return other.key
         return None
 

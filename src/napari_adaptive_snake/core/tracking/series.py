@@ -14,15 +14,19 @@ from ..field.image import Image
 from ..forces.objects import Hints
 from ..geometry.contour import Contour
 from ..geometry.polygons import by_object, to_polygons
-from ..learning.find import find
+from ..learning.find import find, finding
+from ..learning.learn import finished
 from ..settings import Settings, combined
 from ..snake.evolution import Snake, segment
 from ..snake.result import Result
-from .appearance import Snapshot
-from .detections import Detector, examples_among, learned
-from .flags import Review, Spot
+from .detection_tracker import DetectionTracker
+from .examples import examples_among, learned
+from .flags import Flagger, Spot
+from .template import Snapshot
+from .template_tracker import TemplateTracker
 from .tracker import Tracker
 
+_FAINTEST = 0.01  # the confidence of a detection: a cell in mitosis is unlike all examples
 _WHOLE = 1024  # pixels along each side, to tell whether a tree or a path has changed
 
 
@@ -54,7 +58,7 @@ def track(
 
     An object keeps its label until it leaves, vanishes or divides. Daughters get new labels, and
     their contours name the mother as `parent`. Each result's `flags` say what is worth a look.
-    A division is judged by the three frames after it, so results may lag behind by that many.
+    Divisions and entries are judged by later frames, so results lag behind by up to six.
 
     Unless a `model` is given or the frames are plain, it first learns from the first outlines.
 
@@ -85,15 +89,48 @@ def track(
     return flagged(follow(frames, seeds, {"settings": settings, **options}, entering=entering))
 
 
+def propagate(
+    images: Iterable[Any], seeds: Any, *, settings: Settings | None = None, **options: Any
+) -> Iterator[Result]:
+    """Segment each image in turn, with the outlines of one as the seeds of the next.
+
+    Objects are followed as by `track`, but when one divides, both daughters keep its label. The
+    iterator ends early once every outline has vanished, unless that was only a blank image.
+
+    Parameters
+    ----------
+    images : iterable of arrays
+        The slices, in order. A stack iterates over its first axis.
+    seeds : (N, 2) rings, Contours, or a label image
+        For the first slice.
+    settings, **options
+        As in `segment`, with `channel_axis` and `model`.
+
+    Yields
+    ------
+    Result
+        One for each slice.
+    """
+    empty: list[Result] = []  # held back until it is known whether the outlines return
+    for result in follow(images, seeds, {"settings": settings, **options}, lineage=False):
+        if result.contours:
+            yield from empty[1:]
+            empty.clear()
+        else:
+            empty.append(result)
+        if len(empty) < 2:
+            yield result
+
+
 def flagged(results: Iterable[Result]) -> Iterator[Tracked]:
-    review, was_empty = Review(), False
+    flagger, was_empty = Flagger(), False
     for result in results:
         now = {}
         for (_, label), parts in by_object(result.contours).items():
             if pieces := to_polygons(parts):
                 area, sure = shapely.MultiPolygon(pieces), result.confidence.get(label, 1.0)
                 now[label] = Spot.of(area, result.shape, sure, parts[0].parent)
-        flags = {} if was_empty and not now else review.next(now)
+        flags = {} if was_empty and not now else flagger.next(now)
         yield Tracked(**vars(result), flags=flags)
         was_empty = not now
 
@@ -191,7 +228,7 @@ def _follower(
     standing: Sequence[Contour],
 ) -> "Tracker | _InPlace":
     settings, model = _settings_in(options), options.get("model")
-    if not _are_bodies(first) or options.get("force") is not None:
+    if not _are_separate(first) or options.get("force") is not None:
         if entering:
             raise InputError(
                 "Only separate, closed objects can be found as they enter: not with merge, the "
@@ -203,10 +240,15 @@ def _follower(
     elif model is None and next_label and needs_learning(frame, first.contours, options):
         with suppress(InputError):  # They are specks, say.
             model = learned(image, first, settings)
-    is_searched = model and next_label and (entering or settings.guide)
-    detector = Detector(model, settings, options.get("channel_axis")) if is_searched else None
     snake = partial(_Lassoed.segment, **options | {"model": model})
-    return Tracker(frame, image, first, snake, next_label, detector, entering, standing)
+    if model is None or next_label is None or not (entering or settings.guide):
+        return TemplateTracker(image, first, snake, next_label)
+
+    def detect(frame: Any, region: shapely.Geometry | None) -> Result:
+        axis = options.get("channel_axis")
+        return finished(finding(frame, model, settings, axis, _FAINTEST, region))
+
+    return DetectionTracker(frame, image, first, snake, detect, next_label, entering, standing)
 
 
 class _Lassoed(Snake):
@@ -221,7 +263,7 @@ class _Lassoed(Snake):
         return snake.result()
 
 
-def _are_bodies(result: Result) -> bool:
+def _are_separate(result: Result) -> bool:
     """Whether the outlines are of separate objects, rather than trees, paths or unions."""
     is_closed = all(contour.closed for contour in result.contours)
     return is_closed and not result.settings.merge and result.settings.preset != "vessels"
@@ -237,8 +279,8 @@ def _with_parents(result: Result, seeds: Any) -> Result:
 
 
 def _after(before: Result, result: Result) -> Result:
-    heirs = {label for c in result.contours for label in (c.label, c.parent)}
-    gone = {contour.label for contour in before.contours} - heirs
+    successors = {label for c in result.contours for label in (c.label, c.parent)}
+    gone = {contour.label for contour in before.contours} - successors
     # Where outlines merge, the snake knows better which of them found nothing.
     return (
         result

@@ -10,7 +10,7 @@ import numpy as np
 from ..document.document import Document
 from ..document.entry import Entry, Key
 from ..geometry.contour import Plane
-from .flags import LOST, Review, Spot
+from .flags import LOST, Flagger, Spot
 
 _SPOTS: WeakKeyDictionary[Entry, Spot] = WeakKeyDictionary()
 
@@ -73,11 +73,11 @@ class Timeline:
         """In order of time. What the user has corrected or accepted is not flagged."""
         found: dict[Key, Flag] = {}
         last: dict[int, Entry] = {}
-        review = Review()
+        flagger = Flagger()
         for entries in self.frames.values():
             now = {label: self.spot(entry) for label, entry in entries.items()}
-            vouched = {label for label, entry in entries.items() if entry.checked}
-            for label, reason in review.next(now, vouched).items():
+            checked = {label for label, entry in entries.items() if entry.checked}
+            for label, reason in flagger.next(now, checked).items():
                 entry = (last if reason == LOST else entries)[label]
                 if not entry.checked:
                     found[entry.key] = Flag(entry.key, reason)

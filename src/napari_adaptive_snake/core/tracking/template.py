@@ -39,7 +39,7 @@ def scaled(area: shapely.Geometry, factors: Any) -> shapely.Geometry:
     return area if factors[0] == factors[1] else shapely.transform(area, lambda p: p * factors)
 
 
-def overlap(first: shapely.Geometry, second: shapely.Geometry) -> float:
+def iou(first: shapely.Geometry, second: shapely.Geometry) -> float:
     """Intersection over union."""
     shared = shapely.intersection(first, second).area
     return shared / (first.area + second.area - shared)
@@ -69,12 +69,13 @@ def widened(mask: np.ndarray, samples: int) -> np.ndarray:
     return mask
 
 
-class Appearance(NamedTuple):
+class Template(NamedTuple):
     """A window about an object, wide enough to find it again in the next frame.
 
     `width` is the object's, or that which it recently had.
     `mix` turns channels into the one `plane` in which the object stands out most. There it is
-    brighter than its rim, by `contrast`; that is 0 if only its texture tells it apart.
+    brighter than its rim, by `contrast`; that is 0 if only its texture tells it apart. `look` holds
+    the mean and the standard deviation of each channel within it.
     """
 
     view: View
@@ -84,9 +85,10 @@ class Appearance(NamedTuple):
     inside: np.ndarray
     rim: np.ndarray
     contrast: float
+    look: np.ndarray
 
     @classmethod
-    def of(cls, picture: Picture, area: shapely.Geometry, width: float) -> "Appearance":
+    def of(cls, picture: Picture, area: shapely.Geometry, width: float) -> "Template":
         top, left, bottom, right = area.bounds
         span = max(bottom - top, right - left) + 2 * REACH * width
         view = View((top + bottom) / 2, (left + right) / 2, span * SIDE / (SIDE - 2 * _RIM - 2))
@@ -95,17 +97,19 @@ class Appearance(NamedTuple):
         rim = widened(inside, _RIM) & ~inside & known
         inside &= known
         mix = np.ones(len(samples), np.float32)
+        own = samples[:, inside] if inside.any() else np.zeros((len(samples), 1))
+        look = np.r_[own.mean(axis=1), own.std(axis=1)].astype(float)
         if not (inside.any() and rim.any()):
-            return cls(view, width, mix, samples.sum(axis=0), inside, rim, 0.0)
+            return cls(view, width, mix, samples.sum(axis=0), inside, rim, 0.0, look)
         shown = samples[:, inside | rim]
         if len(samples) > 1:
             mix = np.linalg.eigh(np.cov(shown))[1][:, -1].astype(np.float32)
-        contrast = float(mix @ (samples[:, inside].mean(axis=1) - _middle(samples[:, rim])))
+        contrast = float(mix @ (own.mean(axis=1) - _middle(samples[:, rim])))
         mix *= math.copysign(1, contrast)
         contrast = abs(contrast) * bool(abs(contrast) > _DISTINCT * (mix @ shown).std())
-        return cls(view, width, mix, _mixed(mix, samples), inside, rim, contrast)
+        return cls(view, width, mix, _mixed(mix, samples), inside, rim, contrast, look)
 
-    def moved(self, shift: np.ndarray) -> "Appearance":
+    def moved(self, shift: np.ndarray) -> "Template":
         y, x, size = self.view
         return self._replace(view=View(y + shift[0], x + shift[1], size))
 
@@ -113,7 +117,7 @@ class Appearance(NamedTuple):
         """The same window and mix of channels in another frame."""
         return _mixed(self.mix, picture.sample(self.view))
 
-    def contrast_like(self, earlier: "Appearance") -> float:
+    def contrast_like(self, earlier: "Template") -> float:
         """The contrast in the colour of an earlier one: negative if it has turned over."""
         return self.contrast * float(self.mix @ earlier.mix / (earlier.mix @ earlier.mix))
 
