@@ -30,6 +30,8 @@ def wait_for_workers(qtbot):
 
 def test_stop_and_continue_end_where_one_run_does(viewer, snake, moving, gate, finish):
     assert len(viewer.layers[LIVE].data) >= 3
+    zoom = getattr(viewer, "scene", viewer).camera.zoom
+    assert viewer.layers[LIVE].edge_width * zoom == pytest.approx(2)
     assert not snake.run_button.enabled and "% moving" in snake.status.value
     assert finish(snake, snake.runs.stop_button).startswith("Stopped")
     (layer,) = results(viewer)

@@ -18,21 +18,18 @@ def evolution() -> None:
     segment(_DISC, _SEEDS[:1], force=lambda points, _: np.zeros(len(points)))
 
 
-def field_and_phases() -> None:
-    compute_metric(_DISC)
-    Snake(_DISC, _SEEDS[1:])
-
-
-def guide() -> None:
-    Snake(_DISC, _SEEDS)
+def forces() -> None:
+    compute_metric(_DISC)  # first, so that `evolution` finds the field's kernels in the cache
+    for seeds in _SEEDS[1:], _SEEDS:
+        Snake(_DISC, seeds)
     # Whether the guide needs these depends on what it sees.
     logit_map = LogitMap(np.ones((2, 2), np.float32), (0.0, 0.0, 1.0), 1.0)
     without_overlaps([logit_map, logit_map], np.eye(2), np.arange(2))
     logit_map.on(logit_map.frame, (2, 2))
 
 
-PARTS = (evolution, field_and_phases, guide)
-"""What a click needs, as jobs that share few kernels. The first takes as long as the others."""
+PARTS = (evolution, forces)
+"""What a click needs, for two processes. More would not help: `evolution` is one kernel."""
 
 
 def warm_up() -> None:

@@ -29,9 +29,11 @@ def solids() -> list[LayerData]:
 def _layers(name: str, image: np.ndarray, seeds: list[np.ndarray], preset: str) -> list[LayerData]:
     options = {
         "name": f"{name} seeds",
-        "shape_type": "polygon",
+        "shape_type": "ellipse",
         "edge_width": line_width(max(image.shape)),
         "metadata": tag("seeds", Settings(preset=preset)),
         **SEED_STYLE,
     }
-    return [(image, {"name": name}, "image"), (seeds, options, "shapes")]
+    # The dabs are round. For its first polygon ever, napari would compile for some seconds.
+    circles = [np.array([seed.mean(axis=0), np.ptp(seed, axis=0) / 2]) for seed in seeds]
+    return [(image, {"name": name}, "image"), (circles, options, "shapes")]

@@ -164,6 +164,11 @@ class Workspace(QObject):
         if self._catching_up.isActive():
             self._catching_up.start(0)
 
+    def put_off_catching_up(self) -> None:
+        """The user is at work, and a crowded layer's update would hold up the next click."""
+        if self._catching_up.interval() == _PAUSE_MS and self._catching_up.isActive():
+            self._catching_up.start()
+
     def settle(self) -> None:
         """Let the edits that are under way end, for whoever is about to read the objects."""
         if self._looking.isActive():

@@ -120,10 +120,9 @@ class Annotation(Editor[Entry]):
             One seed, as (row, column). Several Contours are its parts and holes.
         """
         key = self._plane, self._document.next_label
-        if (entry := proposer_of(self).outlined(key, read_seed(seed))) is None:
-            return None
-        self._put(entry.label, entry, "outlining")
-        return entry.label
+        if entry := proposer_of(self).outlined(key, read_seed(seed)):
+            self._put(entry.label, entry, "outlining")
+        return None if entry is None else entry.label
 
     def outline_again(self, label: int, seed: Any = None) -> bool:
         """Start an object afresh: from a new seed, or else its first one, or else its outline.

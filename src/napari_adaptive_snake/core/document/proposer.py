@@ -68,7 +68,7 @@ class Proposer:
         """
         kept = [entry for entry in [self.outlined(key, [Contour(click)])] if entry]
         for top, left, bottom, right in self._outliner.boxes_around(click[0]):
-            box = Contour([(top, left), (top, right), (bottom, right), (bottom, left)])
+            box = Contour(np.array([(top, left), (top, right), (bottom, right), (bottom, left)]))
             entry = self.outlined(key, [box])
             if entry is None or entry.confidence < _WORTH_A_STEP or not _is_at(entry, click):
                 continue

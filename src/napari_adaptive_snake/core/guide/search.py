@@ -225,7 +225,7 @@ def boxes_around(picture: Picture, click: np.ndarray) -> list[np.ndarray]:
 
     def clicked(size: float) -> Prediction:
         search = Search(Predictor(picture, Prompt(click[None]), np.tile(click, 2), NO_CROWD))
-        return search.fitted(search.predictor.predict(View(*click, size)))
+        return search.fitted(search.predictor.predict(View(click[0], click[1], size)))
 
     def boxed(size: float) -> Prediction:
         box = np.tile(click, 2) + np.array([-0.5, -0.5, 0.5, 0.5]) * size / _FIT_SEED

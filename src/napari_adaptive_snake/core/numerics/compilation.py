@@ -13,7 +13,8 @@ import numba
 from numba.core import config, event
 
 # Without numba's runtime, arrays carry no reference counts. That makes calls between kernels
-# cheap and shortens compilation; in return, Python allocates every array.
+# cheap and shortens compilation; in return, Python allocates every array. Leaving out the wrappers
+# for callers in C saves another tenth of the compilation.
 _OPTIONS: dict[str, Any] = {
     "nogil": True,
     "error_model": "numpy",

@@ -17,7 +17,7 @@ class Stroke(NamedTuple):
     meaning: str
 
 
-class Key(NamedTuple):
+class KeyBinding(NamedTuple):
     names: tuple[str, ...]
     command: str
     meaning: str
@@ -41,16 +41,16 @@ HELD = {
 
 # Ctrl+Y is napari's key for 3D display, but on Windows everybody knows it as redo.
 HISTORY_KEYS = (
-    Key(("Control-Z",), "undo", "undo"),
-    Key(("Control-Shift-Z", *["Control-Y"] * (not _IS_MAC)), "redo", "redo"),
+    KeyBinding(("Control-Z",), "undo", "undo"),
+    KeyBinding(("Control-Shift-Z", *["Control-Y"] * (not _IS_MAC)), "redo", "redo"),
 )
 
 KEYS = (
-    Key(("M",), "merge", "merge hovered"),
-    Key(("Delete", "Backspace"), "delete", "delete it"),
-    Key(("G",), "outline_again", "outline it again"),
-    Key(("N",), "next_doubtful", "next doubtful one"),
-    Key(("K",), "accept", "keep it as it is"),
+    KeyBinding(("M",), "merge", "merge hovered"),
+    KeyBinding(("Delete", "Backspace"), "delete", "delete it"),
+    KeyBinding(("G",), "outline_again", "outline it again"),
+    KeyBinding(("N",), "next_doubtful", "next doubtful one"),
+    KeyBinding(("K",), "accept", "keep it as it is"),
     *HISTORY_KEYS,
 )
 
@@ -65,7 +65,7 @@ NEXT_KEYS, PREVIOUS_KEYS = ("PageDown", "."), ("PageUp", ",")
 def listing() -> list[tuple[str, str]]:
     """Each gesture as this computer's keyboard has it, and what it does."""
     rows = [("Click or loop", OUTLINE.meaning)]
-    rows += [(", ".join(SIZE_KEYS), "the whole, or a part")]
+    rows += [(", ".join(SIZE_KEYS), "whole, or part")]
     rows += [("-".join([*sorted(held), "click"]), stroke.meaning) for held, stroke in HELD.items()]
     rows += [(key.names[0], key.meaning) for key in KEYS]
     rows += [("Esc", "select nothing"), (f"hold {HIDE_KEY}", "hide the outlines")]

@@ -26,7 +26,7 @@ _RULES: dict[str, targets.Rule] = {
 """Which object a stroke means. For the other commands it is the one that it crosses."""
 
 
-class Proposal(NamedTuple):
+class Previewed(NamedTuple):
     """The object that a click would add. It holds for one editor and revision of the document."""
 
     entry: Entry
@@ -39,7 +39,7 @@ class Proposal(NamedTuple):
         return len(points) == 1 and bool(is_inside or (points == self.click).all())
 
 
-class Place:
+class EditContext:
     """The slice or volume that a command works on. It is made on the main thread."""
 
     def __init__(
@@ -61,7 +61,7 @@ class Place:
         shape = self.picture.slicing.plane_shape
         return not ((points.max(axis=0) < -0.5).any() or (points.min(axis=0) + 0.5 > shape).any())
 
-    def propose(self, click: np.ndarray) -> Proposal | None:
+    def propose(self, click: np.ndarray) -> Previewed | None:
         """What a click would add. None if it would select an object, or find nothing."""
         from ...core.document.annotation import proposer_of  # It loads numba.
 
@@ -69,9 +69,9 @@ class Place:
             return None
         notes, key = self._editor(), (self.plane, self.document.next_label)
         entry = proposer_of(notes).outlined(key, [Contour(click)])
-        return entry and Proposal(entry, click, notes, self.document.revision)
+        return Previewed(entry, click, notes, self.document.revision) if entry else None
 
-    def alternative(self, click: np.ndarray, now: Entry | None, larger: bool) -> Proposal:
+    def alternative(self, click: np.ndarray, now: Entry | None, larger: bool) -> Previewed:
         """The next larger or smaller object that a click may mean, in place of the one `now`."""
         from ...core.document.annotation import proposer_of
         from ...core.document.proposer import following
@@ -83,9 +83,9 @@ class Place:
         notes, key = self._editor(), now.key if now else (self.plane, self.document.next_label)
         if not (entry := following(proposer_of(notes).alternatives(key, click), now, larger)):
             raise InputError("Nothing larger or smaller is seen there. Try a loop around it.")
-        return Proposal(entry, click, notes, self.document.revision)
+        return Previewed(entry, click, notes, self.document.revision)
 
-    def holds(self, proposal: Proposal) -> bool:
+    def holds(self, proposal: Previewed) -> bool:
         return proposal.revision == self.document.revision and proposal.notes is self._editor()
 
     def put(self, entry: Entry, title: str) -> int:
@@ -150,10 +150,10 @@ class Commands:
         self.radius = 3.0
         self.review: Callable[[], bool] = lambda: False
 
-    def outline(self, points: np.ndarray, shown: Proposal | None = None) -> None:
+    def outline(self, points: np.ndarray, shown: Previewed | None = None) -> None:
         """A click selects the object under it. Anything else outlines one, as it was `shown`."""
 
-        def work(at: Place) -> str:
+        def work(at: EditContext) -> str:
             if not at.shows(points):
                 at.select()
                 return "That is outside the image."
@@ -174,7 +174,7 @@ class Commands:
     def trace(self, points: np.ndarray) -> None:
         """A click selects. A loop is kept as drawn: as a new object, or as the one it lies on."""
 
-        def work(at: Place) -> str:
+        def work(at: EditContext) -> str:
             label = at.target("trace", points)
             if len(points) == 1:
                 at.select(*[label] if label else [])
@@ -200,7 +200,7 @@ class Commands:
         self._mark("erase", points, "Erased from", "Draw across an object.", self.radius)
 
     def split(self, points: np.ndarray) -> None:
-        def work(at: Place) -> str:
+        def work(at: EditContext) -> str:
             labels = at.notes.split(label, points) if (label := at.target("split", points)) else []
             if len(labels) < 2:
                 raise InputError("Nothing was split. Draw right across the object.")
@@ -210,7 +210,7 @@ class Commands:
         self.do(work)
 
     def merge(self, pointer: np.ndarray | None = None) -> None:
-        def work(at: Place) -> str:
+        def work(at: EditContext) -> str:
             labels = [n for n in dict.fromkeys([*at.selection, at.target("", pointer)]) if n]
             if len(labels) < 2:
                 raise InputError("Click one object, then point at the other and press M.")
@@ -219,7 +219,7 @@ class Commands:
         self.do(work)
 
     def delete(self, pointer: np.ndarray | None = None) -> None:
-        def work(at: Place) -> str:
+        def work(at: EditContext) -> str:
             at.notes.remove(*(labels := at.meant(pointer)))
             at.select()
             return f"Deleted {several('object', labels)}."
@@ -232,7 +232,7 @@ class Commands:
     def resize(self, pointer: np.ndarray | None, larger: bool) -> None:
         """Turn the object under the pointer, or else the selected one, into its whole or a part."""
 
-        def work(at: Place) -> str:
+        def work(at: EditContext) -> str:
             pointed = at.target("", pointer)
             now: Any = at.document.get((at.plane, pointed or at.meant(None)[0]))
             if at.picture.is_volume or (pointed and pointer is not None):
@@ -248,7 +248,7 @@ class Commands:
         self.do(work)
 
     def accept(self, pointer: np.ndarray | None = None) -> None:
-        def work(at: Place) -> str:
+        def work(at: EditContext) -> str:
             at.notes.accept(label := at.meant(pointer)[0])
             return f"Kept object {label} as it is."
 
@@ -283,18 +283,18 @@ class Commands:
     def redo(self, pointer: np.ndarray | None = None) -> None:
         self.do(lambda at: f"Redid {t}." if (t := at.document.redo()) else "Nothing to redo.")
 
-    def place(self) -> Place:
+    def place(self) -> EditContext:
         picture = self.picture()
         session, settings = self._workspace.session(picture), self._settings(picture)
-        return Place(session, picture, settings, self._workspace.queue.pulse)
+        return EditContext(session, picture, settings, self._workspace.queue.pulse)
 
-    def do(self, work: Callable[[Place], str | None]) -> None:
+    def do(self, work: Callable[[EditContext], str | None]) -> None:
         """Make an edit of the displayed slice or volume on the worker, and say what it returns."""
         at = self.place()
         self._workspace.edit(at.session, lambda: work(at), lambda t: self._say(t) if t else None)
 
     def _mark(self, verb: str, points: np.ndarray, done: str, missed: str, *more: float) -> None:
-        def work(at: Place) -> str:
+        def work(at: EditContext) -> str:
             if not (label := at.target(verb, points)):
                 raise InputError(missed)
             getattr(at.notes, verb)(label, points, *more)
@@ -302,7 +302,7 @@ class Commands:
 
         self.do(work)
 
-    def _again(self, at: Place, label: int, seed: Any) -> str:
+    def _again(self, at: EditContext, label: int, seed: Any) -> str:
         if not at.notes.outline_again(label, seed):
             raise InputError(f"Found nothing better, so object {label} stays as it is.")
         return at.done(label, f"Outlined object {label} again.")

@@ -14,7 +14,7 @@ from ..layers.camera import camera_of
 from ..work import compilation
 from ..workspace import Workspace
 from . import sketch
-from .commands import Commands, Place, Proposal
+from .commands import Commands, EditContext, Previewed
 from .overlay import Overlay
 
 _RETRY_MS = 10
@@ -25,7 +25,7 @@ class Preview(QObject):
 
     Attributes
     ----------
-    shown : Proposal or None
+    shown : Previewed or None
         One that was chosen by the key stays for as long as the pointer is within it.
     """
 
@@ -37,15 +37,16 @@ class Preview(QObject):
         overlay: Overlay,
         reporting: Callable[[], AbstractContextManager[None]],
     ) -> None:
-        super().__init__(workspace)
+        super().__init__()
+        self.setParent(workspace)
         self._viewer, self._queue, self._commands = viewer, workspace.queue, commands
         self._overlay, self._reporting = overlay, reporting
-        self.shown: Proposal | None = None
-        self._at: Place | None = None  # where that lies
+        self.shown: Previewed | None = None
+        self._at: EditContext | None = None  # where that lies
         self._pointer: Any = None  # in the world, or None while there is to be no preview
         self._is_enabled, self._is_due = True, False
         self._turn = 0  # What was asked for in an earlier turn is not shown.
-        self._stepping: Future[Proposal] | None = None  # a step that is not on show yet
+        self._stepping: Future[Previewed] | None = None  # a step that is not on show yet
         self._axes: tuple[int, ...] = ()
         self._asking = QTimer(self)
         self._asking.setSingleShot(True)
@@ -62,7 +63,8 @@ class Preview(QObject):
         """The pointer has moved to a place in the world."""
         if not self._is_enabled:
             return
-        if self._pointer is None and (canvas := self._overlay.canvas()) is not None:
+        canvas: Any = self._overlay.canvas() if self._pointer is None else None
+        if canvas is not None:  # to hear when the pointer leaves it
             canvas.installEventFilter(self)
         self._pointer = position
         if not self._is_due:
@@ -80,12 +82,12 @@ class Preview(QObject):
         self._turn, self._is_due = self._turn + 1, False
         turn, shown, pending = self._turn, self.shown, self._stepping
 
-        def work() -> Proposal:
+        def work() -> Previewed:
             before = pending.result() if pending and not pending.exception() else shown
             now = before.entry if before and before.is_meant_by(click) else None
             return at.alternative(click, now, larger)
 
-        def show(future: Future[Proposal]) -> None:
+        def show(future: Future[Previewed]) -> None:
             self._stepping = None if future is self._stepping else self._stepping
             with self._reporting():
                 if turn == self._turn:
@@ -94,7 +96,7 @@ class Preview(QObject):
         self._stepping = self._queue.submit(work, show)
         return True
 
-    def take(self) -> Proposal | None:
+    def take(self) -> Previewed | None:
         """What is shown, for a click. It stays on the canvas until the edit takes its place."""
         self._turn, self._is_due, self._pointer = self._turn + 1, False, None
         return self.shown
@@ -132,11 +134,11 @@ class Preview(QObject):
             elif not is_chosen:
                 self._show(None, None)
 
-    def _on_done(self, at: Place, turn: int, future: Future[Proposal | None]) -> None:
+    def _on_done(self, at: EditContext, turn: int, future: Future[Previewed | None]) -> None:
         if turn == self._turn:
             self._show(at, None if future.exception() else future.result())
 
-    def _show(self, at: Place | None, proposal: Proposal | None) -> None:
+    def _show(self, at: EditContext | None, proposal: Previewed | None) -> None:
         self._at, self.shown, self._axes = at, proposal, self._viewer.dims.displayed
         self._paint()
 

@@ -7,7 +7,7 @@ from napari.components import ViewerModel
 from qtpy.QtGui import QColor
 
 from ...core.geometry.polygons import to_contours
-from ..layers.camera import from_centre, is_tiled
+from ..layers.camera import from_centre, is_tiled, pixel_on_screen
 from ..layers.convert import DOUBTFUL_COLOUR
 from ..layers.slicing import Slicing
 from ..session import Session
@@ -35,9 +35,8 @@ def stroke(
     def on_canvas(points: np.ndarray) -> np.ndarray:
         return from_centre(viewer, slicing, points, slicing.current_plane)
 
-    pixel = np.linalg.norm(on_canvas(np.eye(2)) - on_canvas(np.zeros((1, 2))), axis=1).min()
     line = on_canvas(slicing.to_pixels(np.array(positions)))
-    figures = [Figure([line], colour, width=2 * radius * pixel)]
+    figures = [Figure([line], colour, width=2 * radius * pixel_on_screen(viewer, slicing))]
     if target is not None:
         tint = QColor(colour.red(), colour.green(), colour.blue(), 70)
         rings = [on_canvas(ring.points) for ring in to_contours(target)]

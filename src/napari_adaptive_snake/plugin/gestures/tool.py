@@ -42,7 +42,8 @@ class Tool(QObject):
         overlay: Overlay,
         reporting: Callable[[], AbstractContextManager[None]],
     ) -> None:
-        super().__init__(workspace)
+        super().__init__()
+        self.setParent(workspace)
         self._viewer, self._workspace, self._commands = viewer, workspace, commands
         self._overlay, self._reporting = overlay, reporting
         self.pen: Stroke | None = None
@@ -185,6 +186,7 @@ class Tool(QObject):
         return sketch.edits(self._viewer, self._overlay, session)
 
     def _on_move(self, layer: Any, event: Any) -> None:
+        self._workspace.put_off_catching_up()
         if event.is_dragging:
             return
         if self.pen is not None and self.pen in BRUSHES:
@@ -206,6 +208,7 @@ class Tool(QObject):
                 if event.type == "mouse_move":
                     positions.append(event.position)
                     is_click &= np.abs(event.pos - start).max() <= _SLIP
+                self._workspace.put_off_catching_up()
                 if stroke != OUTLINE or not is_click:
                     self.preview.clear()
                 if self.preview.shown is None:

@@ -32,6 +32,13 @@ def from_centre(
     return (offsets * camera.zoom * signs)[:, ::-1]
 
 
+def pixel_on_screen(viewer: ViewerModel, slicing: Slicing) -> float:
+    """The shortest side of the image's pixels, in screen pixels."""
+    corners = np.eye(len(slicing.axes.displayed) + 1)[:, 1:]
+    origin, *steps = slicing.to_world(corners, slicing.current_plane)
+    return float(camera_of(viewer).zoom * np.linalg.norm(steps - origin, axis=1).min())
+
+
 def go_to_slice(viewer: ViewerModel, slicing: Slicing, plane: Plane, leave: int | None) -> None:
     """Move the sliders, but for that of the image's axis `leave`."""
     extra = viewer.dims.ndim - slicing.axes.ndim

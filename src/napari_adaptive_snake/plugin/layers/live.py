@@ -4,10 +4,12 @@ from napari.components import ViewerModel
 
 from ...core.display.shapes import to_vectors
 from ...core.geometry.contour import Contour
-from .convert import line_width
+from .camera import pixel_on_screen
 from .lookup import add_quietly, find, remove_quietly
 from .slicing import Slicing
 from .tags import tag
+
+_LINE = 2.0  # screen pixels
 
 
 class LiveCurve:
@@ -27,14 +29,18 @@ class LiveCurve:
             return
         self._shown = curves
         vectors = to_vectors(curves, slicing.axes)
+        width = _LINE / pixel_on_screen(self._viewer, slicing)
         if self._id is not None:
-            find(self._viewer, self._id).data = vectors
+            layer = find(self._viewer, self._id)
+            layer.data = vectors
+            if layer.edge_width != width:
+                layer.edge_width = width
             return
         options = {
             "name": "moving outlines",
             "vector_style": "line",
             "edge_color": "#ffe01a",
-            "edge_width": 1.5 * line_width(max(slicing.plane_shape)),
+            "edge_width": width,
             "opacity": 1.0,
             "metadata": tag("live"),
         }

@@ -18,7 +18,7 @@ from ...core.geometry.contour import Contour
 from .convert import NEW_SHAPE, identify, to_shapes
 from .lookup import empty_shapes, id_of, selection_kept
 from .tags import KEY, tag
-from .view import View
+from .view import DocumentView
 
 _SPENT: Key = ((), 0)  # a shape that the document has taken in, and will show in its own way
 _OBJECT_LINE = 1 / 8  # of an object's size: a wider line would hide it
@@ -35,7 +35,7 @@ class _Shape(NamedTuple):
     names: tuple[str, ...]
 
 
-class OutlinesLayer(View):
+class OutlinesLayer(DocumentView):
     """Only the shapes of changed objects are replaced, so the user's colours and order stay."""
 
     def __init__(self, viewer: ViewerModel, document: Document, axes: Axes) -> None:
@@ -43,6 +43,7 @@ class OutlinesLayer(View):
         self._axes = axes
         self._shapes: list[_Shape] = []
         self._touched: set[Key] = set()  # by napari's tools, so that their shapes may be anything
+        self._columns_read: list[list[Any]] = []
         self._is_writing = self._is_drawing = self._is_dragging = False
 
     @property
@@ -103,6 +104,9 @@ class OutlinesLayer(View):
         layer = self.layer
         if layer is None or self._is_writing or layer.nshapes != len(self._shapes):
             return
+        if (columns := _columns(layer)) == self._columns_read:
+            return
+        self._columns_read = columns
         typed: dict[tuple[str, str], list[Key]] = {}
         for index, (shape, names) in enumerate(zip(self._shapes, _names(layer), strict=False)):
             if names != shape.names and shape.key is not None:
@@ -223,7 +227,8 @@ class OutlinesLayer(View):
         layer.features = features
 
     def _look(self, layer: Any, start: int = 0) -> list[_Shape]:
-        shapes = zip(layer.data[start:], _names(layer)[start:], strict=False)
+        self._columns_read = []
+        shapes = zip(layer.data[start:], _names(layer, start), strict=False)
         return [_Shape(None, vertices.tobytes(), names) for vertices, names in shapes]
 
     def _on_data(self, event: Any) -> None:
@@ -294,9 +299,15 @@ def _matched(before: list[_Shape], now: list[_Shape]) -> tuple[list[_Shape], set
     return matched, {key for key in changed if key is not None and key != _SPENT}, fresh
 
 
-def _names(layer: Any) -> list[tuple[str, ...]]:
-    """The name and the class of each shape."""
+def _columns(layer: Any) -> list[list[Any]]:
     features = layer.features
-    columns = (features[n].tolist() if n in features else [""] * len(features) for n in _TEXTS)
-    texts = (["" if v is None or v != v else str(v) for v in column] for column in columns)
+    return [
+        np.asarray(features[name], object).tolist() if name in features else [""] * len(features)
+        for name in _TEXTS
+    ]
+
+
+def _names(layer: Any, start: int = 0) -> list[tuple[str, ...]]:
+    """The name and the class of each shape from `start` on."""
+    texts = (["" if v is None or v != v else str(v) for v in c[start:]] for c in _columns(layer))
     return list(zip(*texts, strict=True))

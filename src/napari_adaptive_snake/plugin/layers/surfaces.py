@@ -21,7 +21,7 @@ from .lookup import add_quietly, find, id_of, remove_quietly, selection_kept
 from .picture import ChosenImage
 from .slicing import placement
 from .tags import KEY, tag
-from .view import View
+from .view import DocumentView
 from .volume import volume_axes, volume_picture
 
 _SELECTED = (1.0, 1.0, 1.0, 1.0)
@@ -46,7 +46,7 @@ def _mesh(entries: Sequence[SolidEntry], axes: Axes, plane: Plane) -> tuple[np.n
     return axes.lift(vertices, plane), faces[:, ::-1], labels.astype(float)
 
 
-class SurfaceLayers(View):
+class SurfaceLayers(DocumentView):
     """The two layers of one volume. That of sections takes the mouse."""
 
     def __init__(self, viewer: ViewerModel, document: Document, picture: ChosenImage) -> None:

@@ -24,7 +24,7 @@ _NO_CLASS = (0.85, 0.85, 0.85, 1.0)
 Colour = tuple[float, ...]
 
 
-class View:
+class DocumentView:
     """Shows a document in a layer.
 
     Attributes

@@ -9,7 +9,7 @@ from magicgui.widgets import Label, LineEdit
 from ...core.document.classes import counts
 from ...core.formats.conventions import MOST_CLASSES, class_colour
 from ...core.wording import several
-from ..gestures.commands import Commands, Place
+from ..gestures.commands import Commands, EditContext
 from ..gestures.tool import Tool
 from ..session import Session
 from ..workspace import Workspace
@@ -48,7 +48,7 @@ class ClassControls:
         name, pointer = self._workspace.classes.name_of(number), self._tool.pointer()
         self.fold.toggle.setChecked(True)
 
-        def work(at: Place) -> str:
+        def work(at: EditContext) -> str:
             labels = at.meant(pointer)
             at.document.classify([(at.plane, label) for label in labels], name)
             what = f"“{name}”" if name else "in no class"

@@ -115,15 +115,16 @@ class Panel(Container):
         self.notice = Status()
         self.compiled = ProgressBar(max=100)
         self.compiled.native.setMaximumHeight(14)
-        self._compilation = compilation.start()
         self._compilation_timer = QTimer(self.native)
         self._compilation_timer.timeout.connect(self._show_compilation)
+        self._compilation: compilation.Compilation | None = None
         self._compilation_timer.start(200)
         self.native_parent_changed.connect(self._on_parent_changed)
 
     def assemble(self, controls: list[Widget], folds: list[Fold]) -> None:
         self.extend([*controls, self.status, self.notice, self.compiled])
-        self._show_compilation()
+        self.notice.native.hide()
+        self.compiled.native.hide()
         page = QWidget()
         layout = QVBoxLayout(page)
         layout.setContentsMargins(0, 0, 0, 0)
@@ -163,6 +164,9 @@ class Panel(Container):
             self.on_docked()
 
     def _show_compilation(self) -> None:
+        # It starts at the first tick: loading numba would slow the opening of the widget.
+        curves = compilation.start()
+        self._compilation = self._compilation or curves
         if self._compilation.ready.is_set():
             self._compilation_timer.stop()
         self.notice.say(_COMPILING if self._compilation.compiling else "")

@@ -70,7 +70,8 @@ class Compilation:
             self._release()
 
     def _run(self, jobs: Iterable[Callable[[], None]], is_first_start: bool) -> None:
-        if is_first_start and not getattr(sys, "frozen", False):
+        is_wanted = is_first_start and threading.main_thread().is_alive()
+        if is_wanted and not getattr(sys, "frozen", False):
             compile_in_other_processes(jobs, self._note)
         for job in jobs:
             if threading.main_thread().is_alive():
@@ -114,29 +115,24 @@ def warm_up_shapes() -> None:
 def compile_in_other_processes(
     jobs: Iterable[Callable[[], None]], read: Callable[[Any], None]
 ) -> None:
-    """Run each job in a process of its own, in order and on all cores. `read` gets their output."""
-    from ...core.numerics.threads import thread_count
-
-    waiting, running = list(jobs), list[subprocess.Popen[str]]()
-    while (waiting or running) and threading.main_thread().is_alive():
-        if waiting and len(running) < thread_count():
-            with suppress(OSError):
-                running.append(process := _launch(waiting.pop(0)))
-                threading.Thread(target=read, args=[process.stdout], daemon=True).start()
-        else:
+    """Run each job in a process of its own, and wait for them. `read` gets the output of each."""
+    processes = []
+    with suppress(OSError):
+        for job in jobs:
+            processes.append(
+                subprocess.Popen(
+                    [sys.executable, "-P", "-c", _JOB.format(job)],
+                    stdin=subprocess.DEVNULL,
+                    stdout=subprocess.PIPE,
+                    stderr=subprocess.DEVNULL,
+                    text=True,
+                    creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
+                )
+            )
+            threading.Thread(target=read, args=[processes[-1].stdout], daemon=True).start()
+    for process in processes:
+        while process.poll() is None:
             threading.main_thread().join(0.1)
-            running = [process for process in running if process.poll() is None]
-    for process in running:  # napari has quit
-        process.terminate()
-        process.wait()
-
-
-def _launch(job: Callable[[], None]) -> "subprocess.Popen[str]":
-    return subprocess.Popen(
-        [sys.executable, "-P", "-c", _JOB.format(job)],
-        stdin=subprocess.DEVNULL,
-        stdout=subprocess.PIPE,
-        stderr=subprocess.DEVNULL,
-        text=True,
-        creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
-    )
+            if not threading.main_thread().is_alive():  # napari has quit
+                process.terminate()
+                process.wait()

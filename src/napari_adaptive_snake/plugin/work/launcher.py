@@ -14,7 +14,7 @@ from ...core.errors import InputError
 from ...core.geometry.contour import Contour
 from ...core.settings import Settings
 from ...core.wording import count
-from ..gestures.commands import Commands, Place
+from ..gestures.commands import Commands, EditContext
 from ..layers.drawing import read_drawing
 from ..layers.lookup import id_of
 from ..layers.picture import ChosenImage
@@ -123,7 +123,7 @@ class Launcher:
         else:
             painted = self._drawn(session, layer)[0]
 
-        def work(at: Place) -> str:
+        def work(at: EditContext) -> str:
             made = (
                 at.notes.add_labels(painted)
                 if picture.is_volume

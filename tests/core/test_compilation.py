@@ -1,0 +1,30 @@
+"""What a script hears of the compilation."""
+
+import os
+import subprocess
+import sys
+
+SCRIPT = """
+import sys
+from napari_adaptive_snake.core.numerics.compilation import Kernels
+
+def one(): return 1
+def two(): return 2
+def three(): return 3
+def four(): return 4
+
+curves, surfaces = Kernels("snake", list, True), Kernels("surface", list, True)
+kernels = [*map(curves.kernel, [one, two, three]), surfaces.kernel(four)]
+print(*(kernels[int(k)]() for k in sys.argv[1]), curves.is_compiled())
+"""
+
+
+def test_it_is_said_once_and_not_again_for_a_further_part(tmp_path):
+    (script := tmp_path / "script.py").write_text(SCRIPT)
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+    first, second = (
+        subprocess.run([sys.executable, script, k], env=environment, capture_output=True, text=True)
+        for k in ("013", "012")
+    )
+    assert (first.stdout, first.stderr.count("Compiling")) == ("1 2 4 False\n", 1)
+    assert (second.stdout, second.stderr) == ("1 2 3 True\n", "")
