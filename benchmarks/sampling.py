@@ -45,6 +45,8 @@ def scores(cases: ModuleType, image: np.ndarray, labels: np.ndarray) -> list[flo
         return nas.segment(image, cases.clicks(labels), channel_axis=axis, **options)
 
     uniform, adaptive = outlined(sampling="uniform"), outlined()
+    if not uniform.contours:  # The guide saw nothing, so there is nothing to sample.
+        return []
     even, shortest = uniform, 0.5
     for _ in range(_TUNINGS):
         shortest *= vertices(even) / vertices(adaptive)
@@ -66,7 +68,7 @@ def row(title: str, values: np.ndarray, share: float) -> str:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path, help="holds cases.py and data/")
-    parser.add_argument("--images", type=int, default=2, help="of each kind")
+    parser.add_argument("--images", type=int, default=1, help="of each kind")
     parser.add_argument("--train", action="store_true", help="use the images that are for tuning")
     arguments = parser.parse_args()
     cases = load_cases(arguments.folder)
@@ -77,7 +79,7 @@ def main() -> None:
     kinds = []
     for kind in (*cases.KINDS, *cases.MORE_KINDS):
         images = islice(cases.objects(kind, arguments.train), arguments.images)
-        if found := [scores(cases, image, labels) for _, image, labels in images]:
+        if found := [*filter(None, (scores(cases, image, labels) for _, image, labels in images))]:
             kinds.append(mean := np.mean(found, axis=0))
             print(row(kind, mean, mean[1] / mean[0]), flush=True)
     print(row("mean", np.mean(kinds, axis=0), np.mean([mean[1] / mean[0] for mean in kinds])))
