@@ -16,8 +16,7 @@ if TYPE_CHECKING:
     from .core.geometry.measurements import measure
     from .core.learning.find import find
     from .core.learning.learn import learn
-    from .core.learning.model import Model
-    from .core.learning.model_files import read_model
+    from .core.learning.model import Model, read_model
     from .core.settings import Settings
     from .core.snake.evolution import Snake, segment
     from .core.snake.result import Result
@@ -71,7 +70,7 @@ _HOMES = {
     "measure": "geometry.measurements",
     "propagate": "tracking.series",
     "read_contours": "formats",
-    "read_model": "learning.model_files",
+    "read_model": "learning.model",
     "segment": "snake.evolution",
     "segment_volume": "surface.evolution",
     "track": "tracking.series",

@@ -36,7 +36,7 @@ class Models:
         self._searches.append(finds)
 
     def open(self, path: Path) -> None:
-        from ..learning.model_files import read_model  # It loads the compiler.
+        from ..learning.model import read_model  # It loads the compiler.
 
         self._saved = read_model(path), path.name
         self.use(self._saved[0])

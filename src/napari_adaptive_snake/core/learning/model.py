@@ -13,6 +13,7 @@ from ..formats.disk import PathLike
 from ..guide.network import Network
 from .appearance import Appearance
 from .examples import Example
+from .model_files import read_parts, write_parts
 from .source import Source, pixel_of
 
 
@@ -51,12 +52,31 @@ class Model:
         path : str or Path
             The file, which `read_model` opens.
         """
-        from .model_files import write_model
-
-        write_model(path, self)
+        write_parts(path, (self._guide, self._detector, self._examples))
 
     def __repr__(self) -> str:
         return f"<Model of {self.example_count} example(s) in {self.channels} channel(s)>"
+
+
+def read_model(path: PathLike) -> Model:
+    """Open a model that `Model.save` wrote.
+
+    Parameters
+    ----------
+    path : str or Path
+        An .npz file. It is read as plain arrays, so it cannot run code.
+
+    Returns
+    -------
+    Model
+        It gives the same outlines as the one that was saved.
+
+    Raises
+    ------
+    InputError
+        If the file is no model, is damaged, or comes from a newer release.
+    """
+    return Model(*read_parts(path))
 
 
 def checked(model: Any, image: Image) -> Model:

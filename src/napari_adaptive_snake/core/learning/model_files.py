@@ -17,21 +17,23 @@ from ..guide.network import Network, network
 from .appearance import Appearance
 from .detector import detector
 from .examples import LEVELS, PATCH, Example
-from .model import Model
 from .source import Source
 
 _MARK, _VERSION = "adaptive_snake_model", 1
 _PER_CHANNEL = ("level", "contrast", "rim")
 _DAMAGED = "It is damaged or cut short."
 
+Parts = tuple[Network, Network, tuple[Example, ...]]
+"""A model's guide, detector and examples."""
 
-def write_model(path: PathLike, model: Model) -> None:
-    examples = model._examples
+
+def write_parts(path: PathLike, parts: Parts) -> None:
+    tuned_guide, tuned_detector, examples = parts
     areas = np.array([shapely.multipolygons(shapely.get_parts(e.area)) for e in examples])
     _, points, (rings, polygons, objects) = shapely.to_ragged_array(areas)
     groups = {
-        "guide": model._guide.weights,
-        "detector": model._detector.weights,
+        "guide": tuned_guide.weights,
+        "detector": tuned_detector.weights,
         "outlines": {"points": points, "rings": rings, "polygons": polygons, "objects": objects},
         "examples": {
             "is_object": [example.is_object for example in examples],
@@ -46,24 +48,7 @@ def write_model(path: PathLike, model: Model) -> None:
         np.savez_compressed(stream, **arrays)
 
 
-def read_model(path: PathLike) -> Model:
-    """Open a model that `Model.save` wrote.
-
-    Parameters
-    ----------
-    path : str or Path
-        An .npz file. It is read as plain arrays, so it cannot run code.
-
-    Returns
-    -------
-    Model
-        It gives the same outlines as the one that was saved.
-
-    Raises
-    ------
-    InputError
-        If the file is no model, is damaged, or comes from a newer release.
-    """
+def read_parts(path: PathLike) -> Parts:
     with naming("read", path):
         data = read_bytes(Path(path))
         if not data.startswith(b"PK"):
@@ -72,14 +57,14 @@ def read_model(path: PathLike) -> Model:
             with ZipFile(io.BytesIO(data)) as archive:
                 limits.check_unpacked(sum(member.file_size for member in archive.infolist()))
             with np.load(io.BytesIO(data), allow_pickle=False) as file:
-                return _model(file)
+                return _parts(file)
         except InputError:
             raise
         except (*ZIP_FAULTS, LookupError, TypeError, MemoryError, shapely.errors.ShapelyError):
             raise InputError(_DAMAGED) from None
 
 
-def _model(file: Mapping[str, np.ndarray]) -> Model:
+def _parts(file: Mapping[str, np.ndarray]) -> Parts:
     if _MARK not in file:
         raise InputError("It holds arrays, but no Adaptive Snake model.")
     if (version := int(file[_MARK])) > _VERSION:
@@ -114,7 +99,7 @@ def _model(file: Mapping[str, np.ndarray]) -> Model:
             areas, is_object, sources.tolist(), patches, *seen, strict=True
         )
     )
-    return Model(networks[0], networks[1], tuple(examples))
+    return networks[0], networks[1], tuple(examples)
 
 
 def _areas(points: np.ndarray, *offsets: np.ndarray) -> list[shapely.Geometry]:

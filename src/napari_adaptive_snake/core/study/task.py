@@ -52,6 +52,6 @@ class Task:
     def read_model(self) -> "Model | None":
         if self.model is None:
             return None
-        from ..learning.model_files import read_model  # It loads the compiler.
+        from ..learning.model import read_model  # It loads the compiler.
 
         return read_model(self.model)
