@@ -269,6 +269,7 @@ def test_a_used_metric_yields_to_detail_and_stays_with_its_image(viewer, metric,
     finish(snake, snake.run_button)
     assert len(results(viewer)[0].data[0]) > 1.3 * before
     assert snake.form.settings((1, 1)) == nas.Settings(detail=3, rho=2)
+    finish(metric)  # It follows that run, detail and all.
     metric.use_button.native.click()
     viewer.add_image(100 * disc())
     assert snake.form.settings((1, 1)) == nas.Settings(detail=3)
