@@ -4,7 +4,7 @@ The snake is imported only when a job begins, since it loads numba.
 """
 
 import time
-from collections.abc import Generator, Iterator, Sequence
+from collections.abc import Generator, Iterator
 from dataclasses import asdict, replace
 from typing import TYPE_CHECKING, Any, Protocol
 
@@ -174,59 +174,6 @@ class Segmentation(Job):
             self.progress = done / len(planes)
             if done < len(planes):
                 self.activity = f"{where}{done} of {len(planes)} done."
-                yield
-
-
-class Propagation(Job):
-    """The seeds of one slice are carried along a stack axis, each slice seeding the next.
-
-    `along` indexes a plane, and there are `length` slices along it. `directions` holds 1 for
-    forwards and -1 for backwards.
-    """
-
-    def __init__(
-        self,
-        image: Pixels,
-        batch: SeedRun,
-        settings: Settings,
-        along: int,
-        length: int,
-        directions: Sequence[int],
-    ) -> None:
-        super().__init__(image, settings)
-        self.batch = batch
-        self.start = start = batch.seeds[0].plane
-        self._routes = [
-            [
-                (*start[:along], index, *start[along + 1 :])
-                for index in range(start[along], length if step > 0 else -1, step)
-            ]
-            for step in directions
-        ]
-
-    def put(self) -> list[Entry]:
-        return self.batch.put(dict(self.results), "the propagation")
-
-    def _lost(self, labels: list[int]) -> str:
-        if len(self.results) < 2:
-            return super()._lost(labels)
-        first = next(plane for plane, result in self.results.items() if result.vanished)
-        return (
-            f"Lost {several('object', labels)}, starting on slice {describe(first)}. If it is "
-            "still there, draw it on that slice and propagate again."
-        )
-
-    def _work(self) -> Iterator[None]:
-        from ..tracking.series import propagate
-
-        total = len({plane for route in self._routes for plane in route})
-        for route in self._routes:
-            results = propagate(map(self.image.pixels, route), self.batch.seeds, **self._options)
-            for plane, result in zip(route, results, strict=False):
-                self.results[plane] = result
-                self.curves = [replace(contour, plane=plane) for contour in result.contours]
-                self.progress = len(self.results) / total
-                self.activity = f"Slice {describe(plane)}: {len(self.results)} of {total} done."
                 yield
 
 

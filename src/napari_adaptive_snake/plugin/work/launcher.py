@@ -8,11 +8,11 @@ from napari.components import ViewerModel
 from ...core.document.batch import SeedRun
 from ...core.document.document import CELLS
 from ...core.document.drawn import take_painted
-from ...core.document.jobs import CellGrowth, Propagation, Segmentation
-from ...core.document.tracking_job import Tracking
+from ...core.document.jobs import CellGrowth, Segmentation
 from ...core.errors import InputError
 from ...core.geometry.contour import Contour
 from ...core.settings import Settings
+from ...core.tracking.jobs import Propagation, Tracking
 from ...core.wording import count
 from ..gestures.commands import Commands, EditContext
 from ..layers.drawing import read_drawing

@@ -1,26 +1,79 @@
-"""Tracking as a job that can be watched, stopped and continued."""
+"""Propagation and tracking as jobs that can be watched and stopped."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from itertools import chain
 from typing import TYPE_CHECKING, Any
 
+from ..document.batch import SeedRun
+from ..document.document import Document
+from ..document.entry import Entry, Key, storable
+from ..document.jobs import Job, Pixels, describe
+from ..document.models import Models
 from ..errors import InputError
 from ..geometry.contour import Contour, Plane
 from ..geometry.polygons import by_object
 from ..settings import Settings
 from ..snake.result import Result
 from ..wording import count, several
-from .batch import SeedRun
-from .document import Document
-from .entry import Entry, Key, storable
-from .jobs import Job, Pixels, describe
-from .models import Models
 
 if TYPE_CHECKING:
-    from ..tracking.retracking import Retracking
+    from .retracking import Retracking
 
 _CORRECTIONS = 12  # the nearest in time that are learned from
+
+
+class Propagation(Job):
+    """The seeds of one slice are carried along a stack axis, each slice seeding the next.
+
+    `along` indexes a plane, and there are `length` slices along it. `directions` holds 1 for
+    forwards and -1 for backwards.
+    """
+
+    def __init__(
+        self,
+        image: Pixels,
+        batch: SeedRun,
+        settings: Settings,
+        along: int,
+        length: int,
+        directions: Sequence[int],
+    ) -> None:
+        super().__init__(image, settings)
+        self.batch = batch
+        self.start = start = batch.seeds[0].plane
+        self._routes = [
+            [
+                (*start[:along], index, *start[along + 1 :])
+                for index in range(start[along], length if step > 0 else -1, step)
+            ]
+            for step in directions
+        ]
+
+    def put(self) -> list[Entry]:
+        return self.batch.put(dict(self.results), "the propagation")
+
+    def _lost(self, labels: list[int]) -> str:
+        if len(self.results) < 2:
+            return super()._lost(labels)
+        first = next(plane for plane, result in self.results.items() if result.vanished)
+        return (
+            f"Lost {several('object', labels)}, starting on slice {describe(first)}. If it is "
+            "still there, draw it on that slice and propagate again."
+        )
+
+    def _work(self) -> Iterator[None]:
+        from .series import propagate
+
+        total = len({plane for route in self._routes for plane in route})
+        for route in self._routes:
+            results = propagate(map(self.image.pixels, route), self.batch.seeds, **self._options)
+            for plane, result in zip(route, results, strict=False):
+                self.results[plane] = result
+                self.curves = [replace(contour, plane=plane) for contour in result.contours]
+                self.progress = len(self.results) / total
+                self.activity = f"Slice {describe(plane)}: {len(self.results)} of {total} done."
+                yield
 
 
 class Tracking(Job):
@@ -89,14 +142,14 @@ class Tracking(Job):
         return " ".join([*sentences, flagged]), bool(self._flags)
 
     def _timeline(self) -> Any:
-        from ..tracking.timeline import Timeline
+        from .timeline import Timeline
 
         return Timeline(self._document, self.start, self._along, self._shape[1:])
 
     def _work(self) -> Iterator[None]:
         from ..snake.evolution import segment
-        from ..tracking.retracking import Retracking, as_result
-        from ..tracking.series import follow
+        from .retracking import Retracking, as_result
+        from .series import follow
 
         frames, rows, columns = self._shape
         first = Result([], 0, True, self.settings, (rows, columns))
@@ -126,8 +179,8 @@ class Tracking(Job):
 
     def _learn(self, followed: list[Entry]) -> Iterator[None]:
         from ..field.image import Image
-        from ..tracking.examples import examples_among, learning
-        from ..tracking.series import needs_learning
+        from .examples import examples_among, learning
+        from .series import needs_learning
 
         here = _contours(followed)
         if not (
