@@ -52,7 +52,7 @@ def real(cases: ModuleType, kind: str, count: int) -> list[Case]:
 
 def drawn(cases: ModuleType) -> Iterator[Case]:
     rng = np.random.default_rng(0)
-    scenes, count = Scenes(cases, [], rng), 0
+    scenes, count = Scenes(cases, {}, rng), 0
     while True:
         image, labels = scenes.drawn(rng, mirrored=False)
         labels = np.unique(np.pad(labels, 1), return_inverse=True)[1][1:-1, 1:-1]

@@ -42,15 +42,23 @@ def parse() -> argparse.Namespace:
     parser.add_argument("--start", type=Path, help="weights to go on from")
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--without", nargs="*", default=[], choices=REAL, help="kinds to leave out")
+    parser.add_argument("--rate", type=float, default=_RATE, help="the highest learning rate")
+    parser.add_argument(
+        "--shares",
+        nargs="*",
+        default=[],
+        metavar="KIND=SHARE",
+        help="of all scenes, if not the usual",
+    )
     arguments = parser.parse_args()
     arguments.out = arguments.out or (detector.WEIGHTS if arguments.detector else WEIGHTS)
     arguments.checkpoint = arguments.checkpoint or Path("build", f"{arguments.out.stem}.pt")
     return arguments
 
 
-def rate(step: int, steps: int) -> float:
-    """The learning rate of a step, counted from 1. It rises, holds and falls."""
-    return _RATE * min(step / _WARM_UP, 1, (1 - (step - 1) / steps) / _COOLING)
+def schedule(step: int, steps: int) -> float:
+    """The share of the learning rate at a step, counted from 1. It rises, holds and falls."""
+    return min(step / _WARM_UP, 1, (1 - (step - 1) / steps) / _COOLING)
 
 
 def main() -> None:
@@ -59,7 +67,8 @@ def main() -> None:
     torch.set_num_threads(1)
     torch.set_flush_denormal(True)
     torch.manual_seed(arguments.seed)
-    kinds = [kind for kind in REAL if kind not in arguments.without]
+    shares = REAL | {k: float(share) for k, share in (one.split("=") for one in arguments.shares)}
+    kinds = {kind: shares[kind] for kind in shares if kind not in arguments.without}
     scenes = Scenes(load_cases(arguments.folder), kinds, np.random.default_rng(arguments.seed))
 
     sampler = CrowdSampler if arguments.detector else EpisodeSampler
@@ -86,7 +95,7 @@ def main() -> None:
             torch.nn.utils.clip_grad_norm_(guide.parameters(), 2.0)
             done += 1
             for optimiser in optimisers:
-                optimiser.param_groups[0]["lr"] = rate(done, arguments.steps)
+                optimiser.param_groups[0]["lr"] = arguments.rate * schedule(done, arguments.steps)
                 optimiser.step()
             mean.update_parameters(guide)
 

@@ -1,6 +1,6 @@
 """Labelled scenes to learn from: drawn by a program, or real and then augmented."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping
 from types import ModuleType
 
 import cv2
@@ -64,7 +64,9 @@ Labelled = tuple[np.ndarray, np.ndarray]
 class Scenes:
     """Makes (kind, image, labels). Images are float32 (rows, columns, channels), about 0 to 1."""
 
-    def __init__(self, cases: ModuleType, kinds: Sequence[str], rng: Rng) -> None:
+    def __init__(self, cases: ModuleType, kinds: Mapping[str, float], rng: Rng) -> None:
+        """`kinds` are the real ones, each with its share of the scenes."""
+        self._shares = list(kinds.values())
         self._real = {kind: _load(cases, kind) for kind in kinds}
         grainy = [self._real[kind][:12] for kind in ("axons", "heads", "cells") if kind in kinds]
         self._textures = Textures(rng, [image[..., 0] for some in grainy for image, _ in some])
@@ -72,8 +74,7 @@ class Scenes:
 
     def __call__(self, rng: Rng, mirrored: bool = True) -> tuple[str, np.ndarray, np.ndarray]:
         """If `mirrored`, a drawn scene may lie among its mirror images, which have no labels."""
-        shares = [REAL[kind] for kind in self._real]
-        kind = str(rng.choice([*self._real, "drawn"], p=[*shares, 1 - sum(shares)]))
+        kind = str(rng.choice([*self._real, "drawn"], p=[*self._shares, 1 - sum(self._shares)]))
         while True:
             is_real = kind in self._real
             image, labels = self._augmented(rng, kind) if is_real else self.drawn(rng, mirrored)
