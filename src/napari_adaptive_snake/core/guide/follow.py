@@ -28,7 +28,7 @@ _IN_ONE = 0.55  # of a window: what lies this near is looked at together
 
 def followed(predictor: Predictor, prediction: Prediction) -> LogitMap:
     """The object's map: the prediction's own, unless the object is too thin or long for it."""
-    mask = prediction.output.mask
+    mask = prediction.mask
     width = 2 * _GRID_BIAS * mask.area / max(mask.perimeter, 1)
     step = max(width * prediction.view.step / _WIDTH, _FINEST)
     coarse = width < _THIN and step < _FINER * prediction.view.step
@@ -47,7 +47,7 @@ def followed(predictor: Predictor, prediction: Prediction) -> LogitMap:
         earlier = edges_of([trace(mosaic.logits[rows_columns], view.frame)])[0]
         close = predictor.predict(view, predictor.prompt._replace(earlier=earlier))
         mosaic.add(rows_columns, close.output.logits)
-    return LogitMap(mosaic.logits, mosaic.frame, prediction.output.predicted_iou)
+    return LogitMap(mosaic.logits, mosaic.frame, prediction.predicted_iou)
 
 
 class _Mosaic:

@@ -78,7 +78,7 @@ def find(
             prediction = search.quick(prior)
         elif count <= _FEW:
             prediction = search.refined(search.thorough(size))
-        elif _UNSURE[0] < (prediction := search.quick(prior)).output.predicted_iou < _UNSURE[1]:
+        elif _UNSURE[0] < (prediction := search.quick(prior)).predicted_iou < _UNSURE[1]:
             prediction = search.refined(prediction)
         if not _is_something(prediction, search):
             return None
@@ -96,13 +96,13 @@ def _is_something(prediction: Prediction, search: Search) -> bool:
     is_large = search.predictor.seed_extent > SMALLEST
     no_object = prediction.output.no_object if is_large else search.no_object
     least = _LEAST_IOU + _EMPTY * no_object**_SURE
-    return prediction.confirms or prediction.output.predicted_iou > least
+    return prediction.confirms or prediction.predicted_iou > least
 
 
 def _size_prior(probes: list[Search], size: float | None) -> SizePrior:
     """Search thoroughly at a few seeds, and let their objects be the size prior for all."""
     predictions = each(lambda search: search.thorough(size), probes)
-    weights = np.array([prediction.output.predicted_iou for prediction in predictions]) + 1e-9
+    weights = np.array([prediction.predicted_iou for prediction in predictions]) + 1e-9
 
     def typical(values: Any) -> float:
         order = np.argsort(values)

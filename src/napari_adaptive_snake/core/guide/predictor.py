@@ -8,6 +8,7 @@ import numpy as np
 
 from . import prompts
 from .logit_maps import LogitMap
+from .masks import Mask
 from .network import Output, network
 from .window import DRAWN, OUTSIDE, SIDE, SMALLEST, Picture, View
 
@@ -37,19 +38,27 @@ class Prediction(NamedTuple):
     confirms: bool
 
     @property
+    def mask(self) -> Mask:
+        return self.output.mask
+
+    @property
+    def predicted_iou(self) -> float:
+        return self.output.predicted_iou
+
+    @property
     def box(self) -> np.ndarray:
-        return self.output.mask.box(self.view)
+        return self.mask.box(self.view)
 
     @property
     def extent(self) -> float:
         """The longer side of the object, as far as the window shows it."""
-        mask = self.output.mask
+        mask = self.mask
         samples = max(mask.bottom - mask.top, mask.right - mask.left, 0) + 1
         return samples * self.view.step
 
     @property
     def logit_map(self) -> LogitMap:
-        return LogitMap(self.output.logits, self.view.frame, self.output.predicted_iou)
+        return LogitMap(self.output.logits, self.view.frame, self.predicted_iou)
 
 
 class Predictor:

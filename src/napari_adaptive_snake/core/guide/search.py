@@ -34,7 +34,6 @@ _DISTINCT = 0.4  # ... if its size differs by so many octaves
 
 # Predicted IoUs that end the search:
 _CONVINCING = 0.8  # with nothing else to go by
-_SETTLED = 0.85  # a prediction that hardly depends on where the seed lies
 _GOOD = 0.55  # at the size of the other objects
 _PLAUSIBLE = 0.3  # within a seed, if that is an outline or the other seeds are lassos
 _SURROUNDED = 0.15  # within a seed whose shape says that it is no dab
@@ -86,13 +85,8 @@ class Search:
         sizes = _sizes(self.predictor.picture, least)
         for start in range(0, len(sizes), 2):  # in pairs, however many cores there are
             widest = self._about_seed(sizes[start : start + 2])[-1]
-            sure = max(
-                self._predictions.values(), key=lambda prediction: prediction.output.predicted_iou
-            )
-            if (
-                sure.output.predicted_iou > _CONVINCING
-                and widest.view.size > _CONTEXT * sure.extent
-            ):
+            sure = max(self._predictions.values(), key=lambda prediction: prediction.predicted_iou)
+            if sure.predicted_iou > _CONVINCING and widest.view.size > _CONTEXT * sure.extent:
                 break
         return self._best(size)
 
@@ -105,7 +99,7 @@ class Search:
             enough = _PLAUSIBLE if prior.lassos or prediction.confirms else _CONVINCING
             if (
                 prior.outlines
-                and prediction.output.predicted_iou < _CONVINCING
+                and prediction.predicted_iou < _CONVINCING
                 and not prediction.confirms
             ):
                 prediction = self.predictor.held(prediction)
@@ -116,20 +110,17 @@ class Search:
         width = max(_FIT_GUESS * size, least)
         if not any(abs(math.log2(view.size / width)) < 0.5 for view in self._predictions):
             prediction = self._about_seed([width])[0]
-            if (
-                prediction.output.mask.on_border
-                or prediction.extent < _FILLED / _SIZE_RATIO * width
-            ):
+            if prediction.mask.on_border or prediction.extent < _FILLED / _SIZE_RATIO * width:
                 prediction = self.fitted(prediction)
-            if prediction.output.predicted_iou > _GOOD and len(self._predictions) <= _REFITS:
-                return self._centred(prediction)
+            if prediction.predicted_iou > _GOOD and len(self._predictions) <= _REFITS:
+                return self.fitted(prediction)
             self._about_seed([w for w in (width / _SIZE_RATIO, width * _SIZE_RATIO) if w >= least])
-        return self._best(size) if prior.lassos else self._centred(self._best(size))
+        return self._best(size)
 
     def fitted(self, prediction: Prediction) -> Prediction:
         """Move and size the window until the object fills its middle."""
         for _ in range(_REFITS):
-            mask = prediction.output.mask
+            mask = prediction.mask
             if not mask.area or prediction.confirms:
                 break
             view = self._view_of(prediction)
@@ -137,41 +128,21 @@ class Search:
             if rim >= _RIM and view.size > _FILLED * FIT * prediction.view.size:
                 break
             before, prediction = prediction, self._predict(view)
-            is_worse = (
-                mask.on_border and prediction.output.predicted_iou < before.output.predicted_iou
-            )
-            if is_worse or not prediction.output.predicted_iou:
+            is_worse = mask.on_border and prediction.predicted_iou < before.predicted_iou
+            if is_worse or not prediction.predicted_iou:
                 return before
         return prediction
 
     def refined(self, prediction: Prediction) -> Prediction:
         """Predict again in a centred window, upright and upside down, and take the mean."""
-        if (
-            not prediction.output.predicted_iou
-            or prediction.output.mask.on_border
-            or prediction.confirms
-        ):
+        if not prediction.predicted_iou or prediction.mask.on_border or prediction.confirms:
             return prediction
         again = self.predictor.predict(self._view_of(prediction), twice=True)
-        if again.output.predicted_iou < prediction.output.predicted_iou - _WORSE:
+        if again.predicted_iou < prediction.predicted_iou - _WORSE:
             return prediction
         earlier = prediction.logit_map.on(again.view.frame, (SIDE, SIDE))
         again.output.logits[:] += np.float32(_BLEND) * (earlier - again.output.logits)
         return again
-
-    def _centred(self, prediction: Prediction) -> Prediction:
-        """Ask again with a click in the middle of an unsure prediction, so the seed counts less."""
-        output = prediction.output
-        if not 0 < output.predicted_iou < _SETTLED or prediction.confirms or output.mask.on_border:
-            return self.fitted(prediction)
-        row, column = prediction.logit_map.middle()
-        if output.logits[round(row), round(column)] <= 0:
-            return self.fitted(prediction)
-        top, left, step = prediction.view.frame
-        click = Prompt(np.array([[top + row * step, left + column * step]]))
-        again = self.predictor.predict(View.around(prediction.box, _FIT_GUESS), click)
-        is_sound = again.output.predicted_iou > _CLOSE_SECOND * output.predicted_iou
-        return again if is_sound and not again.output.mask.on_border else prediction
 
     def _predict(self, view: View) -> Prediction:
         return self._all([view])[0]
@@ -186,7 +157,7 @@ class Search:
 
     def _best(self, size: float | None) -> Prediction:
         tried = list(self._predictions.values())
-        seen = sorted((prediction.output.predicted_iou, prediction.extent) for prediction in tried)
+        seen = sorted((prediction.predicted_iou, prediction.extent) for prediction in tried)
 
         def score(prediction: Prediction) -> float:
             extent, small = prediction.extent, prediction.view.size / _UNSEEN
@@ -195,22 +166,18 @@ class Search:
             # A click on a worm is no click on its dish, though the window of the dish cannot tell.
             finer = [predicted_iou for predicted_iou, other in seen if other < small < extent]
             unseen = 1 - _UNSEEN_PENALTY * sum(finer[-2:]) / 2
-            return prediction.output.predicted_iou * (_ODD_SIZE + (1 - _ODD_SIZE) * usual) * unseen
+            return prediction.predicted_iou * (_ODD_SIZE + (1 - _ODD_SIZE) * usual) * unseen
 
         scores = [score(prediction) for prediction in tried]
         (best, first), *others = sorted(zip(scores, tried, strict=True), key=lambda pair: -pair[0])
-        rest = [prediction for own, prediction in others if own > _CLOSE_SECOND * best]
-        rest = [
-            prediction
-            for prediction in rest
-            if abs(math.log2(prediction.extent / first.extent)) > _DISTINCT
-        ]
+        rest = [other for own, other in others if own > _CLOSE_SECOND * best]
+        rest = [other for other in rest if abs(math.log2(other.extent / first.extent)) > _DISTINCT]
         return max(map(self.fitted, [first, *rest[:1]]), key=score)
 
     def _view_of(self, prediction: Prediction) -> View:
         found, seed = prediction.box, self.predictor.seed
         both = *np.minimum(found[:2], seed[:2]).tolist(), *np.maximum(found[2:], seed[2:]).tolist()
-        if prediction.output.mask.on_border:
+        if prediction.mask.on_border:
             return View.around(both, _FIT_OPEN)
         view = View.around(both, _FIT_SEED)
         return view._replace(size=max(view.size, FIT * prediction.extent))
@@ -233,9 +200,10 @@ def boxes_around(picture: Picture, click: np.ndarray) -> list[np.ndarray]:
         search = Search(Predictor(picture, prompt, box, NO_CROWD))
         return search.fitted(search.predictor.predict(View.around(box, _FIT_SEED)))
 
-    sizes, boxes = _sizes(picture, 0.0), list[np.ndarray]()
+    sizes = _sizes(picture, 0.0)
+    boxes: list[np.ndarray] = []
     for prediction in each(clicked, sizes) + each(boxed, [sizes[0] / _SIZE_RATIO, *sizes]):
-        if prediction.output.predicted_iou < _POSSIBLE:
+        if prediction.predicted_iou < _POSSIBLE:
             continue
         sides = prediction.box[2:] - prediction.box[:2]
         box = prediction.box + _BOX_MARGIN * np.r_[-sides, sides]

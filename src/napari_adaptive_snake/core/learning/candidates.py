@@ -48,7 +48,7 @@ def candidates(
         prompt, seed = prompts.Prompt(proposal.point[None]), np.tile(proposal.point, 2)
         predictor = Predictor(picture, prompt, seed, prompts.NO_CROWD)
         prediction = Search(predictor).fitted(predictor.predict(view))
-        if not prediction.output.predicted_iou:
+        if not prediction.predicted_iou:
             return None
         logit_map = followed(predictor, prediction).trimmed()
         whole = cropped(traced(picture, [logit_map])[0].area, picture.low, picture.high)
@@ -56,9 +56,9 @@ def candidates(
         if area.area < _LEAST_AREA:
             return None
         evidence = _agreement(detection, proposal, logit_map) | {
-            "predicted IoU": _logit(prediction.output.predicted_iou),
+            "predicted IoU": _logit(prediction.predicted_iou),
             "nothing": _logit(prediction.output.no_object),
-            "crispness": _logit(prediction.output.mask.stability),
+            "crispness": _logit(prediction.mask.stability),
         }
         return Candidate(proposal.point, logit_map, area, appearance_of(picture, area), evidence)
 
