@@ -6,7 +6,7 @@ import shapely
 from scipy import signal, special
 
 from napari_adaptive_snake.core.field.image import Image
-from napari_adaptive_snake.core.field.survey import Survey
+from napari_adaptive_snake.core.field.stats import ImageStats
 from napari_adaptive_snake.core.guide import logit_maps, masks, network, prompts, window
 from napari_adaptive_snake.core.guide.window import SIDE, Picture, View
 
@@ -15,7 +15,7 @@ RING = shapely.Point(30, 34).buffer(21) - shapely.box(24, 22, 37.3, 40.6)
 
 def picture(array, spacing=(1, 1)):
     axis = None if array.ndim == 2 else -1
-    return Picture(Image(array, channel_axis=axis), Survey(1, 0, 1, 0), spacing)
+    return Picture(Image(array, channel_axis=axis), ImageStats(1, 0, 1, 0), spacing)
 
 
 def test_the_weights_are_small_and_only_numbers():

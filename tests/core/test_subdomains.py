@@ -108,9 +108,9 @@ def test_ctrl_c_while_waiting_leaves_no_thread_at_work(monkeypatch):
     assert sorted(done) == [0, 1]
 
 
-def test_clicks_on_a_sharp_image_share_one_survey(monkeypatch):
-    calls, lay_grid = [], preparation.lay_grid
-    monkeypatch.setattr(preparation, "lay_grid", lambda *a: calls.append(a) or lay_grid(*a))
+def test_clicks_on_a_sharp_image_share_their_statistics(monkeypatch):
+    calls, make_grid = [], preparation.make_grid
+    monkeypatch.setattr(preparation, "make_grid", lambda *a: calls.append(a) or make_grid(*a))
     notes = nas.Annotation(CROWD)
     assert [notes.add([centre]) for centre in CENTRES[::40]] == [1, 2, 3, 4]
     assert len(calls) == 1

@@ -10,7 +10,7 @@ import numpy as np
 import shapely
 
 from napari_adaptive_snake.core.field.image import Image
-from napari_adaptive_snake.core.field.survey import Survey
+from napari_adaptive_snake.core.field.stats import ImageStats
 from napari_adaptive_snake.core.geometry.polygons import cropped, polygons_in
 from napari_adaptive_snake.core.guide import prompts
 from napari_adaptive_snake.core.guide.masks import Mask, trace
@@ -25,7 +25,7 @@ _GESTURES = {"click": 0.48, "dab": 0.13, "lasso": 0.14, "box": 0.15, "outline": 
 
 def picture_of(image: np.ndarray) -> Picture:
     planes = np.ascontiguousarray(np.moveaxis(image, 2, 0), np.float32)
-    return Picture(Image(planes, channel_axis=0), Survey(1, 0.5, 1, 0), (1, 1))
+    return Picture(Image(planes, channel_axis=0), ImageStats(1, 0.5, 1, 0), (1, 1))
 
 
 class Recolouring:

@@ -45,7 +45,9 @@ def decompose(tensor: np.ndarray, window: tuple[int, int, int, int], planes: np.
 
 
 @kernel
-def weigh(planes: np.ndarray, top: int, bottom: int, constants: Constants, from_xi2: bool) -> None:
+def write_eigenvalues(
+    planes: np.ndarray, top: int, bottom: int, constants: Constants, from_xi2: bool
+) -> None:
     """Turn ξ2 into κ, unless another estimator has put κ there, and write μ1 and μ2."""
     one, epsilon = np.float32(1), np.float32(max(constants.epsilon, 1e-30))
     per_rho, most = np.float32(1 / constants.rho), np.float32(constants.stretch**2)

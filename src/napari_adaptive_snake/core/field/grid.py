@@ -9,7 +9,7 @@ import numpy as np
 
 from . import repair
 from .image import Image
-from .survey import Survey
+from .stats import ImageStats
 from .tiles import Tiles, Window
 
 SCALE_PER_CELL = 0.8  # a Gaussian of fewer cells would be sampled too coarsely
@@ -27,17 +27,17 @@ class Grid:
         self,
         image: Image,
         spacing: tuple[float, float],
-        survey: Survey,
+        stats: ImageStats,
         finest: float,
         eager: bool = False,
     ) -> None:
-        self.image, self.survey = image, survey
+        self.image, self.stats = image, stats
         self.bins = tuple(
-            min(_bin_width(min(finest, survey.scale) / pixel, eager), size)
+            min(_bin_width(min(finest, stats.scale) / pixel, eager), size)
             for pixel, size in zip(spacing, image.shape, strict=True)
         )
         self.shape = (-(-image.shape[0] // self.bins[0]), -(-image.shape[1] // self.bins[1]))
-        self.pixel = np.divide(spacing, survey.scale)
+        self.pixel = np.divide(spacing, stats.scale)
         self.cell = self.pixel * self.bins
         self.origin = self.pixel * np.subtract(self.bins, 1) / 2
         by_axis = np.array([1 / self.cell, -self.origin / self.cell, np.subtract(self.shape, 1)]).T
@@ -67,7 +67,7 @@ class Grid:
         )
 
     def read(self, window: Window) -> np.ndarray:
-        """Normalised, mended float32 (channels, rows, columns). Past the border, it repeats."""
+        """Normalised, repaired float32 (channels, rows, columns). Past the border, it repeats."""
         inside = window.within(self.shape)
         pixels = self._normalised(inside)
         if repair.is_suspect(pixels):
@@ -82,7 +82,7 @@ class Grid:
         return inside.padded(pixels, window)
 
     def _normalised(self, window: Window) -> np.ndarray:
-        return self.survey.normalised(binned_window(self.image, window, self.bins))
+        return self.stats.normalised(binned_window(self.image, window, self.bins))
 
 
 def _bin_width(pixels: float, eager: bool) -> int:

@@ -7,13 +7,22 @@ import numpy as np
 
 from ..numerics.threads import for_each
 from ..settings import Settings, combined
-from .calibration import EPSILON_SHARE
+from .config import FieldConfig, make_grid
 from .detail import DetailMap
-from .equations import CURVATURE, MU1, MU2, NORMAL_X, NORMAL_Y, STRENGTH, decompose, weigh
+from .equations import (
+    CURVATURE,
+    MU1,
+    MU2,
+    NORMAL_X,
+    NORMAL_Y,
+    STRENGTH,
+    decompose,
+    write_eigenvalues,
+)
 from .grid import Grid
 from .image import Image
 from .object_size import rho_for_objects, typical_radius
-from .recipe import Recipe, lay_grid
+from .scaled_settings import EPSILON_SHARE
 from .tiles import Window
 
 _PIECE = (256, 256)
@@ -130,24 +139,24 @@ def compute_metric(
     options |= {name: value for name, value in named.items() if value is not None}
     settings = combined(settings, options)
     plane = Image(image, channel_axis=channel_axis).within(settings.contrast_limits)
-    recipe = Recipe(*lay_grid(plane, settings))
-    grid = recipe.grid
+    config = FieldConfig(*make_grid(plane, settings))
+    grid = config.grid
     detail = None if detail_map is None else DetailMap(detail_map, grid)
     if not settings.rho and (settings.preset, settings.rules) == ("objects", "robust"):
-        rho = rho_for_objects(recipe, settings, typical_radius(recipe))
-        recipe = Recipe(grid, recipe.settings.updated(rho=rho))
-    planes = measure_grid(recipe)
-    settings = calibrate(recipe, planes)
+        rho = rho_for_objects(config, settings, typical_radius(config))
+        config = FieldConfig(grid, config.settings.updated(rho=rho))
+    planes = measure_grid(config)
+    settings = calibrate(config, planes)
     from_xi2 = settings.estimator == "tensor"
     if grid.shape != grid.image.shape:
         planes = _enlarged(planes, grid, from_xi2)
-    constants = recipe.constants(settings)
+    constants = config.constants(settings)
 
     def finish(rows: Window) -> None:
-        weigh(planes, rows.top, rows.bottom, constants, from_xi2)
+        write_eigenvalues(planes, rows.top, rows.bottom, constants, from_xi2)
         strip = planes[:, rows.top : rows.bottom]
-        strip[STRENGTH] *= recipe.strength_unit
-        strip[CURVATURE] /= recipe.unit
+        strip[STRENGTH] *= config.strength_unit
+        strip[CURVATURE] /= config.unit
         if detail:
             strip[MU1 : MU2 + 1] *= detail.factor(rows, (1, 1))
 
@@ -163,40 +172,40 @@ def resolution(field: MetricField) -> np.ndarray:
     return field.settings.l_max / np.sqrt(np.sqrt(field.mu1 * field.mu2))
 
 
-def measure_grid(recipe: Recipe) -> np.ndarray:
-    """The planes of the whole grid, before they are weighed."""
-    grid = recipe.grid
+def measure_grid(config: FieldConfig) -> np.ndarray:
+    """The planes of the whole grid, without μ1 and μ2."""
+    grid = config.grid
     planes = np.empty((NORMAL_X + 1, *grid.shape), np.float32)
     for_each(
-        lambda piece: recipe.measure(grid.read(piece.grown(*recipe.margin)), piece, planes),
+        lambda piece: config.measure(grid.read(piece.grown(*config.margin)), piece, planes),
         _pieces(grid.shape, _PIECE),
     )
     return planes
 
 
-def calibrate(recipe: Recipe, planes: np.ndarray) -> Settings:
+def calibrate(config: FieldConfig, planes: np.ndarray) -> Settings:
     """Fill in s_ref, κ_max and ε from the planes of the whole grid."""
-    settings, strength = recipe.settings, planes[STRENGTH]
-    flat = recipe.step_strength(1.0)
+    settings, strength = config.settings, planes[STRENGTH]
+    flat = config.step_strength(1.0)
     if settings.rules == "robust":
         # Skip the top few values, about ρ apart: a speck owns no more, and a contour does.
-        stride = max(1, int(recipe.rho / recipe.grid.cell.max()))
+        stride = max(1, int(config.rho / config.grid.cell.max()))
         values = strength[::stride, ::stride].ravel()
         rank = -1 - min(_SPECK, len(values) // _SPECK_SHARE)
-        return recipe.calibrated(settings, float(np.partition(values, rank)[rank]) or flat)
+        return config.calibrated(settings, float(np.partition(values, rank)[rank]) or flat)
 
     s_max = float(strength.max()) or flat
     kappa, xi1 = planes[CURVATURE], strength**2
     if settings.estimator == "tensor":
         xi1 = xi1 - kappa
-    unit2 = recipe.strength_unit**2
+    unit2 = config.strength_unit**2
     epsilon = settings.epsilon or (float(xi1.max()) or flat**2) * EPSILON_SHARE * unit2
     if settings.estimator == "tensor":
-        kappa = np.sqrt(kappa / (xi1 + epsilon / unit2)) / recipe.rho
+        kappa = np.sqrt(kappa / (xi1 + epsilon / unit2)) / config.rho
     return settings.updated(
-        s_ref=settings.s_ref or _PAPER_S_REF * s_max * recipe.strength_unit,
+        s_ref=settings.s_ref or _PAPER_S_REF * s_max * config.strength_unit,
         epsilon=epsilon,
-        kappa_max=settings.kappa_max or (float(kappa.max()) or 1 / recipe.rho) / recipe.unit,
+        kappa_max=settings.kappa_max or (float(kappa.max()) or 1 / config.rho) / config.unit,
     )
 
 

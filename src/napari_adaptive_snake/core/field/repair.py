@@ -14,7 +14,7 @@ def is_suspect(pixels: np.ndarray) -> bool:
 
 
 def repaired(pixels: np.ndarray) -> np.ndarray:
-    """Mend a (channels, rows, columns) patch in place, and return it without its context.
+    """Repair a (channels, rows, columns) patch in place, and return it without its context.
 
     The patch is in units of the image's contrast. The inside of a wide gap stays NaN.
     """

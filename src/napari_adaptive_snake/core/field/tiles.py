@@ -97,7 +97,7 @@ class Tiles:
         self._data[0] = 0
         self._shape, self._frame, self._fill = shape, frame, fill
         self._lock, self._seconds = Lock(), 0.0  # that the last tile took
-        self._claims: dict[int, tuple[int, Lock]] = {}  # each tile's slot, and who computes it
+        self._assigned: dict[int, tuple[int, Lock]] = {}  # each tile's slot, and who computes it
 
     @property
     def bytes(self) -> int:
@@ -141,7 +141,7 @@ class Tiles:
 
     @property
     def _used(self) -> int:
-        return len(self._claims) + 1
+        return len(self._assigned) + 1
 
     def _complete(self, reading: Callable[..., None], where: Any, out: np.ndarray) -> None:
         """Run a kernel until it has had all the tiles that it reads."""
@@ -159,12 +159,12 @@ class Tiles:
 
     def _compute(self, number: int) -> None:
         with self._lock:
-            if number not in self._claims:
+            if number not in self._assigned:
                 self._make_room(1)
-                self._claims[number] = self._used, Lock()
-            (slot, claim), data = self._claims[number], self._data
+                self._assigned[number] = self._used, Lock()
+            (slot, lock), data = self._assigned[number], self._data
         key = row, column = divmod(number, self._slots.shape[1])
-        with claim:
+        with lock:
             if self._slots[key]:
                 return
             bottom, right = (min((k + 1) * TILE, n) for k, n in zip(key, self._shape, strict=True))
@@ -177,7 +177,7 @@ class Tiles:
                 self._slots[key] = slot
 
 
-class Place(NamedTuple):
+class TilePosition(NamedTuple):
     """A point among the tiles: its slot, the cell above and left of it, and how far past that."""
 
     slot: int
@@ -208,25 +208,27 @@ def _slot(tiles: TileArrays, row: int, column: int) -> int:
 
 
 @inner
-def locate(tiles: TileArrays, y: float, x: float) -> Place:
+def locate(tiles: TileArrays, y: float, x: float) -> TilePosition:
     """Find a point. One outside takes the border."""
     frame = tiles.frame
     y = min(max(0.0, y * frame[0] + frame[1]), frame[2])
     x = min(max(0.0, x * frame[3] + frame[4]), frame[5])
     row, column = int(y), int(x)
     down, across = np.float32(y - row), np.float32(x - column)
-    return Place(_slot(tiles, row, column), row & (TILE - 1), column & (TILE - 1), down, across)
+    return TilePosition(
+        _slot(tiles, row, column), row & (TILE - 1), column & (TILE - 1), down, across
+    )
 
 
 @inner
-def value(tiles: TileArrays, at: Place, down: int, across: int, channel: int) -> np.float32:
+def value(tiles: TileArrays, at: TilePosition, down: int, across: int, channel: int) -> np.float32:
     """Of the cell that lies so many rows and columns past a place's own: none, or one."""
     cell = (at.slot * _SIDE + at.row + down) * _SIDE + at.column + across
     return tiles.values[np.uintp(cell * tiles.channels + channel)]
 
 
 @inner
-def interpolate(tiles: TileArrays, at: Place, channel: int) -> np.float32:
+def interpolate(tiles: TileArrays, at: TilePosition, channel: int) -> np.float32:
     own, past = np.int64(0), np.int64(1)  # not literals: compile once
     above, below = value(tiles, at, own, own, channel), value(tiles, at, past, own, channel)
     above += at.across * (value(tiles, at, own, past, channel) - above)

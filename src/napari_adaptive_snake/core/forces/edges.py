@@ -11,8 +11,8 @@ import numpy as np
 import shapely
 from scipy import ndimage
 
+from ..field.config import FieldConfig
 from ..field.filters import radius, smooth, trimmed
-from ..field.recipe import Recipe
 from ..field.tiles import Tiles, Window
 from ..geometry.polygons import polygons_in
 from . import rays
@@ -57,12 +57,14 @@ class _Target(NamedTuple):
         return np.nan_to_num(self.sigma**2 * np.maximum(bend, 0))
 
 
-def external_force(recipe: Recipe, pixels: Tiles, shapes: list[shapely.Geometry]) -> ExternalForce:
+def external_force(
+    config: FieldConfig, pixels: Tiles, shapes: list[shapely.Geometry]
+) -> ExternalForce:
     """Choose the target, tell dabs from lassos, and solve the flow around them."""
-    grid = recipe.grid
-    models, boxes = _balloons(recipe, pixels, np.array(shapes))
+    grid = config.grid
+    models, boxes = _balloons(config, pixels, np.array(shapes))
     picked = boxes[:: -(-len(boxes) // _MOST_SEEDS)]
-    target, good = _choose(recipe, pixels, [grid.window(box[:2], box[2:]) for box in picked])
+    target, good = _choose(config, pixels, [grid.window(box[:2], box[2:]) for box in picked])
     flows = []
     for cluster in polygons_in(shapely.union_all(shapely.box(*boxes.T))):
         window = grid.window(*np.reshape(cluster.bounds, (2, 2)))
@@ -82,7 +84,7 @@ def external_force(recipe: Recipe, pixels: Tiles, shapes: list[shapely.Geometry]
         flow, reached = _flow_in(window, flows)
         return [*(near * uphill + (1 - near) * flow), np.where(reached, near, 1)]
 
-    settings = recipe.settings.updated(target="ridge" if target.sign else "edge")
+    settings = config.settings.updated(target="ridge" if target.sign else "edge")
     if target.sign:
         settings = settings.updated(polarity="bright" if target.sign > 0 else "dark")
     return ExternalForce(
@@ -90,16 +92,18 @@ def external_force(recipe: Recipe, pixels: Tiles, shapes: list[shapely.Geometry]
     )
 
 
-def _balloons(recipe: Recipe, pixels: Tiles, shapes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _balloons(
+    config: FieldConfig, pixels: Tiles, shapes: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
     """Each seed's model, and the box in which it may travel.
 
     Flow alone would sweep a dab onto the nearest edge, so a dab is first inflated to a guess.
     """
     models, boxes = np.zeros(len(shapes), MODEL), shapely.bounds(shapes)
     areas = np.flatnonzero(shapely.get_dimensions(shapes) == 2)
-    layout = rays.lay_out(shapes[areas], competitors=not recipe.settings.merge)
+    layout = rays.lay_out(shapes[areas], competitors=not config.settings.merge)
     for batch, profile in rays.cast(
-        pixels, recipe.grid, layout, np.arange(len(areas)), _RAY_LENGTH
+        pixels, config.grid, layout, np.arange(len(areas)), _RAY_LENGTH
     ):
         evidence = np.abs(rays.drops(profile.values, profile.seen)).mean(axis=0)
         evidence -= 2 * np.median(evidence, axis=(1, 2), keepdims=True)
@@ -129,34 +133,34 @@ def _balloons(recipe: Recipe, pixels: Tiles, shapes: np.ndarray) -> tuple[np.nda
     return models, boxes + np.multiply(_AROUND, [-1, -1, 1, 1])
 
 
-def _choose(recipe: Recipe, pixels: Tiles, windows: list[Window]) -> tuple[_Target, float]:
+def _choose(config: FieldConfig, pixels: Tiles, windows: list[Window]) -> tuple[_Target, float]:
     """The target, and the response that a good stretch of it gives."""
 
     def strength(target: _Target) -> float:
         ranked = []
         for window in windows:
-            response = target.response(pixels, window, recipe.grid.cell)
+            response = target.response(pixels, window, config.grid.cell)
             rank = -min(max(response.shape) // 2 + 1, response.size)
             ranked.append(np.partition(response.ravel(), rank)[rank])
         return max(float(np.median(ranked)), _LEAST_RESPONSE)
 
-    settings, step = recipe.settings, _Target(0, recipe.sigma)
+    settings, step = config.settings, _Target(0, config.sigma)
     if settings.target != "edge":
         signs = {"auto": (1, -1), "bright": (1,), "dark": (-1,)}[settings.polarity]
         ridges = {
             t: strength(t)
             for s in signs
-            for t in (_Target(s, k * recipe.sigma) for k in _RIDGE_WIDTHS)
+            for t in (_Target(s, k * config.sigma) for k in _RIDGE_WIDTHS)
         }
         ridge = max(ridges, key=ridges.__getitem__)
-        if settings.target == "ridge" or _is_lined(ridge, recipe, pixels, windows):
+        if settings.target == "ridge" or _is_lined(ridge, config, pixels, windows):
             return ridge, ridges[ridge]
     return step, strength(step)
 
 
-def _is_lined(ridge: _Target, recipe: Recipe, pixels: Tiles, windows: list[Window]) -> bool:
+def _is_lined(ridge: _Target, config: FieldConfig, pixels: Tiles, windows: list[Window]) -> bool:
     """Whether most strong slopes are the flanks of a line, and not steps."""
-    cell, flanks = recipe.grid.cell, []
+    cell, flanks = config.grid.cell, []
     size = 2 * np.ceil(_FLANKS * ridge.sigma / cell).astype(int) + 1
     for window in windows:
         slope, bend = (t.response(pixels, window, cell) for t in (ridge._replace(sign=0), ridge))

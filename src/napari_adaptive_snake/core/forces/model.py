@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import shapely
 
-from ..field.tiles import Place, TileArrays, Window, interpolate
+from ..field.tiles import TileArrays, TilePosition, Window, interpolate
 from ..numerics.compilation import inner
 from ..settings import Settings
 
@@ -90,7 +90,7 @@ def clamp(value: float, limit: float) -> float:
 
 
 @inner
-def membership(model: Any, tiles: TileArrays, at: Place) -> float:
+def membership(model: Any, tiles: TileArrays, at: TilePosition) -> float:
     total = -model.offset
     for feature in range(FEATURE_COUNT):
         if FEATURES + feature < tiles.channels:
@@ -157,7 +157,9 @@ def guided_push(model: Any, maps: np.ndarray, inside: float, y: float, x: float)
 
 
 @inner
-def flow_push(model: Any, tiles: TileArrays, at: Place, ny: float, nx: float, out: float) -> float:
+def flow_push(
+    model: Any, tiles: TileArrays, at: TilePosition, ny: float, nx: float, out: float
+) -> float:
     """Gradient vector flow, plus a balloon that fades near edges."""
     push = ny * interpolate(tiles, at, FEATURES) + nx * interpolate(tiles, at, FEATURES + 1)
     balloon = model.balloon * (1 - interpolate(tiles, at, FEATURES + 2))

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import shapely
 
+from ..field.config import FieldConfig
 from ..field.image import Image
-from ..field.recipe import Recipe
 from ..field.tiles import Tiles
 from ..geometry.polygons import polygons_in, scaled, simplified
 from ..guide import predicted_areas
@@ -57,7 +57,7 @@ class Hints(NamedTuple):
 
 
 def external_force(
-    recipe: Recipe,
+    config: FieldConfig,
     pixels: Tiles,
     shapes: list[shapely.Geometry],
     marks: list[shapely.Geometry],
@@ -66,9 +66,9 @@ def external_force(
 ) -> ExternalForce:
     """`marks` are the seeds as they were meant: like `shapes`, but a click is a point."""
     chooser = _ForceChooser(
-        recipe, pixels, np.array(shapes), np.array(marks), np.array(labels), hints
+        config, pixels, np.array(shapes), np.array(marks), np.array(labels), hints
     )
-    if not recipe.settings.guide:
+    if not config.settings.guide:
         for k in range(len(shapes)):
             chooser.set_two_phase(k, chooser.two_phases(k, strict=False))
     elif not (hints.is_correction or hints.guide) and (clean := chooser.all_clean()):
@@ -84,18 +84,18 @@ class _ForceChooser:
 
     def __init__(
         self,
-        recipe: Recipe,
+        config: FieldConfig,
         pixels: Tiles,
         shapes: np.ndarray,
         marks: np.ndarray,
         labels: np.ndarray,
         hints: Hints,
     ) -> None:
-        grid, self._settings = recipe.grid, recipe.settings
+        grid, self._settings = config.grid, config.settings
         self._pixels, self._shapes, self._hints = pixels, shapes, hints
-        self.builder = RegionForceBuilder(recipe, pixels, shapes)
+        self.builder = RegionForceBuilder(config, pixels, shapes)
         self._unit, self._areas = self.builder.unit, shapely.area(shapes)
-        self._picture = Picture(grid.image, grid.survey, self._settings.spacing, hints.guide)
+        self._picture = Picture(grid.image, grid.stats, self._settings.spacing, hints.guide)
         self._is_frame = (
             len(shapes) == 1 and self._areas[0] > _FRAME * (grid.high - grid.low).prod()
         )
@@ -187,8 +187,8 @@ class _ForceChooser:
         """The phases of whatever a seed encloses, if its rim runs clear of all that."""
         if self._areas[k] < _LARGE_SEED:
             return None
-        survey = self._picture.survey
-        noise = survey.noise / survey.contrast
+        stats = self._picture.stats
+        noise = stats.noise / stats.contrast
         found = lasso.fit(self._pixels, self._shapes[k], self._settings.polarity, noise)
         if not found or found.rim_share >= _CLEAR_RIM:
             return None

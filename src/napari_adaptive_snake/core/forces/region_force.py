@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import shapely
 
+from ..field.config import FieldConfig
 from ..field.filters import radius, smooth, trimmed
-from ..field.recipe import Recipe
 from ..field.tiles import Tiles, Window
 from ..geometry.polygons import scaled
 from . import guided, phases
@@ -29,12 +29,12 @@ class RegionForceBuilder:
     `unit` is that of the guide's coordinates, in the curve's. `weights` mix the image's channels.
     """
 
-    def __init__(self, recipe: Recipe, pixels: Tiles, shapes: np.ndarray) -> None:
-        self._recipe, self._pixels, self._shapes, count = recipe, pixels, shapes, len(shapes)
-        self.unit = min(recipe.grid.pixel.tolist())
+    def __init__(self, config: FieldConfig, pixels: Tiles, shapes: np.ndarray) -> None:
+        self._config, self._pixels, self._shapes, count = config, pixels, shapes, len(shapes)
+        self.unit = min(config.grid.pixel.tolist())
         self._models, self._maps = np.zeros(count, MODEL), NO_MAPS
         self.starts, self._extents = np.full(count, _NOTHING), np.full((count, 4), np.nan)
-        self.weights = np.zeros((count, recipe.grid.image.channels))
+        self.weights = np.zeros((count, config.grid.image.channels))
         self._contrasts, self._noises, self.confidence = np.full((3, count), np.nan)
 
     def set_two_phase(self, k: int, fit: phases.PhaseFit | None) -> None:
@@ -58,17 +58,17 @@ class RegionForceBuilder:
             fitted = guided.fit(self._pixels, areas[found], steps[found])
             self._models[found], self._maps = fitted.models, fitted.maps
             self.weights[found], self._contrasts[found] = fitted.directions, fitted.contrasts
-            survey = self._recipe.grid.survey
-            self._noises[found] = survey.noise / survey.contrast / fitted.contrasts
+            stats = self._config.grid.stats
+            self._noises[found] = stats.noise / stats.contrast / fitted.contrasts
 
     def build(self) -> ExternalForce:
         """Smooth the image no more than its noise needs."""
-        recipe, is_guided = self._recipe, len(self._maps) > 0
+        config, is_guided = self._config, len(self._maps) > 0
         known = ~np.isnan(self._contrasts)
         contrasts = sorted(self._contrasts[known].tolist()) or [1.0]
         smoothing = _SMOOTHING * median(self._noises[known].tolist() or [0.0])
-        fine = recipe.sigma * min(max(smoothing, _LEAST_SMOOTHING), _MOST_SMOOTHING)
-        broad = None if is_guided else _UNSHARP * recipe.sigma
+        fine = config.sigma * min(max(smoothing, _LEAST_SMOOTHING), _MOST_SMOOTHING)
+        broad = None if is_guided else _UNSHARP * config.sigma
         # A model reads three features, so more channels are mixed in the ways that matter most.
         mix = None
         if self.weights.shape[1] > FEATURE_COUNT:
@@ -79,10 +79,10 @@ class RegionForceBuilder:
             REGION,
             self._models,
             weights.shape[1],
-            partial(_features, self._pixels, recipe.grid.cell.tolist(), mix, fine, broad),
+            partial(_features, self._pixels, config.grid.cell.tolist(), mix, fine, broad),
             # The fainter objects set s_ref, so that they too get enough vertices.
             max(contrasts[len(contrasts) // 4], _FAINTEST * is_guided),
-            recipe.settings,
+            config.settings,
             tidy=partial(tidy, self._shapes, self._models),
             starts=self.starts,
             maps=self._maps,

@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
+from ..field.config import FieldConfig
 from ..field.grid import Grid
-from ..field.recipe import Recipe
 from .model import MODEL, USER, ExternalForce
 
 
-def user_force(recipe: Recipe, seeds: int) -> ExternalForce:
+def user_force(config: FieldConfig, seeds: int) -> ExternalForce:
     """No features and nothing to learn: the engine asks `user_push` instead."""
-    return ExternalForce(USER, np.zeros(seeds, MODEL), 0, lambda window: [], 1.0, recipe.settings)
+    return ExternalForce(USER, np.zeros(seeds, MODEL), 0, lambda window: [], 1.0, config.settings)
 
 
 def user_push(force: Any, grid: Grid) -> Callable[[np.ndarray, np.ndarray], np.ndarray]:

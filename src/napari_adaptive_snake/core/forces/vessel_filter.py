@@ -11,9 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..field.config import FieldConfig
 from ..field.filters import convolve, gaussian, radius, smooth, trimmed
 from ..field.grid import Grid
-from ..field.recipe import Recipe
 from ..field.tiles import Tiles, Window
 from ..numerics.convolution import PIXELS, convolved
 from .vessel_seeds import VesselEstimate
@@ -43,20 +43,20 @@ class VesselFilter:
     """The network on the run's own grid, and on coarser ones if τ asks for wider vessels."""
 
     def __init__(
-        self, recipe: Recipe, pixels: Tiles, vessel: VesselEstimate, tau: float, margin: float
+        self, config: FieldConfig, pixels: Tiles, vessel: VesselEstimate, tau: float, margin: float
     ) -> None:
-        grid = recipe.grid
+        grid = config.grid
         self._fine, self._margin = _Level(grid, pixels, vessel, tau), margin
         self._grid, self._contrast = grid, vessel.contrast
         self._coarse: list[tuple[Grid, Tiles]] = []
         factor = tau / self._fine.tau
         count = math.ceil(math.log(factor, _LEVEL_RATIO))
         for level in range(1, count + 1):
-            scale = recipe.unit * grid.cell.min() * math.ceil(factor ** (level / count))
+            scale = config.unit * grid.cell.min() * math.ceil(factor ** (level / count))
             coarse = Grid(
-                grid.image, recipe.settings.spacing, grid.survey._replace(scale=scale), scale
+                grid.image, config.settings.spacing, grid.stats._replace(scale=scale), scale
             )
-            tiles = _Level(coarse, coarse.cached(), vessel, tau * recipe.unit / scale).tiles()
+            tiles = _Level(coarse, coarse.cached(), vessel, tau * config.unit / scale).tiles()
             self._coarse.append((coarse, tiles))
 
     def __call__(self, window: Window) -> Response:
@@ -80,7 +80,7 @@ class _Level:
         self.tau = min(tau, _WIDEST_TAU * float(grid.cell.min()))
         self._reach = [REACH + radius(self.tau, cell) for cell in grid.cell]
         # Dark vessels are taken to absorb light, unless the image's zero is no true black.
-        black = -grid.survey.level / grid.survey.contrast
+        black = -grid.stats.level / grid.stats.contrast
         absorbs = vessel.sign < 0 and vessel.background - black > vessel.contrast
         self._light = vessel.background - black if absorbs else None
         self._zero = np.float32(black if absorbs else 0)

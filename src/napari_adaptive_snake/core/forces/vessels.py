@@ -7,7 +7,7 @@ like another's, and the filter tells them from noise, texture, lesions and the r
 import numpy as np
 import shapely
 
-from ..field.recipe import Recipe, check_filter
+from ..field.config import FieldConfig, check_filter
 from ..field.tiles import Tiles, Window
 from .model import MODEL, REGION, ExternalForce
 from .vessel_filter import VesselFilter
@@ -28,28 +28,30 @@ _OUTLINE = 0.3  # its logit. Bridging gaps raises them; this gave the best Dice 
 _SURE = 3.0  # logits beyond which a cell is simply vessel, or simply not
 
 
-def coarsening(recipe: Recipe, pixels: Tiles, shapes: list[shapely.Geometry]) -> float:
+def coarsening(config: FieldConfig, pixels: Tiles, shapes: list[shapely.Geometry]) -> float:
     """By what factor to raise the scale: where noise hides the finest branches, none are lost."""
-    grid = recipe.grid  # read directly: its tiles are of no use if the scale changes
-    vessel = estimate(grid, grid.read, shapes, recipe.settings.polarity, _SEEDS_FOR_SCALE)
+    grid = config.grid  # read directly: its tiles are of no use if the scale changes
+    vessel = estimate(grid, grid.read, shapes, config.settings.polarity, _SEEDS_FOR_SCALE)
     return min(vessel.width / _TRUNK, vessel.noise / vessel.contrast / _NOISE_PER_SCALE)
 
 
-def external_force(recipe: Recipe, pixels: Tiles, shapes: list[shapely.Geometry]) -> ExternalForce:
+def external_force(
+    config: FieldConfig, pixels: Tiles, shapes: list[shapely.Geometry]
+) -> ExternalForce:
     """Take polarity, neighbourhood and margin from the vessels under the seeds."""
-    settings, grid = recipe.settings, recipe.grid
+    settings, grid = config.settings, config.grid
     vessel = estimate(grid, pixels.read, shapes, settings.polarity, _MOST_SEEDS)
     cell = float(grid.cell.min())
-    neighbourhood = settings.neighbourhood or recipe.unit * max(
+    neighbourhood = settings.neighbourhood or config.unit * max(
         _TAU_PER_WIDTH * vessel.width, _LEAST_TAU * max(cell, 1)
     )
     check_filter("neighbourhood", settings.neighbourhood or 0, grid)
     usual = _USUAL_MARGIN * vessel.contrast
-    margin = usual if settings.margin is None else settings.margin / grid.survey.contrast
+    margin = usual if settings.margin is None else settings.margin / grid.stats.contrast
     margin = min(margin, _BEYOND_ANY_PIXEL)
     strictness = margin / usual - 1
     vesselness = VesselFilter(
-        recipe, pixels, vessel, max(neighbourhood / recipe.unit, cell), margin
+        config, pixels, vessel, max(neighbourhood / config.unit, cell), margin
     )
 
     def features(window: Window) -> list[np.ndarray]:
@@ -65,7 +67,7 @@ def external_force(recipe: Recipe, pixels: Tiles, shapes: list[shapely.Geometry]
     settings = settings.updated(
         polarity="bright" if vessel.sign > 0 else "dark",
         neighbourhood=neighbourhood,
-        margin=margin * grid.survey.contrast if settings.margin is None else settings.margin,
+        margin=margin * grid.stats.contrast if settings.margin is None else settings.margin,
     )
     # Only the walls of the seeded vessels count as reliable; faint branches need fewer vertices.
     return ExternalForce(REGION, models, 1, features, vessel.contrast, settings)

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..field import repair
 from ..field.image import Image
-from ..field.survey import Survey
+from ..field.stats import ImageStats
 from ..numerics.compilation import brief, routine
 
 if TYPE_CHECKING:
@@ -68,12 +68,12 @@ class Picture:
     def __init__(
         self,
         image: Image,
-        survey: Survey,
+        stats: ImageStats,
         spacing: tuple[float, float],
         guide: "Network | None" = None,
     ) -> None:
         self.guide = guide
-        self.image, self.survey, self.scale = image, survey, survey.scale / min(spacing)
+        self.image, self.stats, self.scale = image, stats, stats.scale / min(spacing)
         self.pixel = (spacing[0] / min(spacing), spacing[1] / min(spacing))
         self.low = -0.5 * np.array(self.pixel)
         self.high = np.subtract(image.shape, 0.5) * self.pixel
@@ -84,14 +84,14 @@ class Picture:
         (top, left, step), (height, width) = view.frame, self.image.shape
         rows, down = _span(top / self.pixel[0], step / self.pixel[0], height)
         columns, across = _span(left / self.pixel[1], step / self.pixel[1], width)
-        pixels, survey = self.image.read(rows, columns), self.survey
+        pixels, stats = self.image.read(rows, columns), self.stats
         if np.can_cast(pixels.dtype, np.float32):  # the kernel normalises these more cheaply
             patch, units = (
                 pixels.astype(np.float32, order="C"),
-                (float(survey.level), float(survey.contrast)),
+                (float(stats.level), float(stats.contrast)),
             )
         else:
-            patch, units = survey.normalised(pixels), _NORMALISED
+            patch, units = stats.normalised(pixels), _NORMALISED
         channels, _, width = patch.shape
         out = np.empty((channels, SIDE**2), np.float32)
         work = np.empty((SIDE + 1) * (width + 1), np.float32)

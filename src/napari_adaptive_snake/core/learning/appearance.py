@@ -83,4 +83,4 @@ def appearance_of(picture: Picture, area: shapely.Geometry) -> Appearance:
         mean(slope, inside * near**4 * is_clear),
         mean(slope, along * is_clear),
     )
-    return in_units.converted(1, picture.survey.contrast, picture.survey.level)
+    return in_units.converted(1, picture.stats.contrast, picture.stats.level)

@@ -189,7 +189,7 @@ def gathered(
 
 def picture_around(prepared: PreparedImage, boxes: list[list[float]]) -> Picture:
     grid = prepared.around(boxes)[0].grid
-    return Picture(grid.image, grid.survey, prepared.asked.spacing)
+    return Picture(grid.image, grid.stats, prepared.asked.spacing)
 
 
 def _areas(contours: Iterable[Contour], image: Image) -> list[shapely.Geometry]:

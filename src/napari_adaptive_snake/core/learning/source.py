@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..field.image import Image
-from ..field.survey import survey
+from ..field.stats import image_stats
 
-_PART = 1024  # pixels along each side of a part that is surveyed
+_PART = 1024  # pixels along each side of a part that is measured
 _PARTS = 3  # along each axis, at most: a slide must not be read whole
 _KEY_PIXELS = 64  # along each side of such a part
 _SAME_EXPOSURE = 2.5  # the contrast of images varies so much with what they happen to hold
@@ -32,17 +32,17 @@ class Source(NamedTuple):
             count = min(max(length // _PART, 1), _PARTS)
             middles = (np.arange(count) + 0.5) * length / count
             starts.append([max(int(middle) - _PART // 2, 0) for middle in middles])
-        key, surveys = zlib.crc32(repr(image.shape).encode()), []
+        key, measured = zlib.crc32(repr(image.shape).encode()), []
         for corner in product(*starts):
             spans = [
                 slice(at, min(at + _PART, length), _PART // _KEY_PIXELS)
                 for at, length in zip(corner, image.shape, strict=True)
             ]
             key = zlib.crc32(image.read(*spans).astype(float).tobytes(), key)
-            # The survey adds half a box on each side.
+            # `image_stats` adds half a box on each side.
             inner = [*np.add(corner, _PART // 4), *np.add(corner, 3 * _PART // 4)]
-            surveys.append(survey(image, (1.0, 1.0), [inner]))
-        fullest = max(surveys, key=lambda one: one.contrast)
+            measured.append(image_stats(image, (1.0, 1.0), [inner]))
+        fullest = max(measured, key=lambda one: one.contrast)
         return cls(key, pixel_of(spacing), fullest.level, fullest.contrast)
 
     def length_on(self, pixel: float) -> float:

@@ -88,7 +88,7 @@ class TileSearch:
 
     def candidates(self, prepared: PreparedImage, tile: Tile) -> tuple[Picture, list[Candidate]]:
         pixel = np.divide(self.settings.spacing, min(self.settings.spacing))
-        # The survey adds half a box on each side.
+        # `image_stats` adds half a box on each side.
         quarter = (tile.high - tile.low) / 4
         middle = np.array([tile.low + quarter, tile.high - 1 - quarter]) * self.step / pixel
         picture = picture_around(prepared, [middle.ravel().tolist()])

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from ..field.config import FieldConfig
 from ..field.detail import DetailMap
-from ..field.equations import G_XX, G_YX, G_YY, MU1, MU2, NORMAL_X, assemble, weigh
-from ..field.recipe import Recipe
+from ..field.equations import G_XX, G_YX, G_YY, MU1, MU2, NORMAL_X, assemble, write_eigenvalues
 from ..field.tiles import Tiles, Window
 from ..forces.model import FEATURES, ExternalForce
 from ..numerics.threads import scratch
@@ -12,14 +12,14 @@ from ..settings import Settings
 
 
 def field_tiles(
-    recipe: Recipe,
+    config: FieldConfig,
     settings: Settings,
     pixels: Tiles,
     external: ExternalForce,
     detail: DetailMap | None,
 ) -> Tiles:
     """The channels are the three of the matrix G, and then the features."""
-    grid, constants = recipe.grid, recipe.constants(settings)
+    grid, constants = config.grid, config.constants(settings)
 
     def fill(window: Window, out: np.ndarray) -> None:
         height, width = window.shape
@@ -27,10 +27,10 @@ def field_tiles(
             out[..., G_YY], out[..., G_YX], out[..., G_XX] = 1, 0, 1
         else:
             planes = scratch("planes", (NORMAL_X + 1, height, width))
-            recipe.measure(
-                pixels.read(window.grown(*recipe.margin)), Window(0, 0, height, width), planes
+            config.measure(
+                pixels.read(window.grown(*config.margin)), Window(0, 0, height, width), planes
             )
-            weigh(planes, 0, height, constants, settings.estimator == "tensor")
+            write_eigenvalues(planes, 0, height, constants, settings.estimator == "tensor")
             if detail:
                 inside = window.within(grid.shape)
                 planes[MU1 : MU2 + 1] *= inside.padded(

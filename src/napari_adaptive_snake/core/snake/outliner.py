@@ -26,7 +26,7 @@ class Outline(NamedTuple):
 
 
 class Outliner:
-    """Proposes outlines on one image. Its survey and the pixels that were read are kept."""
+    """Proposes outlines on one image. Its statistics and the pixels that were read are kept."""
 
     def __init__(
         self, image: Any, settings: Settings, channel_axis: int | None = None, model: Any = None
@@ -71,7 +71,7 @@ class Outliner:
         if settings.preset != "objects" or not settings.guide:
             return []
         grid = groundwork.around([[*point, *point]])[0].grid
-        picture = Picture(grid.image, grid.survey, settings.spacing, self._learned.guide)
+        picture = Picture(grid.image, grid.stats, settings.spacing, self._learned.guide)
         boxes = boxes_around(picture, point * picture.pixel)
         return [box / np.tile(picture.pixel, 2) for box in boxes]
 

@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..field.config import UNIFORM_EDGE, FieldConfig
 from ..field.equations import ZETA
 from ..field.grid import Grid
-from ..field.recipe import UNIFORM_EDGE, Recipe
-from ..field.tiles import SHIFT, Place, TileArrays
+from ..field.tiles import SHIFT, TileArrays, TilePosition
 from ..numerics.compilation import inner
 
 PHYSICS = np.dtype(
@@ -56,18 +56,18 @@ def widest_square(grid: Grid) -> tuple[float, float]:
 
 
 @inner
-def square_at(at: Place) -> int:
+def square_at(at: TilePosition) -> int:
     """The row of `World.dwell` for a place."""
     return at.slot * SQUARES + (at.row >> DWELL_SHIFT << _ROW_SHIFT) + (at.column >> DWELL_SHIFT)
 
 
-def derive(recipe: Recipe, force: int) -> np.ndarray:
-    """A one-element PHYSICS array from a recipe whose settings are all filled in."""
+def derive(config: FieldConfig, force: int) -> np.ndarray:
+    """A one-element PHYSICS array from a config whose settings are all filled in."""
     physics = np.zeros(1, PHYSICS)
-    p, grid, settings = physics[0], recipe.grid, recipe.settings
+    p, grid, settings = physics[0], config.grid, config.settings
     uniform = settings.sampling == "uniform"
-    p["l_min"] = UNIFORM_EDGE * grid.pixel.min() if uniform else recipe.l_min
-    p["delta"] = p["l_min"] if uniform else recipe.l_max / ZETA
+    p["l_min"] = UNIFORM_EDGE * grid.pixel.min() if uniform else config.l_min
+    p["delta"] = p["l_min"] if uniform else config.l_max / ZETA
     p["longest_step"] = _STEP * p["delta"]
     p["fineness"] = max(2 * p["l_min"], 0.5)
     slowest = min(_STEP * p["l_min"], p["longest_step"], _SLOWEST)

@@ -6,13 +6,13 @@ from typing import Any, NamedTuple
 import numpy as np
 import shapely
 
+from ..field.config import FieldConfig, make_grid
 from ..field.detail import DetailMap
 from ..field.equations import ZETA
 from ..field.grid import Grid
 from ..field.image import Image
 from ..field.metric import calibrate, measure_grid
-from ..field.recipe import Recipe, lay_grid
-from ..field.survey import WHOLE_EDGE
+from ..field.stats import WHOLE_EDGE
 from ..field.tiles import Tiles
 from ..forces import objects
 from ..forces.model import ExternalForce
@@ -44,33 +44,33 @@ class Run(NamedTuple):
 
 
 class PreparedImage:
-    """An image's survey and its tiles of pixels, kept from one run to the next."""
+    """An image's statistics and its tiles of pixels, kept from one run to the next."""
 
     def __init__(self, image: Image, asked: Settings) -> None:
         self.image, self.asked = image.within(asked.contrast_limits), asked
-        self._kept: tuple[Recipe, Tiles, np.ndarray] | None = None
+        self._kept: tuple[FieldConfig, Tiles, np.ndarray] | None = None
 
-    def around(self, boxes: list[list[float]]) -> tuple[Recipe, Tiles]:
+    def around(self, boxes: list[list[float]]) -> tuple[FieldConfig, Tiles]:
         """Those of an earlier run, if they hold for some (top, left, bottom, right) boxes."""
         middle = np.reshape(boxes, (-1, 2)).mean(axis=0)
         if self._kept:
-            recipe, pixels, surveyed = self._kept
+            config, pixels, measured_at = self._kept
             # No other place could be sharper than a sharp one, which therefore decides for all.
-            is_near = np.abs((middle - surveyed) * recipe.grid.pixel).max() < WHOLE_EDGE
-            if (is_near or recipe.grid.survey.is_sharp) and pixels.bytes < _MOST_KEPT:
-                return recipe, pixels
-        grid, settings = lay_grid(self.image, self.asked, boxes)
-        self._kept = Recipe(grid, settings), grid.cached(), middle
+            is_near = np.abs((middle - measured_at) * config.grid.pixel).max() < WHOLE_EDGE
+            if (is_near or config.grid.stats.is_sharp) and pixels.bytes < _MOST_KEPT:
+                return config, pixels
+        grid, settings = make_grid(self.image, self.asked, boxes)
+        self._kept = FieldConfig(grid, settings), grid.cached(), middle
         return self._kept[:2]
 
 
 class _Setup(NamedTuple):
-    recipe: Recipe
+    config: FieldConfig
     pixels: Tiles
     seeds: list[Seed]
 
-    def parts(self) -> tuple[Recipe, Tiles, list[shapely.Geometry]]:
-        return self.recipe, self.pixels, [seed.shape for seed in self.seeds]
+    def parts(self) -> tuple[FieldConfig, Tiles, list[shapely.Geometry]]:
+        return self.config, self.pixels, [seed.shape for seed in self.seeds]
 
 
 def prepare(
@@ -84,7 +84,7 @@ def prepare(
     parts, boxes = read_seeds(drawn, image.shape, asked)
     setup = _set_up(prepared, parts, boxes)
     if force is not None:
-        external = user_force(setup.recipe, len(setup.seeds))
+        external = user_force(setup.config, len(setup.seeds))
     elif asked.preset == "objects":
         marks = [seed.mark for seed in setup.seeds]
         labels = [seed.source.label for seed in setup.seeds]
@@ -95,24 +95,24 @@ def prepare(
         if asked.preset == "vessels" and not (asked.scale or asked.sigma):
             factor = round(preset.coarsening(*setup.parts()), 1)
             if factor > _WORTH_COARSENING:
-                coarser = asked.updated(scale=factor * setup.recipe.unit)
+                coarser = asked.updated(scale=factor * setup.config.unit)
                 setup = _set_up(PreparedImage(image, coarser), parts, boxes)
         external = preset.external_force(*setup.parts())
 
-    grid = setup.recipe.grid
-    recipe = Recipe(grid, _with_preset_values(external.settings))
+    grid = setup.config.grid
+    config = FieldConfig(grid, _with_preset_values(external.settings))
     if asked.rules == "paper":
-        settings = calibrate(recipe, measure_grid(recipe))
+        settings = calibrate(config, measure_grid(config))
     else:
-        recipe = fitted(recipe, asked, setup.pixels, external)
-        settings = recipe.calibrated(recipe.settings, recipe.step_strength(external.contrast))
+        config = fitted(config, asked, setup.pixels, external)
+        settings = config.calibrated(config.settings, config.step_strength(external.contrast))
 
     merge = bool(settings.merge)
-    numbers = physics.derive(recipe, external.kind)
+    numbers = physics.derive(config, external.kind)
     longest, shortest = ZETA * numbers["delta"][0], numbers["l_min"][0]
     curves, fused = starting_curves(setup.seeds, external, merge, longest, _SIMPLIFIED * shortest)
     detail = None if detail_map is None else DetailMap(detail_map, grid)
-    tiles = field_tiles(recipe, settings, setup.pixels, external, detail)
+    tiles = field_tiles(config, settings, setup.pixels, external, detail)
     tiles.expect(len(setup.seeds))
     push = None if force is None else user_push(force, grid)
     by_seed: list[list[mesh.Curve]] = [[] for _ in setup.seeds]
@@ -138,9 +138,9 @@ def prepare(
 def _set_up(
     prepared: PreparedImage, seeds: list[list[Contour]], boxes: list[list[float]]
 ) -> _Setup:
-    recipe, pixels = prepared.around(boxes)
+    config, pixels = prepared.around(boxes)
     pixels.expect(len(seeds))
-    return _Setup(recipe, pixels, place_seeds(seeds, recipe.grid))
+    return _Setup(config, pixels, place_seeds(seeds, config.grid))
 
 
 def _with_preset_values(settings: Settings) -> Settings:

@@ -5,9 +5,9 @@ from collections.abc import Generator, Sequence
 import numpy as np
 import shapely
 
+from ..field.config import UNIFORM_EDGE
 from ..field.equations import ZETA
 from ..field.image import Image
-from ..field.recipe import UNIFORM_EDGE
 from ..forces.objects import Hints
 from ..geometry.contour import Contour
 from ..geometry.polygons import cropped, polygons_in, scaled, to_polygons

@@ -16,9 +16,9 @@ import numpy as np
 from scipy import ndimage
 
 from ..errors import InputError
-from ..field.calibration import Calibration, with_lengths
 from ..field.grid import SCALE_PER_CELL, bin_samples, bin_sums
-from ..field.survey import Survey, survey
+from ..field.scaled_settings import ScaledSettings, with_lengths
+from ..field.stats import ImageStats, image_stats
 from ..settings import Settings
 from . import smoothing
 from .volume import AxisPlane, Box, Volume, check_memory
@@ -28,10 +28,10 @@ if TYPE_CHECKING:
 
 _BLOCK = 16  # cells along each side of what is binned and kept at a time
 _CACHE_BLOCKS = 2**14  # 256 MB
-_PLANES, _AROUND = 5, 32  # planes that are surveyed, and voxels around a seed that count as its own
+_PLANES, _AROUND = 5, 32  # planes that are measured, and voxels around a seed that count as its own
 _MOST_SAMPLED = 192  # cells along a side of what is blurred to be sampled
 _WIDEST_FILTER = 32  # cells
-_MEDIAN_OF_3 = 0.67  # the share of the noise that is left in what the survey reads
+_MEDIAN_OF_3 = 0.67  # the share of the noise that is left in what `image_stats` reads
 _LONGEST_EDGE = 12  # units: the smallest object in the middle of such a triangle is still felt
 _HOT = 3.0  # contrasts from the level, past which a voxel may be a fault of the camera
 _LEAST_KNOWN = 1e-3  # share of a Gaussian's weight on known voxels, below which it says nothing
@@ -40,7 +40,7 @@ _LEAST_LENGTH = 0.1  # voxels
 _CELL_BYTES, _VOXEL_BYTES = 24, 8  # that reading takes at its peak
 
 
-class VolumeGrid(Calibration):
+class VolumeGrid(ScaledSettings):
     """`settings` has every length filled in; `sigma` to `l_max` repeat them in units of scale.
 
     `guide` looks at the volume, if that is not the shipped one.
@@ -55,9 +55,9 @@ class VolumeGrid(Calibration):
         guide: "Network | None" = None,
     ) -> None:
         self.volume, self.spacing, self.guide = volume, spacing, guide
-        self.survey = _survey(volume, spacing, around)
-        settings = _with_lengths(settings, self.survey.scale, float(spacing.min()))
-        super().__init__(settings, self.survey.contrast)
+        self.stats = _stats(volume, spacing, around)
+        settings = _with_lengths(settings, self.stats.scale, float(spacing.min()))
+        super().__init__(settings, self.stats.contrast)
         self.voxel = spacing / self.unit
         widest = min(self.sigma, self.rho, 1) / (SCALE_PER_CELL * self.voxel)
         self.low, self.high = -0.5 * self.voxel, np.subtract(volume.shape, 0.5) * self.voxel
@@ -97,7 +97,7 @@ class VolumeGrid(Calibration):
     def noise(self, sigma: float) -> float:
         """The standard deviation of white noise like the volume's, after a blur."""
         shares = np.minimum(self.voxel / (2 * math.sqrt(math.pi) * sigma), 1)
-        return self.survey.noise / self.survey.contrast * float(shares.prod()) ** 0.5 / _MEDIAN_OF_3
+        return self.stats.noise / self.stats.contrast * float(shares.prod()) ** 0.5 / _MEDIAN_OF_3
 
     def index(self, points: np.ndarray) -> np.ndarray:
         """Points in the surface's coordinates as fractional indices of cells."""
@@ -174,8 +174,8 @@ class VolumeGrid(Calibration):
                     values = _binned(values.swapaxes(0, axis), size).swapaxes(0, axis)
             # float32 holds small integers exactly; anything wider keeps its digits in float64.
             wide = np.result_type(values.dtype, np.float32)
-            centred = np.subtract(values, self.survey.level, dtype=wide, order="C")
-            centred /= self.survey.contrast
+            centred = np.subtract(values, self.stats.level, dtype=wide, order="C")
+            centred /= self.stats.contrast
             return centred.astype(np.float32, copy=False)
 
 
@@ -203,8 +203,8 @@ def _binned(values: np.ndarray, size: int) -> np.ndarray:
     return total
 
 
-def _survey(volume: Volume, spacing: np.ndarray, around: Sequence[np.ndarray]) -> Survey:
-    """The 2D survey, in a few of the finest planes through some sets of points, in voxels."""
+def _stats(volume: Volume, spacing: np.ndarray, around: Sequence[np.ndarray]) -> ImageStats:
+    """The statistics of a few of the finest planes through some sets of points, in voxels."""
     axis = int(spacing.argmax())
     pixel = tuple(np.delete(spacing, axis).tolist())
     around = around or [np.array([(0, 0, 0), np.subtract(volume.shape, 1)])]
@@ -215,7 +215,7 @@ def _survey(volume: Volume, spacing: np.ndarray, around: Sequence[np.ndarray]) -
         box = (*np.delete(low - _AROUND, axis), *np.delete(high + _AROUND, axis))
         depth = low[axis] + (high - low)[axis] * (k + 1) / (_PLANES + 1) + k - _PLANES // 2
         position = int(np.clip(np.rint(depth), 0, volume.shape[axis] - 1))
-        found.append(survey(AxisPlane(volume, axis, position), pixel, [box]))
+        found.append(image_stats(AxisPlane(volume, axis, position), pixel, [box]))
     # A plane that misses the objects shows only noise, and any one may be fooled by it.
     seen = [s for s in found if s.contrast != (abs(s.level) or 1.0) or s.noise] or found
     strongest = max(s.contrast for s in seen)

@@ -108,7 +108,7 @@ class Volume:
 
 
 class AxisPlane(Image):
-    """One plane across an axis of a volume, for the 2D survey. It keeps the last window read."""
+    """One plane across an axis of a volume, for `image_stats`. It keeps the last window read."""
 
     def __init__(self, volume: Volume, axis: int, position: int) -> None:
         super().__init__(np.broadcast_to(0.0, volume.shape[:axis] + volume.shape[axis + 1 :]))

@@ -65,7 +65,7 @@ class Thumbnail:
 
     def _read(self, picture: Picture) -> tuple[np.ndarray, float]:
         """The spectrum, scaled so that its correlation with itself is 1, and the contrast."""
-        pixels = picture.survey.normalised(binned_window(picture.image, self._window, self._bins))
+        pixels = picture.stats.normalised(binned_window(picture.image, self._window, self._bins))
         plane = pixels.mean(axis=0)
         known = np.isfinite(plane)
         plane = np.where(known, plane - (np.median(plane[known]) if known.any() else 0), 0)

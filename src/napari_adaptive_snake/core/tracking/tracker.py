@@ -10,7 +10,7 @@ import numpy as np
 import shapely
 
 from ..field.image import Image
-from ..field.survey import survey
+from ..field.stats import image_stats
 from ..geometry.contour import Contour
 from ..geometry.polygons import by_object, to_contours, to_polygons
 from ..guide.window import Picture
@@ -57,7 +57,7 @@ class Tracker(ABC):
         self._last, self._snake, self._blanks = first, snake, 0
         objects = [(parts[0], to_polygons(parts)) for parts in by_object(first.contours).values()]
         boxes = [piece.bounds for _, pieces in objects for piece in pieces]
-        self._survey = survey(image, first.settings.spacing, boxes or [(0, 0, *image.shape)])
+        self._stats = image_stats(image, first.settings.spacing, boxes or [(0, 0, *image.shape)])
         picture = self._picture(image)
         self._pixel, sure = np.array(picture.pixel), first.confidence
         self._states = [
@@ -153,7 +153,7 @@ class Tracker(ABC):
             self._thumbnail = Thumbnail(picture, box, float(np.median([s.width for s in states])))
 
     def _picture(self, image: Image) -> Picture:
-        return Picture(image, self._survey, self._last.settings.spacing)
+        return Picture(image, self._stats, self._last.settings.spacing)
 
     def _bare_result(self) -> Result:
         return replace(self._last, contours=[], confidence={}, vanished=())

@@ -29,7 +29,7 @@ _ON_VESSEL = 0.1  # even of a rough seed, this share lies on the vessel
 
 def force_of(grid: VolumeGrid, seeds: list[VolumeSeed]) -> SurfaceForce:
     """Learn polarity, neighbourhood and margin from the vessels under the seeds."""
-    settings, unit = grid.settings, grid.survey.contrast
+    settings, unit = grid.settings, grid.stats.contrast
     looked_at = seeds[:: -(-len(seeds) // _MOST_SEEDS)]
     boxes = [grid.around(seed.centre(grid)[None], _AROUND) for seed in looked_at]
     sign, contrast, width = _look(grid, looked_at, boxes)

@@ -21,7 +21,7 @@ def with_lengths(settings: Settings, scale: float, longest: float) -> Settings:
     return settings.updated(scale=scale, sigma=sigma, rho=rho, l_min=l_min, l_max=l_max)
 
 
-class Calibration:
+class ScaledSettings:
     """Settings whose lengths are filled in, in units of the image's scale and `contrast`."""
 
     def __init__(self, settings: Settings, contrast: float) -> None:

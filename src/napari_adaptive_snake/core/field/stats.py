@@ -1,4 +1,4 @@
-"""A quick look along a few rows and columns: how sharp, how noisy and how bright is the image?"""
+"""The scale, noise and contrast of an image, estimated from a few of its rows and columns."""
 
 import math
 from collections.abc import Sequence
@@ -27,7 +27,7 @@ _FOR_MEDIAN = 1024  # values are enough
 _FINE = 20  # samples to a bin, in the table of blurred steps
 
 
-class Survey(NamedTuple):
+class ImageStats(NamedTuple):
     """`scale` is a length in the unit of the spacing; the next three are intensities.
 
     `is_sharp` says that it saw an edge as sharp as the pixels allow.
@@ -49,9 +49,9 @@ class Survey(NamedTuple):
             return centred.astype(np.float32, copy=False)
 
 
-def survey(
+def image_stats(
     image: Image, spacing: tuple[float, float], boxes: Sequence[Sequence[float]] = ()
-) -> Survey:
+) -> ImageStats:
     """Measure the image around some (top, left, bottom, right) boxes, or all over.
 
     The sharpest window decides, so a fine object keeps its detail beside a blurred one.
@@ -68,7 +68,7 @@ def survey(
 
 def _around(
     image: Image, spacing: tuple[float, float], box: Sequence[float]
-) -> tuple[Survey, bool]:
+) -> tuple[ImageStats, bool]:
     """Widen the window until it shows a whole edge: a dab may lie deep inside its object."""
     top, left, bottom, right = box
     margin = max(_LEAST_MARGIN, 0.5 * max(bottom - top, right - left))
@@ -85,7 +85,7 @@ def _around(
 
 def _measure(
     image: Image, spacing: tuple[float, float], rows: slice, columns: slice
-) -> tuple[Survey, bool]:
+) -> tuple[ImageStats, bool]:
     across = _median([image.read(lines, columns) for lines in _lines(rows)])
     down = _median([image.read(rows, lines) for lines in _lines(columns)]).swapaxes(1, 2)
     sets = [np.ascontiguousarray(a, float).reshape(-1, a.shape[2]) for a in (down, across)]
@@ -101,11 +101,11 @@ def _measure(
     ]
     if min(blurs) == math.inf:
         contrast = contrast or float(np.abs(known - level).max(initial=0)) or abs(level) or 1.0
-        return Survey(min(spacing), level, contrast, noise), False
+        return ImageStats(min(spacing), level, contrast, noise), False
     # Smoothing over `scale` must also bring the noise well below the contrast.
     pixels = max(_SCALE_PER_BLUR * min(blurs) / min(spacing), _SCALE_PER_NOISE * noise / contrast)
     scale = min(spacing) * (round(pixels, 2) if pixels > _SHARP else 1)
-    return Survey(scale, level, contrast, noise, pixels <= _SHARP), True
+    return ImageStats(scale, level, contrast, noise, pixels <= _SHARP), True
 
 
 def _lines(span: slice) -> list[slice]:

@@ -1,4 +1,4 @@
-"""The automatic lengths, and the steps from a patch of pixels to its planes."""
+"""The automatic lengths, the grid, and the filters from a patch of pixels to s and κ."""
 
 import math
 from collections.abc import Sequence
@@ -8,12 +8,12 @@ import numpy as np
 from ..errors import InputError
 from ..settings import Settings
 from . import curvature
-from .calibration import Calibration, with_lengths
 from .equations import CURVATURE, NORMAL_Y, decompose
 from .filters import radius, structure_tensor, trimmed
 from .grid import Grid
 from .image import Image
-from .survey import survey
+from .scaled_settings import ScaledSettings, with_lengths
+from .stats import image_stats
 from .tiles import Window
 
 UNIFORM_EDGE = 0.5  # pixels: the shortest edge of the paper's baseline
@@ -28,11 +28,11 @@ _LEAST_LENGTH = 0.01  # pixels
 _WIDEST_RANGE = 1e5  # of l_max over l_min
 
 
-def lay_grid(
+def make_grid(
     image: Image, settings: Settings, boxes: Sequence[Sequence[float]] = ()
 ) -> tuple[Grid, Settings]:
     """Find the image's scale around some boxes, fill in every length, and lay the grid."""
-    found = survey(image, settings.spacing, boxes)
+    found = image_stats(image, settings.spacing, boxes)
     scale = settings.scale or _automatic_scale(found.scale, settings)
     filled = with_lengths(settings, scale, _L_MAX)
     sigma, rho, l_min, l_max = filled.sigma, filled.rho, filled.l_min, filled.l_max
@@ -72,7 +72,7 @@ def _shortest_edge(settings: Settings) -> float:
 
 def _check_work(settings: Settings, filters: float, l_max: float, grid: Grid) -> None:
     """Refuse lengths that are each allowed, but together would take minutes on a small image."""
-    scale, pixel, shortest = grid.survey.scale, min(settings.spacing), _shortest_edge(settings)
+    scale, pixel, shortest = grid.stats.scale, min(settings.spacing), _shortest_edge(settings)
     if scale > _FINEST_EDGE * shortest * (1 + 1e-9):
         cause = "Uniform sampling" if settings.sampling == "uniform" else "l_min"
         raise InputError(
@@ -94,7 +94,7 @@ def _check_work(settings: Settings, filters: float, l_max: float, grid: Grid) ->
 
 def check_filter(name: str, length: float, grid: Grid) -> None:
     """Refuse a filter so wide that it must be a mistaken unit, and would run for hours."""
-    widest = _WIDEST_FILTER * grid.cell.min() * grid.survey.scale
+    widest = _WIDEST_FILTER * grid.cell.min() * grid.stats.scale
     if length > widest:
         raise InputError(
             f"{name} is {length:g}, but at this image's scale it can be at most {widest:g}. "
@@ -102,11 +102,11 @@ def check_filter(name: str, length: float, grid: Grid) -> None:
         )
 
 
-class Recipe(Calibration):
+class FieldConfig(ScaledSettings):
     """Applies settings whose lengths are filled in to one grid, in that grid's units."""
 
     def __init__(self, grid: Grid, settings: Settings) -> None:
-        super().__init__(settings, grid.survey.contrast)
+        super().__init__(settings, grid.stats.contrast)
         self.grid = grid
         # One cell more than the filters reach, for Rieger's differences.
         self._spare = int(settings.estimator == "rieger")
