@@ -324,7 +324,8 @@ class MetricWidget(Panel):
             self.status.say("Press Compute to see where the snake puts its vertices.")
 
     def _enable(self, enabled: bool) -> None:
-        for control in *self.sliders.values(), self.use_button, self.reset_button:
+        controls: list[Any] = [*self.sliders.values(), self.use_button, self.reset_button]
+        for control in controls:
             control.enabled = enabled
 
     def _show_count(self) -> None:

@@ -69,7 +69,8 @@ class OutlineSampling:
             text="Colour outlines by curvature", tooltip="Red is convex, and blue concave."
         )
         self.bar, self.caption, self.plot = ColourBar(), Status(), _Plot()
-        self.curvature = Container(widgets=[self.coloured, self.caption], labels=False)
+        controls: list[Any] = [self.coloured, self.caption]
+        self.curvature = Container(widgets=controls, labels=False)
         self.curvature.margins = (0, 0, 0, 0)
         self.curvature.native.layout().insertWidget(1, self.bar)
         self.curvature.native.layout().addWidget(self.plot)
