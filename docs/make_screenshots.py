@@ -1,8 +1,9 @@
 """Remake the pictures in docs/images by driving napari.
 
-    python docs/make_screenshots.py [FOLDER]
+    python docs/make_screenshots.py [study] [measurements] [coins] [retina] [volumes] [tracking]
 
-With no display, run it under `xvfb-run -a -s "-screen 0 1440x900x24"`.
+With no display, run it under `xvfb-run -a -s "-screen 0 1440x900x24"`. The tissue and the retina
+are scikit-image's. It ships no volume or movie without a download, so those are drawn.
 """
 
 import sys
@@ -13,10 +14,16 @@ import napari
 import numpy as np
 from PIL import Image
 from qtpy.QtCore import QEventLoop, Qt, QTimer
+from skimage import data
 
 from napari_adaptive_snake.plugin import session
 from napari_adaptive_snake.plugin.widgets.snake import open_snake_widget
 
+FIELDS = [(230, 150), (256, 256), (0, 256), (256, 0), (0, 0)]  # the corners of 256 × 256 pixels
+NUCLEI = [(250, 297), (293, 357), (355, 223), (424, 173), (368, 307)]
+GLAND, GLAND_RADII = (405, 317), (100, 66)
+CELLS = [(346, 335), (360, 344), (368, 307), (376, 330), (374, 346), (353, 267), (361, 326)]
+CELLS += [(342, 321), (384, 370), (355, 360), (367, 363)]
 PLUGIN = "napari-adaptive-snake"
 
 
@@ -49,13 +56,79 @@ def save(viewer, path):
     picture.save(path, optimize=True, quality=85)
 
 
-def open_sample(viewer, name):
+def clear(viewer):
     viewer.layers.clear()
     for unsaved in session.recovery_folder().iterdir():
         unsaved.unlink()
+
+
+def open_sample(viewer, name):
+    clear(viewer)
     viewer.open_sample(PLUGIN, name)
     settle()
     viewer.reset_view()
+
+
+def click(snake, points):
+    for point in points:
+        snake.commands.outline(np.array([point], float))
+    settle(snake)
+
+
+def study(viewer, snake, folder):
+    with tempfile.TemporaryDirectory() as images:
+        for number, (row, column) in enumerate(FIELDS, 1):
+            field = data.immunohistochemistry()[row : row + 256, column : column + 256]
+            Image.fromarray(field).save(Path(images, f"field{number}.png"))
+        snake.study.open(Path(images))
+        settle(snake)
+        press(snake, snake.outline_button)
+        click(snake, np.subtract(NUCLEI, FIELDS[0]))
+        press(snake, snake.learning.find_button)
+        press(snake, snake.study.find_button)
+        while snake.study.is_finding:
+            settle()
+        at = snake.inputs.session
+        for number, name in enumerate(["stroma", "gland"], 1):
+            snake.workspace.classes.rename(number, name)
+            offsets = {e.key: e.vertices.mean(axis=0) + FIELDS[0] for e in at.document.entries()}
+            inside = {k: np.hypot(*(o - GLAND) / GLAND_RADII) < 1 for k, o in offsets.items()}
+            at.view.selected = [key for key in inside if inside[key] == (name == "gland")]
+            snake.classes.classify(number)
+            settle(snake)
+        snake.results.fold.toggle.setChecked(False)
+        save(viewer, folder / "study.jpg")
+        snake.study.close()
+    for fold in snake.study.fold, snake.classes.fold, snake.results.fold:
+        fold.toggle.toggle()
+    press(snake, snake.learning.reset_button)
+
+
+def measurements(viewer, snake, folder):
+    clear(viewer)
+    viewer.add_image(data.immunohistochemistry(), name="colon")
+    press(snake, snake.outline_button)
+    click(snake, CELLS)
+    snake.results.vertices.value = True
+    press(snake, snake.results.measure_button)
+    dock = snake.results.table.native.parent()
+    dock.parent().resizeDocks([dock], [190], Qt.Orientation.Vertical)
+    look_at(viewer, (361, 318), 4.8)
+    save(viewer, folder / "measurements.png")
+    snake.results.vertices.value = False
+    viewer.window.remove_dock_widget(dock)
+
+
+def coins(viewer, snake, folder):
+    open_sample(viewer, "coins")
+    press(snake, snake.run_button)
+    save(viewer, folder / "coins.png")
+
+
+def retina(viewer, snake, folder):
+    open_sample(viewer, "retina")
+    press(snake, snake.run_button)
+    save(viewer, folder / "retina.jpg")
 
 
 def volumes(viewer, snake, folder):
@@ -88,8 +161,8 @@ def movie():
 
 
 def tracking(viewer, snake, folder):
-    open_sample(viewer, "coins")
-    viewer.layers.clear()
+    clear(viewer)
+    snake.form.controls["preset"].value = "objects"
     frames, clicks = movie()
     viewer.add_image(frames, name="cells")
     viewer.add_points(clicks, name="clicks", visible=False)
@@ -105,33 +178,17 @@ def tracking(viewer, snake, folder):
     viewer.window.remove_dock_widget(snake.tracks.plot.native.parent())
 
 
-def main(folder):
+def main(names):
     viewer = napari.Viewer()
     viewer.window.resize(1280, 720)
     snake = open_snake_widget(viewer)
-
-    open_sample(viewer, "coins")
-    press(snake, snake.run_button)
-    save(viewer, folder / "coins.png")
-
-    snake.results.vertices.value = True
-    press(snake, snake.results.measure_button)
-    dock = snake.results.table.native.parent()
-    dock.parent().resizeDocks([dock], [190], Qt.Orientation.Vertical)
-    look_at(viewer, (225, 250), 3.2)
-    save(viewer, folder / "measurements.png")
-    snake.results.vertices.value = False
-    viewer.window.remove_dock_widget(dock)
-
-    open_sample(viewer, "retina")
-    press(snake, snake.run_button)
-    save(viewer, folder / "retina.jpg")
-    volumes(viewer, snake, folder)
-    tracking(viewer, snake, folder)
+    for picture in study, measurements, coins, retina, volumes, tracking:
+        if picture.__name__ in names or not names:
+            picture(viewer, snake, Path(__file__).parent / "images")
     viewer.close()
 
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as unsaved:
         session.recovery_folder = lambda: Path(unsaved)
-        main(Path(sys.argv[1]) if len(sys.argv) > 1 else Path(__file__).parent / "images")
+        main(sys.argv[1:])
