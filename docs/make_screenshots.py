@@ -108,7 +108,10 @@ def measurements(viewer, snake, folder):
     clear(viewer)
     viewer.add_image(data.immunohistochemistry(), name="colon")
     press(snake, snake.outline_button)
-    click(snake, CELLS)
+    for point in CELLS:
+        click(snake, [point])
+        snake.commands.accept()
+    snake.commands.escape()
     snake.results.vertices.value = True
     press(snake, snake.results.measure_button)
     dock = snake.results.table.native.parent()
