@@ -17,6 +17,8 @@ EDITS = ["add"] * 3 + ["include", "exclude"] * 3 + ["split", "merge", "remove", 
 
 
 class Erratic:
+    last_run = None
+
     def __init__(self, rng):
         self.rng = rng
 

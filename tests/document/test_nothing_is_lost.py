@@ -53,6 +53,8 @@ BALLS, SPACING = [(6, 9, 9), (6, 10, 24)], (0.7, 0.3, 0.3)
 class Touchy:
     """An outliner whose answer changes with the last bit of anything that it is told."""
 
+    last_run = None
+
     def outline(self, seed=(), *, earlier=None, include=(), exclude=(), neighbours=(), size=None):
         arrays = [*(part.points for part in seed), np.array(include), np.array(exclude)]
         told = [*(a.tobytes() for a in arrays), *shapely.to_wkb([earlier, *neighbours]), size]
