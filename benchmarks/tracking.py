@@ -1,6 +1,8 @@
 """Identity, divisions, entries, flags, steadiness and cost, on composed movies.
 
 python -m benchmarks.tracking FOLDER [--only PART ...] [--movies N] [--train] [--seeded-only]
+
+To score an older version, put its `src` first in PYTHONPATH and pass --seeded-only.
 """
 
 import argparse
@@ -133,7 +135,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path, help="holds cases.py and data/")
     parser.add_argument("--only", nargs="*", choices=parts, default=list(parts))
-    parser.add_argument("--movies", type=int, default=4, help="of each kind")
+    parser.add_argument("--movies", type=int, default=1, help="of each kind")
     parser.add_argument("--train", action="store_true", help="use the images meant for tuning")
     parser.add_argument("--seeded-only", action="store_true", help="look for no cells that enter")
     arguments = parser.parse_args()

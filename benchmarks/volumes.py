@@ -1,6 +1,6 @@
 """Surfaces on the reference volumes, with default settings, beside other tools.
 
-python -m benchmarks.volumes FOLDER [--only solids|level-set|real|hippocampi] [--cpu]
+python -m benchmarks.volumes FOLDER [--only solids|level-set|real|walls|hippocampi] [--cpu]
 """
 
 import argparse
@@ -128,10 +128,10 @@ def basins(
     return segmentation.watershed(smooth, marked(volume.shape, clicks))
 
 
-def real(cases: ModuleType) -> None:
+def real(cases: ModuleType, names: tuple[str, ...] = ("embryo", "ovule", "angiogram")) -> None:
     """The peer has the best of three blurs: Otsu's threshold, a watershed, or for nuclei both."""
     print("| Volume | Clicks | Score | Peer | Vertices | Time |\n" + "| --- " * 6 + "|")
-    for name in "embryo", "ovule", "walls", "angiogram":
+    for name in names:
         volume, labels, spacing = cases.volume(name)
         masks = [otsu(volume, spacing, sigma) for sigma in (0, 1, 2)]
         preset = "vessels" if name == "angiogram" else "objects"
@@ -156,6 +156,10 @@ def real(cases: ModuleType) -> None:
             f"| {name} | {len(clicks)} | {score} | {peer:.3f} | {vertices:,} | {seconds:.1f} s |",
             flush=True,
         )
+
+
+def walls(cases: ModuleType) -> None:
+    real(cases, ("walls",))
 
 
 def interpolated(rings: list[np.ndarray], truth: np.ndarray) -> np.ndarray:
@@ -201,7 +205,8 @@ def hippocampi(cases: ModuleType) -> None:
 
 def main() -> None:
     global clock
-    parts = {"solids": solids, "level-set": level_set, "real": real, "hippocampi": hippocampi}
+    parts = {"solids": solids, "level-set": level_set, "real": real}
+    parts |= {"walls": walls, "hippocampi": hippocampi}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path, help="The folder with cases.py and data/.")
     parser.add_argument("--only", choices=parts, nargs="+", default=list(parts))
