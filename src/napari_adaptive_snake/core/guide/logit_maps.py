@@ -30,7 +30,7 @@ class LogitMap(NamedTuple):
 
     def box(self) -> tuple[float, float, float, float]:
         """The bounds of the positive samples, and a sample more."""
-        (y, x, step), (top, left, bottom, right, *_) = self.frame, _above(self.logits, 0.0)
+        (y, x, step), (top, left, bottom, right) = self.frame, _above(self.logits, 0.0)
         if top > bottom:
             return np.nan, np.nan, np.nan, np.nan
         return (
@@ -40,13 +40,9 @@ class LogitMap(NamedTuple):
             x + (right + 2) * step,
         )
 
-    def middle(self) -> tuple[float, float]:
-        """The mean row and column of the positive samples. Sure samples count most."""
-        return _above(self.logits, 0.0)[4:]
-
     def trimmed(self) -> "LogitMap":
         """Without the margins in which it could gain nothing, whatever its neighbours."""
-        (y, x, step), (top, left, bottom, right, *_) = self.frame, _above(self.logits, -_CERTAIN)
+        (y, x, step), (top, left, bottom, right) = self.frame, _above(self.logits, -_CERTAIN)
         if top > bottom:
             return self
         top, left = max(top - 1, 0), max(left - 1, 0)
@@ -78,22 +74,14 @@ def without_overlaps(
 
 
 @brief
-def _above(logits: np.ndarray, level: float) -> tuple[int, int, int, int, float, float]:
-    """The first and last row and column above a level, and the centre of the squared excess."""
-    (top, left), bottom, right, total, down, across = logits.shape, -1, -1, 0.0, 0.0, 0.0
+def _above(logits: np.ndarray, level: float) -> tuple[int, int, int, int]:
+    """The first and last row and column above a level."""
+    (top, left), bottom, right = logits.shape, -1, -1
     for row in range(logits.shape[0]):
-        first, last, weight, moment = left, -1, 0.0, 0.0
         for column in range(logits.shape[1]):
-            excess = max(logits[row, column] - level, 0.0)
-            first, last = (
-                min(first, column if excess else left),
-                max(last, column if excess else -1),
-            )
-            weight, moment = weight + excess * excess, moment + excess * excess * column
-        if last >= 0:
-            top, left, bottom, right = min(top, row), first, row, max(right, last)
-            total, down, across = total + weight, down + weight * row, across + moment
-    return top, left, bottom, right, down / total, across / total
+            if logits[row, column] > level:
+                top, left, bottom, right = min(top, row), min(left, column), row, max(right, column)
+    return top, left, bottom, right
 
 
 @inner
