@@ -9,7 +9,6 @@ the later kinds, stand for what happens on images from another laboratory.
 
 import argparse
 import json
-from collections.abc import Iterator
 from itertools import islice
 from pathlib import Path
 from types import ModuleType
@@ -28,15 +27,18 @@ from napari_adaptive_snake.core.learning import detector, ranking
 from napari_adaptive_snake.core.learning.find import tile_search
 from napari_adaptive_snake.core.snake.preparation import PreparedImage
 
-from .guide.scenes import HELD_OUT, Scenes
+from .guide.scenes import HELD_OUT
 
-_NEW_TO_NAIVE = ("phase", "dic", "red_cells", "bacteria", "stained", "tissue", "spine")
-_IMAGES = {"nuclei": 4, "cells": 2, "phase": 2, "dic": 1, "red_cells": 1, "bacteria": 2}
-_IMAGES |= {"stained": 2, "tissue": 3, "worms": 1}
-_NAIVE_IMAGES, _DRAWN_IMAGES = 2, 8
+# Images of each kind. The naive networks know the last two kinds, and are not tried on them.
+_NAIVE_IMAGES = {"phase": 2, "dic": 1, "red_cells": 1, "bacteria": 2, "stained": 2}
+_NAIVE_IMAGES |= {"tissue": 2, "spine": 1}
+_IMAGES = _NAIVE_IMAGES | {"nuclei": 3, "cells": 2}
 _FEW_OBJECTS = 10  # added to an image's count, so that one with few does not rule the fit
 _RIDGE = 1e-3
 _AGAINST = ("nothing", "rim depth", "enclosed")  # all other evidence may only speak for a find
+# A training image holds one kind of object, so it cannot teach that another size or colour is
+# another kind. These weights have that as their bound.
+_AT_MOST = {"more area": -0.6, "other colour": -1.2, "other level": -0.8}
 
 Case = tuple[str, np.ndarray, np.ndarray]
 Rows = dict[str, np.ndarray]
@@ -48,16 +50,6 @@ def real(cases: ModuleType, kind: str, count: int) -> list[Case]:
     every.sort(key=lambda pair: pair[0] % HELD_OUT > 0)
     crowded = (case for _, case in every if len(cases.examples(case[2], 12)) == 12)
     return [(f"{kind} {name}", image, labels) for name, image, labels in islice(crowded, count)]
-
-
-def drawn(cases: ModuleType) -> Iterator[Case]:
-    rng = np.random.default_rng(0)
-    scenes, count = Scenes(cases, {}, rng), 0
-    while True:
-        image, labels = scenes.drawn(rng, mirrored=False)
-        labels = np.unique(np.pad(labels, 1), return_inverse=True)[1][1:-1, 1:-1]
-        if len(cases.examples(labels, 12)) == 12:
-            yield f"drawn {(count := count + 1)}", image.squeeze(), labels
 
 
 def rows(cases: ModuleType, image: np.ndarray, labels: np.ndarray) -> Rows:
@@ -81,6 +73,14 @@ def rows(cases: ModuleType, image: np.ndarray, labels: np.ndarray) -> Rows:
     return {name: values[counts] for name, values in table.items()}
 
 
+def _bounds(part: str, name: str) -> tuple[float | None, float | None]:
+    if name == "bias":
+        return None, None
+    if part == "kind" or name in _AGAINST:
+        return None, _AT_MOST.get(name, 0)
+    return 0, None
+
+
 def fitted(tables: list[Rows]) -> dict[str, dict[str, float]]:
     """By maximum likelihood. Each weight has a known sign, so that it holds far from the data."""
     table = {name: np.concatenate([one[name] for one in tables]) for name in tables[0]}
@@ -94,18 +94,11 @@ def fitted(tables: list[Rows]) -> dict[str, dict[str, float]]:
         factors = special.expit(features @ (parts * weights).T)
         chance = factors.prod(axis=1).clip(1e-9, 1 - 1e-9)
         slopes = (importance * (chance - right) / (1 - chance))[:, None] * (1 - factors)
-        surprise = -importance @ np.log(np.where(right, chance, 1 - chance))
+        cross_entropy = -importance @ np.log(np.where(right, chance, 1 - chance))
         gradient = (slopes.T @ features * parts).sum(axis=0)
-        return surprise + ridge @ weights**2, gradient + 2 * ridge * weights
+        return cross_entropy + ridge @ weights**2, gradient + 2 * ridge * weights
 
-    bounds = [
-        (None, None)
-        if name == "bias"
-        else (None, 0)
-        if part == "kind" or name in _AGAINST
-        else (0, None)
-        for part, name in names
-    ]
+    bounds = [_bounds(part, name) for part, name in names]
     best = optimize.minimize(loss, np.zeros(len(names)), jac=True, bounds=bounds).x
     weights: dict[str, dict[str, float]] = {"outline": {}, "kind": {}}
     for (part, name), weight in zip(names, best.round(3).tolist(), strict=True):
@@ -121,9 +114,8 @@ def main() -> None:
     parser.add_argument("--out", type=Path, default=ranking.WEIGHTS)
     arguments = parser.parse_args()
     cases = load_cases(arguments.folder)
-    naive = [case for kind in _NEW_TO_NAIVE for case in real(cases, kind, _NAIVE_IMAGES)]
+    naive = [case for kind, count in _NAIVE_IMAGES.items() for case in real(cases, kind, count)]
     known = [case for kind, count in _IMAGES.items() for case in real(cases, kind, count)]
-    known += islice(drawn(cases), _DRAWN_IMAGES)
     shipped = network.WEIGHTS, detector.WEIGHTS
     arguments.checkpoints.mkdir(parents=True, exist_ok=True)
     tables = []

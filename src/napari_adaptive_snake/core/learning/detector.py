@@ -21,7 +21,7 @@ WEIGHTS = Path(__file__).with_name("detector.npz")
 _STRIDE = 32  # samples between windows, so that four see each sample
 _TAPER = np.sin(np.pi * (np.arange(SIDE) + 0.5) / SIDE) ** 2  # which adds up to 1 at that stride
 _WEIGHT = np.outer(_TAPER, _TAPER).astype(np.float32)
-_FAINTEST = 0.08  # the lowest peak of the centres that is worth a look
+_FAINTEST = 0.15  # the lowest peak of the centres that is worth a run of the guide
 _PROMINENCE = 0.05  # the share of its height by which a peak must stand above a pass
 _RIM = 0.45  # a proposal ends where the foreground falls to this share of that at its peak
 
