@@ -11,6 +11,7 @@ from colonies import colony, matches, outlines
 from phantoms import circle, same_contours
 
 import napari_adaptive_snake as nas
+from napari_adaptive_snake.core.learning.learn import kept_share
 
 IMAGE, CELLS, DARK = colony()
 
@@ -27,6 +28,16 @@ def test_the_seed_decides_and_the_cores_do_not(brief_learning, tmp_path, monkeyp
     first = learned()
     monkeypatch.setattr(numba.config, "NUMBA_NUM_THREADS", 1)
     assert learned() == first != learned(seed=1)
+
+
+def test_a_guide_that_knows_the_kind_is_changed_less(brief_learning):
+    def kept(contours):
+        return kept_share(nas.learn(IMAGE, contours)._examples, np.random.default_rng(0))
+
+    cells = outlines(CELLS, [1, 2, 3])
+    with_surroundings = [nas.Contour(circle(cell.points.mean(axis=0) + 8, 22)) for cell in cells]
+    assert kept(cells) < 0.7
+    assert kept(with_surroundings) == 1
 
 
 def test_it_shows_progress_and_can_be_stopped():

@@ -34,6 +34,10 @@ _SAME_OBJECT = 0.3  # the share of the smaller that two outlines of one object h
 _BLANK = 1e-4  # of the image's contrast: an example that stands out less shows nothing
 _BATCH = 6  # windows
 _GUIDE_RATE, _DETECTOR_RATE = 3e-4, 3e-4
+# A guide that knows the kind has more to lose from five examples than to gain. So the higher its
+# IoU on them before tuning, the smaller the share of the change that is kept.
+_KNOWN_IOU, _KEPT = (0.65, 0.85), (1.0, 0.4)
+_TRIALS = 24  # windows on which that IoU is measured
 
 
 def learn(
@@ -127,7 +131,7 @@ def tuned_on(examples: Sequence[Example], seed: int = 0, model: Model | None = N
         (network(), _GUIDE_RATE, tuning.guide_gradient, prompted, objects),
         (detector(), _DETECTOR_RATE, tuning.detector_gradient, dense, examples),
     ]
-    tuned, done = [], 0
+    tuners, done = [], 0
     for count, (shipped, rate, gradient, window, pool) in zip(steps, plans, strict=True):
         tuner = tuning.Tuner(shipped, rate, count)
         for picks in np.resize(rng.permutation(len(pool)), (count, _BATCH)):
@@ -135,8 +139,19 @@ def tuned_on(examples: Sequence[Example], seed: int = 0, model: Model | None = N
             with _libraries().limit(limits=1, user_api="blas"):  # our own threads fill the cores
                 tuner.step(gradient, batch)
             yield (done := done + 1) / sum(steps)
-        tuned.append(tuner.network())
-    return Model(tuned[0], tuned[1], tuple(examples))
+        tuners.append(tuner)
+    return Model(tuners[0].network(kept_share(objects, rng)), tuners[1].network(), tuple(examples))
+
+
+def kept_share(objects: Sequence[Example], rng: np.random.Generator) -> float:
+    """How much of the guide's tuning to keep. The shipped one has never seen these examples."""
+    picks = np.linspace(0, len(objects), _TRIALS, endpoint=False).astype(int)
+    ious = []
+    for window in (batches.prompted(rng, objects[k], well_sized=True) for k in picks):
+        output = network()(window.planes)
+        shared = window.target[output.logits > 0].sum()
+        ious.append(shared / (window.area + output.mask.area - shared))
+    return float(np.interp(np.mean(ious), _KNOWN_IOU, _KEPT))
 
 
 def _steps(examples: int) -> int:

@@ -23,7 +23,7 @@ def examples_among(contours: Sequence[Contour], confidence: dict[int, float]) ->
     keys = sorted(objects, key=lambda key: -confidence.get(key[1], 1.0))
     keys = keys[: max(_EXAMPLES, len(keys) // 2)]
     keys.sort(key=lambda key: sum(piece.area for piece in to_polygons(objects[key])))
-    picks = np.unique(np.linspace(0, len(keys) - 1, _EXAMPLES).round().astype(int)) if keys else []
+    picks = np.linspace(0, len(keys) - 1, min(_EXAMPLES, len(keys))).round().astype(int)
     return [contour for k in picks for contour in objects[keys[k]]]
 
 

@@ -185,7 +185,8 @@ def follow(
                     "Crop or pad the frames to one shape."
                 )
             else:
-                layout, snake = (image.shape, image.channels), partial(segment, **options)
+                layout = image.shape, image.channels
+                snake: Callable[..., Result] = partial(segment, **options)
                 follower = _InPlace(image, snake(frame, last.contours), snake)
             yield from settled(follower.is_over)
             if follower.is_over and not lineage:
@@ -240,7 +241,8 @@ def _follower(
     elif model is None and next_label and needs_learning(frame, first.contours, options):
         with suppress(InputError):  # They are specks, say.
             model = learned(image, first, settings)
-    snake = partial(_Lassoed.segment, **options | {"model": model})
+    with_model: dict[str, Any] = options | {"model": model}
+    snake: Callable[..., Result] = partial(_Lassoed.segment, **with_model)
     if model is None or next_label is None or not (entering or settings.guide):
         return TemplateTracker(image, first, snake, next_label)
 

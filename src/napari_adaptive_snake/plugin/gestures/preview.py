@@ -4,7 +4,7 @@ from collections.abc import Callable
 from concurrent.futures import Future
 from contextlib import AbstractContextManager, suppress
 from functools import partial
-from typing import Any
+from typing import Any, cast
 
 from napari.components import ViewerModel
 from qtpy.QtCore import QEvent, QObject, QTimer
@@ -37,8 +37,7 @@ class Preview(QObject):
         overlay: Overlay,
         reporting: Callable[[], AbstractContextManager[None]],
     ) -> None:
-        super().__init__()
-        self.setParent(workspace)
+        super().__init__(cast(Any, workspace))  # Qt's stubs want a parent of the same class.
         self._viewer, self._queue, self._commands = viewer, workspace.queue, commands
         self._overlay, self._reporting = overlay, reporting
         self.shown: Previewed | None = None

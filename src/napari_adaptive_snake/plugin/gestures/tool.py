@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, suppress
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from napari.components import ViewerModel
@@ -42,8 +42,7 @@ class Tool(QObject):
         overlay: Overlay,
         reporting: Callable[[], AbstractContextManager[None]],
     ) -> None:
-        super().__init__()
-        self.setParent(workspace)
+        super().__init__(cast(Any, workspace))  # Qt's stubs want a parent of the same class.
         self._viewer, self._workspace, self._commands = viewer, workspace, commands
         self._overlay, self._reporting = overlay, reporting
         self.pen: Stroke | None = None

@@ -23,10 +23,8 @@ _LEAST_HEIGHT, _OVER_NOISE = 0.15, 6.0  # of a wall: in contrasts, and in deviat
 _FOOT = 0.4  # of the usual height: a ray that has climbed so far has met a wall, even a faint one
 _FALL = 0.4  # of its climb: what a ray must descend again, before long, to have crossed one
 _WALLED = 0.5  # the share of the rays that must cross a wall
-_FAINTEST, _CLOSED = (
-    0.1,
-    0.45,
-)  # all but that share of the border is so high, over its median
+# All but the first share of the border must reach the second share of its median height.
+_FAINTEST, _CLOSED = 0.1, 0.45
 # The share of the cells that must lie under half of that. A nucleus with its ground has less, but
 # one in a crowd can come close, so a few bright things need more to count as cells in dark walls.
 _ROOMY, _VERY_ROOMY, _FEW = 0.3, 0.45, 3
