@@ -34,6 +34,7 @@ _DISTINCT = 0.4  # ... if its size differs by so many octaves
 
 # Predicted IoUs that end the search:
 _CONVINCING = 0.8  # with nothing else to go by
+_SETTLED = 0.85  # a prediction that hardly depends on where the seed lies
 _GOOD = 0.55  # at the size of the other objects
 _PLAUSIBLE = 0.3  # within a seed, if that is an outline or the other seeds are lassos
 _SURROUNDED = 0.15  # within a seed whose shape says that it is no dab
@@ -113,9 +114,9 @@ class Search:
             if prediction.mask.on_border or prediction.extent < _FILLED / _SIZE_RATIO * width:
                 prediction = self.fitted(prediction)
             if prediction.predicted_iou > _GOOD and len(self._predictions) <= _REFITS:
-                return self.fitted(prediction)
+                return self._centred(prediction)
             self._about_seed([w for w in (width / _SIZE_RATIO, width * _SIZE_RATIO) if w >= least])
-        return self._best(size)
+        return self._best(size) if prior.lassos else self._centred(self._best(size))
 
     def fitted(self, prediction: Prediction) -> Prediction:
         """Move and size the window until the object fills its middle."""
@@ -143,6 +144,25 @@ class Search:
         earlier = prediction.logit_map.on(again.view.frame, (SIDE, SIDE))
         again.output.logits[:] += np.float32(_BLEND) * (earlier - again.output.logits)
         return again
+
+    def _centred(self, prediction: Prediction) -> Prediction:
+        """Ask again with a click in the middle of an unsure prediction.
+
+        That gains no IoU, but makes the outline depend less on where the seed lies.
+        """
+        is_unsure = 0 < prediction.predicted_iou < _SETTLED
+        if not is_unsure or prediction.confirms or prediction.mask.on_border:
+            return self.fitted(prediction)
+        weights = np.maximum(prediction.output.logits, 0) ** 2  # Sure samples count most.
+        total = float(weights.sum()) + 1e-12
+        row, column = (float(weights.sum(axis) @ np.arange(SIDE)) / total for axis in (1, 0))
+        if not weights[round(row), round(column)]:
+            return self.fitted(prediction)
+        top, left, step = prediction.view.frame
+        click = Prompt(np.array([[top + row * step, left + column * step]]))
+        again = self.predictor.predict(View.around(prediction.box, _FIT_GUESS), click)
+        is_sound = again.predicted_iou > _CLOSE_SECOND * prediction.predicted_iou
+        return again if is_sound and not again.mask.on_border else prediction
 
     def _predict(self, view: View) -> Prediction:
         return self._all([view])[0]
