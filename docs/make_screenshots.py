@@ -1,6 +1,6 @@
 """Remake the pictures in docs/images by driving napari.
 
-    python docs/make_screenshots.py [study] [measurements] [coins] [retina] [volumes] [tracking]
+    python docs/make_screenshots.py [study] [measurements] [retina] [volumes] [tracking]
 
 With no display, run it under `xvfb-run -a -s "-screen 0 1440x900x24"`. The tissue and the retina
 are scikit-image's. It ships no volume or movie without a download, so those are drawn.
@@ -122,12 +122,6 @@ def measurements(viewer, snake, folder):
     viewer.window.remove_dock_widget(dock)
 
 
-def coins(viewer, snake, folder):
-    open_sample(viewer, "coins")
-    press(snake, snake.run_button)
-    save(viewer, folder / "coins.png")
-
-
 def retina(viewer, snake, folder):
     open_sample(viewer, "retina")
     press(snake, snake.run_button)
@@ -185,7 +179,7 @@ def main(names):
     viewer = napari.Viewer()
     viewer.window.resize(1280, 720)
     snake = open_snake_widget(viewer)
-    for picture in study, measurements, coins, retina, volumes, tracking:
+    for picture in study, measurements, retina, volumes, tracking:
         if picture.__name__ in names or not names:
             picture(viewer, snake, Path(__file__).parent / "images")
     viewer.close()
