@@ -75,6 +75,14 @@ def test_the_image_places_an_edge_more_finely_than_the_guide_sees_it():
     assert errors(result.contours, [circle((200, 200), 150, 3000)])[0] < 0.15
 
 
+@pytest.mark.parametrize("sign", [1, -1])
+@pytest.mark.parametrize("click", [(150, 160), (240, 180)])
+def test_a_disc_that_fills_the_image_is_no_dish(sign, click):
+    truth = disc((200, 200), 160, 400)
+    image = sign * (photo(truth) + np.arange(400) / 1000)
+    assert iou(nas.segment(image, [[click]]).to_labels(), truth) > 0.95
+
+
 def test_a_long_thin_object_is_followed_past_the_first_window():
     y, x = np.mgrid[:160, :900]
     across = abs(y - 80 - 40 * np.sin(x / 50)) / np.hypot(1, 0.8 * np.cos(x / 50))
