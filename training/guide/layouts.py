@@ -120,6 +120,14 @@ def lump(rng: Rng, size: int) -> np.ndarray:
     return warped(rng, mask, size * between(rng, 0.03, 0.2), rng.uniform(0, 0.25)).astype(np.uint16)
 
 
+def disc(rng: Rng, size: int) -> np.ndarray:
+    """An egg or a droplet that fills the image as a dish does, but holds nothing."""
+    mask = np.zeros((size, size), np.uint8)
+    ring = _ring(rng, between(rng, 1, 1.15), between(rng, 0.001, 0.02), rng.uniform(0, np.pi))
+    _fill(mask, size * (rng.normal(0.5, 0.02, 2) + rng.uniform(0.3, 0.47) * ring))
+    return mask.astype(np.uint16)
+
+
 def organs(rng: Rng, size: int) -> np.ndarray:
     """Lungs, kidneys, bones: a pair or a row of tall shapes, with bites out of them."""
     labels, count = np.zeros((size, size), np.uint16), rng.choice([2, 2, 2, 3, 5])

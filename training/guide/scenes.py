@@ -34,6 +34,7 @@ _DRAWN = (
         11,
         (*_ALL, *2 * [layouts.figures, layouts.lump, layouts.blobs], layouts.strands),
     ),
+    (modalities.plain, 4, (layouts.disc,)),
     (modalities.fluorescence, 7, (*_CELLS, layouts.rods, layouts.strands)),
     (modalities.stained, 11, (layouts.blobs,)),
     (modalities.glands, 3, (layouts.blobs, layouts.lump)),
