@@ -25,6 +25,7 @@ from napari_adaptive_snake.core.field.image import Image
 from napari_adaptive_snake.core.guide import network
 from napari_adaptive_snake.core.learning import detector, ranking
 from napari_adaptive_snake.core.learning.find import tile_search
+from napari_adaptive_snake.core.learning.proposals import Proposals
 from napari_adaptive_snake.core.snake.preparation import PreparedImage
 
 from .guide.scenes import HELD_OUT
@@ -53,11 +54,19 @@ def real(cases: ModuleType, kind: str, count: int) -> list[Case]:
 
 
 def rows(cases: ModuleType, image: np.ndarray, labels: np.ndarray) -> Rows:
-    """The features of each candidate, and whether it is "right". Examples and borders are out."""
+    """The features of each candidate and whether it is "right", but for examples and borders.
+
+    And those of each proposal, and whether it was "needed".
+    """
     plane = Image(image, channel_axis=channels(image))
     search = tile_search(plane, learned(cases, image, labels), nas.Settings(), 0, None)
     prepared, tiles = PreparedImage(plane, search.settings), search.tiles(np.empty(0, object))
-    found = [one for tile in tiles for one in search.candidates(prepared, tile)[1]]
+    found, proposed = [], []
+    for tile in tiles:
+        picture, detection, proposals = search.proposals(prepared, tile)
+        found += search.candidates(picture, detection, proposals)
+        proposed.append(proposals)
+    proposals = Proposals(*map(np.concatenate, zip(*proposed, strict=True)))
     sizes, overlaps = np.bincount(labels.ravel()), []
     for candidate in found:
         covered = labels[draw.polygon(*np.transpose(candidate.area.exterior.coords), labels.shape)]
@@ -66,28 +75,42 @@ def rows(cases: ModuleType, image: np.ndarray, labels: np.ndarray) -> Rows:
     bounds = shapely.bounds([candidate.area for candidate in found])
     counts = ((bounds[:, :2] > 0) & (bounds[:, 2:] < np.subtract(labels.shape, 1))).all(axis=1)
     counts &= np.array(overlaps)[:, np.subtract(cases.examples(labels), 1)].max(axis=1) < 0.2
-    features = search.ranker.features(found)
-    table = {f"{part}/{name}": v for part in features for name, v in features[part].items()}
-    table["right"] = np.max(overlaps, axis=1) > 0.5
-    table["weight"] = np.full(len(found), 1 / (labels.max() + _FEW_OBJECTS))
-    return {name: values[counts] for name, values in table.items()}
+    is_right, weight = np.max(overlaps, axis=1) > 0.5, 1 / (labels.max() + _FEW_OBJECTS)
+    # Of the proposals that lead to one object, only the deepest was needed.
+    row_of = {tuple(point): row for row, point in enumerate(proposals.points)}
+    sources = np.array([row_of[tuple(candidate.point)] for candidate in found])[is_right]
+    order = np.argsort(-proposals.depth[sources], kind="stable")
+    firsts = np.unique(np.argmax(overlaps, axis=1)[is_right][order], return_index=True)[1]
+    is_needed = np.isin(np.arange(len(row_of)), sources[order][firsts])
+    table = {name: a[counts] for name, a in _columns(search.ranker.features(found)).items()}
+    table |= _columns(search.ranker.proposal_features(proposals))
+    return table | {"right": is_right[counts], "needed": is_needed, "weight": weight}
+
+
+def _columns(features: dict[str, ranking.Features]) -> Rows:
+    return {f"{part}/{name}": v for part in features for name, v in features[part].items()}
 
 
 def _bounds(part: str, name: str) -> tuple[float | None, float | None]:
     if name == "bias":
         return None, None
-    if part == "kind" or name in _AGAINST:
+    if part == "kind" or name in _AGAINST or name.startswith("less"):
         return None, _AT_MOST.get(name, 0)
     return 0, None
 
 
-def fitted(tables: list[Rows]) -> dict[str, dict[str, float]]:
-    """By maximum likelihood. Each weight has a known sign, so that it holds far from the data."""
-    table = {name: np.concatenate([one[name] for one in tables]) for name in tables[0]}
-    right, importance = table.pop("right"), table.pop("weight") / len(tables)
-    names = [name.split("/") for name in table]
-    features = np.transpose(list(table.values()))
-    parts = np.array([[part == one for part, _ in names] for one in ("outline", "kind")])
+def fitted(tables: list[Rows], target: str, *titles: str) -> dict[str, dict[str, float]]:
+    """A regression for each title, whose product is the likeliest for the `target`.
+
+    Each weight has a known sign, so that it holds far from the data.
+    """
+    columns = [name for name in tables[0] if name.split("/")[0] in titles]
+    features = np.vstack([np.transpose([one[name] for name in columns]) for one in tables])
+    right, names = np.concatenate([one[target] for one in tables]), [c.split("/") for c in columns]
+    importance = np.concatenate([np.full(len(t[target]), t["weight"]) for t in tables]) / len(
+        tables
+    )
+    parts = np.array([[part == one for part, _ in names] for one in titles])
     ridge = _RIDGE * np.array([name != "bias" for _, name in names])
 
     def loss(weights: np.ndarray) -> tuple[float, np.ndarray]:
@@ -100,7 +123,7 @@ def fitted(tables: list[Rows]) -> dict[str, dict[str, float]]:
 
     bounds = [_bounds(part, name) for part, name in names]
     best = optimize.minimize(loss, np.zeros(len(names)), jac=True, bounds=bounds).x
-    weights: dict[str, dict[str, float]] = {"outline": {}, "kind": {}}
+    weights: dict[str, dict[str, float]] = {title: {} for title in titles}
     for (part, name), weight in zip(names, best.round(3).tolist(), strict=True):
         weights[part][name] = weight
     return weights
@@ -126,7 +149,8 @@ def main() -> None:
                 np.savez(path, **rows(cases, image, labels))
             tables.append(dict(np.load(path)))
             print(f"{path.stem}: {tables[-1]['right'].sum()} of {len(tables[-1]['right'])} right")
-    arguments.out.write_text(json.dumps(fitted(tables), indent=1) + "\n", "utf-8")
+    regressions = fitted(tables, "needed", "proposal") | fitted(tables, "right", "outline", "kind")
+    arguments.out.write_text(json.dumps(regressions, indent=1) + "\n", "utf-8")
 
 
 if __name__ == "__main__":

@@ -47,6 +47,12 @@ def polygons_in(geometry: shapely.Geometry) -> list[shapely.Polygon]:
     return [polygon for part in getattr(geometry, "geoms", ()) for polygon in polygons_in(part)]
 
 
+def largest_piece(geometry: shapely.Geometry) -> shapely.Polygon:
+    """The polygon that covers the most, or an empty one."""
+    pieces = polygons_in(geometry) or [shapely.Polygon()]
+    return pieces[0] if len(pieces) == 1 else max(pieces, key=shapely.area)
+
+
 def repaired(polygon: shapely.Polygon) -> shapely.Geometry:
     """The valid area that a polygon covers, even if it crosses itself. It may be empty."""
     if polygon.is_valid:

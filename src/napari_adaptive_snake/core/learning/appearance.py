@@ -12,6 +12,9 @@ from .targets import width_of
 
 _MARGIN = 1.6  # the width of the window, over that of the object
 _RING = 0.2  # of the object's width: the σ of the surroundings that it is compared with
+_TRUNCATED = 4.0  # σ at which a Gaussian ends
+_APART = np.abs(np.subtract.outer(np.arange(SIDE), np.arange(SIDE)))
+_DERIVATIVE = np.asarray(np.gradient(np.eye(SIDE, dtype=np.float32), axis=0))
 
 
 class Appearance(NamedTuple):
@@ -34,6 +37,10 @@ class Appearance(NamedTuple):
     def stacked(cls, several: "list[Appearance]") -> "Appearance":
         return cls(*map(np.array, zip(*several, strict=True)))
 
+    def chosen(self, rows: np.ndarray | int) -> "Appearance":
+        """One or some of several."""
+        return Appearance(*(field[rows] for field in self))
+
     @property
     def strength(self) -> np.ndarray:
         """How far the object stands out in any way."""
@@ -54,33 +61,55 @@ def coverage(area: shapely.Geometry, view: View) -> np.ndarray:
     return plane.clip(0, 1)
 
 
-def appearance_of(picture: Picture, area: shapely.Geometry) -> Appearance:
-    view, width = View.around(area.bounds, _MARGIN), width_of(area.area, area.length)
-    samples, inside = picture.sample(view), coverage(area, view)
-    is_known = np.isfinite(samples).all(axis=0)
-    samples = np.where(is_known, samples, 0)
+def appearances_of(picture: Picture, areas: np.ndarray) -> Appearance:
+    """Those of some areas, stacked. Their windows are measured together, and so without the GIL."""
+    sizes, views = shapely.area(areas), [View.around(b, _MARGIN) for b in shapely.bounds(areas)]
+    widths, (edges, starts) = width_of(sizes, shapely.length(areas)), prompts.edges_of(areas)
+    inside = np.zeros((len(areas), 1, SIDE, SIDE), np.float32)
+    for k, view in enumerate(views):
+        prompts.cover(inside[k, 0], view.frame, edges[starts[k] : starts[k + 1]])
+    inside, samples = inside.clip(0, 1), np.array([picture.sample(view) for view in views])
+    is_known = is_clear = np.isfinite(samples).all(axis=1, keepdims=True)
+    if cut := np.flatnonzero(~is_known.all(axis=(1, 2, 3))).tolist():
+        samples, is_clear = np.where(is_known, samples, 0), is_known.copy()
+        for k in cut:
+            is_clear[k, 0] = ndimage.binary_erosion(is_known[k, 0], iterations=3)
     # Smoothing in proportion to the object makes the figures the same at any magnification.
-    sigma = _RING * width / view.step
-    near = ndimage.gaussian_filter(inside, sigma, truncate=3)
-    smooth = ndimage.gaussian_filter(samples, (0, sigma / 4, sigma / 4), truncate=3)
-    slope = np.sqrt(np.square(np.gradient(smooth, axis=(1, 2))).sum(axis=(0, 1)))
-    slope *= width / view.step
-    along = np.hypot(*np.gradient(inside))
-    is_clear = is_known if is_known.all() else ndimage.binary_erosion(is_known, iterations=3)
+    across = widths / [view.step for view in views]
+    near, smooth = _blurred(inside, _RING * across), _blurred(samples, _RING * across / 4)
+    slope, along = _slope(smooth), _slope(inside) * is_clear
 
     def mean(values: np.ndarray, weights: np.ndarray) -> np.ndarray:
-        return (values * weights).sum(axis=(-2, -1)) / (weights.sum() + 1e-9)
+        sums = np.einsum("ncyx,nyx->nc", values, weights[:, 0])
+        return sums / (weights.sum(axis=(2, 3), dtype=float) + 1e-9)
 
     level, around = mean(samples, inside * is_known), mean(samples, (1 - inside) * near * is_known)
+    inside *= is_clear
+    deviations = smooth - level[..., None, None].astype(np.float32)
     in_units = Appearance(
-        np.array(area.area),
-        np.array(width),
-        np.array(area.area / area.convex_hull.area),
+        sizes,
+        widths,
+        sizes / shapely.area(shapely.convex_hull(areas)),
         level,
         level - around,
-        mean(smooth, along * is_clear) - (level + around) / 2,
-        np.sqrt(mean(((smooth - level[:, None, None]) ** 2).sum(axis=0), inside * is_clear)),
-        mean(slope, inside * near**4 * is_clear),
-        mean(slope, along * is_clear),
+        mean(smooth, along) - (level + around) / 2,
+        np.sqrt(mean(deviations**2, inside).sum(axis=1)),
+        across * mean(slope, inside * (near**2) ** 2)[:, 0],
+        across * mean(slope, along)[:, 0],
     )
     return in_units.converted(1, picture.stats.contrast, picture.stats.level)
+
+
+def _blurred(windows: np.ndarray, sigmas: np.ndarray) -> np.ndarray:
+    """Each of some (channels, SIDE, SIDE) windows, by a Gaussian of its own."""
+    distances = np.arange(SIDE) / sigmas[:, None]
+    bells = np.where(distances < _TRUNCATED, np.exp(-(distances**2) / 2), 0).astype(np.float32)
+    filters = bells[:, None, _APART]
+    filters /= filters.sum(axis=-1, keepdims=True)
+    return filters @ windows @ filters.swapaxes(-1, -2)
+
+
+def _slope(windows: np.ndarray) -> np.ndarray:
+    """The size of the gradient over all channels, which stay as one."""
+    down, across = _DERIVATIVE @ windows, windows @ _DERIVATIVE.T
+    return np.sqrt((down**2 + across**2).sum(axis=1, keepdims=True))

@@ -1,6 +1,5 @@
 """The guide's prediction at each proposal, and the evidence that it is a right one."""
 
-import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -8,24 +7,24 @@ import numpy as np
 import shapely
 from scipy import special
 
-from ..geometry.polygons import cropped, polygons_in
+from ..geometry.polygons import cropped, largest_piece
 from ..guide import prompts
 from ..guide.follow import followed
 from ..guide.logit_maps import LogitMap
 from ..guide.predicted_areas import traced
-from ..guide.predictor import Predictor
+from ..guide.predictor import Prediction, Predictor
 from ..guide.search import Search
-from ..guide.window import SMALLEST, Picture, View
+from ..guide.window import Picture, View
 from ..numerics.threads import each
-from .appearance import Appearance, appearance_of
-from .detector import Detection, Proposal
+from .appearance import Appearance, appearances_of
+from .detector import Detection
 from .targets import DEPTH, FOREGROUND
 
-_FIT = 1.9  # the width of the first window, over that of the proposal
-_FIT_GUESS = 2.3  # that of the second, over the typical object's
-_UNLIKE = 0.6  # octaves by which the two must differ
-_WORTH_TWO = 0.2  # the least peak that gets the second
 _LEAST_AREA = 3.0  # pixels
+_BATCH = 16  # windows, whose arrays then still fit in the processor's cache
+
+Attempt = tuple[np.ndarray, View]
+"""Where to click, and the first window."""
 
 
 class Candidate(NamedTuple):
@@ -39,58 +38,60 @@ class Candidate(NamedTuple):
 
 
 def candidates(
-    picture: Picture, detection: Detection, wanted: Sequence[Proposal], extent: float
+    picture: Picture, detection: Detection, attempts: Sequence[Attempt]
 ) -> list[Candidate]:
-    """A proposal may be a part or a clump, so one unlike the typical `extent` gets two windows."""
+    """One for each attempt at which the guide sees something."""
+    batches = [attempts[k : k + _BATCH] for k in range(0, len(attempts), _BATCH)]
+    found = each(lambda some: _candidates(picture, detection, some), batches)
+    return [candidate for batch in found for candidate in batch]
 
-    def predict(job: tuple[Proposal, View]) -> Candidate | None:
-        proposal, view = job
-        prompt, seed = prompts.Prompt(proposal.point[None]), np.tile(proposal.point, 2)
-        predictor = Predictor(picture, prompt, seed, prompts.NO_CROWD)
+
+def _candidates(
+    picture: Picture, detection: Detection, attempts: Sequence[Attempt]
+) -> list[Candidate]:
+    seen = []
+    for point, view in attempts:
+        seed = np.concatenate([point, point])
+        predictor = Predictor(picture, prompts.Prompt(point[None]), seed, prompts.NO_CROWD)
         prediction = Search(predictor).fitted(predictor.predict(view))
-        if not prediction.predicted_iou:
-            return None
-        logit_map = followed(predictor, prediction).trimmed()
-        whole = cropped(traced(picture, [logit_map])[0].area, picture.low, picture.high)
-        area = max(polygons_in(whole), key=shapely.area, default=shapely.Polygon())
-        if area.area < _LEAST_AREA:
-            return None
-        evidence = _agreement(detection, proposal, logit_map) | {
-            "predicted IoU": _logit(prediction.predicted_iou),
-            "nothing": _logit(prediction.output.no_object),
-            "crispness": _logit(prediction.mask.stability),
-        }
-        return Candidate(proposal.point, logit_map, area, appearance_of(picture, area), evidence)
-
-    jobs = [(proposal, View.around(proposal.box, _FIT)) for proposal in wanted]
-    usual = max(_FIT_GUESS * extent, SMALLEST)
-    jobs += [
-        (proposal, View(proposal.point[0], proposal.point[1], usual))
-        for proposal, view in jobs
-        if abs(math.log2(view.size / usual)) > _UNLIKE and proposal.peak > _WORTH_TWO
-    ]
-    return [candidate for candidate in each(predict, jobs) if candidate]
+        if prediction.predicted_iou:
+            seen.append((point, prediction, followed(predictor, prediction).trimmed()))
+    wholes = traced(picture, [logit_map for *_, logit_map in seen])
+    areas = np.array([largest_piece(cropped(w.area, picture.low, picture.high)) for w in wholes])
+    kept = [k for k, area in enumerate(areas) if area.area >= _LEAST_AREA]
+    if not kept:
+        return []
+    appearances, found = appearances_of(picture, areas[kept]), []
+    for row, k in enumerate(kept):
+        point, prediction, logit_map = seen[k]
+        evidence = _evidence(detection, prediction, logit_map)
+        found.append(Candidate(point, logit_map, areas[k], appearances.chosen(row), evidence))
+    return found
 
 
-def _agreement(detection: Detection, proposal: Proposal, logit_map: LogitMap) -> dict[str, float]:
-    """What the detector's maps hold where the guide has put the object."""
+def _evidence(
+    detection: Detection, prediction: Prediction, logit_map: LogitMap
+) -> dict[str, float]:
+    """What the guide says of its prediction, and what the detector's maps hold there."""
     *origin, step = detection.frame
     box = (np.reshape(logit_map.box(), (2, 2)) - origin) / step
-    (top, left), (bottom, right) = box.astype(int).clip(0, np.subtract(detection.basins.shape, 1))
-    where = slice(top, bottom + 1), slice(left, right + 1)
-    basins = detection.basins[where]
-    frame = float(origin[0] + top * step), float(origin[1] + left * step), step
-    inside = special.expit(2 * logit_map.on(frame, basins.shape))
-    size, shared = inside.sum() + 1e-6, inside[basins == proposal.number].sum()
-    depth = detection.maps[DEPTH][where]
+    (top, left), (bottom, right) = box.astype(int).clip(0, np.subtract(detection.shape, 1)).tolist()
+    maps = detection.maps[:, top : bottom + 1, left : right + 1]
+    frame = origin[0] + top * step, origin[1] + left * step, step
+    inside = (1 + np.tanh(logit_map.on(frame, maps.shape[1:]))) / 2
+
+    def mean(plane: int, weights: np.ndarray) -> float:
+        return float(np.vdot(weights, maps[plane]) / (weights.sum() + 1e-6))
+
     return {
-        "peak": _logit(proposal.peak),
-        "foreground": _logit((inside * detection.maps[FOREGROUND][where]).sum() / size),
-        "depth": _logit((inside * depth).sum() / size),
-        "agreement": shared / (size + proposal.area / step**2 - shared),
-        "rim depth": (inside * (1 - inside) * depth).sum() / ((inside * (1 - inside)).sum() + 1e-6),
+        "foreground": logit(mean(FOREGROUND, inside)),
+        "depth": logit(mean(DEPTH, inside)),
+        "rim depth": mean(DEPTH, inside * (1 - inside)),
+        "predicted IoU": logit(prediction.predicted_iou),
+        "nothing": logit(prediction.output.no_object),
+        "crispness": logit(prediction.mask.stability),
     }
 
 
-def _logit(chance: float) -> float:
+def logit(chance: float) -> float:
     return float(special.logit(min(max(chance, 0.01), 0.99)))

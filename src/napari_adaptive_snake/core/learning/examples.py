@@ -9,7 +9,7 @@ import shapely
 from scipy import ndimage
 
 from ..guide.window import SIDE, Picture, View, standardised
-from .appearance import Appearance, appearance_of, coverage
+from .appearance import Appearance, appearances_of, coverage
 from .source import Source
 
 PATCH = 2 * SIDE  # samples along each side, which leaves room to turn a window
@@ -42,7 +42,8 @@ class Example:
             y, x = middle + SIDE * step * (np.array([row, column]) - 0.5)
             part = patches[level, :, row * SIDE :, column * SIDE :][:, :SIDE, :SIDE]
             part[:] = picture.sample(View(y, x, SIDE * step)).clip(-_WILDEST, _WILDEST)
-        return cls(area, is_object, source, patches, appearance_of(picture, area))
+        appearance = appearances_of(picture, np.array([area])).chosen(0)
+        return cls(area, is_object, source, patches, appearance)
 
     @property
     def identity(self) -> tuple[Source, bool, bytes]:

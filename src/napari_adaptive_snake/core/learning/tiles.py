@@ -1,4 +1,4 @@
-"""The search of one tile: the detector proposes, the guide predictions, and the snake outlines."""
+"""The search of one tile: the detector proposes, the guide predicts, and the snake outlines."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -10,22 +10,29 @@ import shapely
 from ..field.image import Image
 from ..forces.objects import Hints
 from ..geometry.contour import Contour
-from ..geometry.polygons import by_object, polygons_in, to_polygons
+from ..geometry.polygons import by_object, largest_piece, to_polygons
 from ..guide.logit_maps import without_overlaps
 from ..guide.network import Network
 from ..guide.predicted_areas import traced
-from ..guide.window import Picture
+from ..guide.window import SMALLEST, Picture, View
 from ..settings import Settings
 from ..snake import outlines
 from ..snake.preparation import PreparedImage, prepare
 from .candidates import Candidate, candidates
-from .detector import Detection
+from .detector import Detection, detected
 from .learn import picture_around
+from .proposals import Proposals, proposed
 from .ranking import Ranker, distinct
 
 SIDE = 384  # samples along each side of a tile: about thirty objects
 _MARGIN = 32  # samples round it, in which the detector looks too
 _TAKEN = 0.35  # the share of a find that may lie on an outline that is there already
+_BLANK = 0.1  # of the examples' strength: a window that varies less is not searched
+_FIT = 1.9  # the width of the first window, over that of the proposal
+_FIT_GUESS = 2.3  # that of the second, over the typical object's
+_UNLIKE = 0.6  # octaves by which the two must differ
+_WORTH_ONE, _WORTH_TWO = 0.1, 0.3  # the promise for which a proposal gets so many attempts
+_SURE = 0.6  # the confidence of a find that no second attempt is likely to beat
 
 
 class Finds(NamedTuple):
@@ -78,15 +85,18 @@ class TileSearch:
     def __call__(self, image: Image, tile: Tile) -> Finds:
         """The objects whose centres lie in the tile. They are whole, wherever they end."""
         prepared = PreparedImage(image, self.settings)
-        picture, found = self.candidates(prepared, tile)
-        if not found:
+        picture, detection, proposals = self.proposals(prepared, tile)
+        promising = proposals.chosen(self.ranker.promise(proposals) > _WORTH_ONE)
+        if not (found := self.candidates(picture, detection, promising)):
             return NO_FINDS
         scores, areas = self.ranker(found), np.array([candidate.area for candidate in found])
         worthy = np.flatnonzero((scores >= self.least) & is_free(areas, tile.taken))
         kept = worthy[distinct(areas[worthy], scores[worthy])]
         return _outlined(prepared, picture, [found[k] for k in kept], scores[kept])
 
-    def candidates(self, prepared: PreparedImage, tile: Tile) -> tuple[Picture, list[Candidate]]:
+    def proposals(
+        self, prepared: PreparedImage, tile: Tile
+    ) -> tuple[Picture, Detection, Proposals]:
         pixel = np.divide(self.settings.spacing, min(self.settings.spacing))
         # `image_stats` adds half a box on each side.
         quarter = (tile.high - tile.low) / 4
@@ -94,14 +104,37 @@ class TileSearch:
         picture = picture_around(prepared, [middle.ravel().tolist()])
         picture.guide = self.guide
         low, high = np.maximum(tile.low - _MARGIN, 0), np.minimum(tile.high + _MARGIN, self.samples)
-        detection = Detection(picture, self.detector, self.step, low, high)
-        points = np.reshape([proposal.point for proposal in detection.proposals], (-1, 2))
-        samples = np.rint(points / self.step)
+        blank = _BLANK * self.ranker.strength
+        detection = detected(picture, self.detector, self.step, low, high, blank)
+        proposals = proposed(detection, picture.stats.contrast)
+        samples = np.rint(proposals.points / self.step)
         is_wanted = ((samples >= tile.low) & (samples < tile.high)).all(axis=1)
-        is_wanted &= shapely.intersects_xy(self.region, *points.T)
-        is_wanted[shapely.STRtree(tile.taken).query(shapely.points(points), "within")[0]] = False
-        wanted = [detection.proposals[k] for k in np.flatnonzero(is_wanted)]
-        return picture, candidates(picture, detection, wanted, self.extent)
+        is_wanted &= shapely.intersects_xy(self.region, *proposals.points.T)
+        is_wanted &= ~_is_within(proposals.points, tile.taken)
+        return picture, detection, proposals.chosen(is_wanted)
+
+    def candidates(
+        self, picture: Picture, detection: Detection, proposals: Proposals
+    ) -> list[Candidate]:
+        """A proposal may be a part or a clump, and then needs a window of the usual size.
+
+        So a promising one of another size gets a second attempt, unless it lies in a sure find.
+        """
+        views = [View.around(box, _FIT) for box in proposals.boxes]
+        found = candidates(picture, detection, list(zip(proposals.points, views, strict=True)))
+        usual = max(_FIT_GUESS * self.extent, SMALLEST)
+        is_due = np.abs(np.log2([view.size / usual for view in views])) > _UNLIKE
+        is_due &= self.ranker.promise(proposals) > _WORTH_TWO
+        if found and is_due.any():
+            areas = np.array([candidate.area for candidate in found])
+            is_due &= ~_is_within(proposals.points, areas[self.ranker(found) > _SURE])
+        again = [(point, View(point[0], point[1], usual)) for point in proposals.points[is_due]]
+        return found + candidates(picture, detection, again)
+
+
+def _is_within(points: np.ndarray, areas: np.ndarray) -> np.ndarray:
+    inside = shapely.STRtree(areas).query(shapely.points(points), "within")[0]
+    return np.isin(np.arange(len(points)), inside)
 
 
 def is_free(areas: np.ndarray, taken: np.ndarray) -> np.ndarray:
@@ -120,7 +153,7 @@ def _outlined(
     maps = [c.logit_map._replace(confidence=s) for c, s in zip(found, scores.tolist(), strict=True)]
     points = np.array([candidate.point for candidate in found])
     seen = traced(picture, without_overlaps(maps, points, np.arange(len(found))))
-    seen = [one._replace(area=_main_piece(one.area)) for one in seen]
+    seen = [one._replace(area=largest_piece(one.area)) for one in seen]
     # A click stands for each, as it is one seed whatever the shape of its object.
     clicks = [
         Contour(point[None] / picture.pixel, False, label=k) for k, point in enumerate(points, 1)
@@ -131,7 +164,3 @@ def _outlined(
     areas = np.array([shapely.union_all(to_polygons(parts)) for parts in objects.values()], object)
     confidence = scores[[label - 1 for _, label in objects]]
     return Finds(areas, confidence, run.engine.iterations, run.engine.at_rest, run.settings)
-
-
-def _main_piece(area: shapely.Geometry) -> shapely.Geometry:
-    return max(polygons_in(area), key=shapely.area, default=shapely.Polygon())

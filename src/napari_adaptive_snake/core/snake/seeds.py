@@ -67,9 +67,11 @@ def _bounding_boxes(objects: list[list[Contour]]) -> list[list[float]]:
 def place_seeds(objects: list[list[Contour]], grid: Grid) -> list[Seed]:
     """Repair the shapes and clip them to the image. A click becomes a small disc."""
     seeds = []
-    for parts, ring in zip(objects, _sound_rings(objects, grid), strict=True):
-        if ring is not None:
-            seeds.append(Seed(ring, parts[0], ring))
+    rings, (discs, middles) = _sound_rings(objects, grid), _sound_clicks(objects, grid)
+    for parts, ring, disc, middle in zip(objects, rings, discs, middles, strict=True):
+        shape, mark = (disc, middle) if ring is None else (ring, ring)
+        if shape is not None:
+            seeds.append(Seed(shape, parts[0], mark))
             continue
         scaled = [replace(part, points=part.points * grid.pixel) for part in parts]
         areas = to_polygons(scaled)
@@ -77,8 +79,7 @@ def place_seeds(objects: list[list[Contour]], grid: Grid) -> list[Seed]:
         clicks = [p for p in scaled if not _is_path(p) and not (p.closed and areas)]
         if clicks or sum(area.area for area in areas) < _LEAST_AREA:
             marks = [shapely.multipoints(p.points).convex_hull for p in clicks] or areas
-            dabs = list(shapely.buffer(marks, _CLICK_RADIUS, quad_segs=3))
-            areas = polygons_in(shapely.union_all(areas + dabs))
+            areas = polygons_in(shapely.union_all([*areas, *_dabs(marks)]))
         shapes = [piece for shape in areas + paths for piece in _clipped(shape, grid)]
         if not shapes:
             raise _outside(parts[0].label, grid.image.shape)
@@ -102,6 +103,22 @@ def _sound_rings(objects: list[list[Contour]], grid: Grid) -> np.ndarray:
         is_sound[owners[((points < grid.low) | (points > grid.high)).any(axis=1)]] = False
         found[plain[is_sound]] = polygons[is_sound]
     return found
+
+
+def _sound_clicks(objects: list[list[Contour]], grid: Grid) -> np.ndarray:
+    """Likewise the discs, and the points, of the objects that are one click well inside."""
+    plain = np.flatnonzero([len(p) == 1 and len(p[0].points) == 1 for p in objects])
+    found = np.full((2, len(objects)), None)
+    if len(plain):
+        points = np.concatenate([objects[k][0].points for k in plain]) * grid.pixel
+        is_inside = np.minimum(points - grid.low, grid.high - points).min(axis=1) > _CLICK_RADIUS
+        middles = shapely.points(points[is_inside])
+        found[:, plain[is_inside]] = _dabs(middles), middles
+    return found
+
+
+def _dabs(marks: Any) -> np.ndarray:
+    return shapely.buffer(marks, _CLICK_RADIUS, quad_segs=3)
 
 
 def _contours(seeds: Any, shape: tuple[int, int]) -> list[Contour]:
