@@ -36,7 +36,7 @@ _BATCH = 6  # windows
 _GUIDE_RATE, _DETECTOR_RATE = 3e-4, 3e-4
 # A guide that knows the kind has more to lose from five examples than to gain. So the higher its
 # IoU on them before tuning, the smaller the share of the change that is kept.
-_KNOWN_IOU, _KEPT = (0.65, 0.85), (1.0, 0.4)
+_KNOWN_IOU, _KEPT = (0.45, 0.7), (1.0, 0.3)
 _TRIALS = 24  # windows on which that IoU is measured
 
 
