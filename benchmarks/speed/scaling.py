@@ -6,7 +6,7 @@ import subprocess
 import sys
 import tempfile
 import tracemalloc
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from types import ModuleType
 from unittest import mock
@@ -19,7 +19,7 @@ import napari_adaptive_snake as nas
 from napari_adaptive_snake.core.guide.network import network
 from napari_adaptive_snake.core.guide.window import PLANES, SIDE
 from napari_adaptive_snake.core.numerics import threads
-from napari_adaptive_snake.core.warmup import PARTS
+from napari_adaptive_snake.core.warmup import PARTS, warm_up
 
 from ..accuracy import vertices
 from .timing import duration, fastest, in_turns, peak_megabytes, row
@@ -122,15 +122,16 @@ def start_up(cases: ModuleType) -> None:
     """`warm_up` compiles every 2D kernel. napari shares that between two processes."""
     module = "napari_adaptive_snake.core.warmup"
 
-    def run(cache: str, *functions: str) -> None:
+    def run(cache: str, *shares: Sequence[Callable[[], None]]) -> None:
         environment = os.environ | {"NUMBA_CACHE_DIR": cache}
-        calls = [[sys.executable, "-c", f"import {module} as w; w.{f}()"] for f in functions]
+        scripts = ["".join(f"; w.{job.__name__}()" for job in jobs) for jobs in shares]
+        calls = [[sys.executable, "-c", f"import {module} as w{script}"] for script in scripts]
         processes = [subprocess.Popen(c, env=environment, stderr=subprocess.DEVNULL) for c in calls]
         assert not any(process.wait() for process in processes)
 
     with tempfile.TemporaryDirectory() as one, tempfile.TemporaryDirectory() as two:
-        cold, warm = (fastest(partial(run, one, "warm_up"), budget)[0] for budget in (0, 1.5))
-        shared, _ = fastest(partial(run, two, *(part.__name__ for part in PARTS)), 0)
+        cold, warm = (fastest(partial(run, one, [warm_up]), budget)[0] for budget in (0, 1.5))
+        shared, _ = fastest(partial(run, two, PARTS[::2], PARTS[1::2]), 0)
     print(
         f"\nImport and first call: {duration(cold)} once, or {duration(shared)} in two processes; "
         f"then {duration(warm)}."

@@ -28,3 +28,26 @@ def test_it_is_said_once_and_not_again_for_a_further_part(tmp_path):
     )
     assert (first.stdout, first.stderr.count("Compiling")) == ("1 2 4 False\n", 1)
     assert (second.stdout, second.stderr) == ("1 2 3 True\n", "")
+
+
+PARTS_THEN_A_CLICK = """
+import numpy as np
+import napari_adaptive_snake as nas
+from napari_adaptive_snake.core import warmup
+from napari_adaptive_snake.core.numerics.compilation import _PLANE
+from skimage import data
+
+def loaded():
+    return {(kernel.__name__, str(s)) for kernel in _PLANE._members for s in kernel.signatures}
+
+for part in warmup.PARTS:
+    part()
+before = loaded()
+nas.Annotation(data.coins()).add([(54, 44)])
+print(*sorted(name for name, _ in loaded() - before))
+"""
+
+
+def test_the_parts_compile_what_a_click_needs_for_the_types_that_it_uses():
+    late = subprocess.check_output([sys.executable, "-c", PARTS_THEN_A_CLICK], text=True).split()
+    assert set(late) <= {"_copy", "assemble"}  # half a second together

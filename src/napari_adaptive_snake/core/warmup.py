@@ -1,40 +1,71 @@
 """The one-time compilation, for those who want it done before the first real call."""
 
 import numpy as np
+import shapely
 
+from .field.image import Image
 from .field.metric import compute_metric
-from .forces import rays  # noqa: F401  (loaded on demand elsewhere, and it has a kernel)
+from .field.stats import ImageStats
+from .field.tiles import Tiles
+from .forces import guided, rays  # noqa: F401  (rays is loaded on demand, and has a kernel)
+from .forces.model import MODEL, NO_MAPS
+from .guide import predicted_areas
 from .guide.logit_maps import LogitMap, without_overlaps
+from .guide.prompts import NO_CROWD, SEEDED, crowd_of
+from .guide.window import Picture
 from .numerics.compilation import is_compiled
+from .snake import mesh
 from .snake.evolution import Snake, segment
+from .snake.iteration import evolve
+from .snake.physics import PHYSICS, World
 
 __all__ = ["PARTS", "is_compiled", "warm_up"]
 
 _DISC = np.hypot(*np.mgrid[-12:12, -12:12]) < 7
-_SEEDS = [[(10, 10), (10, 13), (14, 12)], [(12, 16)]]  # two on one disc are a case for the guide
+_SEEDS = [[(10, 10), (10, 13), (14, 12)], [(12, 16)]]
+
+
+def _blank_tiles() -> Tiles:
+    return Tiles(_DISC.shape, 1, 2 * (1.0, 0.0, 23.0), lambda _, out: out.fill(0))
 
 
 def evolution() -> None:
-    segment(_DISC, _SEEDS[:1], force=lambda points, _: np.zeros(len(points)))
+    empty = mesh.build([], np.zeros(0), 1.0, False)
+    physics, models = np.zeros(1, PHYSICS), np.zeros(1, MODEL)
+    evolve(empty, World(physics, _blank_tiles().arrays(), models, NO_MAPS, np.zeros((0, 2))), 0)
+    mesh.curves(empty)
 
 
-def forces() -> None:
-    compute_metric(_DISC)  # first, so that `evolution` finds the field's kernels in the cache
-    for seeds in _SEEDS[1:], _SEEDS:
-        Snake(_DISC, seeds)
+def field() -> None:
+    compute_metric(_DISC)
+
+
+def two_phases() -> None:
+    Snake(_DISC, _SEEDS[1:])
+
+
+def guide() -> None:
+    picture = Picture(Image(_DISC), ImageStats(1, 0, 1, 0), (1, 1))
+    click = crowd_of(shapely.points([(12, 12)]), SEEDED)
+    predicted_areas.find(picture, click, np.zeros(1, int), NO_CROWD, None, False)
+    guided.fit(_blank_tiles(), np.array([shapely.box(8, 8, 16, 16)]), np.ones(1))
     # Whether the guide needs these depends on what it sees.
     logit_map = LogitMap(np.ones((2, 2), np.float32), (0.0, 0.0, 1.0), 1.0)
-    without_overlaps([logit_map, logit_map], np.eye(2), np.arange(2))
+    without_overlaps([logit_map.trimmed(), logit_map], np.eye(2), np.arange(2))
     logit_map.on(logit_map.frame, (2, 2))
 
 
-PARTS = (evolution, forces)
-"""What a click needs, for two processes. More would not help: `evolution` is one kernel."""
+PARTS = (evolution, field, two_phases, guide)
+"""Nearly all that a click needs, in parts that share few kernels.
+
+Dealt out in turn to two processes, they give each about half of the work.
+"""
 
 
 def warm_up() -> None:
     """Compile every 2D kernel, or load it from the cache, by running tiny jobs. Thread-safe."""
     for part in PARTS:
         part()
+    segment(_DISC, _SEEDS)
     for preset in ("vessels", "edges"):
         Snake(_DISC, _SEEDS, preset=preset)

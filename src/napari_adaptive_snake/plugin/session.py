@@ -2,6 +2,7 @@
 
 import hashlib
 from collections.abc import Callable, Hashable
+from contextlib import nullcontext
 from dataclasses import asdict, replace
 from pathlib import Path
 from threading import Lock
@@ -26,7 +27,7 @@ from ..core.geometry.contour import Contour, Plane
 from ..core.settings import Settings
 from .axes import info_of, picture_axes
 from .layers.camera import bring_into_view
-from .layers.lookup import find, id_of
+from .layers.lookup import find, id_of, selection_kept
 from .layers.outlines import OutlinesLayer
 from .layers.picture import ChosenImage
 from .layers.slicing import full_resolution, placement
@@ -190,11 +191,17 @@ class Session:
         shape = self.picture.slicing.shape
         return to_label_image(self.document.contours(), self.axes, shape), placement(self.image)
 
-    def open_layer(self) -> Any:
-        """The layer, which is added when it is first needed."""
+    def open_layer(self, selected: bool = False) -> Any:
+        """The layer, which is added when it is first needed. It becomes `selected` only if asked.
+
+        A new layer keeps the selection then, since napari repaints its controls at each change.
+        """
         if self.view.id is None:
-            self.view.create({"name": self.name, **placement(self.image)})
+            with nullcontext() if selected else selection_kept(self._viewer):
+                self.view.create({"name": self.name, **placement(self.image)})
             self._tag()
+        if selected:
+            self._viewer.layers.selection.active = self.view.layer
         return self.view.layer
 
     def adopt(self, layer: Any) -> None:

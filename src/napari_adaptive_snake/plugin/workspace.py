@@ -280,7 +280,7 @@ class Workspace(QObject):
 
         def report(repeats: int) -> None:
             remove_quietly(self._viewer, layer_id)
-            self._viewer.layers.selection.active = into.open_layer()
+            into.open_layer(selected=True)
             known = f" {repeats:,} of its objects were outlined already." if repeats else ""
             self._say(f"Opened “{name}” into “{into.name}”.{known}")
 

@@ -76,10 +76,9 @@ class Tool(QObject):
     def turn_on(self, pen: Stroke = OUTLINE) -> None:
         picture = self._commands.picture()
         self._viewer.dims.ndisplay = 2
-        layer = self._workspace.session(picture).open_layer()
+        layer = self._workspace.session(picture).open_layer(selected=True)
         self.turn_off()
         self._bind_layers()
-        self._viewer.layers.selection.active = layer
         layer.visible, layer.mode = True, "pan_zoom"
         layer.mouse_drag_callbacks.append(self._on_drag)
         layer.mouse_move_callbacks.append(self._on_move)

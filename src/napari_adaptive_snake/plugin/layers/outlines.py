@@ -16,7 +16,7 @@ from ...core.document.entry import Entry, Key
 from ...core.document.placing import redraw
 from ...core.geometry.contour import Contour
 from .convert import NEW_SHAPE, identify, to_shapes
-from .lookup import empty_shapes, id_of, selection_kept
+from .lookup import empty_shapes, id_of
 from .tags import KEY, tag
 from .view import DocumentView
 
@@ -62,8 +62,7 @@ class OutlinesLayer(DocumentView):
         columns = to_shapes([], self._axes)[1]["features"]
         layer = empty_shapes(self._axes.ndim, columns, **style | options)
         layer.feature_defaults = dict(NEW_SHAPE)
-        with selection_kept(self._viewer):
-            self._connect(self._viewer.add_layer(layer))
+        self._connect(self._viewer.add_layer(layer))
 
     def adopt(self, layer: Any) -> None:
         """Take over a layer whose shapes are those of the document."""

@@ -63,7 +63,7 @@ class SurfaceLayers(DocumentView):
         options |= {"name": f"{self._picture.slicing.name} sections", "metadata": tag("sections")}
         options |= {"vector_style": "line", "opacity": 1.0}
         empty = np.empty((0, 2, self._picture.slicing.axes.ndim))
-        self.id = id_of(add_quietly(self._viewer, empty, options, "vectors"))
+        self.id = id_of(self._viewer.add_vectors(empty, **options))
 
     def release(self) -> None:
         """The Surface layer stays. The sections would no longer follow the slice."""

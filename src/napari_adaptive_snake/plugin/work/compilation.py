@@ -1,6 +1,7 @@
 """The one-time compilation of the kernels, kept out of the viewer's way."""
 
 import logging
+import os
 import subprocess
 import sys
 import threading
@@ -14,14 +15,13 @@ from napari.layers import Shapes
 
 CURVES, SURFACES = "napari_adaptive_snake.core.warmup", "napari_adaptive_snake.core.surface.warmup"
 
-_JOB = """
+_START = """
 import gc
 gc.disable()  # The process is short-lived, and the compiler makes many small objects.
 from napari_adaptive_snake.core.numerics.compilation import print_progress
-from {0.__module__} import {0.__name__} as job
 print_progress()
-job()
 """
+_CALL = "import {0.__module__} as module; module.{0.__name__}()"
 
 
 class Compilation:
@@ -115,13 +115,14 @@ def warm_up_shapes() -> None:
 def compile_in_other_processes(
     jobs: Iterable[Callable[[], None]], read: Callable[[Any], None]
 ) -> None:
-    """Run each job in a process of its own, and wait for them. `read` gets the output of each."""
-    processes = []
+    """Deal the jobs out to a process for each core, and wait. `read` gets the output of each."""
+    calls, processes = [_CALL.format(job) for job in jobs], []
+    count = min(len(calls), os.cpu_count() or 1)
     with suppress(OSError):
-        for job in jobs:
+        for k in range(count):
             processes.append(
                 subprocess.Popen(
-                    [sys.executable, "-P", "-c", _JOB.format(job)],
+                    [sys.executable, "-P", "-c", "\n".join([_START, *calls[k::count]])],
                     stdin=subprocess.DEVNULL,
                     stdout=subprocess.PIPE,
                     stderr=subprocess.DEVNULL,

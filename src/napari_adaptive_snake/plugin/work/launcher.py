@@ -110,7 +110,7 @@ class Launcher:
             raise InputError("Outline the nuclei first. Then choose the channel of the cells.")
         cells = self._workspace.session(picture, CELLS)
         cells.ticked = self._inputs.channels.ticked
-        self._viewer.layers.selection.active = cells.open_layer()
+        cells.open_layer(selected=True)
         seeds, settings = cells.at_home(nuclei.document.contours()), self._inputs.settings(picture)
         self._runs.start(CellGrowth(picture, cells.document, seeds, settings), cells, [])
 
