@@ -1,6 +1,6 @@
 """One object from first prediction to last correction, as the guide will meet it in use.
 
-An episode yields a example and is sent the network's own prediction, from which it makes the next.
+An episode yields an example and is sent the network's own prediction, from which it makes the next.
 """
 
 from collections.abc import Generator
@@ -55,7 +55,7 @@ class TrainingExample(NamedTuple):
     area: float
     octaves: float
     step: str
-    wanted: np.ndarray | None = None  # what to prediction, if not the target
+    wanted: np.ndarray | None = None  # what to predict, if not the target
 
 
 class Scored(NamedTuple):

@@ -1,4 +1,4 @@
-"""Windows on the examples to tune on: turned, mirrored and stretched, with what to prediction."""
+"""Windows on the examples to tune on: turned, mirrored and stretched, with what to predict."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -35,6 +35,11 @@ class Prompted(NamedTuple):
     target: np.ndarray
     area: float
     octaves: float
+
+    def iou(self, logits: np.ndarray) -> float:
+        """That of a prediction with the whole object."""
+        shared = float(self.target[logits > 0].sum())
+        return min(shared / (self.area + np.count_nonzero(logits > 0) - shared + 1e-9), 1.0)
 
 
 class Dense(NamedTuple):

@@ -146,11 +146,8 @@ def tuned_on(examples: Sequence[Example], seed: int = 0, model: Model | None = N
 def kept_share(objects: Sequence[Example], rng: np.random.Generator) -> float:
     """How much of the guide's tuning to keep. The shipped one has never seen these examples."""
     picks = np.linspace(0, len(objects), _TRIALS, endpoint=False).astype(int)
-    ious = []
-    for window in (batches.prompted(rng, objects[k], well_sized=True) for k in picks):
-        output = network()(window.planes)
-        shared = window.target[output.logits > 0].sum()
-        ious.append(shared / (window.area + output.mask.area - shared))
+    windows = (batches.prompted(rng, objects[k], well_sized=True) for k in picks)
+    ious = [window.iou(network()(window.planes).logits) for window in windows]
     return float(np.interp(np.mean(ious), _KNOWN_IOU, _KEPT))
 
 

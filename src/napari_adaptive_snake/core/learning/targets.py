@@ -1,4 +1,4 @@
-"""What the detector is taught to prediction, in training and when it is tuned on examples."""
+"""What the detector is taught to predict, in training and when it is tuned on examples."""
 
 import numpy as np
 from scipy import ndimage

@@ -52,7 +52,7 @@ class Tuner:
 
 def guide_gradient(weights: Weights, batch: Sequence[Prompted]) -> Weights:
     """Of the loss of training, but for the chance of no object: examples show no background."""
-    planes, target, areas, octaves = map(np.array, zip(*batch, strict=True))
+    planes, target, _, octaves = map(np.array, zip(*batch, strict=True))
     forward, seen = Pass(weights, planes), 1 - planes[:, OUTSIDE]
     logits = forward.logits[:, 0].copy()
     chance = special.expit(logits) * seen
@@ -66,12 +66,11 @@ def guide_gradient(weights: Weights, batch: Sequence[Prompted]) -> Weights:
     at_logits -= (target * either - shared * (1 - target)) / either**2 * chance * (1 - chance)
 
     masks = list(map(isolate, logits, planes))
-    right = total(target * (logits > 0)).ravel()
-    ious = right / (areas + [mask.area for mask in masks] - right + 1e-9)
+    ious = np.array([window.iou(own) for window, own in zip(batch, logits, strict=True)])
 
     def at_qualities(qualities: np.ndarray) -> np.ndarray:
         slopes = np.zeros_like(qualities)
-        slopes[:, 0] = 2 * (special.expit(qualities[:, 0]) - ious.clip(0, 1))
+        slopes[:, 0] = 2 * (special.expit(qualities[:, 0]) - ious)
         slopes[:, 2] = 0.15 * np.clip((qualities[:, 2] - octaves) / 0.3, -1, 1)
         return slopes
 
