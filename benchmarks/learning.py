@@ -159,19 +159,19 @@ def speed(cases: ModuleType, arguments: argparse.Namespace) -> None:
 
 
 def slide(cases: ModuleType, arguments: argparse.Namespace) -> None:
-    """Lazy slides of copies of the grey image with the most nuclei."""
+    """Lazy slides of copies of the grey image that its nuclei fill the most, as in a tissue."""
     grey = (case for case in cases.crowded("nuclei", arguments.train) if case[1].ndim == 2)
-    _, image, labels = max(grey, key=lambda case: case[2].max())
+    _, image, labels = max(grey, key=lambda case: np.mean(case[2] > 0))
     print("\n| a slide | found | s | more memory, MB | the result's points, MB |")
     print("| --- " * 5 + "|")
     with tempfile.TemporaryDirectory() as folder:
         np.save(f"{folder}/image.npy", image)
         learned(cases, image, labels).save(f"{folder}/model.npz")
-        side = round((10_000 / labels.max()) ** 0.5)
+        side = round((10_000 / int(labels.max())) ** 0.5)
         for rows, columns in (side, side), (2 * side, 5 * side):
             call = [sys.executable, "-c", _ON_A_SLIDE, folder, str(rows), str(columns)]
             figures = np.array(subprocess.check_output(call).split(), float)
-            row(f"{rows * columns * labels.max():,} nuclei", figures)
+            row(f"{rows * columns * int(labels.max()):,} nuclei", figures)
 
 
 def main() -> None:

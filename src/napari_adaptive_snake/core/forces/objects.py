@@ -168,12 +168,17 @@ class _ForceChooser:
                 self.set_two_phase(k, self.two_phases(k, strict=False))
         loose = shapely.area(areas) < _LOOSE * self._areas
         doubted = (self.builder.confidence < predicted_areas.UNCONVINCING) | self._is_frame
-        for k in np.flatnonzero((doubted | loose) & ~absorbed).tolist():
+
+        def plainer(k: int) -> phases.PhaseFit | None:
             crowd = self._crowd_in(k) if loose[k] else None
             if crowd and (self._is_frame or self._holds_several(k, crowd)):
-                self.set_two_phase(k, phases.PhaseFit(crowd))
-            elif doubted[k] and not areas[k].is_empty and (clean := self.two_phases(k, True)):
-                self.set_two_phase(k, clean)
+                return phases.PhaseFit(crowd)
+            return self.two_phases(k, True) if doubted[k] and not areas[k].is_empty else None
+
+        suspects = np.flatnonzero((doubted | loose) & ~absorbed).tolist()
+        for k, fit in zip(suspects, each(plainer, suspects), strict=True):
+            if fit:
+                self.set_two_phase(k, fit)
 
     def _holds_several(self, k: int, crowd: phases.Phases) -> bool:
         """Whether a lasso holds separate objects of like size on a quiet ground, all unseeded."""

@@ -6,6 +6,7 @@ import numpy as np
 import shapely
 
 from ..numerics.compilation import brief, inner, kernel
+from ..numerics.threads import in_batches
 from .prompts import Frame
 
 ABSENT = -8.0  # the logits beyond a map
@@ -65,11 +66,17 @@ def without_overlaps(
     boxes = shapely.box(*np.transpose([logit_map.box() for logit_map in maps]))
     first, second = shapely.STRtree(boxes).query(boxes)
     is_other = owners[first] != owners[second]
+    first, second = first[is_other], second[is_other]
     out, seeds = list(maps), list(map(tuple, anchors.tolist()))
-    for own, other in zip(first[is_other].tolist(), second[is_other].tolist(), strict=True):
-        if out[own] is maps[own]:
-            out[own] = maps[own]._replace(logits=maps[own].logits.copy())
-        _give_way(maps[own], seeds[own], maps[other], seeds[other], out[own].logits)
+
+    def give_way(some: slice) -> None:
+        pairs = slice(*np.searchsorted(first, [some.start, some.stop]))
+        for own, other in zip(first[pairs].tolist(), second[pairs].tolist(), strict=True):
+            if out[own] is maps[own]:
+                out[own] = maps[own]._replace(logits=maps[own].logits.copy())
+            _give_way(maps[own], seeds[own], maps[other], seeds[other], out[own].logits)
+
+    in_batches(give_way, len(maps))
     return out
 
 

@@ -5,23 +5,30 @@ import os
 import subprocess
 import sys
 import threading
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import cache
 from importlib import import_module
+from itertools import chain
 from typing import Any
 
 from napari.layers import Shapes
+from napari.settings import get_settings
 
 CURVES, SURFACES = "napari_adaptive_snake.core.warmup", "napari_adaptive_snake.core.surface.warmup"
 
+Jobs = Sequence[Callable[[], None]]
+
 _START = """
-import gc
+import gc, os
+if hasattr(os, "nice"):
+    os.nice(10)  # The window comes first.
 gc.disable()  # The process is short-lived, and the compiler makes many small objects.
 from napari_adaptive_snake.core.numerics.compilation import print_progress
 print_progress()
 """
 _CALL = "import {0.__module__} as module; module.{0.__name__}()"
+_ON_WINDOWS = ("CREATE_NO_WINDOW", "BELOW_NORMAL_PRIORITY_CLASS")
 
 
 class Compilation:
@@ -58,22 +65,21 @@ class Compilation:
             warmup = import_module(self._module)
             self._functions = declared(self._module.rpartition(".")[0])
             self.compiling = is_first_start = not warmup.is_compiled()
-            drawing = threading.Thread(target=draw_a_polygon, name="adaptive-snake-shapes")
-            drawing.start()
-            self._run(warmup.PARTS, is_first_start)
-            drawing.join()
+            count = min(len(warmup.PARTS), os.cpu_count() or 1)
+            shares = [warmup.PARTS[k::count] for k in range(count)]
+            self._run([*shares, [draw_a_polygon]], is_first_start)
             self._release()
             if self._module == CURVES:
-                self._run([warmup.warm_up, warm_up_shapes], is_first_start)
+                self._run([[warmup.warm_up], [warm_up_shapes]], is_first_start)
         except Exception:  # The first run meets the same error, and shows it in the widget.
             logging.getLogger(__name__).exception("The kernels could not be prepared")
             self._release()
 
-    def _run(self, jobs: Iterable[Callable[[], None]], is_first_start: bool) -> None:
+    def _run(self, shares: Sequence[Jobs], is_first_start: bool) -> None:
         is_wanted = is_first_start and threading.main_thread().is_alive()
         if is_wanted and not getattr(sys, "frozen", False):
-            compile_in_other_processes(jobs, self._note)
-        for job in jobs:
+            compile_in_other_processes(shares, self._note)
+        for job in chain(*shares):
             if threading.main_thread().is_alive():
                 job()
 
@@ -104,30 +110,29 @@ def wait_for(module: str, pulse: Callable[[], None]) -> None:
 
 def draw_a_polygon() -> None:
     """napari has kernels too. This compiles the one that showing an outline needs."""
+    get_settings()  # They choose how it triangulates, in a process without a viewer too.
     Shapes([[(0, 0), (0, 2), (1, 1), (2, 0)]], shape_type="polygon")
 
 
 def warm_up_shapes() -> None:
     """An empty Shapes layer makes napari compile those that its own tools need."""
+    get_settings()
     Shapes()
 
 
-def compile_in_other_processes(
-    jobs: Iterable[Callable[[], None]], read: Callable[[Any], None]
-) -> None:
-    """Deal the jobs out to a process for each core, and wait. `read` gets the output of each."""
-    calls, processes = [_CALL.format(job) for job in jobs], []
-    count = min(len(calls), os.cpu_count() or 1)
+def compile_in_other_processes(shares: Sequence[Jobs], read: Callable[[Any], None]) -> None:
+    """Run each share in a process of its own, and wait for them. `read` gets the output of each."""
+    processes = []
     with suppress(OSError):
-        for k in range(count):
+        for jobs in shares:
             processes.append(
                 subprocess.Popen(
-                    [sys.executable, "-P", "-c", "\n".join([_START, *calls[k::count]])],
+                    [sys.executable, "-P", "-c", "\n".join([_START, *map(_CALL.format, jobs)])],
                     stdin=subprocess.DEVNULL,
                     stdout=subprocess.PIPE,
                     stderr=subprocess.DEVNULL,
                     text=True,
-                    creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
+                    creationflags=sum(getattr(subprocess, flag, 0) for flag in _ON_WINDOWS),
                 )
             )
             threading.Thread(target=read, args=[processes[-1].stdout], daemon=True).start()
