@@ -137,7 +137,7 @@ def mend(
         prediction = search.thorough(size)
     else:
         prediction = search.fitted(predictor.predict(View.around(box, FIT)))
-    return traced(picture, [followed(search.predictor, search.refined(prediction))])[0]
+    return traced(picture, [followed(predictor, search.refined(prediction))])[0]
 
 
 def traced(picture: Picture, maps: list[LogitMap]) -> list[PredictedArea]:

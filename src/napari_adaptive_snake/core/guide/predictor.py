@@ -1,7 +1,6 @@
 """One window put to the network, and what its output means for the prompt."""
 
 import math
-from copy import copy
 from functools import cached_property
 from typing import NamedTuple
 
@@ -11,7 +10,7 @@ from . import prompts
 from .logit_maps import LogitMap
 from .masks import Mask
 from .network import Output, network
-from .window import COLOURS, DRAWN, OUTSIDE, SIDE, SMALLEST, Picture, View
+from .window import DRAWN, OUTSIDE, SIDE, SMALLEST, Picture, View
 
 NEAR_MISS = 3.5  # scales outside an object within which a click is meant for it ...
 _MISS_SHARE = 0.08  # ... or this share of its size
@@ -80,20 +79,11 @@ class Predictor:
         self._crowd, self._own = crowd, own
         top, left, bottom, right = seed.tolist()
         self.seed_extent: float = max(bottom - top, right - left)
-        self._is_inverted = False
-
-    def inverted(self) -> "Predictor":
-        """The same on the image's negative."""
-        other = copy(self)
-        other._is_inverted = True
-        return other
 
     def predict(
         self, view: View, prompt: prompts.Prompt | None = None, twice: bool = False
     ) -> Prediction:
         prompt, planes = prompt or self.prompt, self.picture.window(view)
-        if self._is_inverted:
-            planes[:COLOURS] *= -1
         prompts.draw(planes, view, prompt, self._crowd, self._own)
         output, confirms = (self.picture.guide or network())(planes, twice), False
         if output.mask.on_border:

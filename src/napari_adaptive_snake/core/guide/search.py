@@ -35,12 +35,10 @@ _DISTINCT = 0.4  # ... if its size differs by so many octaves
 # Predicted IoUs that end the search:
 _CONVINCING = 0.8  # with nothing else to go by
 _SETTLED = 0.85  # a prediction that hardly depends on where the seed lies
-_CLEAR = 0.9  # even on a plain area
 _GOOD = 0.55  # at the size of the other objects
 _PLAUSIBLE = 0.3  # within a seed, if that is an outline or the other seeds are lassos
 _SURROUNDED = 0.15  # within a seed whose shape says that it is no dab
 
-_PLAIN = 0.8  # the chance of no object, in some window, from which a seed is on a plain area
 _SIZE_SPREAD = 1.5  # octaves by which the objects of one image differ
 _ODD_SIZE = 0.3  # the share of its score that a prediction keeps at any size
 _UNSEEN = 8.0  # a window hardly shows what is this much smaller than itself
@@ -91,7 +89,7 @@ class Search:
             sure = max(self._predictions.values(), key=lambda prediction: prediction.predicted_iou)
             if sure.predicted_iou > _CONVINCING and widest.view.size > _CONTEXT * sure.extent:
                 break
-        return self._or_inverted(self._best(size), sizes[-1])
+        return self._best(size)
 
     def quick(self, prior: SizePrior) -> Prediction:
         """A good prediction like those of the other seeds will do."""
@@ -146,23 +144,6 @@ class Search:
         earlier = prediction.logit_map.on(again.view.frame, (SIDE, SIDE))
         again.output.logits[:] += np.float32(_BLEND) * (earlier - again.output.logits)
         return again
-
-    def _or_inverted(self, best: Prediction, widest: float) -> Prediction:
-        """The guide takes a bright disc that fills the image for a dish, and not a dark one.
-
-        So a click on a plain area is tried on the negative too. If that wins, it is kept.
-        """
-        is_small = self.predictor.seed_extent < widest / _UNSEEN
-        if not is_small or best.predicted_iou > _CLEAR or self.no_object < _PLAIN:
-            return best
-        other = Search(self.predictor.inverted())
-        tried = other._about_seed([widest, _FIT_SEED * widest, FIT * widest])
-        whole = max(tried, key=lambda prediction: prediction.predicted_iou)
-        is_large = whole.extent > _FILLED * self.predictor.picture.size
-        if not is_large or whole.predicted_iou < max(best.predicted_iou, _CONVINCING):
-            return best
-        self.predictor, self._predictions = other.predictor, other._predictions
-        return whole
 
     def _centred(self, prediction: Prediction) -> Prediction:
         """Ask again with a click in the middle of an unsure prediction.
