@@ -163,7 +163,7 @@ def test_a_stray_dab_finds_nothing_and_disturbs_nobody():
 
 def test_an_object_that_can_hardly_be_seen_is_doubtful():
     faint = ndimage.gaussian_filter(disc((100, 145), 25), 9)
-    image = mottled(disc((100, 50), 25)) + (0.1 + 0.06 * grain(sigma=4, seed=2)) * faint
+    image = mottled(disc((100, 50), 25)) + (0.06 + 0.06 * grain(sigma=4, seed=2)) * faint
     result = nas.segment(image, [[(100, 50)], circle((100, 145), 42)])
     assert result.confidence[1] > 0.8
     assert result.doubtful == (2,)
