@@ -28,15 +28,17 @@ COUNTS = (1, 2, 5, 10)  # of examples
 CLICKS = 400
 # A process of its own, so that its peak of memory is that of one search. Linux only.
 _ON_A_SLIDE = """
-import resource, sys, time, dask.array, numpy, napari_adaptive_snake as nas
+import pickle, resource, sys, time, tracemalloc, dask.array, numpy, napari_adaptive_snake as nas
 image, model = numpy.load(sys.argv[1] + "/image.npy"), nas.read_model(sys.argv[1] + "/model.npz")
 nas.find(image, model)
 def peak(): return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
 slide = dask.array.tile(dask.array.from_array(image), (int(sys.argv[2]), int(sys.argv[3])))
 before, start = peak(), time.perf_counter()
 result = nas.find(slide, model)
-size = sum(contour.points.nbytes for contour in result.contours) / 2**20
-print(len(result.confidence), time.perf_counter() - start, peak() - before, size)
+seconds, memory = time.perf_counter() - start, peak() - before
+tracemalloc.start()
+twin = pickle.loads(pickle.dumps(result))
+print(len(result.confidence), seconds, memory, tracemalloc.get_traced_memory()[0] / 2**20)
 """
 
 
@@ -162,7 +164,7 @@ def slide(cases: ModuleType, arguments: argparse.Namespace) -> None:
     """Lazy slides of copies of the grey image that its nuclei fill the most, as in a tissue."""
     grey = (case for case in cases.crowded("nuclei", arguments.train) if case[1].ndim == 2)
     _, image, labels = max(grey, key=lambda case: np.mean(case[2] > 0))
-    print("\n| a slide | found | s | more memory, MB | the result's points, MB |")
+    print("\n| a slide | found | s | more memory, MB | the result, MB |")
     print("| --- " * 5 + "|")
     with tempfile.TemporaryDirectory() as folder:
         np.save(f"{folder}/image.npy", image)

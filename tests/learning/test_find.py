@@ -92,6 +92,7 @@ class Pickling(ThreadPoolExecutor):
 def test_objects_on_seams_are_found_once_and_whole(second, colony_model, found, monkeypatch):
     image, cells, _ = second
     monkeypatch.setattr(tiles, "SIDE", 38)  # about 60 pixels, so seams run through the cells
+    monkeypatch.setattr("napari_adaptive_snake.core.learning.find._BATCH", 4)
     shares = []
     lazy = da.from_array(image, 64)
     result = nas.find(lazy, colony_model, progress=shares.append)
@@ -111,7 +112,9 @@ def test_neighbours_from_two_tiles_do_not_overlap():
         shapely.box(0, 1, 10, 10),
     )
     parts = [([left], [0.9]), ([right, again], [0.8, 0.7])]
-    kept, confidence = _joined([tiles.Finds(*map(np.array, part)) for part in parts], 0.5)
+    finds = [tiles.Finds(shapely.to_wkb(areas), np.array(sure)) for areas, sure in parts]
+    packed, confidence = _joined([*finds, tiles.NO_FINDS], 0.5)
+    kept = shapely.from_wkb(packed)
     assert confidence.tolist() == [0.9, 0.8]
     assert shapely.area(kept).sum() == pytest.approx(190) == shapely.union_all(kept).area
 

@@ -24,9 +24,10 @@ from .model import Model, appearances, checked, typical_extent
 from .ranking import Ranker, distinct
 from .source import Source
 from .targets import WIDTH
-from .tiles import NO_FINDS, Finds, Tile, TileSearch
+from .tiles import Finds, Tile, TileSearch
 
 _FINEST_STEP = 0.4  # pixels; a closer look would show nothing but interpolation
+_BATCH = 1024  # finds that are unpacked at a time
 
 
 def find(
@@ -123,13 +124,16 @@ def finding(
     for found in results:
         parts.append(found)
         yield len(parts) / len(tiles)
-    areas, confidence = _joined(parts, threshold)
-    contours = [Contour(ring, True, is_hole, k + 1) for k, ring, is_hole in rings_of(areas)]
+    iterations = max(part.iterations for part in parts)
+    converged = all(part.converged for part in parts)
+    used = next((part.settings for part in parts if part.settings), search.settings)
+    packed, confidence = _joined(parts, threshold)
+    parts.clear()
     return Result(
-        contours,
-        max(part.iterations for part in parts),
-        all(part.converged for part in parts),
-        next((part.settings for part in parts if part.settings), search.settings),
+        list(_contours(packed)),
+        iterations,
+        converged,
+        used,
         image.shape,
         confidence=dict(enumerate(confidence.tolist(), 1)),
     )
@@ -146,17 +150,48 @@ def _elsewhere(search: TileSearch, data: Any, channel_axis: int | None, tile: Ti
 
 
 def _joined(parts: list[Finds], threshold: float) -> tuple[np.ndarray, np.ndarray]:
-    """The tiles' finds in reading order. Those that meet across a seam are made to agree."""
-    areas = np.concatenate([NO_FINDS.areas, *(part.areas for part in parts)])
+    """The tiles' finds in reading order. Those that meet across a seam are made to agree.
+
+    Only those near a seam are ever unpacked together.
+    """
+    packed = np.concatenate([part.packed for part in parts])
     confidence = np.concatenate([part.confidence for part in parts])
+    tile = np.repeat(np.arange(len(parts)), [len(part.packed) for part in parts])
     is_kept = confidence >= threshold
-    if len(parts) > 1:
-        tile = np.repeat(np.arange(len(parts)), [len(part.areas) for part in parts])
-        pairs = touching_pairs(shapely.STRtree(areas))
-        at_seams = np.unique(pairs[tile[pairs[:, 0]] != tile[pairs[:, 1]]])
-        stay = at_seams[distinct(areas[at_seams], confidence[at_seams])]
-        is_kept[np.setdiff1d(at_seams, stay)] = False
-        areas[stay] = parted(list(areas[stay]), 1.0)
-    kept = np.flatnonzero(is_kept & ~shapely.is_empty(areas))
-    order = kept[np.lexsort(shapely.get_coordinates(shapely.centroid(areas[kept])).T[::-1])]
-    return areas[order], confidence[order]
+    near = np.flatnonzero(_is_near_another(parts))
+    areas = shapely.from_wkb(packed[near])
+    pairs = touching_pairs(shapely.STRtree(areas))
+    meeting = np.unique(pairs[tile[near[pairs[:, 0]]] != tile[near[pairs[:, 1]]]])
+    stay = meeting[distinct(areas[meeting], confidence[near[meeting]])]
+    agreed = np.array(parted(list(areas[stay]), 1.0), object)
+    packed[near[stay]] = shapely.to_wkb(agreed)
+    is_kept[near[np.setdiff1d(meeting, stay[~shapely.is_empty(agreed)])]] = False
+    kept = np.flatnonzero(is_kept)
+    middles = [
+        shapely.get_coordinates(shapely.centroid(shapely.from_wkb(packed[some])))
+        for some in np.array_split(kept, len(kept) // _BATCH + 1)
+    ]
+    order = kept[np.lexsort(np.concatenate(middles).T[::-1])]
+    return packed[order], confidence[order]
+
+
+def _is_near_another(parts: list[Finds]) -> np.ndarray:
+    """For each find, whether it reaches into the box round those of another tile."""
+    boxes = [
+        shapely.envelope(shapely.geometrycollections(shapely.from_wkb(part.packed)))
+        for part in parts
+    ]
+    tree, is_near = shapely.STRtree(boxes), []
+    for k, part in enumerate(parts):
+        own, other = tree.query(shapely.from_wkb(part.packed))
+        is_near.append(np.isin(np.arange(len(part.packed)), own[other != k]))
+    return np.concatenate(is_near)
+
+
+def _contours(packed: np.ndarray) -> Iterator[Contour]:
+    """Numbered from 1. The array is emptied on the way, so that no outline is held twice."""
+    for start in range(0, len(packed), _BATCH):
+        some = slice(start, start + _BATCH)
+        areas, packed[some] = shapely.from_wkb(packed[some]), None
+        for k, ring, is_hole in rings_of(areas):
+            yield Contour(ring, True, is_hole, start + k + 1)

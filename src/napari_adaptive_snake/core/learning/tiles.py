@@ -36,9 +36,12 @@ _SURE = 0.6  # the confidence of a find that no second attempt is likely to beat
 
 
 class Finds(NamedTuple):
-    """Areas in pixels, and the chance that each is right. The rest is of the snake's run."""
+    """Areas in pixels, and the chance that each is right. The rest is of the snake's run.
 
-    areas: np.ndarray
+    The areas are `packed` as WKB, which takes no more memory than their points.
+    """
+
+    packed: np.ndarray
     confidence: np.ndarray
     iterations: int = 0
     converged: bool = True
@@ -163,4 +166,6 @@ def _outlined(
     objects = by_object(outlines.finished(run, run.engine.at_rest).contours)
     areas = np.array([shapely.union_all(to_polygons(parts)) for parts in objects.values()], object)
     confidence = scores[[label - 1 for _, label in objects]]
-    return Finds(areas, confidence, run.engine.iterations, run.engine.at_rest, run.settings)
+    is_there, engine = ~shapely.is_empty(areas), run.engine
+    packed, confidence = shapely.to_wkb(areas[is_there]), confidence[is_there]
+    return Finds(packed, confidence, engine.iterations, engine.at_rest, run.settings)
