@@ -107,9 +107,8 @@ def fitted(tables: list[Rows], target: str, *titles: str) -> dict[str, dict[str,
     columns = [name for name in tables[0] if name.split("/")[0] in titles]
     features = np.vstack([np.transpose([one[name] for name in columns]) for one in tables])
     right, names = np.concatenate([one[target] for one in tables]), [c.split("/") for c in columns]
-    importance = np.concatenate([np.full(len(t[target]), t["weight"]) for t in tables]) / len(
-        tables
-    )
+    counts = [len(one[target]) for one in tables]
+    importance = np.repeat([one["weight"] for one in tables], counts) / len(tables)
     parts = np.array([[part == one for part, _ in names] for one in titles])
     ridge = _RIDGE * np.array([name != "bias" for _, name in names])
 

@@ -194,7 +194,7 @@ class Session:
     def open_layer(self, selected: bool = False) -> Any:
         """The layer, which is added when it is first needed. It becomes `selected` only if asked.
 
-        A new layer keeps the selection then, since napari repaints its controls at each change.
+        The selection then changes once only, as napari repaints its controls at each change.
         """
         if self.view.id is None:
             with nullcontext() if selected else selection_kept(self._viewer):
