@@ -48,6 +48,16 @@ print(*sorted(name for name, _ in loaded() - before))
 """
 
 
+def test_the_warm_up_leaves_no_kernel_for_the_next_start():
+    script = """
+from napari_adaptive_snake.core import warmup
+from napari_adaptive_snake.core.numerics.compilation import _PLANE
+warmup.warm_up()
+print(*(kernel.__name__ for kernel in _PLANE._members if not kernel.signatures))
+"""
+    assert subprocess.check_output([sys.executable, "-c", script], text=True).split() == []
+
+
 def test_the_parts_compile_what_a_click_needs_for_the_types_that_it_uses():
     late = subprocess.check_output([sys.executable, "-c", PARTS_THEN_A_CLICK], text=True).split()
     assert set(late) <= {"_copy", "assemble"}  # half a second together

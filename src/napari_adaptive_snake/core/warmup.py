@@ -9,11 +9,13 @@ from .field.stats import ImageStats
 from .field.tiles import Tiles
 from .forces import guided, rays  # noqa: F401  (rays is loaded on demand, and has a kernel)
 from .forces.model import MODEL, NO_MAPS
+from .forces.thresholding import is_level
 from .guide import predicted_areas
 from .guide.logit_maps import LogitMap, without_overlaps
 from .guide.prompts import NO_CROWD, SEEDED, crowd_of
 from .guide.window import Picture
 from .numerics.compilation import is_compiled
+from .numerics.convolution import LANES, convolved
 from .snake import mesh
 from .snake.evolution import Snake, segment
 from .snake.iteration import evolve
@@ -69,3 +71,6 @@ def warm_up() -> None:
     segment(_DISC, _SEEDS)
     for preset in ("vessels", "edges"):
         Snake(_DISC, _SEEDS, preset=preset)
+    # So small an image needs neither of these. With one left out, `is_compiled` stays False.
+    convolved(np.zeros((4, 4, 1)), np.zeros((2, LANES)))
+    is_level(np.zeros(1), 1.0, 1.0)
