@@ -30,12 +30,15 @@ def _traits(seen: Appearance, unit: float) -> dict[str, np.ndarray]:
 
 
 class Likeness:
-    """A Student's t distribution for each trait, so that no single odd one rules a find out."""
+    """A Student's t distribution for each trait, so that no single odd one rules a find out.
+
+    `unit` is the examples' typical strength.
+    """
 
     def __init__(self, examples: Appearance) -> None:
-        self._unit = float(np.median(examples.strength)) + _TINY
+        self.unit = float(np.median(examples.strength)) + _TINY
         self._means, self._scales = {}, {}
-        for name, values in _traits(examples, self._unit).items():
+        for name, values in _traits(examples, self.unit).items():
             self._means[name] = values.mean(axis=0)
             squares = np.square(values - self._means[name]).sum()
             squares += _PRIOR_COUNT * _VARIETY[name] ** 2
@@ -68,5 +71,5 @@ class Likeness:
         return ratios.max(axis=1, where=is_telling, initial=-np.inf)
 
     def _standardised(self, seen: Appearance) -> dict[str, np.ndarray]:
-        traits = _traits(seen, self._unit).items()
+        traits = _traits(seen, self.unit).items()
         return {name: (v - self._means[name]) / self._scales[name] for name, v in traits}

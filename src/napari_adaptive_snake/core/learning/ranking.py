@@ -33,7 +33,7 @@ class Ranker:
     def __init__(self, examples: Appearance, counter_examples: Appearance | None) -> None:
         self._likeness, self._refused = Likeness(examples), counter_examples
         self._area = float(np.exp(np.log(examples.area).mean()))
-        self.strength = float(np.median(examples.strength))
+        self.strength = self._likeness.unit
 
     def proposal_features(self, proposals: Proposals) -> dict[str, Features]:
         """Those that are known before the guide has been asked."""

@@ -7,7 +7,7 @@ import numpy as np
 import shapely
 
 from ..geometry.contour import Contour
-from ..geometry.polygons import by_object, polygons_in, rings_of, simplified, to_polygons
+from ..geometry.polygons import by_object, largest_piece, rings_of, simplified, to_polygons
 from ..guide.window import Picture
 from ..snake.result import Result
 from .costs import APART
@@ -68,7 +68,7 @@ class Outlining:
             return forecasts.look_again(forecast, others, has_part=share > _FRAGMENT)
         if share > _SWOLLEN and forecast.correlation > UNCHANGED:
             own = forecast.seeds[0].buffer(_CLEARANCE * forecast.state.radius)
-            extra = _largest(shapely.union_all(areas) - own)
+            extra = largest_piece(shapely.union_all(areas) - own)
             if extra.area > (_SWOLLEN - 1) * forecast.state.area.area and not extra.interiors:
                 forecast.rivals = [extra]
         return bool(forecast.rivals)
@@ -113,7 +113,7 @@ def _loosened(areas: list[shapely.Geometry]) -> np.ndarray:
 def clear_of(area: shapely.Geometry, taken: list[shapely.Geometry]) -> shapely.Geometry:
     """The largest piece that some areas leave of one."""
     for other in np.array(taken, object)[shapely.intersects(area, np.array(taken, object))]:
-        area = _largest(area - other)
+        area = largest_piece(area - other)
     return area
 
 
@@ -129,8 +129,4 @@ def joined(
     seam &= one.buffer(2 * radius) & other.buffer(2 * radius)
     for area in (area for area in others if area.intersects(seam)):
         seam -= area
-    return _largest(both | seam)
-
-
-def _largest(area: shapely.Geometry) -> shapely.Polygon:
-    return max(polygons_in(area), key=shapely.area, default=shapely.Polygon())
+    return largest_piece(both | seam)
