@@ -12,6 +12,7 @@ import os
 import subprocess
 import sys
 import tempfile
+import threading
 import time
 from collections.abc import Callable
 from dataclasses import replace
@@ -116,6 +117,7 @@ def clicks(count: int) -> None:
     others = Document(replace(rings[0], points=p, label=n) for n, p in enumerate(shifted, 1))
     window = Window(np.tile(tile, (side, side)))
     session, workspace, camera = window.session, window.snake.workspace, window.camera
+    window.wait(_PAUSE)
     window.begin("loading")
     workspace.edit(session, lambda: session.document.become(others, "loading"))
     window.until(lambda: len(session.view.shown) == count)
@@ -143,6 +145,7 @@ def first_click() -> None:
     window.begin("waiting")
     seconds = window.click(_FIRST_COIN)
     window.wait(_PAUSE)
+    window.until(lambda: not any("compilation" in t.name for t in threading.enumerate()))
     print(f"{seconds:.1f} s | {window.longest_stall()} |", flush=True)
     window.session.saved = window.session.document.revision
     window.viewer.close()

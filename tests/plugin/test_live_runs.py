@@ -1,5 +1,6 @@
 import io
 import threading
+from contextlib import contextmanager
 
 import numpy as np
 import pytest
@@ -136,12 +137,14 @@ def test_the_widget_says_that_it_compiles_and_a_run_waits(viewer, qtbot, finish,
     compiled = threading.Event()
     monkeypatch.setattr(warmup, "is_compiled", lambda: False)
 
+    @contextmanager
     def compile_half(_, read):
         names = sorted(declared("napari_adaptive_snake.core"))
         read(io.StringIO("\n".join([*names[::2], "numba.cpython.builtins.impl"])))
+        yield
         compiled.wait(60)
 
-    monkeypatch.setattr(compilation, "compile_in_other_processes", compile_half)
+    monkeypatch.setattr(compilation, "in_other_processes", compile_half)
     first_time = compilation.Compilation()
     monkeypatch.setattr(compilation, "start", lambda *_: first_time)
     _, snake = viewer.window.add_plugin_dock_widget("napari-adaptive-snake", "Snake")

@@ -16,6 +16,7 @@ from ..core.document.models import Models
 from ..core.document.placing import bring_in, is_another_set
 from ..core.errors import InputError
 from .layers.camera import camera_of
+from .layers.canvas import ANSWERED_MS
 from .layers.lookup import id_of, is_image, remove_quietly
 from .layers.picture import ChosenImage
 from .layers.tags import KEY
@@ -61,6 +62,7 @@ class Workspace(QObject):
         self.sessions: list[Session] = []  # the one last used comes last
         self.models, self.classes = Models(), Classes()
         self.sketch: Callable[[Session | None], bool] = lambda _: False
+        self.put_off_drawing: Callable[[], None] = lambda: None
         self.is_held: Callable[[], bool] = lambda: False
         self.queue = EditQueue(self)
         self._unrecorded: set[Session] = set()
@@ -140,10 +142,7 @@ class Workspace(QObject):
                 return
             self._catching_up.start(_PAUSE_MS)
         else:
-            if not self.is_held():
-                self.sketch(None)
-                session.show()
-            self._go_on([session])
+            self._update([session])
         self.changed.emit()
 
     def catch_up(self) -> None:
@@ -152,11 +151,7 @@ class Workspace(QObject):
         self._following.stop()
         with self._reporting():
             behind = [session for session in self.sessions if session.view.waiting]
-            if not self.is_held():
-                self.sketch(None)
-                for session in behind:
-                    session.show()
-            self._go_on(behind)
+            self._update(behind)
             if behind and not self._following.isActive():
                 self.changed.emit()
 
@@ -223,11 +218,17 @@ class Workspace(QObject):
             emitter.disconnect(slot)
         self.changed.emit()
 
-    def _go_on(self, sessions: list[Session]) -> None:
-        """Come back for what still waits: at once, or when napari's tools have let go."""
+    def _update(self, sessions: list[Session]) -> None:
+        """Then come back for what still waits: at once, or when napari's tools have let go."""
+        if not self.is_held():
+            self.sketch(None)
+            for session in sessions:
+                if session.view.waiting and len(session.document) > _CROWD:
+                    self.put_off_drawing()
+                session.show()
         views = [session.view for session in sessions if session.view.waiting]
         if not self.is_held() and any(v.layer is not None and not v.is_in_use for v in views):
-            self._following.start(_PAINTED_MS)
+            self._following.start(ANSWERED_MS + _PAINTED_MS)
         elif views:
             self._catching_up.start(_RETRY_MS)
 

@@ -7,7 +7,6 @@ a detour: along a bridge, round the hole, and back over the same bridge.
 import bermuda
 import numpy as np
 import shapely
-from scipy.spatial import KDTree
 
 from ..geometry.polygons import enclosed
 
@@ -16,16 +15,17 @@ def join_rings(polygon: shapely.Polygon) -> np.ndarray:
     """The vertex list that napari shows as this polygon."""
     rings = shapely.get_rings(shapely.orient_polygons(polygon))
     shell, *holes = (shapely.get_coordinates(ring)[:-1] for ring in rings)
-    tree = KDTree(shell)
-    detours = []
+    if not holes:
+        return shell
+    tree, detours = shapely.STRtree(shapely.points(shell)), []
     for hole in holes:
         # Dragging one end of a bridge makes it visible. The shortest bridge does least harm.
-        distances, nearest = tree.query(hole)
+        (_, nearest), distances = tree.query_nearest(
+            shapely.points(hole), return_distance=True, all_matches=False
+        )
         start = distances.argmin()
         anchor = nearest[start]
         detours.append((anchor, np.vstack([shell[anchor], hole[start:], hole[: start + 1]])))
-    if not detours:
-        return shell
     anchors = np.concatenate([np.full(len(detour), anchor) for anchor, detour in detours])
     return np.insert(shell, anchors, np.vstack([detour for _, detour in detours]), axis=0)
 

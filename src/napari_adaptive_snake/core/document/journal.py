@@ -25,6 +25,8 @@ from .records import VERSION, Record, document_from, outline_from, slots_in, to_
 
 _SLOTS_IN_A_LINE = 16  # when the whole document is written: little to lose, and few repeats
 
+_compact = json.JSONEncoder(separators=(",", ":")).encode
+
 
 @dataclass(frozen=True)
 class Unsaved:
@@ -104,7 +106,9 @@ class Journal:
 
     def _line(self, slots: list[Any]) -> bytes:
         record = to_record(self._document, dict(slots), whole=True) | {"stacked": self._stacked}
-        return json.dumps(record, separators=(",", ":")).encode() + b"\n"
+        # One by one: the encoder holds the GIL, and thousands of objects would stall the window.
+        rows = ",".join(map(_compact, record.pop("slots")))
+        return f'{_compact(record)[:-1]},"slots":[{rows}]}}\n'.encode()
 
 
 def find_unsaved(folder: Path, images: Iterable[str]) -> list[Unsaved]:

@@ -1,7 +1,6 @@
 """How the hot loops are compiled: cached on disk, free of the GIL, and never allocating."""
 
 import logging
-import re
 import zlib
 from collections.abc import Callable, Iterable
 from contextlib import suppress
@@ -11,6 +10,10 @@ from typing import Any, ClassVar
 
 import numba
 from numba.core import config, event
+from numba.core.compiler_lock import global_compiler_lock
+from numba.core.registry import cpu_target
+
+from .compiler import CalleeCompiler, KernelCompiler
 
 # Without numba's runtime, arrays carry no reference counts. That makes calls between kernels
 # cheap and shortens compilation; in return, Python allocates every array. Leaving out the wrappers
@@ -21,9 +24,8 @@ _OPTIONS: dict[str, Any] = {
     "_nrt": False,
     "no_cfunc_wrapper": True,
 }
-_DECLARATION = re.compile(
-    rb"^@(kernel|brief|inner|routine)\b|\b(intrinsic|lower_builtin)\(", re.MULTILINE
-)
+_CALLEE = {"pipeline_class": CalleeCompiler, "no_cpython_wrapper": True, "fastmath": False}
+_MARKS = b"\n@kernel", b"\n@brief", b"\n@inner", b"\n@routine", b"from numba"
 _DECLARED: set[str] = set()
 
 
@@ -59,7 +61,7 @@ class Kernels(event.Listener):
         # numba's cache sees neither a change to a callee in another file nor the bounds-check
         # switch. It names its files after the function, so both go into that name.
         function.__qualname__ += f"_{self._fingerprint:08x}"
-        compiled = _jitted(function, **options)
+        compiled = _jitted(function, pipeline_class=KernelCompiler, **options)
         # With a read-only install and home there is no place for a cache. Each process compiles.
         with suppress(RuntimeError):
             compiled.enable_caching()
@@ -93,20 +95,27 @@ class Kernels(event.Listener):
 
     @cached_property
     def _fingerprint(self) -> int:
-        texts = filter(_DECLARATION.search, map(Path.read_bytes, sorted(self._sources())))
+        texts = map(Path.read_bytes, sorted(self._sources()))
+        compiled = (text for text in texts if any(mark in text for mark in _MARKS))
         config.reload_config()  # as the compiler will: numba may have been imported long before
         checked = int(bool(config.BOUNDSCHECK))  # type: ignore[attr-defined]
-        return zlib.crc32(b"".join(texts), checked)
+        return zlib.crc32(b"".join(compiled), checked)
 
 
 def inner(function: Callable[..., Any]) -> Any:
     """Compile a small function into each kernel that calls it."""
-    return _jitted(function, no_cpython_wrapper=True, forceinline=True, fastmath=False)
+    return _jitted(function, **_CALLEE, forceinline=True)
 
 
 def routine(function: Callable[..., Any]) -> Any:
     """Compile a large function once, for kernels to call."""
-    return _jitted(function, no_cpython_wrapper=True, fastmath=False)
+    return _jitted(function, **_CALLEE)
+
+
+def load_compiler() -> None:
+    """Import the rest of numba, as the first call of any kernel would, be it cached or not."""
+    with global_compiler_lock:
+        cpu_target.target_context.refresh()
 
 
 def declared(package: str) -> set[str]:

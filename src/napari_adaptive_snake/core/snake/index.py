@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ..numerics.compilation import inner
+from ..numerics.compilation import inner, routine
 from .mesh import NONE, PATH, Mesh
 
 UNFILED = (1.0, 0.0)  # the top and bottom of a box that touches no cell
@@ -53,7 +53,7 @@ def is_in_band(mesh: Mesh, y: float, other: float) -> bool:
     return _holds(mesh, _in_cells(mesh, min(y, other)), _in_cells(mesh, max(y, other)))
 
 
-@inner
+@routine
 def withdraw(mesh: Mesh, edge: int) -> None:
     """Take an edge out of the index."""
     box, entries, tally = mesh.vertices[edge].box, mesh.entries, mesh.tally[0]
@@ -72,7 +72,7 @@ def withdraw(mesh: Mesh, edge: int) -> None:
     box[0], box[2] = UNFILED
 
 
-@inner
+@routine
 def refile(mesh: Mesh, edge: int) -> None:
     """File an edge where it now lies. Open paths meet nothing, and are left out."""
     start, tally = mesh.vertices[edge], mesh.tally[0]
@@ -95,7 +95,7 @@ def refile(mesh: Mesh, edge: int) -> None:
     box[0], box[1], box[2], box[3] = top, left, bottom, right
 
 
-@inner
+@routine
 def gather(mesh: Mesh, top: float, left: float, bottom: float, right: float) -> int:
     """Put the edges whose bounding boxes meet a box into `mesh.found`, and count them."""
     y0, x0 = _in_cells(mesh, top), _in_cells(mesh, left)

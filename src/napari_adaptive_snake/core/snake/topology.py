@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ..numerics.compilation import inner
+from ..numerics.compilation import inner, routine
 from .index import gather, is_free, refile, withdraw
 from .mesh import NONE, PATH, Mesh, disturb
 
@@ -102,7 +102,7 @@ def _can_swap(mesh: Mesh, first: int, second: int) -> bool:
     return True
 
 
-@inner
+@routine
 def swap(mesh: Mesh, first: int, second: int) -> bool:
     """Let two edges trade their ends, if nothing is in the way. Rings under 3 vertices vanish.
 

@@ -65,7 +65,6 @@ class LearningControls:
         self.place.changed.connect(self._on_place)
         snake.runs.switched.connect(self.find_button.native.setDisabled)
         snake.inputs.turned.connect(self._show)
-        self._show(None, None)
 
     def find(self) -> None:
         picture, settings, session = self._begin()

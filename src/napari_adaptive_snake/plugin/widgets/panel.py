@@ -11,7 +11,7 @@ from qtpy.QtCore import Qt, QTimer
 from qtpy.QtWidgets import QScrollArea, QSizePolicy, QToolButton, QVBoxLayout, QWidget
 
 from ...core.errors import InputError
-from ..layers.gl_context import CanvasGuard
+from ..layers.canvas import CanvasGuard
 from ..work import compilation
 
 _COMPILING = "Compiling for this computer, the first time only. Clicks that you make now are kept."

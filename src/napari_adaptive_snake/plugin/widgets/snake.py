@@ -65,6 +65,7 @@ class SnakeWidget(Panel):
         self.study = StudyControls(viewer, self)
         self._lay_out()
 
+        workspace.put_off_drawing = self.canvas_guard.put_off_drawing
         workspace.is_held = self.seeds.is_drawing
         inputs.turned.connect(self._show)
         inputs.left.connect(self.tool.turn_off)

@@ -5,8 +5,8 @@ import os
 import subprocess
 import sys
 import threading
-from collections.abc import Callable, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager, nullcontext, suppress
 from functools import cache
 from importlib import import_module
 from itertools import chain
@@ -15,9 +15,12 @@ from typing import Any
 from napari.layers import Shapes
 from napari.settings import get_settings
 
+from .gil import short_turns, wait_for_pause
+
 CURVES, SURFACES = "napari_adaptive_snake.core.warmup", "napari_adaptive_snake.core.surface.warmup"
 
-Jobs = Sequence[Callable[[], None]]
+Job = Callable[[], None]
+Jobs = Sequence[Job]
 
 _START = """
 import gc, os
@@ -28,6 +31,8 @@ from napari_adaptive_snake.core.numerics.compilation import print_progress
 print_progress()
 """
 _CALL = "import {0.__module__} as module; module.{0.__name__}()"
+_END = "os._exit(0)"  # Freeing the compiler's objects would take a second.
+_POLYGONS, _BOX = "napari.layers.shapes._shapes_models._polygon_base", "create_box_from_bounding"
 _ON_WINDOWS = ("CREATE_NO_WINDOW", "BELOW_NORMAL_PRIORITY_CLASS")
 
 
@@ -41,6 +46,8 @@ class Compilation:
     ----------
     compiling : bool
         Whether the user is waiting for more than the loading of the cache.
+    is_awaited : bool
+        Whether some work is waiting. The kernels then load however busy the window is.
     ready : threading.Event
         Set once the module's PARTS are loaded. They hold what a click needs; the rest follows.
     """
@@ -49,7 +56,7 @@ class Compilation:
         self._module = module
         self._functions: set[str] = set()
         self._compiled: set[str] = set()
-        self.compiling = False
+        self.compiling = self.is_awaited = False
         self.ready = threading.Event()
         threading.Thread(target=self._prepare, name="adaptive-snake-compilation").start()
 
@@ -60,28 +67,40 @@ class Compilation:
 
     def _prepare(self) -> None:
         try:
-            from ...core.numerics.compilation import declared  # It loads numba.
-
-            warmup = import_module(self._module)
-            self._functions = declared(self._module.rpartition(".")[0])
-            self.compiling = is_first_start = not warmup.is_compiled()
-            count = min(len(warmup.PARTS), os.cpu_count() or 1)
-            shares = [warmup.PARTS[k::count] for k in range(count)]
-            self._run([*shares, [draw_a_polygon]], is_first_start)
-            self._release()
-            if self._module == CURVES:
-                self._run([[warmup.warm_up], [warm_up_shapes]], is_first_start)
+            with _polygons_uncompiled() if self._module == CURVES else nullcontext():
+                self._prepare_in_stages()
         except Exception:  # The first run meets the same error, and shows it in the widget.
             logging.getLogger(__name__).exception("The kernels could not be prepared")
             self._release()
 
-    def _run(self, shares: Sequence[Jobs], is_first_start: bool) -> None:
-        is_wanted = is_first_start and threading.main_thread().is_alive()
-        if is_wanted and not getattr(sys, "frozen", False):
-            compile_in_other_processes(shares, self._note)
-        for job in chain(*shares):
-            if threading.main_thread().is_alive():
-                job()
+    def _prepare_in_stages(self) -> None:
+        wait_for_pause(self._is_urgent)
+        from ...core.numerics.compilation import declared, load_compiler  # It loads numba.
+
+        warmup = import_module(self._module)
+        self._functions = declared(self._module.rpartition(".")[0])
+        self.compiling = is_first_start = not warmup.is_compiled()
+        count = min(len(warmup.PARTS), os.cpu_count() or 1)
+        self._run([warmup.PARTS[k::count] for k in range(count)], is_first_start, load_compiler)
+        self._release()
+        if self._module == CURVES:
+            self._run([[warmup.warm_up], [warm_up_shapes]], is_first_start)
+
+    def _run(self, shares: Sequence[Jobs], is_first_start: bool, *meanwhile: Job) -> None:
+        is_wanted = is_first_start and _is_napari_open() and not getattr(sys, "frozen", False)
+        with in_other_processes(shares if is_wanted else [], self._note):
+            self._in_pauses(meanwhile)
+        self._in_pauses(chain(*shares))
+
+    def _in_pauses(self, jobs: Iterable[Job]) -> None:
+        for job in jobs:
+            wait_for_pause(self._is_urgent)
+            if _is_napari_open():
+                with short_turns():
+                    job()
+
+    def _is_urgent(self) -> bool:
+        return self.is_awaited and not self.ready.is_set()
 
     def _note(self, lines: Any) -> None:
         with lines:
@@ -90,7 +109,7 @@ class Compilation:
 
     def _release(self) -> None:
         self.compiling = False
-        if threading.main_thread().is_alive():  # or a waiting run would delay the exit
+        if _is_napari_open():  # or a waiting run would delay the exit
             self.ready.set()
 
 
@@ -104,30 +123,51 @@ def start(module: str = CURVES) -> Compilation:
 
 def wait_for(module: str, pulse: Callable[[], None]) -> None:
     """For a worker that is about to run the snake. It gives up if `pulse` raises an error."""
-    while not start(module).ready.wait(0.05):
+    kernels = start(module)
+    kernels.is_awaited = True
+    while not kernels.ready.wait(0.05):
         pulse()
 
 
-def draw_a_polygon() -> None:
-    """napari has kernels too. This compiles the one that showing an outline needs."""
-    get_settings()  # They choose how it triangulates, in a process without a viewer too.
-    Shapes([[(0, 0), (0, 2), (1, 1), (2, 0)]], shape_type="polygon")
-
-
 def warm_up_shapes() -> None:
-    """An empty Shapes layer makes napari compile those that its own tools need."""
-    get_settings()
+    """napari has kernels too. An empty Shapes layer makes it compile them."""
+    get_settings()  # They choose how it triangulates, in a process without a viewer too.
     Shapes()
 
 
-def compile_in_other_processes(shares: Sequence[Jobs], read: Callable[[Any], None]) -> None:
-    """Run each share in a process of its own, and wait for them. `read` gets the output of each."""
+@contextmanager
+def _polygons_uncompiled() -> Iterator[None]:
+    """Let napari run the one kernel that a polygon needs as Python. Compiling it takes seconds."""
+    module = sys.modules.get(_POLYGONS)
+    kernel = getattr(module, _BOX, None)
+    if kernel is None or not hasattr(kernel, "py_func"):
+        yield
+        return
+    setattr(module, _BOX, kernel.py_func)
+    try:
+        yield
+    finally:
+        setattr(module, _BOX, kernel)
+
+
+def _is_napari_open() -> bool:
+    return threading.main_thread().is_alive()
+
+
+@contextmanager
+def in_other_processes(shares: Sequence[Jobs], read: Callable[[Any], None]) -> Iterator[None]:
+    """Start a process for each share, and wait for them at the end. `read` gets their output."""
     processes = []
     with suppress(OSError):
         for jobs in shares:
             processes.append(
                 subprocess.Popen(
-                    [sys.executable, "-P", "-c", "\n".join([_START, *map(_CALL.format, jobs)])],
+                    [
+                        sys.executable,
+                        "-P",
+                        "-c",
+                        "\n".join([_START, *map(_CALL.format, jobs), _END]),
+                    ],
                     stdin=subprocess.DEVNULL,
                     stdout=subprocess.PIPE,
                     stderr=subprocess.DEVNULL,
@@ -136,9 +176,12 @@ def compile_in_other_processes(shares: Sequence[Jobs], read: Callable[[Any], Non
                 )
             )
             threading.Thread(target=read, args=[processes[-1].stdout], daemon=True).start()
-    for process in processes:
-        while process.poll() is None:
-            threading.main_thread().join(0.1)
-            if not threading.main_thread().is_alive():  # napari has quit
-                process.terminate()
-                process.wait()
+    try:
+        yield
+    finally:
+        for process in processes:
+            while process.poll() is None:
+                threading.main_thread().join(0.05)
+                if not _is_napari_open():
+                    process.terminate()
+                    process.wait()

@@ -10,6 +10,7 @@ from typing import Any
 from qtpy.QtCore import QObject, Qt, QTimer
 
 from ...core.errors import InputError
+from .gil import short_turns
 
 _POLL_MS, _SLOW_POLL_MS = 1, 20
 _PROMPT_SECONDS = 0.2  # Work that takes longer is looked after less often.
@@ -66,6 +67,7 @@ class EditQueue:
         while self._waiting and not wait([self._waiting[0][0]], seconds).not_done:
             self._report()
 
+    @short_turns()
     def _run(self, number: int, work: Callable[[], Any]) -> Any:
         self._running = number
         return work()

@@ -6,6 +6,8 @@ from collections.abc import Callable, Iterator
 
 from qtpy.QtCore import QObject, QTimer
 
+from .gil import short_turns
+
 _FIRST_TICK_MS = 10
 _FRAME_MS = 30
 
@@ -90,6 +92,7 @@ class _Task(threading.Thread):
         self.stopping = False
         self.error: Exception | None = None
 
+    @short_turns()
     def run(self) -> None:
         try:
             for _ in self.steps:

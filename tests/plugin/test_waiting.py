@@ -1,0 +1,85 @@
+"""What keeps the window answering while it opens, compiles and draws."""
+
+import sys
+import threading
+from contextlib import ExitStack, contextmanager
+
+import numpy as np
+import pytest
+from napari.layers import Shapes
+from napari.layers.shapes._shapes_models import _polygon_base
+from plugin.viewer_scenes import disc
+from qtpy.QtCore import QEvent, QObject
+from qtpy.QtWidgets import QApplication, QWidget
+
+from napari_adaptive_snake.core import warmup
+from napari_adaptive_snake.plugin.work import compilation, gil
+
+
+@pytest.mark.parametrize("name", ["Snake", "Metric"])
+def test_no_control_flashes_as_a_window_of_its_own(viewer, name):
+    shown = []
+
+    class Watcher(QObject):
+        def eventFilter(self, watched, event):
+            if event.type() == QEvent.Type.Show and isinstance(watched, QWidget):
+                shown.extend([watched] * watched.isWindow())
+            return False
+
+    viewer.add_image(disc())
+    QApplication.instance().installEventFilter(watcher := Watcher())
+    try:
+        viewer.window.add_plugin_dock_widget("napari-adaptive-snake", name)
+    finally:
+        QApplication.instance().removeEventFilter(watcher)
+    assert shown == []
+
+
+def test_the_canvas_is_drawn_after_the_new_layer_even_if_the_widget_has_closed(
+    viewer, snake, qtbot
+):
+    viewer.add_image(disc())
+    canvas = snake.canvas_guard.canvas()
+    snake.outline_button.native.click()
+    assert not canvas.updatesEnabled()
+    viewer.window.remove_dock_widget(snake.native)
+    qtbot.waitUntil(canvas.updatesEnabled)
+
+
+def test_a_polygon_needs_no_kernel_of_napari_until_those_are_compiled(kernels, monkeypatch):
+    for thread in threading.enumerate():
+        if "compilation" in thread.name:
+            thread.join()
+    kernel, stages = _polygon_base.create_box_from_bounding, []
+
+    def box():
+        return Shapes([[(0, 0), (0, 2), (3, 1)]], shape_type="polygon").interaction_box(0)
+
+    @contextmanager
+    def processes(*_):
+        stages.append((_polygon_base.create_box_from_bounding, box()))
+        yield
+
+    monkeypatch.setattr(warmup, "is_compiled", lambda: False)
+    monkeypatch.setattr(compilation, "in_other_processes", processes)
+    compilation.Compilation()
+    next(thread for thread in threading.enumerate() if "compilation" in thread.name).join()
+    assert [used for used, _ in stages] == 2 * [kernel.py_func]
+    assert _polygon_base.create_box_from_bounding is kernel
+    signatures = list(kernel.signatures)
+    np.testing.assert_array_equal(stages[0][1], box())
+    assert kernel.signatures == signatures
+
+
+def test_turns_are_short_until_the_last_worker_ends(monkeypatch):
+    monkeypatch.setattr(gil, "_intervals", [])
+    intervals = [0.005]
+    monkeypatch.setattr(sys, "getswitchinterval", lambda: intervals[-1])
+    monkeypatch.setattr(sys, "setswitchinterval", intervals.append)
+    first, second = ExitStack(), ExitStack()
+    first.enter_context(gil.short_turns())
+    second.enter_context(gil.short_turns())
+    first.close()
+    assert intervals[-1] < 0.001
+    second.close()
+    assert intervals[-1] == 0.005
