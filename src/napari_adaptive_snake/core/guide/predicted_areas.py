@@ -23,8 +23,9 @@ _LEAST_IOU = 0.08  # the least predicted IoU of an object ...
 _EMPTY = 0.5  # ... and how much more it takes if the seed is surely on nothing
 _SURE = 4  # that chance counts by this power, as it is a half wherever a window shows nothing
 _FEW = 3  # so many seeds set no size prior, and there is time to refine each
-_UNSURE = (0.3, 0.7)  # among more, only predictions with such an IoU are refined
+_UNSURE = (0.3, 0.7)  # among more lassos, only predictions with such an IoU are refined
 _PROBES = (0, 1, 3, 8, 20, 50, 128)  # spread over a long list, and the same if it grows
+_CROWDED = 4  # a probe's window that holds so many other objects' seeds is too wide for its own
 _LASSO = 0.8  # seeds that span more of their objects than this are no dabs
 _LASSOED = SizePrior(size=1.0, seed_size=1.5, lassos=True)
 
@@ -69,7 +70,8 @@ def find(
     prior, probes = _LASSOED, {}
     if not lassos and count > _FEW:
         probes = {k: new_search(k) for k in _PROBES if k < count}
-        prior = _size_prior([*probes.values()], size)
+        widths = [_crowded_width(seeds.anchors, owners, k) for k in probes]
+        prior = _size_prior([*probes.values()], size, widths)
 
     def logit_map(k: int) -> LogitMap | None:
         # A search keeps all its windows, so it lives no longer than this.
@@ -78,8 +80,10 @@ def find(
             prediction = search.quick(prior)
         elif count <= _FEW:
             prediction = search.refined(search.thorough(size))
-        elif _UNSURE[0] < (prediction := search.quick(prior)).predicted_iou < _UNSURE[1]:
-            prediction = search.refined(prediction)
+        else:
+            prediction = search.quick(prior)
+            if prior.lassos and _UNSURE[0] < prediction.predicted_iou < _UNSURE[1]:
+                prediction = search.refined(prediction)
         if not _is_something(prediction, search):
             return None
         return followed(search.predictor, prediction).trimmed()
@@ -99,9 +103,15 @@ def _is_something(prediction: Prediction, search: Search) -> bool:
     return prediction.confirms or prediction.predicted_iou > least
 
 
-def _size_prior(probes: list[Search], size: float | None) -> SizePrior:
+def _crowded_width(anchors: np.ndarray, owners: np.ndarray, k: int) -> float:
+    """The width at which a window about a seed begins to be crowded."""
+    distances = np.sort(np.abs(anchors[owners != owners[k]] - anchors[k]).max(axis=1, initial=0))
+    return 2 * float(distances[_CROWDED - 1]) if len(distances) >= _CROWDED else math.inf
+
+
+def _size_prior(probes: list[Search], size: float | None, widths: list[float]) -> SizePrior:
     """Search thoroughly at a few seeds, and let their objects be the size prior for all."""
-    predictions = each(lambda search: search.thorough(size), probes)
+    predictions = each(lambda k: probes[k].thorough(size, widths[k]), range(len(probes)))
     weights = np.array([prediction.predicted_iou for prediction in predictions]) + 1e-9
 
     def typical(values: Any) -> float:

@@ -10,6 +10,7 @@ import numpy as np
 import shapely
 
 from ..numerics.threads import each
+from .network import BOTH_WAYS, UPSIDE_DOWN
 from .predictor import Prediction, Predictor
 from .prompts import NO_CROWD, Prompt, edges_of
 from .window import SIDE, Picture, View
@@ -34,7 +35,7 @@ _DISTINCT = 0.4  # ... if its size differs by so many octaves
 
 # Predicted IoUs that end the search:
 _CONVINCING = 0.8  # with nothing else to go by
-_SETTLED = 0.85  # a prediction that hardly depends on where the seed lies
+_SETTLED = 0.78  # a prediction that hardly depends on where the seed lies
 _GOOD = 0.55  # at the size of the other objects
 _PLAUSIBLE = 0.3  # within a seed, if that is an outline or the other seeds are lassos
 _SURROUNDED = 0.15  # within a seed whose shape says that it is no dab
@@ -45,6 +46,7 @@ _UNSEEN = 8.0  # a window hardly shows what is this much smaller than itself
 _UNSEEN_PENALTY = 0.9  # how much the best two predictions of such a thing count against it
 _WORSE = 0.1  # a second prediction with this much less predicted IoU is dropped
 _BLEND = 0.33  # otherwise the first counts as one of three
+_OFF_CENTRE = 0.4  # the weight of an unsure prediction, beside that from a click in its middle
 _DAB_TELLS = 0.6  # how far the size of a dab tells that of its object, from 0 to 1
 
 # The alternatives to a click's outline:
@@ -75,8 +77,11 @@ class Search:
         """The highest chance that any window has given to the seed being on nothing."""
         return max(prediction.output.no_object for prediction in self._predictions.values())
 
-    def thorough(self, size: float | None) -> Prediction:
-        """The surest prediction at any size, where objects of about `size` are preferred."""
+    def thorough(self, size: float | None, widest: float = math.inf) -> Prediction:
+        """The surest prediction at any size, where objects of about `size` are preferred.
+
+        After the first two, no window is wider than `widest`.
+        """
         least = 0.0
         if len(self.predictor.prompt.drawn):
             prediction, least = self._predict(self._around), _SIZE_RATIO * self._around.size
@@ -84,10 +89,11 @@ class Search:
             if _is_within_seed(prediction, _SURROUNDED if self.predictor.surrounds else enough):
                 return self.fitted(prediction)
         sizes = _sizes(self.predictor.picture, least)
+        sizes[2:] = [width for width in sizes[2:] if width < widest]
         for start in range(0, len(sizes), 2):  # in pairs, however many cores there are
-            widest = self._about_seed(sizes[start : start + 2])[-1]
+            last = self._about_seed(sizes[start : start + 2])[-1]
             sure = max(self._predictions.values(), key=lambda prediction: prediction.predicted_iou)
-            if sure.predicted_iou > _CONVINCING and widest.view.size > _CONTEXT * sure.extent:
+            if sure.predicted_iou > _CONVINCING and last.view.size > _CONTEXT * sure.extent:
                 break
         return self._best(size)
 
@@ -138,17 +144,15 @@ class Search:
         """Predict again in a centred window, upright and upside down, and take the mean."""
         if not prediction.predicted_iou or prediction.mask.on_border or prediction.confirms:
             return prediction
-        again = self.predictor.predict(self._view_of(prediction), twice=True)
+        again = self.predictor.predict(self._view_of(prediction), turns=BOTH_WAYS)
         if again.predicted_iou < prediction.predicted_iou - _WORSE:
             return prediction
-        earlier = prediction.logit_map.on(again.view.frame, (SIDE, SIDE))
-        again.output.logits[:] += np.float32(_BLEND) * (earlier - again.output.logits)
-        return again
+        return _blended(again, prediction, _BLEND)
 
     def _centred(self, prediction: Prediction) -> Prediction:
-        """Ask again with a click in the middle of an unsure prediction.
+        """Ask again, upside down, with a click in the middle of an unsure prediction.
 
-        That gains no IoU, but makes the outline depend less on where the seed lies.
+        The mean of the two is more accurate, and depends less on where the seed lies.
         """
         is_unsure = 0 < prediction.predicted_iou < _SETTLED
         if not is_unsure or prediction.confirms or prediction.mask.on_border:
@@ -160,9 +164,11 @@ class Search:
             return self.fitted(prediction)
         top, left, step = prediction.view.frame
         click = Prompt(np.array([[top + row * step, left + column * step]]))
-        again = self.predictor.predict(View.around(prediction.box, _FIT_GUESS), click)
+        again = self.predictor.predict(View.around(prediction.box, _FIT_GUESS), click, UPSIDE_DOWN)
         is_sound = again.predicted_iou > _CLOSE_SECOND * prediction.predicted_iou
-        return again if is_sound and not again.mask.on_border else prediction
+        if not is_sound or again.mask.on_border:
+            return prediction
+        return _blended(again, prediction, _OFF_CENTRE)
 
     def _predict(self, view: View) -> Prediction:
         return self._all([view])[0]
@@ -230,6 +236,15 @@ def boxes_around(picture: Picture, click: np.ndarray) -> list[np.ndarray]:
         if all(np.abs(box - other).max() > _SAME_BOX * prediction.extent for other in boxes):
             boxes.append(box)
     return boxes
+
+
+def _blended(prediction: Prediction, earlier: Prediction, share: float) -> Prediction:
+    """Mix the logits of an earlier prediction into it."""
+    logits = prediction.output.logits
+    logits += np.float32(share) * (
+        earlier.logit_map.on(prediction.view.frame, logits.shape) - logits
+    )
+    return prediction
 
 
 def _sizes(picture: Picture, least: float) -> list[float]:
