@@ -60,4 +60,4 @@ print(*(kernel.__name__ for kernel in _PLANE._members if not kernel.signatures))
 
 def test_the_parts_compile_what_a_click_needs_for_the_types_that_it_uses():
     late = subprocess.check_output([sys.executable, "-c", PARTS_THEN_A_CLICK], text=True).split()
-    assert set(late) <= {"_copy", "assemble"}  # half a second together
+    assert late == []

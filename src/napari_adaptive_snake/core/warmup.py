@@ -3,17 +3,18 @@
 import numpy as np
 import shapely
 
+from .field.equations import NORMAL_X, assemble
 from .field.image import Image
 from .field.metric import compute_metric
 from .field.stats import ImageStats
-from .field.tiles import Tiles
+from .field.tiles import Tiles, Window
 from .forces import guided, rays  # noqa: F401  (rays is loaded on demand, and has a kernel)
 from .forces.model import MODEL, NO_MAPS
-from .forces.thresholding import is_level
+from .forces.thresholding import Thresholded, is_level
 from .guide import predicted_areas
 from .guide.logit_maps import LogitMap, without_overlaps
-from .guide.prompts import NO_CROWD, SEEDED, crowd_of
-from .guide.window import Picture
+from .guide.prompts import NO_CROWD, NO_EDGES, SEEDED, cover, crowd_of
+from .guide.window import SIDE, Picture
 from .numerics.compilation import is_compiled
 from .numerics.convolution import LANES, convolved
 from .snake import mesh
@@ -25,6 +26,7 @@ __all__ = ["PARTS", "is_compiled", "warm_up"]
 
 _DISC = np.hypot(*np.mgrid[-12:12, -12:12]) < 7
 _SEEDS = [[(10, 10), (10, 13), (14, 12)], [(12, 16)]]
+_MAP = LogitMap(np.ones((2, 2), np.float32), (0.0, 0.0, 1.0), 1.0)
 
 
 def _blank_tiles() -> Tiles:
@@ -40,25 +42,30 @@ def evolution() -> None:
 
 def field() -> None:
     compute_metric(_DISC)
+    assemble(np.zeros((NORMAL_X + 1, 1, 1), np.float32), np.zeros((1, 1, 3), np.float32))
 
 
 def two_phases() -> None:
-    Snake(_DISC, _SEEDS[1:])
+    seed = np.zeros((SIDE, SIDE), np.float32)
+    cover(seed, (0.0, 0.0, 1.0), NO_EDGES)
+    Thresholded.of(seed[None], seed)
 
 
 def guide() -> None:
     picture = Picture(Image(_DISC), ImageStats(1, 0, 1, 0), (1, 1))
     click = crowd_of(shapely.points([(12, 12)]), SEEDED)
     predicted_areas.find(picture, click, np.zeros(1, int), NO_CROWD, None, False)
-    guided.fit(_blank_tiles(), np.array([shapely.box(8, 8, 16, 16)]), np.ones(1))
     # Whether the guide needs these depends on what it sees.
-    logit_map = LogitMap(np.ones((2, 2), np.float32), (0.0, 0.0, 1.0), 1.0)
-    without_overlaps([logit_map.trimmed(), logit_map], np.eye(2), np.arange(2))
-    logit_map.on(logit_map.frame, (2, 2))
+    _MAP.trimmed().on(_MAP.frame, (2, 2))
 
 
-PARTS = (evolution, field, two_phases, guide)
-"""Nearly all that a click needs, in parts that share few kernels.
+def guided_force() -> None:
+    guided.fit(_blank_tiles(), np.array([shapely.box(8, 8, 16, 16)]), np.ones(1))
+    _blank_tiles().read(Window(0, 0, 1, 1))
+
+
+PARTS = (evolution, field, two_phases, guide, guided_force)
+"""What a click on a real image needs, in parts that share few kernels.
 
 Dealt out in turn to two processes, they give each about half of the work.
 """
@@ -71,6 +78,7 @@ def warm_up() -> None:
     segment(_DISC, _SEEDS)
     for preset in ("vessels", "edges"):
         Snake(_DISC, _SEEDS, preset=preset)
-    # So small an image needs neither of these. With one left out, `is_compiled` stays False.
+    # So small an image needs none of these. With one left out, `is_compiled` stays False.
     convolved(np.zeros((4, 4, 1)), np.zeros((2, LANES)))
     is_level(np.zeros(1), 1.0, 1.0)
+    without_overlaps([_MAP, _MAP], np.eye(2), np.arange(2))

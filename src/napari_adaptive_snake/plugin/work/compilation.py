@@ -23,11 +23,14 @@ Job = Callable[[], None]
 Jobs = Sequence[Job]
 
 _START = """
-import gc, os
+import gc, os, sys
 if hasattr(os, "nice"):
     os.nice(10)  # The window comes first.
 gc.disable()  # The process is short-lived, and the compiler makes many small objects.
-from napari_adaptive_snake.core.numerics.compilation import print_progress
+from napari_adaptive_snake.core.numerics.compilation import load_compiler, print_progress
+sys.modules["scipy.linalg.cython_blas"] = None  # numba would load all that, and no kernel uses it.
+load_compiler()
+del sys.modules["scipy.linalg.cython_blas"]
 print_progress()
 """
 _CALL = "import {0.__module__} as module; module.{0.__name__}()"
