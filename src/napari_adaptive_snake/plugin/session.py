@@ -232,11 +232,20 @@ class Session:
 
     def save(self, path: Path) -> list[str]:
         """Write a file, and return what its format leaves out. If nothing, the work is saved."""
-        revision = self.document.revision
-        if not (lost := self._write(path)):
-            self.saved = revision
-            self.keep()
-        return lost
+        return self.saver()(path)
+
+    def saver(self) -> Callable[[Path], list[str]]:
+        """`save` for any thread, and for later: it needs the layers no more."""
+        write = self._writer()
+
+        def save(path: Path) -> list[str]:
+            revision = self.document.revision
+            if not (lost := write(path)):
+                self.saved = revision
+                self.keep()
+            return lost
+
+        return save
 
     def keep(self) -> None:
         """Bring the journal up to date. There is one for as long as the work is unsaved."""
@@ -289,10 +298,11 @@ class Session:
         pixels = picture.pixels(self.plane_at(picture.slicing.current_plane))
         return Annotation(pixels, settings=settings, channel_axis=picture.channel_axis, model=model)
 
-    def _write(self, path: Path) -> list[str]:
+    def _writer(self) -> Callable[[Path], list[str]]:
         is_upright = self.axes.displayed == picture_axes(self.image)
         info = info_of(self.image) if is_upright else ImageInfo()
-        return write_outlines(path, self.document, replace(info, classes=self.view.classes))
+        info = replace(info, classes=self.view.classes)
+        return lambda path: write_outlines(path, self.document, info)
 
 
 def recovery_folder() -> Path:

@@ -1,5 +1,6 @@
 """What a session does otherwise in a whole volume. It is imported when one is first needed."""
 
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -81,8 +82,10 @@ class VolumeSession(Session):
         voxels, spacing = picture.pixels(picture.slicing.current_plane), picture.slicing.sizes
         return VolumeAnnotation(voxels, spacing=spacing, settings=settings, model=model)
 
-    def _write(self, path: Path) -> list[str]:
+    def _writer(self) -> Callable[[Path], list[str]]:
         size, shape = self.picture.slicing.calibration, self.picture.slicing.plane_shape
         if (image := self.image) is not None:  # It may have been flipped or given a size since.
             size = Slicing(self._viewer, image, self.axes.displayed).calibration
-        return write_solids(path, self.document, size.voxel, shape, size.unit, size.directions)
+        return lambda path: write_solids(
+            path, self.document, size.voxel, shape, size.unit, size.directions
+        )

@@ -65,6 +65,7 @@ class Workspace(QObject):
         self.put_off_drawing: Callable[[], None] = lambda: None
         self.is_held: Callable[[], bool] = lambda: False
         self.queue = EditQueue(self)
+        self._keeping: Future[None] = Future()  # the latest writing of a journal
         self._unrecorded: set[Session] = set()
         self._catching_up, self._looking = timer(self, self.catch_up), timer(self, self.look)
         self._following = timer(self, self.catch_up)
@@ -130,7 +131,7 @@ class Workspace(QObject):
 
         session.view.read_names()
         self.queue.submit(work, report)
-        self.queue.submit(session.keep, partial(self._on_kept, session))
+        self._keeping = self.queue.submit(session.keep, partial(self._on_kept, session))
 
     def show(self, session: Session) -> None:
         view = session.view
@@ -223,6 +224,8 @@ class Workspace(QObject):
         if not self.is_held():
             self.sketch(None)
             for session in sessions:
+                if len(session.view.waiting) > _CROWD and self._keeping.running():
+                    continue  # Together they would stall the window, as they share the GIL.
                 if session.view.waiting and len(session.document) > _CROWD:
                     self.put_off_drawing()
                 session.show()

@@ -21,7 +21,7 @@ from ..formats.disk import naming, replacing
 from ..geometry.contour import Plane
 from .document import Document, Slot, Slots
 from .files import read_document
-from .records import VERSION, Record, document_from, outline_from, slots_in, to_record
+from .records import VERSION, Record, document_from, outline_from, slots_in, to_record, to_row
 
 _SLOTS_IN_A_LINE = 16  # when the whole document is written: little to lose, and few repeats
 
@@ -105,9 +105,10 @@ class Journal:
             _release(self._lock)
 
     def _line(self, slots: list[Any]) -> bytes:
-        record = to_record(self._document, dict(slots), whole=True) | {"stacked": self._stacked}
+        record = to_record(self._document, {}, whole=True) | {"stacked": self._stacked}
+        del record["slots"]
         # One by one: the encoder holds the GIL, and thousands of objects would stall the window.
-        rows = ",".join(map(_compact, record.pop("slots")))
+        rows = ",".join(_compact(to_row(key, slot, whole=True)) for key, slot in slots)
         return f'{_compact(record)[:-1]},"slots":[{rows}]}}\n'.encode()
 
 

@@ -36,11 +36,13 @@ _READABLE = 64  # points, up to which they are written as plain numbers
 def to_record(document: Document, slots: Mapping[Key, Slot | None], *, whole: bool) -> Record:
     """Some slots of a document. Unless `whole`, without the objects' contours and meshes."""
     settings = {} if document.settings is None else {"settings": asdict(document.settings)}
-    rows = [
-        [list(map(int, plane)), int(label), slot and _slot_values(slot, whole)]
-        for (plane, label), slot in slots.items()
-    ]
+    rows = [to_row(key, slot, whole=whole) for key, slot in slots.items()]
     return {"version": VERSION, "kind": document.kind, **settings, "slots": rows}
+
+
+def to_row(key: Key, slot: Slot | None, *, whole: bool) -> list[Any]:
+    """One of a record's "slots"."""
+    return [list(map(int, key[0])), int(key[1]), slot and _slot_values(slot, whole)]
 
 
 def slots_in(record: Record, given: Mapping[Key, Any] | None = None) -> Slots:

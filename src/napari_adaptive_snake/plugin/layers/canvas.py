@@ -3,7 +3,6 @@
 from functools import partial
 from typing import Any
 
-from napari.layers import Shapes
 from napari.viewer import Viewer
 from qtpy.QtCore import QTimer
 from qtpy.QtWidgets import QOpenGLWidget, QWidget
@@ -23,18 +22,19 @@ class CanvasGuard:
 
     def __init__(self, viewer: Viewer, docked: QWidget) -> None:
         self._docked = docked
-        self._canvas: QOpenGLWidget | None = None  # remembered for when the dock is closed
+        self._canvas: QOpenGLWidget | None = None  # The search is slow, and fails once undocked.
         viewer.layers.events.inserted.connect(self._on_inserted)
         viewer.layers.events.removing.connect(self._make_current)
         # Removing the selected layer may repaint the window before its objects are freed.
         viewer.layers.selection.events.changed.connect(self._make_current)
 
     def canvas(self) -> QOpenGLWidget | None:
-        window = self._docked
-        while (parent := window.parentWidget()) is not None:
-            window = parent
-        canvases = window.findChildren(QOpenGLWidget)
-        self._canvas = max(canvases, key=lambda c: c.width() * c.height(), default=self._canvas)
+        if self._canvas is None:
+            window = self._docked
+            while (parent := window.parentWidget()) is not None:
+                window = parent
+            canvases = window.findChildren(QOpenGLWidget)
+            self._canvas = max(canvases, key=lambda c: c.width() * c.height(), default=None)
         return self._canvas
 
     def put_off_drawing(self) -> None:
@@ -47,8 +47,8 @@ class CanvasGuard:
             timer.start(ANSWERED_MS)
 
     def _on_inserted(self, event: Any) -> None:
-        # The first drawing of a Shapes layer compiles shaders and renders a font.
-        if isinstance(event.value, Shapes) and role_of(event.value.metadata):
+        # The first drawing of a layer compiles its shaders.
+        if role_of(event.value.metadata):
             self.put_off_drawing()
 
     def _make_current(self, _: Any) -> None:

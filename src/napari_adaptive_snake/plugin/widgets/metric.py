@@ -26,7 +26,7 @@ from ..layers.volume import volume_picture
 from ..layers.volume_metric import WholeVolume
 from ..session import Session
 from ..work import compilation
-from ..work.runner import Runner
+from ..work.runner import Runner, Stepper
 from ..workspace import Workspace
 from .choices import ImageChoice
 from .form import Rows, SettingsForm, group
@@ -49,7 +49,7 @@ class MetricWidget(Panel):
     def __init__(self, napari_viewer: Viewer) -> None:
         super().__init__(napari_viewer)
         self._viewer = viewer = napari_viewer
-        self._runner = Runner(self.native)
+        self._runner, self._showing = Runner(self.native), Stepper(self.native)
         self._shown: Settings | None = None
         self._base = Settings()  # the snake's, to which the form's values are changes
         self._source: Any = None  # differs whenever the maps would
@@ -82,7 +82,11 @@ class MetricWidget(Panel):
     @property
     def running(self) -> bool:
         is_due = self._settle.isActive() or self._following.isActive()
-        return self._runner.running or self.outlines.running or is_due
+        return self._is_computing or self.outlines.running or is_due
+
+    @property
+    def _is_computing(self) -> bool:
+        return self._runner.running or self._showing.running
 
     def compute(self) -> None:
         picture, session = self._chosen()
@@ -108,22 +112,24 @@ class MetricWidget(Panel):
             filled = _filled_in(settings, picture, contours)
             outcome.extend(window.inspect(filled, estimators))
 
-        def show(error: Exception | None) -> None:
+        def show(error: Exception | None) -> Iterator[None]:
             with self.status.reporting():
                 if error is not None:
                     raise error
-                self._show(picture, *outcome)
+                yield from self._show(picture, *outcome)
                 part = "" if window.is_whole else " Only the part in view is computed."
                 self.status.say(_origin(is_changed, last is not None, bool(contours)) + part)
 
         if self._shown is None:
             self.status.say("Computing…")
-        self._runner.start(steps(), show)
+        self._showing.abandon()
+        self._runner.start(steps(), lambda error: self._showing.start(show(error)))
 
     def cancel(self) -> None:
         self._settle.stop()
         self._following.stop()
         self._runner.abandon()
+        self._showing.abandon()
 
     def on_docked(self) -> None:
         with suppress(InputError):
@@ -223,8 +229,10 @@ class MetricWidget(Panel):
         parts = [] if selected is None else [*selected.contours]
         return InView(picture, contours, parts, len(entries) - len(nearest))
 
-    def _show(self, picture: ChosenImage, used: Settings, layers: dict[str, LayerData]) -> None:
-        self.maps.show_layers(layers, picture.parts)
+    def _show(
+        self, picture: ChosenImage, used: Settings, layers: dict[str, LayerData]
+    ) -> Iterator[None]:
+        yield from self.maps.show_layers(layers, picture.parts)
         self._shown = used
         self.form.show_automatic(used)
         for name, slider in self.sliders.items():
@@ -245,6 +253,8 @@ class MetricWidget(Panel):
         for workspace in self._workspaces() - {*self._heard}:
             self._heard.add(workspace)
             workspace.changed.connect(self._follow_soon)
+        if self._showing.running:  # It follows when the maps are in place.
+            return
         if self._shown is not None and not self.maps.are_in_viewer:
             self._forget()
         if self._shown is None or self.scope.is_volume or self._viewer.dims.ndisplay == 3:
@@ -293,7 +303,7 @@ class MetricWidget(Panel):
         self.compute()
 
     def _use(self) -> None:
-        if self._shown is None or self._runner.running or self._settle.isActive():
+        if self._shown is None or self._is_computing or self._settle.isActive():
             raise InputError("Wait until the metric has been computed.")
         chosen = [name for name in group("metric") if self.form.count_changed([name])]
         snake = open_snake_widget(self._viewer)

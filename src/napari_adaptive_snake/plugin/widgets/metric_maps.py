@@ -1,6 +1,6 @@
 """The Metric widget's maps: which one shows, its legend, and the values under the pointer."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from typing import Any
 
 from magicgui.widgets import CheckBox, ComboBox, Container
@@ -60,14 +60,22 @@ class MetricMaps(Container):
     def are_in_viewer(self) -> bool:
         return any(self._layers.get(title) is not None for title in self._layers.ids)
 
-    def show_layers(self, computed: dict[str, LayerData], image: Collection[str]) -> None:
-        """`image` holds the ids of the image's layers, just above which the maps go."""
+    def show_layers(self, computed: dict[str, LayerData], image: Collection[str]) -> Iterator[None]:
+        """`image` holds the ids of the image's layers, just above which the maps go.
+
+        It yields after adding or removing a layer, which takes napari a fifth of a second.
+        """
         own, is_first = self._layers, {*image} != self._image
-        own.remove(*(t for t in [*own.ids] if is_first or t not in computed or own.get(t) is None))
+        for title in [t for t in own.ids if is_first or t not in computed or own.get(t) is None]:
+            own.remove(title)
+            yield
         is_volume = ELLIPSES not in computed
         for title in computed:
             if title in _MAIN or title in own.ids or (is_volume and title != THRESHOLD):
+                is_added = title not in own.ids
                 self._put(title, computed[title], image)
+                if is_added:
+                    yield
         is_new = self.map.value not in (_NONE, *computed) or not self._computed
         self._computed, self._image = computed, {*image}
         with self.map.changed.blocked():

@@ -1,6 +1,9 @@
 """What can be made of outlines: a table, labels, vertices, cells, a file."""
 
 from collections.abc import Callable
+from concurrent.futures import Future
+from functools import partial
+from typing import Any
 
 from magicgui.widgets import CheckBox
 from napari.viewer import Viewer
@@ -23,6 +26,7 @@ from .panel import Fold, Status, side_by_side
 from .table import MeasurementTable
 
 _MOST_NUMBERS = 400  # More cannot be read, and napari lays them all out at every zoom.
+_MOMENT = 0.25  # seconds that a press waits for its work. Longer work ends in the background.
 
 
 class ResultControls:
@@ -122,19 +126,31 @@ class ResultControls:
 
     def _add_labels(self) -> None:
         session = self._outlined()
-        labels, options = session.to_labels()
-        options["name"] = f"{session.image.name} labels"
-        options["metadata"] = tag("labels", session.document.settings)
-        add_quietly(self._viewer, labels, options, "labels")
+
+        def add(filled: tuple[Any, dict[str, Any]]) -> None:
+            labels, options = filled
+            options["name"] = f"{session.image.name} labels"
+            options["metadata"] = tag("labels", session.document.settings)
+            add_quietly(self._viewer, labels, options, "labels")
+
+        self._workspace.edit(session, session.to_labels, add)
+        self._workspace.queue.finish(_MOMENT)
 
     def _save(self) -> None:
         session = self._outlined()
-        if path := ask_to_save(self.save_button, session.name, dict(session.formats)):
-            self._workspace.settle()
-            lost = saved(path, session.save)
-            self._status.say(
-                f"Saved the {session.noun}s to {path.name}. {lost}".strip(), bool(lost)
-            )
+        if not (path := ask_to_save(self.save_button, session.name, dict(session.formats))):
+            return
+
+        def report(future: Future[str]) -> None:
+            with self._status.reporting():
+                lost = future.result()
+                message = f"Saved the {session.noun}s to {path.name}. {lost}"
+                self._status.say(message.strip(), bool(lost))
+
+        self._workspace.settle()
+        self._status.say(f"Saving {path.name}…")
+        self._workspace.queue.submit(partial(saved, path, session.saver()), report)
+        self._workspace.queue.finish(_MOMENT)
 
     def _switch(self) -> None:
         self._viewer.dims.ndisplay = 5 - self._viewer.dims.ndisplay

@@ -10,6 +10,7 @@ from .gil import short_turns
 
 _FIRST_TICK_MS = 10
 _FRAME_MS = 30
+_ENDED = object()
 
 
 def timer(parent: QObject, action: Callable[[], None]) -> QTimer:
@@ -18,6 +19,33 @@ def timer(parent: QObject, action: Callable[[], None]) -> QTimer:
     made.setSingleShot(True)
     made.timeout.connect(action)
     return made
+
+
+class Stepper:
+    """Advances a generator on the main thread, and lets the window answer between its steps."""
+
+    def __init__(self, parent: QObject) -> None:
+        self._timer = timer(parent, self._advance)
+        self._steps: Iterator[None] = iter(())
+
+    @property
+    def running(self) -> bool:
+        return self._timer.isActive()
+
+    def start(self, steps: Iterator[None]) -> None:
+        """The first step is taken at once. Earlier work is abandoned."""
+        self.abandon()
+        self._steps = steps
+        self._advance()
+
+    def abandon(self) -> None:
+        self._timer.stop()
+        self._steps = iter(())
+
+    def _advance(self) -> None:
+        steps = self._steps  # A step may abandon the rest.
+        if next(steps, _ENDED) is not _ENDED and steps is self._steps:
+            self._timer.start(_FRAME_MS)
 
 
 class Runner:
