@@ -1,10 +1,11 @@
 """What a user of the Snake widget waits for. It needs a display, or xvfb-run.
 
-python benchmarks/viewer.py [clicks] [start]
+python benchmarks/viewer.py [clicks] [stalls] [start]
 
 clicks: from the release of the button until the outline is painted, beside napari's redraw of the
-same view; and the longest stall of the window while outlines are loaded, made, undone and zoomed.
-start: the same stall, and the wait for the first outline, with an empty cache and with a full one.
+same view.
+stalls: the longest time for which the window does not answer, in each step of a job.
+start: that, and the wait for the first outline, with an empty cache and with a full one.
 """
 
 import argparse
@@ -16,21 +17,25 @@ import threading
 import time
 from collections.abc import Callable
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
+from unittest import mock
 
 import napari
 import numpy as np
 from qtpy.QtCore import QEvent, QEventLoop, QPointF, Qt, QTimer
 from qtpy.QtGui import QMouseEvent
 from qtpy.QtWidgets import QApplication
-from skimage import data
+from skimage import data, io
 
 import napari_adaptive_snake as nas
 
 clock = time.perf_counter
 
 _LEFT, _NONE = Qt.MouseButton.LeftButton, Qt.MouseButton.NoButton
+_PLUGIN = "napari-adaptive-snake"
 _FIRST_COIN = np.array([54.0, 44.0])
+_COUNTS = 50, 5000  # outlines
 _PAUSE = 1.0  # seconds, after which the layer has taken in every edit
 
 
@@ -49,7 +54,7 @@ class Window:
         self._heart.start(10)
         self.begin("opening the widget")
         dock = self.viewer.window.add_plugin_dock_widget
-        self.snake: Any = dock("napari-adaptive-snake", "Snake")[1]
+        self.snake: Any = dock(_PLUGIN, "Snake")[1]
         self.canvas = self.snake.canvas_guard.canvas()
         self.begin("pressing Outline")
         self.snake.outline_button.native.click()
@@ -58,6 +63,18 @@ class Window:
     def begin(self, doing: str) -> None:
         self.wait(0.03)
         self._doing = doing
+
+    def do(self, doing: str, action: Callable[[], Any], widget: Any = None) -> None:
+        """Act, and wait until the widget and the layer are at rest."""
+        self.begin(doing)
+        action()
+        self.until(lambda: not (widget or self.snake).running)
+        self.wait(_PAUSE)
+
+    def close(self) -> None:
+        self.begin("")
+        self.session.saved = self.session.document.revision  # so that no recovery file is left
+        self.viewer.close()
 
     def wait(self, seconds: float) -> None:
         loop = QEventLoop()
@@ -104,8 +121,8 @@ class Window:
         self.stalls[self._doing] = max(gap, self.stalls.get(self._doing, 0.0))
 
 
-def clicks(count: int) -> None:
-    """The coins, tiled. Those of the first tile are clicked, and `count` others are outlined."""
+def crowd(count: int) -> tuple[Window, list[np.ndarray]]:
+    """The coins, tiled, and seeds for those of the first tile. `count` others are outlined."""
     from napari_adaptive_snake.core.document.document import Document
     from napari_adaptive_snake.core.samples import coins
 
@@ -116,28 +133,53 @@ def clicks(count: int) -> None:
     shifted = [ring.points + corner for corner in corners for ring in rings][:count]
     others = Document(replace(rings[0], points=p, label=n) for n, p in enumerate(shifted, 1))
     window = Window(np.tile(tile, (side, side)))
-    session, workspace, camera = window.session, window.snake.workspace, window.camera
     window.wait(_PAUSE)
-    window.begin("loading")
-    workspace.edit(session, lambda: session.document.become(others, "loading"))
-    window.until(lambda: len(session.view.shown) == count)
+    session, edit = window.session, window.snake.workspace.edit
+    window.do("loading", lambda: edit(session, lambda: session.document.become(others, "loading")))
     window.begin("zooming")
-    camera.center, camera.zoom = tile.shape, 1.0
+    window.camera.center, window.camera.zoom = tile.shape, 1.0
     window.wait(_PAUSE)
+    return window, seeds
+
+
+def clicks(count: int) -> str:
+    window, seeds = crowd(count)
     row = [f"{count:,}"]
     for previews, part in (True, seeds[:7]), (False, seeds[7:14]):
         window.snake.editing.previews.value = previews
-        window.begin("clicking")
         drawn = np.median([window.click(seed.mean(axis=0)) for seed in part])
         window.wait(_PAUSE)
         redrawn = np.median([window.redraw() for _ in range(3) if not window.begin("redrawing")])
         row.append(f"{1e3 * drawn:.0f} ms, {drawn / redrawn:.1f}×")
-    window.begin("undoing")
-    window.snake.commands.undo()
-    window.wait(_PAUSE)
-    print(f"| {' | '.join(row)} | {1e3 * redrawn:.0f} ms | {window.longest_stall()} |", flush=True)
-    session.saved = session.document.revision  # so that no recovery file is left
-    window.viewer.close()
+    window.close()
+    return f"| {' | '.join(row)} | {1e3 * redrawn:.0f} ms |"
+
+
+def stalls(count: int, folder: Path) -> dict[str, float]:
+    window, seeds = crowd(count)
+    viewer, snake, results = window.viewer, window.snake, window.snake.results
+    window.do("clicking", lambda: [window.click(seed.mean(axis=0)) for seed in seeds[:5]])
+    window.do("undoing", snake.commands.undo)
+    window.do("Measure", results.measure_button.native.click, results.table)
+    window.do("Labels", results.labels_button.native.click)
+    path = folder / f"{count}.geojson"
+    with mock.patch(f"{type(results).__module__}.ask_to_save", lambda *_: path):
+        window.do("Save", results.save_button.native.click)
+    window.begin("the Metric widget")
+    metric = viewer.window.add_plugin_dock_widget(_PLUGIN, "Metric")[1]
+    window.do("the Metric widget", metric.compute, metric)
+    viewer.window.remove_dock_widget(metric.native)
+    window.do("", lambda: viewer.layers.remove(window.session.view.layer))
+    window.do("File > Open, of the outlines", lambda: viewer.open(path, plugin=_PLUGIN))
+    window.do("", viewer.layers.clear)
+    (images := folder / f"study of {count}").mkdir()
+    for name in "ab":
+        io.imsave(images / f"{name}.png", data.coins())
+    window.do("opening a study", lambda: snake.study.open(images))
+    window.do("", snake.outline_button.native.click)
+    window.do("its next image", lambda: snake.study.step(1))
+    window.close()
+    return {doing: seconds for doing, seconds in window.stalls.items() if doing}
 
 
 def first_click() -> None:
@@ -147,8 +189,7 @@ def first_click() -> None:
     window.wait(_PAUSE)
     window.until(lambda: not any("compilation" in t.name for t in threading.enumerate()))
     print(f"{seconds:.1f} s | {window.longest_stall()} |", flush=True)
-    window.session.saved = window.session.document.revision
-    window.viewer.close()
+    window.close()
 
 
 def start() -> None:
@@ -162,13 +203,17 @@ def start() -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", default=["clicks", "start"])
+    parser.add_argument("parts", nargs="*", default=["clicks", "stalls", "start"])
     parts = parser.parse_args().parts
     if "clicks" in parts:
-        print("| outlines | previewed click | plain click | redraw | longest stalls |")
-        print("| --- | --- | --- | --- | --- |")
-        for count in 50, 5000:
-            clicks(count)
+        print("| outlines | previewed click | plain click | redraw |\n| --- | --- | --- | --- |")
+        print(*map(clicks, _COUNTS), sep="\n")
+    if "stalls" in parts:
+        with tempfile.TemporaryDirectory() as folder:
+            few, many = (stalls(count, Path(folder)) for count in _COUNTS)
+        print("\n| stall | among {:,} | among {:,} |\n| --- | --- | --- |".format(*_COUNTS))
+        for doing in few:
+            print(f"| {doing} | {few[doing]:.2f} s | {many[doing]:.2f} s |")
     if "start" in parts:
         start()
     if "first-click" in parts:

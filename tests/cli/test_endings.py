@@ -89,7 +89,8 @@ def test_a_batch_never_writes_over_the_result_that_it_reads(cli, refused, one_im
 def test_kernels_run_where_no_cache_can_be_written(tmp_path):
     core = tmp_path / "locked"
     core.mkdir()
-    shutil.copy(Path(nas.__file__).parent / "core" / "numerics" / "compilation.py", core)
+    for name in "compilation.py", "compiler.py":
+        shutil.copy(Path(nas.__file__).parent / "core" / "numerics" / name, core)
     (core / "halve.py").write_text("from .compilation import *\nhalf = kernel(lambda x: x / 2)\n")
     # Even root cannot make a folder where there is a file.
     (core / "__pycache__").touch()

@@ -8,12 +8,15 @@ import numpy as np
 import pytest
 from napari.layers import Shapes
 from napari.layers.shapes._shapes_models import _polygon_base
-from plugin.viewer_scenes import disc
-from qtpy.QtCore import QEvent, QObject
+from plugin.viewer_scenes import dab, disc
+from qtpy.QtCore import QEvent, QObject, QTimer
 from qtpy.QtWidgets import QApplication, QWidget
 
+import napari_adaptive_snake as nas
 from napari_adaptive_snake.core import warmup
+from napari_adaptive_snake.plugin import session, workspace
 from napari_adaptive_snake.plugin.work import compilation, gil
+from napari_adaptive_snake.plugin.work.runner import Stepper
 
 
 @pytest.mark.parametrize("name", ["Snake", "Metric"])
@@ -83,3 +86,52 @@ def test_turns_are_short_until_the_last_worker_ends(monkeypatch):
     assert intervals[-1] < 0.001
     second.close()
     assert intervals[-1] == 0.005
+
+
+def test_a_slow_save_ends_in_the_background_even_if_the_image_is_closed(
+    viewer, snake, run, finish, choose_file, monkeypatch
+):
+    viewer.add_image(disc(), name="image")
+    viewer.add_shapes([dab()])
+    run()
+    path, go_on, write = choose_file("outlines.geojson"), threading.Event(), session.write_outlines
+    monkeypatch.setattr(session, "write_outlines", lambda *given: go_on.wait(60) and write(*given))
+    monkeypatch.setattr(workspace, "_PATIENCE_SECONDS", 0)
+    snake.results.save_button.native.click()
+    assert snake.status.value == "Saving outlines.geojson…" and not path.exists()
+    viewer.layers.clear()
+    go_on.set()
+    assert finish(snake) == "Saved the outlines to outlines.geojson."
+    assert len(nas.read_contours(path)) == 1
+
+
+def test_the_maps_are_added_one_at_a_time_and_no_more_once_the_image_is_gone(
+    viewer, metric, finish, qtbot
+):
+    image = viewer.add_image(disc())
+    viewer.layers.events.inserted.connect(
+        lambda _: QTimer.singleShot(
+            0, lambda: image in viewer.layers and viewer.layers.remove(image)
+        )
+    )
+    metric.compute()
+    qtbot.waitUntil(lambda: image not in viewer.layers, timeout=60_000)
+    assert finish(metric) == "Open an image to begin."
+    assert len(viewer.layers) == 1
+
+
+def test_a_step_may_abandon_the_rest(qtbot):
+    qtbot.addWidget(parent := QWidget())
+    stepper, taken = Stepper(parent), []
+
+    def steps():
+        for step in range(3):
+            taken.append(step)
+            if step == 1:
+                stepper.abandon()
+            yield
+
+    stepper.start(steps())
+    assert taken == [0] and stepper.running
+    qtbot.waitUntil(lambda: not stepper.running)
+    assert taken == [0, 1]

@@ -76,8 +76,7 @@ class OpenImage(QObject):
             for x, was in zip(self.layers, self._automatic, strict=False)
         ]
         self.visit, self._sessions = None, {}
-        for layer_id in [i for session in self._own() for i in session.view.ids] + self._layers:
-            remove_quietly(viewer, layer_id)
+        remove_quietly(viewer, *(i for own in self._own() for i in own.view.ids), *self._layers)
 
         reading, layers = choices.reading, []
         is_typed = not reading.spacing_from_file and reading.size_of(visit.stack, choices.settings)

@@ -27,6 +27,8 @@ class CanvasGuard:
         viewer.layers.events.removing.connect(self._make_current)
         # Removing the selected layer may repaint the window before its objects are freed.
         viewer.layers.selection.events.changed.connect(self._make_current)
+        if hasattr(viewer.layers.events, "end_batch"):  # It frees several layers' objects then.
+            viewer.layers.events.end_batch.connect(self._make_current, position="first")
 
     def canvas(self) -> QOpenGLWidget | None:
         if self._canvas is None:

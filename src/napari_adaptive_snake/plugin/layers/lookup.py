@@ -1,7 +1,7 @@
 """Finding, adding and removing layers without disturbing the user."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from typing import Any
 
 import numpy as np
@@ -50,7 +50,10 @@ def empty_shapes(ndim: int, features: Any = None, **options: Any) -> Shapes:
     return layer
 
 
-def remove_quietly(viewer: ViewerModel, layer_id: str | None) -> None:
-    layer = find(viewer, layer_id)
-    if layer is not None:
-        del viewer.layers[layer.name]
+def remove_quietly(viewer: ViewerModel, *layer_ids: str | None) -> None:
+    """Several go faster together: napari collects all garbage once, and not after each."""
+    if any(find(viewer, layer_id) is not None for layer_id in layer_ids):
+        with getattr(viewer.layers, "batched_update", nullcontext)():  # Older ones lack it.
+            for layer_id in layer_ids:
+                if (layer := find(viewer, layer_id)) is not None:
+                    del viewer.layers[layer.name]

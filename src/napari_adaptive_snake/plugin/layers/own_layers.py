@@ -47,8 +47,7 @@ class OwnLayers:
         self.ids[title] = id_of(layer)
 
     def remove(self, *titles: str) -> None:
-        for title in titles:
-            remove_quietly(self._viewer, self.ids.pop(title, None))
+        remove_quietly(self._viewer, *(self.ids.pop(title, None) for title in titles))
 
 
 def set_limits(layer: Any, limits: tuple[float, float]) -> None:

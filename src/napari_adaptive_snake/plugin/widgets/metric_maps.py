@@ -63,11 +63,11 @@ class MetricMaps(Container):
     def show_layers(self, computed: dict[str, LayerData], image: Collection[str]) -> Iterator[None]:
         """`image` holds the ids of the image's layers, just above which the maps go.
 
-        It yields after adding or removing a layer, which takes napari a fifth of a second.
+        It yields after removing layers or adding one, which takes napari a fifth of a second.
         """
         own, is_first = self._layers, {*image} != self._image
-        for title in [t for t in own.ids if is_first or t not in computed or own.get(t) is None]:
-            own.remove(title)
+        if gone := [t for t in own.ids if is_first or t not in computed or own.get(t) is None]:
+            own.remove(*gone)
             yield
         is_volume = ELLIPSES not in computed
         for title in computed:

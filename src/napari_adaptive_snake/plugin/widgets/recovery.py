@@ -1,6 +1,7 @@
 """The offer to bring back work that was never saved."""
 
 import time
+from concurrent.futures import Future
 from functools import partial
 from typing import Any
 
@@ -40,10 +41,16 @@ class RecoveryOffer(Rows):
         self._picture, seen = picture, (image, *sorted(self._workspace.sessions, key=id))
         if seen != self._seen:
             self._seen, self._found, folder = seen, [], sessions.recovery_folder()
+            self._show()
             with self._status.reporting():
-                if picture is not None:
-                    found = find_unsaved(folder, picture.identity().names_in(folder))
-                    self._found = [work for work in found if not self._is_open(work, picture)]
+                if picture is not None and (names := picture.identity().names_in(folder)):
+                    read = partial(find_unsaved, folder, names)  # a second for 5,000 objects
+                    self._workspace.queue.submit(read, partial(self._on_read, seen, picture))
+
+    def _on_read(self, seen: Any, picture: ChosenImage, future: Future[list[Unsaved]]) -> None:
+        if seen is self._seen:
+            with self._status.reporting():
+                self._found = [work for work in future.result() if not self._is_open(work, picture)]
             self._show()
 
     def _is_open(self, work: Unsaved, picture: ChosenImage) -> bool:
