@@ -133,9 +133,9 @@ def wait_for(module: str, pulse: Callable[[], None]) -> None:
 
 
 def warm_up_shapes() -> None:
-    """napari has kernels too. An empty Shapes layer makes it compile them."""
+    """Compile napari's own kernels, as an empty Shapes layer does. Layers are not thread-safe."""
     get_settings()  # They choose how it triangulates, in a process without a viewer too.
-    Shapes()
+    getattr(sys.modules[Shapes.__module__], "warmup_numba_cache", lambda: None)()
 
 
 @contextmanager
