@@ -15,7 +15,7 @@ from ..guide.predicted_areas import traced
 from ..guide.predictor import Prediction, Predictor
 from ..guide.search import Search
 from ..guide.window import Picture, View
-from ..numerics.threads import each
+from ..numerics.threads import each, in_batches
 from .appearance import Appearance, appearances_of
 from .detector import Detection
 from .targets import DEPTH, FOREGROUND
@@ -41,21 +41,24 @@ def candidates(
     picture: Picture, detection: Detection, attempts: Sequence[Attempt]
 ) -> list[Candidate]:
     """One for each attempt at which the guide sees something."""
-    batches = [attempts[k : k + _BATCH] for k in range(0, len(attempts), _BATCH)]
-    found = each(lambda some: _candidates(picture, detection, some), batches)
+    seen = list(filter(None, each(lambda attempt: _seen(picture, *attempt), attempts)))
+    found = in_batches(lambda some: _measured(picture, detection, seen[some]), len(seen), _BATCH)
     return [candidate for batch in found for candidate in batch]
 
 
-def _candidates(
-    picture: Picture, detection: Detection, attempts: Sequence[Attempt]
-) -> list[Candidate]:
-    seen = []
-    for point, view in attempts:
-        seed = np.concatenate([point, point])
-        predictor = Predictor(picture, prompts.Prompt(point[None]), seed, prompts.NO_CROWD)
-        prediction = Search(predictor).fitted(predictor.predict(view))
-        if prediction.predicted_iou:
-            seen.append((point, prediction, followed(predictor, prediction).trimmed()))
+_Seen = tuple[np.ndarray, Prediction, LogitMap]
+
+
+def _seen(picture: Picture, point: np.ndarray, view: View) -> _Seen | None:
+    seed = np.concatenate([point, point])
+    predictor = Predictor(picture, prompts.Prompt(point[None]), seed, prompts.NO_CROWD)
+    prediction = Search(predictor).fitted(predictor.predict(view))
+    if not prediction.predicted_iou:
+        return None
+    return point, prediction, followed(predictor, prediction).trimmed()
+
+
+def _measured(picture: Picture, detection: Detection, seen: list[_Seen]) -> list[Candidate]:
     wholes = traced(picture, [logit_map for *_, logit_map in seen])
     areas = np.array([largest_piece(cropped(w.area, picture.low, picture.high)) for w in wholes])
     kept = [k for k, area in enumerate(areas) if area.area >= _LEAST_AREA]

@@ -69,13 +69,15 @@ def each(work: Callable[[Item], Value], items: Sequence[Item]) -> list[Value]:
     return [results[index] for index in range(len(items))]
 
 
-def in_batches(work: Callable[[slice], Value], count: int) -> list[Value]:
+def in_batches(
+    work: Callable[[slice], Value], count: int, most: int = _LARGEST_BATCH
+) -> list[Value]:
     """The results for successive slices of so many objects, computed on all cores.
 
     It suits work on arrays of all a slice's objects at once, by shapely, NumPy or a kernel. The
     slices follow from the count alone.
     """
-    batches = max(-(-count // _LARGEST_BATCH), 2 * (count >= 2 * _LEAST_BATCH))
+    batches = max(-(-count // most), 2 * (count >= 2 * _LEAST_BATCH))
     ends = [count * k // batches for k in range(1, batches + 1)]
     return each(work, [slice(*pair) for pair in pairwise([0, *ends])])
 
