@@ -1,8 +1,13 @@
-"""What a script hears of the compilation."""
+"""What is compiled, and what a script hears of it."""
 
 import os
 import subprocess
 import sys
+
+import numpy as np
+
+from napari_adaptive_snake.core.forces.model import clamp
+from napari_adaptive_snake.core.numerics.compilation import Kernels
 
 SCRIPT = """
 import sys
@@ -61,3 +66,14 @@ print(*(kernel.__name__ for kernel in _PLANE._members if not kernel.signatures))
 def test_the_parts_compile_what_a_click_needs_for_the_types_that_it_uses():
     late = subprocess.check_output([sys.executable, "-c", PARTS_THEN_A_CLICK], text=True).split()
     assert late == []
+
+
+def test_only_a_kernel_gets_machine_code_of_its_own():
+    whole = Kernels("test", list, fused=False).kernel(lambda value: clamp(value, 1.0))
+    whole._cache.disable()
+    assert [whole(value) for value in (-3.0, 0.5, np.nan)] == [-1, 0.5, -1]
+    for compiled, has_code in (whole, True), (clamp, False):
+        for result in compiled.overloads.values():
+            address = result.library.get_pointer_to_function(result.fndesc.llvm_func_name)
+            assert bool(address) == has_code
+    assert clamp.overloads

@@ -8,6 +8,7 @@ from scipy import ndimage
 import napari_adaptive_snake as nas
 from napari_adaptive_snake.core import samples
 from napari_adaptive_snake.core.guide import network
+from napari_adaptive_snake.core.guide.predictor import Predictor
 from napari_adaptive_snake.core.numerics import threads
 
 Y, X = np.mgrid[:200, :200]
@@ -176,3 +177,32 @@ def test_the_number_of_threads_changes_nothing(monkeypatch):
         results.append(nas.segment(*samples.coins()))
     assert same_contours(*results)
     assert results[0].confidence == results[1].confidence
+
+
+@pytest.fixture
+def windows(monkeypatch):
+    """The width of each window that the guide is shown, and how it is turned."""
+    shown, predict = [], Predictor.predict
+
+    def noted(self, view, prompt=None, turns=network.UPRIGHT):
+        shown.append((view.size, turns))
+        return predict(self, view, prompt, turns)
+
+    monkeypatch.setattr(Predictor, "predict", noted)
+    return shown
+
+
+def test_a_faint_crowd_gets_a_second_window_upside_down_and_no_wide_ones(windows):
+    centres = 20 + 36 * np.array([*np.ndindex(5, 5)])
+    cover = sum(disc(centre, 10) for centre in centres)
+    result = nas.segment(cover + 0.45 * grain(sigma=1), [[centre + 2] for centre in centres])
+    assert iou(result.to_labels() > 0, cover > 0.5) > 0.75
+    widths, turns = zip(*windows, strict=True)
+    assert set(turns) == {network.UPRIGHT, network.UPSIDE_DOWN}
+    assert turns.count(network.UPSIDE_DOWN) <= len(centres) and max(widths) < len(cover)
+
+
+def test_close_seeds_of_one_object_do_not_limit_its_size():
+    clicks = [[(100 + dy, 100 + dx)] for dy in (-6, 6) for dx in (-6, 0, 6)]
+    large = disc((100, 100), 70)
+    assert iou(nas.segment(mottled(large), clicks, merge=True).to_labels() > 0, large > 0.5) > 0.95

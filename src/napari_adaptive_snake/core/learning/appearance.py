@@ -104,7 +104,7 @@ def _blurred(windows: np.ndarray, sigmas: np.ndarray) -> np.ndarray:
     """Each of some (channels, SIDE, SIDE) windows, by a Gaussian of its own."""
     distances = np.arange(SIDE) / sigmas[:, None]
     bells = np.where(distances < _TRUNCATED, np.exp(-(distances**2) / 2), 0).astype(np.float32)
-    filters = bells[:, None, _APART]
+    filters = bells.take(_APART, axis=1)[:, None]
     filters /= filters.sum(axis=-1, keepdims=True)
     return filters @ windows @ filters.swapaxes(-1, -2)
 
