@@ -184,9 +184,9 @@ def windows(monkeypatch):
     """The width of each window that the guide is shown, and how it is turned."""
     shown, predict = [], Predictor.predict
 
-    def noted(self, view, prompt=None, turns=network.UPRIGHT):
-        shown.append((view.size, turns))
-        return predict(self, view, prompt, turns)
+    def noted(self, view, prompt=None, ways=network.UPRIGHT):
+        shown.append((view.size, ways))
+        return predict(self, view, prompt, ways)
 
     monkeypatch.setattr(Predictor, "predict", noted)
     return shown
@@ -197,9 +197,9 @@ def test_a_faint_crowd_gets_a_second_window_upside_down_and_no_wide_ones(windows
     cover = sum(disc(centre, 10) for centre in centres)
     result = nas.segment(cover + 0.45 * grain(sigma=1), [[centre + 2] for centre in centres])
     assert iou(result.to_labels() > 0, cover > 0.5) > 0.75
-    widths, turns = zip(*windows, strict=True)
-    assert set(turns) == {network.UPRIGHT, network.UPSIDE_DOWN}
-    assert turns.count(network.UPSIDE_DOWN) <= len(centres) and max(widths) < len(cover)
+    widths, ways = zip(*windows, strict=True)
+    assert set(ways) == {network.UPRIGHT, network.UPSIDE_DOWN}
+    assert ways.count(network.UPSIDE_DOWN) <= len(centres) and max(widths) < len(cover)
 
 
 def test_close_seeds_of_one_object_do_not_limit_its_size():

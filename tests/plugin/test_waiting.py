@@ -14,6 +14,7 @@ from qtpy.QtWidgets import QApplication, QWidget
 
 import napari_adaptive_snake as nas
 from napari_adaptive_snake.core import warmup
+from napari_adaptive_snake.core.document.document import Document
 from napari_adaptive_snake.plugin import session, workspace
 from napari_adaptive_snake.plugin.work import compilation, gil
 from napari_adaptive_snake.plugin.work.runner import Stepper
@@ -135,3 +136,18 @@ def test_a_step_may_abandon_the_rest(qtbot):
     assert taken == [0] and stepper.running
     qtbot.waitUntil(lambda: not stepper.running)
     assert taken == [0, 1]
+
+
+def test_a_crowd_is_in_the_journal_before_it_fills_the_layer(viewer, snake, finish, monkeypatch):
+    monkeypatch.setattr(workspace, "_CROWD", 2)
+    viewer.add_image(disc())
+    own, begun, go_on = snake.workspace.session(snake.picture()), *(threading.Event() for _ in "ab")
+    monkeypatch.setattr(own, "keep", lambda: (begun.set(), go_on.wait(60)))
+    crowd = Document(nas.Contour(np.add(dab(), 3 * k), label=k) for k in (1, 2, 3))
+    snake.workspace.edit(own, lambda: own.document.become(crowd, "opening"))
+    assert begun.wait(60)
+    snake.workspace.queue.finish(0)
+    assert own.view.layer.nshapes == 0 and snake.running
+    go_on.set()
+    finish(snake)
+    assert own.view.layer.nshapes == 3

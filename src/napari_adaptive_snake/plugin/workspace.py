@@ -224,9 +224,11 @@ class Workspace(QObject):
         if not self.is_held():
             self.sketch(None)
             for session in sessions:
-                if len(session.view.waiting) > _CROWD and self._keeping.running():
-                    continue  # Together they would stall the window, as they share the GIL.
-                if session.view.waiting and len(session.document) > _CROWD:
+                view = session.view
+                if len(view.waiting) > _CROWD and self._keeping.running() and not view.is_in_use:
+                    session.open_layer()
+                    continue  # Beside the journal, with one GIL, filling it would stall the window.
+                if view.waiting and len(session.document) > _CROWD:
                     self.put_off_drawing()
                 session.show()
         views = [session.view for session in sessions if session.view.waiting]

@@ -20,7 +20,7 @@ WEIGHTS = Path(__file__).with_name("weights.npz")
 QUALITY_HEAD = ("judge_hidden", "judge_out")  # as the files of weights name its layers
 _NO_MASK = (0.0,) * len(Mask._fields)
 
-Turns = tuple[bool, ...]
+Ways = tuple[bool, ...]
 UPRIGHT, UPSIDE_DOWN, BOTH_WAYS = (False,), (True,), (False, True)
 
 
@@ -58,14 +58,14 @@ class Network:
         """
         return self._run(planes, turned, isolated=False)[:2]
 
-    def __call__(self, planes: np.ndarray, turns: Turns = UPRIGHT) -> Output:
+    def __call__(self, planes: np.ndarray, ways: Ways = UPRIGHT) -> Output:
         """The mean of the outputs for the window, seen in one or both of two ways."""
-        if turns == BOTH_WAYS:
-            both = each(lambda turned: self.maps(planes, turned), turns)
+        if ways == BOTH_WAYS:
+            both = each(lambda turned: self.maps(planes, turned), ways)
             logits, summary = ((a + b) / 2 for a, b in zip(*both, strict=True))
             mask = isolate(logits[0], planes)
         else:
-            logits, summary, mask = self._run(planes, turns[0], isolated=True)
+            logits, summary, mask = self._run(planes, ways[0], isolated=True)
         iou, no_object, octaves = _quality_head(summary, mask.features, *self._quality_head)
         iou = _sigmoid(iou) * bool(mask.area)
         return Output(logits[0], mask, iou, _sigmoid(no_object), 2**octaves)

@@ -9,7 +9,7 @@ import numpy as np
 from . import prompts
 from .logit_maps import LogitMap
 from .masks import Mask
-from .network import UPRIGHT, Output, Turns, network
+from .network import UPRIGHT, Output, Ways, network
 from .window import DRAWN, OUTSIDE, SIDE, SMALLEST, Picture, View
 
 NEAR_MISS = 3.5  # scales outside an object within which a click is meant for it ...
@@ -81,11 +81,11 @@ class Predictor:
         self.seed_extent: float = max(bottom - top, right - left)
 
     def predict(
-        self, view: View, prompt: prompts.Prompt | None = None, turns: Turns = UPRIGHT
+        self, view: View, prompt: prompts.Prompt | None = None, ways: Ways = UPRIGHT
     ) -> Prediction:
         prompt, planes = prompt or self.prompt, self.picture.window(view)
         prompts.draw(planes, view, prompt, self._crowd, self._own)
-        output, confirms = (self.picture.guide or network())(planes, turns), False
+        output, confirms = (self.picture.guide or network())(planes, ways), False
         if output.mask.on_border:
             cut = min(output.mask.on_border / _WIDE_OPEN, 1.0)
             output = output._replace(predicted_iou=output.predicted_iou * (1 - _CUT_OFF * cut))

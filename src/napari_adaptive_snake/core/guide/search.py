@@ -144,7 +144,7 @@ class Search:
         """Predict again in a centred window, upright and upside down, and take the mean."""
         if not prediction.predicted_iou or prediction.mask.on_border or prediction.confirms:
             return prediction
-        again = self.predictor.predict(self._view_of(prediction), turns=BOTH_WAYS)
+        again = self.predictor.predict(self._view_of(prediction), ways=BOTH_WAYS)
         if again.predicted_iou < prediction.predicted_iou - _WORSE:
             return prediction
         return _blended(again, prediction, _BLEND)

@@ -25,6 +25,7 @@ _OPTIONS: dict[str, Any] = {
     "no_cfunc_wrapper": True,
 }
 _CALLEE = {"pipeline_class": CalleeCompiler, "no_cpython_wrapper": True, "fastmath": False}
+# What a file holds if it bears on the compiled code.
 _MARKS = b"\n@kernel", b"\n@brief", b"\n@inner", b"\n@routine", b"from numba"
 _DECLARED: set[str] = set()
 

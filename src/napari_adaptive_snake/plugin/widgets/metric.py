@@ -107,7 +107,7 @@ class MetricWidget(Panel):
         outcome: list[Any] = []
 
         def steps() -> Iterator[None]:
-            while not compilation.start().ready.wait(0.02):
+            while not compilation.start().wait(0.02):
                 yield
             filled = _filled_in(settings, picture, contours)
             outcome.extend(window.inspect(filled, estimators))

@@ -35,7 +35,7 @@ class _Run:
 
     def steps(self) -> Iterator[None]:
         for kernels in map(compilation.start, self.session.kernels):
-            while not kernels.ready.wait(0.02):
+            while not kernels.wait(0.02):
                 yield
         # Unlike `yield from`, this leaves the job open when it is stopped.
         for _ in self.job.steps:

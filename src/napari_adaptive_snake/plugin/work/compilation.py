@@ -19,8 +19,8 @@ from .gil import short_turns, wait_for_pause
 
 CURVES, SURFACES = "napari_adaptive_snake.core.warmup", "napari_adaptive_snake.core.surface.warmup"
 
-Job = Callable[[], None]
-Jobs = Sequence[Job]
+Part = Callable[[], None]
+Share = Sequence[Part]
 
 _START = """
 import gc, os, sys
@@ -49,8 +49,6 @@ class Compilation:
     ----------
     compiling : bool
         Whether the user is waiting for more than the loading of the cache.
-    is_awaited : bool
-        Whether some work is waiting. The kernels then load however busy the window is.
     ready : threading.Event
         Set once the module's PARTS are loaded. They hold what a click needs; the rest follows.
     """
@@ -59,7 +57,7 @@ class Compilation:
         self._module = module
         self._functions: set[str] = set()
         self._compiled: set[str] = set()
-        self.compiling = self.is_awaited = False
+        self.compiling = self._is_awaited = False
         self.ready = threading.Event()
         threading.Thread(target=self._prepare, name="adaptive-snake-compilation").start()
 
@@ -67,6 +65,11 @@ class Compilation:
     def progress(self) -> float:
         """The share of the functions that have been compiled."""
         return len(self._compiled) / max(len(self._functions), 1)
+
+    def wait(self, seconds: float) -> bool:
+        """Whether it is ready by then. From now on it loads however busy the window is."""
+        self._is_awaited = True
+        return self.ready.wait(seconds)
 
     def _prepare(self) -> None:
         try:
@@ -89,21 +92,21 @@ class Compilation:
         if self._module == CURVES:
             self._run([[warmup.warm_up], [warm_up_shapes]], is_first_start)
 
-    def _run(self, shares: Sequence[Jobs], is_first_start: bool, *meanwhile: Job) -> None:
+    def _run(self, shares: Sequence[Share], is_first_start: bool, *meanwhile: Part) -> None:
         is_wanted = is_first_start and _is_napari_open() and not getattr(sys, "frozen", False)
         with in_other_processes(shares if is_wanted else [], self._note):
             self._in_pauses(meanwhile)
         self._in_pauses(chain(*shares))
 
-    def _in_pauses(self, jobs: Iterable[Job]) -> None:
-        for job in jobs:
+    def _in_pauses(self, parts: Iterable[Part]) -> None:
+        for part in parts:
             wait_for_pause(self._is_urgent)
             if _is_napari_open():
                 with short_turns():
-                    job()
+                    part()
 
     def _is_urgent(self) -> bool:
-        return self.is_awaited and not self.ready.is_set()
+        return self._is_awaited and not self.ready.is_set()
 
     def _note(self, lines: Any) -> None:
         with lines:
@@ -126,9 +129,7 @@ def start(module: str = CURVES) -> Compilation:
 
 def wait_for(module: str, pulse: Callable[[], None]) -> None:
     """For a worker that is about to run the snake. It gives up if `pulse` raises an error."""
-    kernels = start(module)
-    kernels.is_awaited = True
-    while not kernels.ready.wait(0.05):
+    while not start(module).wait(0.05):
         pulse()
 
 
@@ -158,19 +159,15 @@ def _is_napari_open() -> bool:
 
 
 @contextmanager
-def in_other_processes(shares: Sequence[Jobs], read: Callable[[Any], None]) -> Iterator[None]:
+def in_other_processes(shares: Sequence[Share], read: Callable[[Any], None]) -> Iterator[None]:
     """Start a process for each share, and wait for them at the end. `read` gets their output."""
     processes = []
     with suppress(OSError):
-        for jobs in shares:
+        for share in shares:
+            script = "\n".join([_START, *map(_CALL.format, share), _END])
             processes.append(
                 subprocess.Popen(
-                    [
-                        sys.executable,
-                        "-P",
-                        "-c",
-                        "\n".join([_START, *map(_CALL.format, jobs), _END]),
-                    ],
+                    [sys.executable, "-P", "-c", script],
                     stdin=subprocess.DEVNULL,
                     stdout=subprocess.PIPE,
                     stderr=subprocess.DEVNULL,
