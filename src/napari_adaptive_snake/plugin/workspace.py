@@ -220,7 +220,7 @@ class Workspace(QObject):
         self.changed.emit()
 
     def _update(self, sessions: list[Session]) -> None:
-        """Then come back for what still waits: at once, or when napari's tools have let go."""
+        """Show what waits, and come back for the rest: at once, or when napari's tools let go."""
         if not self.is_held():
             self.sketch(None)
             for session in sessions:

@@ -105,7 +105,7 @@ def _is_something(prediction: Prediction, search: Search) -> bool:
 
 def _crowded_width(anchors: np.ndarray, owners: np.ndarray, k: int) -> float:
     """The width at which a window about a seed begins to be crowded."""
-    distances = np.sort(np.abs(anchors[owners != owners[k]] - anchors[k]).max(axis=1, initial=0))
+    distances = np.sort(np.abs(anchors[owners != owners[k]] - anchors[k]).max(axis=1))
     return 2 * float(distances[_CROWDED - 1]) if len(distances) >= _CROWDED else math.inf
 
 

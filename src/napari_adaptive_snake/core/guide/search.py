@@ -241,9 +241,8 @@ def boxes_around(picture: Picture, click: np.ndarray) -> list[np.ndarray]:
 def _blended(prediction: Prediction, earlier: Prediction, share: float) -> Prediction:
     """Mix the logits of an earlier prediction into it."""
     logits = prediction.output.logits
-    logits += np.float32(share) * (
-        earlier.logit_map.on(prediction.view.frame, logits.shape) - logits
-    )
+    before = earlier.logit_map.on(prediction.view.frame, logits.shape)
+    logits += np.float32(share) * (before - logits)
     return prediction
 
 

@@ -52,6 +52,7 @@ def empty_shapes(ndim: int, features: Any = None, **options: Any) -> Shapes:
 
 def remove_quietly(viewer: ViewerModel, *layer_ids: str | None) -> None:
     """Several go faster together: napari collects all garbage once, and not after each."""
+    # Even an empty batch ends in a collection. Removing one layer may take another with it.
     if any(find(viewer, layer_id) is not None for layer_id in layer_ids):
         with getattr(viewer.layers, "batched_update", nullcontext)():  # Older ones lack it.
             for layer_id in layer_ids:
